@@ -1,0 +1,1 @@
+"""What every model and tool shares: the model interface, rotations, parameters and errors."""

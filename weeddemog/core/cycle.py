@@ -1,0 +1,117 @@
+"""A batch of runs through the years of a rotation, with every parameter value fixed.
+
+Solvers touch a model only through `Year`, so a batch may mix parameter sets however it likes.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from weeddemog.core.arguments import Array
+from weeddemog.core.model import Gradients, PeriodicModel, as_state
+from weeddemog.core.parameters import Params
+
+
+@dataclass(frozen=True)
+class Year:
+    """A model bound to one year's parameter values. The methods are the model's."""
+
+    model: PeriodicModel
+    params: Params
+
+    @property
+    def size(self) -> int:
+        """The number of runs."""
+        return max((value.shape[-1] for value in self.params.values()), default=1)
+
+    def take(self, runs: Array | slice) -> Year:
+        """Some of the runs."""
+        chosen = {k: v if v.shape[-1] == 1 else v[..., runs] for k, v in self.params.items()}
+        return Year(self.model, chosen)
+
+    def step(self, state: Array) -> Array:
+        return self.model._advance(state, self.params)
+
+    def sample_step(self, state: Array, rng: np.random.Generator) -> Array:
+        return as_state(self.model.sample_step(state, self.params, rng), state)
+
+    def jvp(self, state: Array, direction: Array) -> Array:
+        return self.model.jvp(state, self.params, direction)
+
+    def vjp(self, state: Array, weights: Array) -> Gradients:
+        return self.model.vjp(state, self.params, weights)
+
+    def low_density_step(self, state: Array) -> Array:
+        return self.model.low_density_step(state, self.params)
+
+    def low_density_gradient(self, state: Array, weights: Array) -> dict[str, Array]:
+        return self.model.low_density_gradient(state, self.params, weights)
+
+    def observe(self, state: Array) -> dict[str, Array]:
+        return self.model._observe(state, self.params)
+
+    def output(self, name: str, state: Array) -> Array:
+        return np.broadcast_to(self.model._output(name, state, self.params), state.shape[1:])
+
+    def output_gradient(self, name: str, state: Array) -> Gradients:
+        return self.model.output_gradient(name, state, self.params)
+
+
+@dataclass(frozen=True)
+class Cycle:
+    """The years of one rotation, in the order in which they happen, for `size` runs."""
+
+    model: PeriodicModel
+    years: Sequence[Year]
+    size: int
+
+    def __len__(self) -> int:
+        return len(self.years)
+
+    def __getitem__(self, time: int) -> Year:
+        """The year that leads on from the state at `time`, however many rotations later."""
+        return self.years[time % len(self.years)]
+
+    def take(self, runs: Array) -> Cycle:
+        """The runs with these indices, which may repeat."""
+        return Cycle(self.model, [year.take(runs) for year in self.years], len(runs))
+
+    def start(self, start: Any = None) -> Array:
+        """The same first state for every run."""
+        return np.repeat(self.model.initial_state(start)[:, None], self.size, axis=1)
+
+    def advance(self, state: Array, rotations: int = 1) -> Array:
+        """The state after whole rotations."""
+        for _ in range(rotations):
+            for year in self.years:
+                state = year.step(state)
+        return state
+
+    def path(self, state: Array, years: int) -> Array:
+        """The state now and after each year, with shape (years + 1, states, runs)."""
+        path = np.empty((years + 1, *state.shape))
+        path[0] = state
+        for time in range(years):
+            path[time + 1] = self[time].step(path[time])
+        return path
+
+    def push(self, path: Array, direction: Array) -> Array:
+        """What a small disturbance at the start of `path` has become at its end."""
+        direction = self.model.tangent(direction)
+        for time, state in enumerate(path[:-1]):
+            direction = self[time].jvp(state, direction)
+        return direction
+
+    def jacobian(self, path: Array) -> Array:
+        """The matrix of `push`, with shape (runs, states, states)."""
+        return matrix_of(lambda direction: self.push(path, direction), path.shape[1:])
+
+
+def matrix_of(linear_map: Callable[[Array], Array], shape: tuple[int, ...]) -> Array:
+    """The matrices, (runs, states, states), of a linear map on states of this shape."""
+    columns = [linear_map(np.repeat(unit[:, None], shape[1], axis=1)) for unit in np.eye(shape[0])]
+    return np.stack(columns).transpose(2, 1, 0)

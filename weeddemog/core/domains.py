@@ -1,0 +1,165 @@
+"""The values that a parameter may take, and how one entry of a matrix is changed."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from weeddemog.core import limits
+from weeddemog.core.arguments import Array, FrozenMap, brief, number, numbers, read_only
+from weeddemog.core.errors import InputError
+from weeddemog.core.names import unknown
+
+PRINTED_ROUNDING = 0.0201
+"""How far from 1 a column may sum and still count as rounded for print."""
+
+
+@dataclass(frozen=True)
+class Domain:
+    """The range and shape of a parameter.
+
+    `ndim` is 0 for a number, 2 for a matrix and None for either. The columns of a `stochastic`
+    matrix sum to 1. An `optional` parameter may be absent in some crops.
+    """
+
+    lower: float = -math.inf
+    upper: float = math.inf
+    open_below: bool = False
+    ndim: int | None = 0
+    stochastic: bool = False
+    optional: bool = False
+
+    def __str__(self) -> str:
+        if math.isfinite(self.upper):
+            return f"between {self.lower:g} and {self.upper:g}"
+        if math.isfinite(self.lower):
+            return f"{'above' if self.open_below else 'at least'} {self.lower:g}"
+        return "finite"
+
+    def holds(self, values: Array) -> Array:
+        """Which of `values` are in range."""
+        above = values > self.lower if self.open_below else values >= self.lower
+        return above & (values <= self.upper) & np.isfinite(values)
+
+    def complaint(self, what: str, value: float) -> str:
+        """Why `value` is refused, with the likely slip if there is one."""
+        message = f"{what} is {value:g}, but must be {self}."
+        if self.upper == 1 and 2 <= value <= 100:
+            message += f" If that is a percentage, write {value / 100:g}."
+        return message
+
+    def accept(self, name: str, where: str, value: Any, notes: list[str]) -> float | Array:
+        """`value` as a float or a read-only array in range. Any repair is added to `notes`."""
+        what = name + where
+        is_list = isinstance(value, list | tuple) or np.ndim(value) > 0
+        if self.ndim == 0 and is_list:
+            raise InputError(
+                f"{what} must be a number, not {brief(value)}. For a range give "
+                "scipy.stats.uniform, for alternatives OneOf, and for crops a mapping."
+            )
+        if self.ndim == 0 or (self.ndim is None and not is_list):
+            scalar = number(what, value)
+            if not self.holds(np.asarray(scalar)):
+                raise InputError(self.complaint(what, scalar))
+            return scalar
+        if is_list:
+            limits.check(f"rows in {what}", len(value), limits.MATRIX_ROWS)
+        array = numbers(what, value)
+        if array.size == 0 or (self.ndim is not None and array.ndim != self.ndim):
+            raise InputError(f"{what} must be a matrix, given by row, not {brief(value)}.")
+        limits.check(f"columns in {what}", array.shape[-1], limits.MATRIX_ROWS)
+        inside = self.holds(array)
+        if not inside.all():
+            index = tuple(np.argwhere(~inside)[0])
+            entry = f"The {'negative ' * bool(array[index] < 0)}entry {entry_name(name, index)}"
+            raise InputError(self.complaint(entry + where, array[index]))
+        return _normalised(what, array, notes) if self.stochastic else array
+
+    def with_entry(self, matrix: Array, index: tuple[int, ...], value: Array) -> Array:
+        """A batch of matrices with one entry set. A stochastic column is rescaled to sum to 1."""
+        size = max(matrix.shape[-1], value.shape[-1])
+        result = np.array(np.broadcast_to(matrix, (*matrix.shape[:-1], size)))
+        if self.stochastic:
+            result[:, index[1]] = _shares_of_the_rest(result[:, index[1]], index[0]) * (1 - value)
+        result[index] = value
+        return result
+
+    def entry_gradient(self, matrix: Array, gradient: Array) -> Array:
+        """Derivatives by entry under `with_entry`, from those with all other entries held."""
+        if not self.stochastic:
+            return gradient
+        lost = [(_shares_of_the_rest(matrix, i) * gradient).sum(axis=0) for i in range(len(matrix))]
+        return gradient - np.array(lost)
+
+
+REAL = Domain()
+ANY = Domain(ndim=None)
+NON_NEGATIVE = Domain(0)
+POSITIVE = Domain(0, open_below=True)
+SHARE = Domain(0, 1)
+TRANSITIONS = Domain(0, 1, ndim=2, stochastic=True)
+
+
+def declared_ranges(ranges: Any, parameters: Collection[str]) -> FrozenMap[str, Domain]:
+    """The domain of each parameter that is a number, from a user's `ranges=`."""
+    domains = dict.fromkeys(parameters, REAL)
+    if not isinstance(ranges, Mapping | None):
+        raise InputError(f"ranges= maps parameters to (lowest, highest), not {brief(ranges)}.")
+    for name, ends in (ranges or {}).items():
+        if name not in parameters:
+            raise unknown("parameter", name, parameters, "in ranges")
+        is_pair = isinstance(ends, list | tuple) and len(ends) == 2
+        if not (is_pair and all(isinstance(end, Real) for end in ends) and ends[0] <= ends[1]):
+            raise InputError(f"The range of {name} must be (lowest, highest), not {brief(ends)}.")
+        domains[name] = Domain(*ends)
+    return FrozenMap(domains)
+
+
+def entry_name(name: str, index: tuple[int, ...]) -> str:
+    """`A[2,1]` for the second row and first column of `A`; the plain name for a number."""
+    return f"{name}[{','.join(str(i + 1) for i in index)}]" if index else name
+
+
+def split_entry(text: str) -> tuple[str, tuple[int, ...]]:
+    """The inverse of `entry_name`."""
+    match = re.fullmatch(r"(.+?)\s*\[\s*(\d{1,9}(?:\s*,\s*\d{1,9})*)\s*\]", text)
+    if not match:
+        return text, ()
+    return match[1], tuple(int(part) - 1 for part in match[2].split(","))
+
+
+def _shares_of_the_rest(columns: Array, row: int) -> Array:
+    """How the other rows share what `row` leaves: in proportion, or evenly if all are 0."""
+    rest = columns.copy()
+    rest[row] = 0
+    rest = np.where(rest.sum(axis=0) > 0, rest, 1.0)
+    rest[row] = 0
+    return rest / rest.sum(axis=0)
+
+
+def _normalised(what: str, matrix: Array, notes: list[str]) -> Array:
+    if matrix.shape[0] != matrix.shape[1]:
+        raise InputError(f"{what} must be square, not {matrix.shape[0]} by {matrix.shape[1]}.")
+    sums = matrix.sum(axis=0)
+    error, row_error = np.abs(sums - 1), np.abs(matrix.sum(axis=1) - 1)
+    exact_rows_only = row_error.max() < 1e-9 < error.max()
+    if error.max() > PRINTED_ROUNDING or exact_rows_only:
+        worst = int(error.argmax())
+        message = f"Column {worst + 1} of {what} sums to {sums[worst]:.6g}, but each must sum to 1."
+        if row_error.max() <= PRINTED_ROUNDING:
+            message += (
+                " The rows sum to 1, so it is probably transposed: entry [i,j] goes from j to i."
+            )
+        raise InputError(message)
+    if error.max() > 1e-9:
+        notes.append(
+            f"The columns of {what} summed to between {sums.min():.6g} and {sums.max():.6g}, "
+            "and were renormalised to 1."
+        )
+    return read_only(matrix / sums)

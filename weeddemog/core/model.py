@@ -1,0 +1,366 @@
+"""The interface that every family implements and every tool uses.
+
+A model is a map from the state in one year to the state in the next, x' = f(x, p), where p holds
+that year's parameter values. Everything is batched along the last axis: a state has shape
+(states, runs), a number (runs,) and a matrix (rows, columns, runs). A parameter that is the same
+in all runs has 1 for `runs`, so ordinary broadcasting does the work.
+"""
+
+from __future__ import annotations
+
+import copy
+from abc import ABCMeta, abstractmethod
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, Self
+
+import numpy as np
+
+from weeddemog.core import numerical
+from weeddemog.core.alternatives import OneOf
+from weeddemog.core.arguments import Array, FrozenMap, brief, numbers
+from weeddemog.core.domains import ANY, Domain
+from weeddemog.core.errors import InputError, UndefinedError, warn
+from weeddemog.core.names import listing, unknown
+from weeddemog.core.parameters import Params, resolve
+from weeddemog.core.rotation import Control
+from weeddemog.core.table import ParameterTable
+
+Gradients = tuple[Array, dict[str, Array]]
+"""Derivatives by the state, and by each parameter."""
+
+TINY = 1e-150
+"""The density at which limits as the population vanishes are evaluated."""
+
+
+class _Sealing(ABCMeta):
+    """Validates and freezes a model once its whole `__init__`, subclass included, has run."""
+
+    def __call__(cls, *args: Any, **kwargs: Any) -> Any:
+        model = super().__call__(*args, **kwargs)
+        model._seal()
+        return model
+
+
+class PeriodicModel(metaclass=_Sealing):
+    """How a weed population changes in one crop year.
+
+    A subclass needs only `step`, and then works with every tool:
+
+    >>> class Ricker(PeriodicModel):
+    ...     def step(self, state, params):
+    ...         return params["r"] * state * np.exp(-state / params["K"])
+    >>> Ricker(r={"wheat": 5, "osr": 0.8}, K=100).crops
+    ('wheat', 'osr')
+
+    Any parameter is a value or a mapping from crop to value. A value is a number, a frozen
+    `scipy.stats` distribution or a `OneOf`. Models are validated when built, and immutable.
+    """
+
+    states: tuple[str, ...] = ("N",)
+    """The names of the rows of the state."""
+    abundance_name: str = "abundance"
+    """What the headline output counts."""
+    unit: str = "individuals"
+    """The unit of the abundance."""
+    linear: bool = False
+    """Whether the step is linear in the state, whatever the parameter values."""
+    conserved: bool = False
+    """Whether the state is a set of shares, whose total the step keeps."""
+    between_surveys: bool = False
+    """Whether a step leads from a survey in one crop to a survey in the next."""
+    control_stages: tuple[str, ...] = ()
+    """The stages at which a `Control` can kill. The step finds the share as `kill(stage)`."""
+    ranges: Mapping[str, Domain | tuple[float, float]] = FrozenMap()
+    """The lowest and highest value of each parameter that has such limits."""
+
+    parameters: Mapping[str, Any] = FrozenMap()
+    """Each parameter's value, or its mapping from crop to value."""
+    notes: tuple[str, ...] = ()
+    """What was repaired or assumed when the model was built."""
+    _table: ParameterTable
+
+    def __init__(
+        self,
+        parameters: Mapping[str, Any] | None = None,
+        *,
+        states: Sequence[str] | None = None,
+        **named: Any,
+    ) -> None:
+        if not isinstance(parameters, Mapping | None):
+            raise InputError(f"parameters= maps names to values; it cannot be {brief(parameters)}.")
+        self.parameters = {**(parameters or {}), **named}
+        if states is not None:
+            self.states = distinct_names("states", states)
+
+    # What a family defines.
+
+    @abstractmethod
+    def step(self, state: Array, params: Params) -> Array:
+        """Next year's state: an array with a row for each state, or a sequence of such rows."""
+
+    def outputs(self, state: Array, params: Params) -> Mapping[str, Array]:
+        """Quantities other than the states, in the year that starts from `state`."""
+        return {}
+
+    def abundance(self, state: Array, params: Params) -> Array:
+        """The headline output. By default the sum of the states."""
+        return state.sum(axis=0)
+
+    def violations(self, params: Params) -> Iterable[tuple[Array, str]]:
+        """For each rule that binds several parameters: which runs break it, and what it is."""
+        return ()
+
+    def sample_step(self, state: Array, params: Params, rng: np.random.Generator) -> Array:
+        """The step that `simulate` takes, for a model with chance of its own."""
+        return self.step(state, params)
+
+    def initial_state(self, start: Any = None) -> Array:
+        """A state from a list, a mapping by name, or a number for the first state alone.
+
+        The default is 1 of each.
+        """
+        if start is None:
+            return np.ones(len(self.states))
+        if hasattr(start, "keys") and any(isinstance(name, str) for name in dict(start)):
+            for name in dict(start):
+                if name not in self.states:
+                    raise unknown("state", name, self.states, "in start")
+            start = [start.get(name, 0) for name in self.states]
+        state = numbers("start", start)
+        if state.ndim == 0:
+            state = np.r_[state, np.zeros(len(self.states) - 1)]
+        if state.shape != (len(self.states),):
+            raise InputError(
+                f"start needs a value for each of {listing(self.states)}, not {brief(start)}."
+            )
+        if state.min() < 0:
+            raise InputError(f"start is negative for {self.states[state.argmin()]}.")
+        return state
+
+    # Derivatives. The defaults differentiate `step` numerically; the families are analytic.
+
+    def jvp(self, state: Array, params: Params, direction: Array) -> Array:
+        """The Jacobian of the step by the state, times `direction`."""
+        if self.linear:
+            return self._advance(direction, params)
+        columns = numerical.partials(lambda x: self._advance(x, params), state)
+        return np.sum([column * d for column, d in zip(columns, direction, strict=True)], axis=0)
+
+    def vjp(self, state: Array, params: Params, weights: Array) -> Gradients:
+        """The gradients of sum(weights * step)."""
+        return _gradients(lambda x, p: (weights * self._advance(x, p)).sum(axis=0), state, params)
+
+    def output_gradient(self, name: str, state: Array, params: Params) -> Gradients:
+        """The gradients of one output."""
+        if name != "abundance" and name in self.states:
+            unit = np.zeros_like(state)
+            unit[self.states.index(name)] = 1
+            return unit, {}
+        return _gradients(lambda x, p: self._output(name, x, p), state, params)
+
+    def low_density_step(self, state: Array, params: Params) -> Array:
+        """The linear map that the step tends to as the population vanishes, applied to `state`."""
+        if self.linear:
+            return self._advance(state, params)
+        rare = np.full_like(state, TINY)
+        mixed = 1e30 * rare * np.arange(1, len(state) + 1)[:, None]
+        limit, nearby = self.jvp(rare, params, state), self.jvp(mixed, params, state)
+        if (np.abs(self._advance(rare, params)) > 1e-50).any():
+            raise UndefinedError(
+                "There is no growth rate at low density, because an empty field does not stay "
+                'empty. Use long_run, or of="long_run".'
+            )
+        if not np.allclose(limit, nearby, rtol=1e-8, atol=1e-12 * np.abs(state).max()):
+            raise UndefinedError(
+                "There is no growth rate at low density: it has no limit as the population "
+                'vanishes, or depends on the mix of states. Use of="long_run" or of=After(years).'
+            )
+        return np.where(np.abs(limit) < 1e-6 * np.abs(nearby), 0, limit)
+
+    def low_density_gradient(
+        self, state: Array, params: Params, weights: Array
+    ) -> dict[str, Array]:
+        """The gradients of sum(weights * low_density_step) by the parameters."""
+        if self.linear:
+            return self.vjp(state, params, weights)[1]
+
+        def total(p: Params) -> Array:
+            if any(np.iscomplexobj(value) for value in p.values()):
+                raise TypeError("complex steps do not nest")
+            return (weights * self.low_density_step(state, p)).sum(axis=0)
+
+        return numerical.parameter_gradients(total, params)
+
+    def tangent(self, direction: Array) -> Array:
+        """The part of a disturbance that keeps any conserved total."""
+        return direction - direction.mean(axis=0) if self.conserved else direction
+
+    # What every model offers.
+
+    @property
+    def crops(self) -> tuple[str, ...]:
+        """The crops that the parameters name. Empty if any crop will do."""
+        return self._table.crops
+
+    @property
+    def pairs(self) -> tuple[tuple[str, str], ...]:
+        """The successions of crops that the parameters name. Empty if any may follow any."""
+        return self._table.pairs
+
+    @property
+    def output_names(self) -> tuple[str, ...]:
+        """What `output=` may name."""
+        state = self.initial_state()[:, None]
+        with np.errstate(all="ignore"):
+            return tuple(self._observe(state, self._table.example()))
+
+    def unit_of(self, output: str) -> str:
+        """The unit of an output, or nothing if the model does not say."""
+        return self.unit if output == "abundance" or self.states == (output,) else ""
+
+    def label(self, output: str = "abundance", when: str = "", *, capital: bool = True) -> str:
+        """An output in words, with its unit, for a sentence or an axis."""
+        name = self.abundance_name if output == "abundance" else output.replace("_", " ")
+        unit = self.unit_of(output)
+        if unit == name or unit.startswith(f"{name} per "):
+            name, unit = unit, ""
+        if capital and len(name.split()[0]) > 2:  # a short name is a symbol, and keeps its case
+            name = name[0].upper() + name[1:]
+        return f"{name}{when} ({unit})" if unit else name + when
+
+    def replace(self, joint: OneOf | Mapping[str, Any] | None = None, /, **changes: Any) -> Self:
+        """A copy with other parameter values.
+
+        A mapping that names only some of the model's crops leaves the others as they are. Joint
+        sets, and names such as `"A[2,1]"` that are no keywords, go in the first argument.
+        """
+        if isinstance(joint, OneOf) and joint.is_joint:
+            joint = dict.fromkeys(joint.alternatives[0], joint)
+        if not isinstance(joint, Mapping | None):
+            raise InputError(f"replace takes names and values, like lam=20, not {brief(joint)}.")
+        return self._copy(parameters=self._table.changed({**(joint or {}), **changes}))
+
+    def __repr__(self) -> str:
+        values = ", ".join(f"{name}={_shown(value)}" for name, value in self.parameters.items())
+        return "\n".join([f"{type(self).__name__}({values})", *self.notes])
+
+    def __setattr__(self, name: str, value: object) -> None:
+        if "_table" in self.__dict__:
+            raise AttributeError("A model cannot be changed; use .replace() for a changed copy.")
+        super().__setattr__(name, value)
+
+    def __delattr__(self, name: str) -> None:
+        raise AttributeError("A model cannot be changed; use .replace() for a changed copy.")
+
+    # The machinery behind those.
+
+    def _domain(self, name: str) -> Domain:
+        given = self.ranges.get(name, ANY)
+        return given if isinstance(given, Domain) else Domain(*given, ndim=None)
+
+    def _kill_name(self, control: Control, params: Params) -> str:
+        """The parameter through which a control at a life stage acts."""
+        if not self.control_stages:
+            raise InputError(
+                f"{type(self).__name__} has no life stages to control. Change a parameter instead, "
+                f"with Control(parameter=...): {listing(self.parameters)}."
+            )
+        if control.stage not in self.control_stages:
+            raise unknown("stage", control.stage, self.control_stages, f"in {type(self).__name__}")
+        if control.after is not None:
+            raise InputError(f"{type(self).__name__} has no periods, so after= means nothing.")
+        return f"kill({control.stage})"
+
+    def _advance(self, state: Array, params: Params) -> Array:
+        """`step`, with its result checked and shaped like `state`."""
+        return as_state(self.step(state, params), state)
+
+    def _observe(self, state: Array, params: Params) -> dict[str, Array]:
+        """Every output, by name."""
+        abundance = self.abundance(state, params)
+        found = {"abundance": abundance, **dict(zip(self.states, state, strict=True))}
+        return {**found, **self.outputs(state, params), "abundance": abundance}
+
+    def _output(self, name: str, state: Array, params: Params) -> Array:
+        if name == "abundance":
+            return self.abundance(state, params)
+        return self._observe(state, params)[name]
+
+    def _copy(self, **attributes: Any) -> Self:
+        """A validated copy with other attributes."""
+        changed = copy.copy(self)
+        del changed.__dict__["_table"]
+        changed.__dict__.update(attributes)
+        changed._seal()
+        return changed
+
+    def _seal(self) -> None:
+        notes: list[str] = []
+        self.states = distinct_names("states", self.states)
+        for name in self.parameters:
+            if not isinstance(name, str):
+                raise InputError(f"A parameter's name must be text, not {brief(name)}.")
+        domains = {name: self._domain(name) for name in self.parameters}
+        self.parameters = FrozenMap(
+            (name, resolve(name, given, domains[name], self.between_surveys, notes))
+            for name, given in self.parameters.items()
+        )
+        self.notes = (*self.notes, *map(warn, notes))
+        self._table = ParameterTable(self.parameters, domains)
+        for where, params in self._table.each_year():
+            for broken, rule in self.violations(params):
+                if np.any(broken):
+                    raise InputError(f"Impossible parameters{where}: {rule}")
+
+
+def as_state(rows: Any, like: Array) -> Array:
+    """Rows that may be numbers or arrays, as one array shaped like the state `like`."""
+    if isinstance(rows, np.ndarray) and rows.shape == like.shape:
+        return rows
+    if isinstance(rows, np.ndarray) and rows.ndim == 1 and len(like) == 1:
+        rows = [rows]
+    if not isinstance(rows, Sequence | np.ndarray) or len(rows) != len(like):
+        raise InputError(
+            f"step must return a row for each of the {len(like)} states, not {brief(rows)}. "
+            "Name the states in the model's `states`."
+        )
+    return np.array(np.broadcast_arrays(like[0], *rows)[1:], dtype=np.result_type(float, *rows))
+
+
+def times(matrix: Array, state: Array) -> Array:
+    """A batch of matrices times a batch of states."""
+    if matrix.shape[-1] == 1:
+        return matrix[..., 0] @ state
+    return np.einsum("ij...,j...->i...", matrix, state)
+
+
+def distinct_names(what: str, names: Any) -> tuple[str, ...]:
+    """`names` as a tuple of different, non-empty texts."""
+    listed = (names,) if isinstance(names, str) else names
+    if not isinstance(listed, Iterable):
+        raise InputError(f"{what} must be a list of names, not {brief(names)}.")
+    result = tuple(listed)
+    if not result or not all(isinstance(name, str) and name.strip() for name in result):
+        raise InputError(f"{what} must be a list of names, not {brief(names)}.")
+    if len(set(result)) < len(result):
+        raise InputError(f"{what} names something twice: {listing(result)}.")
+    return result
+
+
+def _gradients(function: Any, state: Array, params: Params) -> Gradients:
+    by_state = numerical.gradient(lambda x: function(x, params), state)
+    return by_state, numerical.parameter_gradients(lambda p: function(state, p), params)
+
+
+def _shown(value: Any) -> str:
+    if isinstance(value, Mapping):
+        return "{" + ", ".join(f"{key!r}: {_shown(item)}" for key, item in value.items()) + "}"
+    if isinstance(value, np.ndarray):
+        return f"<{' x '.join(map(str, value.shape))} array>"
+    if hasattr(value, "dist"):
+        arguments = [
+            *map("{:g}".format, value.args),
+            *(f"{k}={v:g}" for k, v in value.kwds.items()),
+        ]
+        return f"{value.dist.name}({', '.join(arguments)})"
+    return f"{value:g}" if isinstance(value, float) else repr(value)

@@ -1,0 +1,60 @@
+"""Derivatives of a step that comes without its own.
+
+The complex step, Im f(x + ih) / h, is exact to rounding for analytic code, but silently wrong for
+code that takes `abs` or drops the imaginary part. So it is used only where a fourth-order
+difference confirms it, and the difference stands elsewhere.
+"""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from weeddemog.core.arguments import Array
+from weeddemog.core.parameters import Params
+
+_STEP = 1e-4
+
+
+def partials(function: Callable[[Array], Array], point: Array) -> Iterator[Array]:
+    """The derivative of `function` by each entry of `point`, whose last axis is the batch."""
+    for index in np.ndindex(point.shape[:-1]):
+        unit = np.zeros_like(point, dtype=float)
+        unit[index] = 1
+        scale = np.where(point[index] == 0, 1e-2, np.abs(point[index]))
+        yield _derivative(lambda h, unit=unit: function(point + h * unit), scale)  # type: ignore[misc]
+
+
+def gradient(function: Callable[[Array], Array], point: Array) -> Array:
+    """The gradient of a function with one value for each run."""
+    rows = np.array(np.broadcast_arrays(*partials(function, point)))
+    return rows.reshape(*point.shape[:-1], -1)
+
+
+def parameter_gradients(function: Callable[[Params], Array], params: Params) -> dict[str, Array]:
+    """The gradient of `function` by each parameter."""
+
+    def by(name: str) -> Array:
+        return gradient(lambda value: function({**params, name: value}), params[name])
+
+    return {name: by(name) for name in params}
+
+
+def _derivative(along: Callable[[Array], Array], scale: Array) -> Array:
+    h = _STEP * scale
+    with np.errstate(all="ignore"):
+        values = [along(k * h) for k in (-2, -1, 1, 2)]
+        difference = (8 * (values[2] - values[1]) - (values[3] - values[0])) / (12 * h)
+        try:
+            with warnings.catch_warnings():
+                warnings.simplefilter("error", np.exceptions.ComplexWarning)
+                exact = np.imag(along(1e-20j * scale)) / (1e-20 * scale)
+        except (TypeError, ValueError, np.exceptions.ComplexWarning):
+            return difference
+        rounding = 1e-14 * np.abs(values[1]) / h
+        truncation = np.abs(difference - (values[2] - values[1]) / (2 * h))
+        disagree = np.abs(exact - difference) > 1e-7 * np.abs(difference) + rounding + truncation
+        lost = difference == 0  # the change was too small to survive rounding inside the step
+    return np.where((disagree & ~lost) | ~np.isfinite(exact), difference, exact)

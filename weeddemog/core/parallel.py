@@ -1,0 +1,50 @@
+"""Running independent tasks, here or on an executor, with progress on a terminal."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import Executor
+from typing import Any, TypeVar
+
+from weeddemog.core.arguments import brief
+from weeddemog.core.errors import InputError
+
+T = TypeVar("T")
+
+
+def progress(items: Iterable[T], label: str, total: int | None = None) -> Iterable[T]:
+    """`items`, with a bar on standard error if that is a terminal and they take a while."""
+    from tqdm import tqdm
+
+    return tqdm(items, desc=label, total=total, disable=None, delay=1, leave=False)
+
+
+def run_tasks(
+    function: Callable[..., T],
+    tasks: Sequence[tuple[Any, ...]],
+    executor: Executor | None,
+    label: str,
+) -> Iterator[T]:
+    """`function(*task)` for each task, in order.
+
+    Callers split work and seeds without regard to the executor, so results never depend on it.
+    """
+    if executor is None:
+        for task in progress(tasks, label) if len(tasks) > 1 else tasks:
+            yield function(*task)
+        return
+    if not hasattr(executor, "submit"):
+        raise InputError(f"executor= takes a concurrent.futures.Executor, not {brief(executor)}.")
+    futures = [executor.submit(function, *task) for task in tasks]
+    try:
+        for future in progress(futures, label):
+            yield future.result()
+    except BaseException:
+        for future in futures:
+            future.cancel()
+        raise
+
+
+def chunks(total: int, size: int) -> list[slice]:
+    """Consecutive slices of at most `size` that cover `total` items."""
+    return [slice(first, min(first + size, total)) for first in range(0, total, size)]

@@ -1,0 +1,121 @@
+"""Parameters as users give them, resolved once into a strict form.
+
+A resolved parameter is a value, or a `FrozenMap` from key to value. A key is a crop, or a pair
+of crops for a transition between surveys. A value is a float, a read-only array, a frozen
+`scipy.stats` distribution or a `OneOf` of floats or arrays.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+
+from weeddemog.core.alternatives import OneOf
+from weeddemog.core.arguments import Array, FrozenMap, brief
+from weeddemog.core.domains import Domain
+from weeddemog.core.errors import InputError
+from weeddemog.core.names import fold
+
+Key = str | tuple[str, str] | None
+Params = Mapping[str, Array]
+"""One year's values. The last axis is the batch, and has length 1 where all runs agree."""
+
+
+def is_distribution(value: object) -> bool:
+    """Whether `value` looks like a frozen `scipy.stats` distribution."""
+    return hasattr(value, "rvs") and hasattr(value, "mean")
+
+
+def is_uncertain(value: object) -> bool:
+    """Whether `simulate` draws `value`."""
+    return isinstance(value, OneOf) or is_distribution(value)
+
+
+def fold_key(key: Key) -> Key:
+    """`key` with case and spacing folded."""
+    if isinstance(key, tuple):
+        return fold(key[0]), fold(key[1])
+    return None if key is None else fold(key)
+
+
+def key_label(key: Key) -> str:
+    """`wheat`, or `wheat to osr`."""
+    return " to ".join(key) if isinstance(key, tuple) else key or ""
+
+
+def place(key: Key) -> str:
+    """The words that follow a parameter's name in a message: ` in wheat`, or nothing."""
+    return "" if key is None else f" in {key_label(key)}"
+
+
+def by_key(parameter: Any) -> Iterator[tuple[Key, Any]]:
+    """Each value of a resolved parameter. The key is None where all crops share it."""
+    yield from parameter.items() if isinstance(parameter, Mapping) else [(None, parameter)]
+
+
+def mean(value: Any) -> Array:
+    """The value that deterministic tools use, as a batch of one."""
+    return np.asarray(value.mean() if is_uncertain(value) else value, dtype=float)[..., None]
+
+
+def resolve(name: str, given: Any, domain: Domain, pairs: bool, notes: list[str]) -> Any:
+    """Check one parameter. `pairs` says whether pairs of crops may be keys."""
+    if isinstance(given, OneOf) and given.is_joint:
+        given = given[name]
+        if given.is_joint:
+            given = {key: given[key] for key in given.alternatives[0]}
+    if not isinstance(given, Mapping):
+        return _value(name, None, given, domain, notes)
+    if not given:
+        raise InputError(f"{name} is an empty mapping: give a value for each crop.")
+    resolved: dict[Key, Any] = {}
+    seen: dict[Key, Key] = {}
+    for raw, value in given.items():
+        key = _key(name, raw, pairs)
+        if fold_key(key) in seen:
+            raise InputError(
+                f"{name} is given twice, for {seen[fold_key(key)]!r} and {key!r}: "
+                "case and spacing do not tell crops apart."
+            )
+        seen[fold_key(key)] = key
+        if isinstance(value, OneOf) and value.is_joint:
+            value = value[name]._map(lambda item: item, group=(value._group, fold_key(key)))
+        resolved[key] = _value(name, key, value, domain, notes)
+    if len({isinstance(key, tuple) for key in resolved}) > 1:
+        raise InputError(f"{name} mixes crops and pairs of crops as keys: use one kind.")
+    return FrozenMap(resolved)
+
+
+def _key(name: str, key: object, pairs: bool) -> Key:
+    parts = key if isinstance(key, tuple) and pairs and len(key) == 2 else (key,)
+    if not all(isinstance(part, str) and part.strip() for part in parts):
+        wanted = "a crop or a pair of crops" if pairs else "the name of a crop"
+        raise InputError(f"Each key of {name} must be {wanted}, not {brief(key)}.")
+    first, *second = (" ".join(str(part).split()) for part in parts)
+    return (first, second[0]) if second else first
+
+
+def _value(name: str, key: Key, value: Any, domain: Domain, notes: list[str]) -> Any:
+    where = place(key)
+    if isinstance(value, OneOf):
+        repairs: list[str] = []
+        value = value._map(lambda item: domain.accept(name, where, item, repairs))
+        if len({np.shape(item) for item in value.alternatives}) > 1:
+            raise InputError(f"The alternatives for {name}{where} must all have the same shape.")
+        notes.extend(repairs[:1])
+        return value
+    if not is_distribution(value):
+        return domain.accept(name, where, value, notes)
+    if domain.ndim:
+        raise InputError(f"{name}{where} must be a matrix, or OneOf several, not a distribution.")
+    try:
+        centre = float(value.mean())
+    except TypeError:
+        raise InputError(
+            f"{name}{where} needs a frozen distribution of one number, such as norm(5, 1)."
+        ) from None
+    if not domain.holds(np.asarray(centre)):
+        raise InputError(domain.complaint(f"The mean of {name}{where}", centre))
+    return value

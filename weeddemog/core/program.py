@@ -1,0 +1,136 @@
+"""Sympy expressions to vectorised numpy, with exact derivatives.
+
+Expressions are cut into elementary steps, each computed once. Sympy differentiates each step,
+and the chain rule, forwards or backwards, gives another program of the same order of size. So a
+gradient by all parameters costs a few evaluations, and programs can be differentiated again.
+"""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any
+
+import numpy as np
+import sympy
+from sympy.printing.numpy import NumPyPrinter
+
+Steps = Iterable[tuple[sympy.Symbol, sympy.Expr]]
+
+_FLOOR = sympy.Float(1e-300)
+"""Added to the base of a power in derivatives, so that x * x^d has slope 0, not NaN, at 0."""
+
+
+class Program:
+    """`results` as functions of `inputs`, by way of the named `steps`."""
+
+    def __init__(
+        self, inputs: Sequence[sympy.Symbol], steps: Steps, results: Sequence[sympy.Expr]
+    ) -> None:
+        self.inputs = tuple(inputs)
+        self.steps: dict[sympy.Symbol, sympy.Expr] = {}
+        self._known: dict[sympy.Expr, sympy.Expr] = {}
+        for symbol, expression in steps:
+            self._known[symbol] = self._atom(expression)
+        self.results = tuple(self._atom(sympy.sympify(result)) for result in results)
+        needed = set(self.results)
+        for symbol, expression in reversed(self.steps.items()):
+            if symbol in needed:
+                needed |= expression.free_symbols
+        self.steps = {symbol: step for symbol, step in self.steps.items() if symbol in needed}
+
+    def _atom(self, expression: sympy.Expr) -> sympy.Expr:
+        """A symbol or number that stands for `expression`, adding the steps that compute it."""
+        if expression in self._known or not expression.args:
+            return self._known.get(expression, expression)
+        step = expression.func(*map(self._atom, expression.args))
+        symbol = sympy.Dummy() if step.free_symbols and step.args else step
+        if symbol is not step:
+            self.steps[symbol] = step
+        self._known[expression] = symbol
+        return symbol
+
+    def tangent(self, by: Sequence[sympy.Symbol]) -> Program:
+        """The Jacobian by the inputs `by`, times a direction, which is appended to the inputs."""
+        change: dict[sympy.Expr, sympy.Expr] = {symbol: sympy.Dummy() for symbol in by}
+        inputs = (*self.inputs, *change.values())
+        steps = list(self.steps.items())
+        for symbol, step in self.steps.items():
+            terms = [_partial(step, a) * change[a] for a in _arguments(step) if a in change]
+            if terms:
+                change[symbol] = sympy.Dummy()
+                steps.append((change[symbol], sympy.Add(*terms)))
+        return Program(inputs, steps, [change.get(result, 0) for result in self.results])
+
+    def adjoint(self, by: Sequence[sympy.Symbol]) -> Program:
+        """The gradient by `by` of a weighted sum of the results. Weights follow the inputs."""
+        weights = [sympy.Dummy() for _ in self.results]
+        terms: defaultdict[sympy.Expr, list[sympy.Expr]] = defaultdict(list)
+        for result, weight in zip(self.results, weights, strict=True):
+            terms[result].append(weight)
+        steps = list(self.steps.items())
+        for symbol, step in reversed(self.steps.items()):
+            total = sympy.Dummy()
+            steps.append((total, sympy.Add(*terms[symbol])))
+            for argument in _arguments(step):
+                terms[argument].append(_partial(step, argument) * total)
+        return Program((*self.inputs, *weights), steps, [sympy.Add(*terms[s]) for s in by])
+
+    def is_linear(self, by: Sequence[sympy.Symbol]) -> bool:
+        """Whether every result is a sum of multiples of the inputs `by`."""
+        degrees: dict[sympy.Expr, float] = dict.fromkeys(by, 1)
+
+        def degree(term: sympy.Expr) -> float:
+            if not term.args:
+                return degrees.get(term, 0)
+            parts = [degree(argument) for argument in term.args]
+            if term.is_Mul:
+                return sum(parts)
+            return parts[0] if len(set(parts)) == 1 and (term.is_Add or not parts[0]) else np.inf
+
+        for symbol, step in self.steps.items():
+            degrees[symbol] = degree(step)
+        return all(result == 0 or degree(result) == 1 for result in self.results)
+
+    def compile(self) -> Callable[..., tuple[Any, ...]]:
+        """A function of the inputs. Its source holds generated names only, never a user's text."""
+        names = {symbol: f"v{i}" for i, symbol in enumerate((*self.inputs, *self.steps))}
+        show = _Printer(names).doprint
+        lines = [f"def function({', '.join(names[symbol] for symbol in self.inputs)}):"]
+        lines += [f"    {names[symbol]} = {show(step)}" for symbol, step in self.steps.items()]
+        lines.append(f"    return ({''.join(show(result) + ', ' for result in self.results)})")
+        namespace: dict[str, Any] = {"numpy": np}
+        exec("\n".join(lines), namespace)
+        return namespace["function"]
+
+
+def _arguments(step: sympy.Expr) -> list[sympy.Symbol]:
+    """The symbols in `step`, in an order that does not depend on hashing."""
+    return list(dict.fromkeys(node for node in sympy.preorder_traversal(step) if node.is_Symbol))
+
+
+def _partial(step: sympy.Expr, by: sympy.Symbol) -> sympy.Expr:
+    if step.has(sympy.sign):
+        return sympy.Integer(0)
+    if step.is_Pow and not step.exp.is_Integer and step.base.is_Symbol:
+        base = step.base + _FLOOR
+        by_base = step.exp * base ** (step.exp - 1) * step.base.diff(by)
+        return by_base + step * sympy.log(base) * step.exp.diff(by)
+    return step.diff(by)
+
+
+class _Printer(NumPyPrinter):
+    def __init__(self, names: dict[sympy.Symbol, str]) -> None:
+        super().__init__({"order": "none"})
+        self._names = names
+
+    def _print_Symbol(self, symbol: sympy.Symbol) -> str:
+        return self._names[symbol]
+
+    _print_Dummy = _print_Symbol
+
+    def _print_Float(self, value: sympy.Float) -> str:
+        return repr(float(value))
+
+    def _print_Max(self, call: sympy.Expr) -> str:
+        return f"numpy.maximum({', '.join(map(self._print, call.args))})"

@@ -1,0 +1,227 @@
+"""Cycles of crops, and the controls applied in them."""
+
+from __future__ import annotations
+
+import math
+from collections import Counter
+from collections.abc import Iterable, Iterator, Mapping, Set
+from dataclasses import KW_ONLY, dataclass
+from typing import Any
+
+import numpy as np
+
+from weeddemog.core import limits
+from weeddemog.core.arguments import brief, number, numbers, whole_number
+from weeddemog.core.domains import SHARE
+from weeddemog.core.errors import InputError
+from weeddemog.core.names import fold, unknown
+
+ANY_CROP = "any"
+"""The crop of `Rotation()`, for models whose parameters do not differ by crop."""
+
+
+def crop_names(crops: object, what: str = "A rotation") -> tuple[str, ...]:
+    """Crops from a list, or from text with commas between them."""
+    if isinstance(crops, str):
+        crops = crops.split(",")
+    if isinstance(crops, Mapping | Set) or not isinstance(crops, Iterable):
+        raise InputError(f"{what} takes crops in order, like 'wheat, osr', not {brief(crops)}.")
+    names = list(crops)
+    for position, name in enumerate(names, 1):
+        if not isinstance(name, str) or not name.strip():
+            raise InputError(f"{what} needs a crop's name in place {position}, not {brief(name)}.")
+    if not names:
+        raise InputError(f"{what} needs at least one crop.")
+    return tuple(" ".join(name.split()) for name in names)
+
+
+@dataclass(frozen=True, repr=False)
+class Control:
+    """Remove a share of the weed at a life stage, or change a parameter.
+
+    >>> Control("late", kill=0.9, crops=["osr"])
+    Control('late', kill=0.9, crops=['osr'])
+    >>> Control(parameter="emergence", scale=0.5, years=[2])
+    Control(parameter='emergence', scale=0.5, years=[2])
+
+    Give `kill` with a stage, and one of `scale`, `add` and `value` with a parameter, which may be
+    one entry of a matrix, like `"A[2,1]"`. `years` are places in the rotation, from 1; with both
+    `crops` and `years`, a year must match both. `after` names the period of a `StageModel` after
+    which the share is removed. Several controls act in the order given.
+    """
+
+    stage: str | None = None
+    _: KW_ONLY
+    kill: float | None = None
+    after: str | None = None
+    parameter: str | None = None
+    scale: float | None = None
+    add: float | None = None
+    value: Any = None
+    crops: Iterable[str] | None = None
+    years: Iterable[int] | None = None
+
+    def __post_init__(self) -> None:
+        given = self._actions()
+        for name in ("stage", "parameter", "after"):
+            if not isinstance(getattr(self, name), str | None):
+                raise InputError(f"A control's {name} is a name, not {brief(getattr(self, name))}.")
+        if (self.stage is None) == (self.parameter is None):
+            raise InputError("A control takes either a life stage or parameter=, and not both.")
+        if self.stage is not None and given != ["kill"]:
+            raise InputError(f"A control at the stage {self.stage!r} takes kill=, a share, alone.")
+        if self.parameter is not None and (len(given) != 1 or given == ["kill"] or self.after):
+            raise InputError(
+                f"A control of {self.parameter!r} takes exactly one of scale=, add= and value=."
+            )
+        object.__setattr__(self, self.action, self._checked_strength())
+        if self.crops is not None:
+            crops = sorted(self.crops) if isinstance(self.crops, Set) else self.crops
+            object.__setattr__(self, "crops", crop_names(crops, "A control's crops="))
+        if self.years is not None:
+            listed = self.years if isinstance(self.years, Iterable) else [self.years]
+            years = tuple(whole_number("A control's year", year) for year in listed)
+            if not years:
+                raise InputError("A control's years= needs at least one year.")
+            object.__setattr__(self, "years", years)
+
+    def _actions(self) -> list[str]:
+        return [a for a in ("kill", "scale", "add", "value") if getattr(self, a) is not None]
+
+    def _checked_strength(self) -> Any:
+        if self.action == "value" and isinstance(self.value, list | tuple | np.ndarray):
+            return _nested_tuples(numbers("value", self.value).tolist())
+        strength = number(self.action, self.strength)
+        if self.action == "kill" and not 0 <= strength <= 1:
+            raise InputError(SHARE.complaint("kill", strength))
+        return strength
+
+    @property
+    def action(self) -> str:
+        """Which of `kill`, `scale`, `add` and `value` was given."""
+        return self._actions()[0]
+
+    @property
+    def strength(self) -> Any:
+        """What was given for the action."""
+        return getattr(self, self.action)
+
+    def applies(self, year: int, crop: str) -> bool:
+        """Whether the control acts in this year of a rotation, which grows `crop`."""
+        in_crop = self.crops is None or fold(crop) in map(fold, self.crops)
+        return in_crop and (self.years is None or year in self.years)
+
+    def __repr__(self) -> str:
+        parts = [repr(self.stage)] if self.stage else []
+        for name, value in vars(self).items():
+            if name != "stage" and value is not None:
+                parts.append(f"{name}={brief(list(value) if isinstance(value, tuple) else value)}")
+        return f"Control({', '.join(parts)})"
+
+    def __str__(self) -> str:
+        if self.kill is not None:
+            text = f"{100 * self.kill:g}% {self.stage} kill"
+            text += f" after {self.after}" if self.after else ""
+        elif isinstance(self.value, tuple):
+            text = f"another {self.parameter}"
+        else:
+            sign = {"scale": "x", "add": "+", "value": "="}[self.action]
+            text = f"{self.parameter} {sign} {self.strength:g}".replace("+ -", "- ")
+        if self.crops:
+            text += f" in {' and '.join(self.crops)}"
+        if self.years:
+            text += f" in year {' and '.join(map(str, self.years))}"
+        return text
+
+
+def _nested_tuples(values: Any) -> Any:
+    return tuple(map(_nested_tuples, values)) if isinstance(values, list) else values
+
+
+@dataclass(frozen=True, init=False, repr=False)
+class Rotation:
+    """A cycle of crops, with any controls. The first crop follows the last.
+
+    >>> Rotation("wheat, wheat, osr").with_control(Control("late", kill=0.9, crops=["osr"]))
+    Rotation('wheat, wheat, osr').with_control(Control('late', kill=0.9, crops=['osr']))
+
+    `Rotation()` is one unnamed crop, to carry controls for a model without crops.
+    """
+
+    crops: tuple[str, ...]
+    controls: tuple[Control, ...]
+
+    def __init__(
+        self, crops: str | Iterable[str] = ANY_CROP, controls: Iterable[Control] = ()
+    ) -> None:
+        inherited = crops.controls if isinstance(crops, Rotation) else ()
+        if not isinstance(controls, Iterable) or isinstance(controls, str):
+            raise InputError(f"controls= takes a list of Control, not {brief(controls)}.")
+        object.__setattr__(self, "crops", crop_names(crops))
+        object.__setattr__(self, "controls", (*inherited, *controls))
+        limits.check("years in a rotation", len(self), limits.ROTATION_YEARS)
+        for control in self.controls:
+            self._check(control)
+
+    def _check(self, control: Control) -> None:
+        if not isinstance(control, Control):
+            raise InputError(f"Expected a Control, not {brief(control)}.")
+        grown = {fold(crop): crop for crop in self.crops}
+        for crop in control.crops or ():
+            if fold(crop) not in grown:
+                raise unknown("crop", crop, grown.values(), f"for a control in {self.label!r}")
+        for year in control.years or ():
+            if year > len(self):
+                raise InputError(
+                    f"A control names year {year}, but years count places in the rotation, and "
+                    f"{self.label!r} has {len(self)}. Repeat crops to make a longer rotation."
+                )
+        if not any(control.applies(year, crop) for year, crop in enumerate(self.crops, 1)):
+            raise InputError(f"{control!r} matches no year of {self.label!r}.")
+
+    def with_control(self, *controls: Control) -> Rotation:
+        """This rotation with more controls."""
+        return Rotation(self, controls)
+
+    @property
+    def label(self) -> str:
+        """The crops as text."""
+        return ", ".join(self.crops)
+
+    @property
+    def shares(self) -> dict[str, float]:
+        """The share of years in each crop."""
+        spelling = {fold(crop): crop for crop in reversed(self.crops)}
+        counts = Counter(map(fold, self.crops))
+        return {spelling[crop]: count / len(self) for crop, count in counts.items()}
+
+    @property
+    def diversity(self) -> float:
+        """Shannon diversity of the crops, -sum(p ln p): 0 for one crop, ln 2 for two equally."""
+        return sum(share * math.log(1 / share) for share in self.shares.values())
+
+    def __len__(self) -> int:
+        return len(self.crops)
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.crops)
+
+    def __repr__(self) -> str:
+        controls = ", ".join(map(repr, self.controls))
+        return f"Rotation({self.label!r})" + (f".with_control({controls})" if controls else "")
+
+    def __str__(self) -> str:
+        controls = " and ".join(map(str, self.controls))
+        if self.crops == (ANY_CROP,):
+            return controls or "no control"
+        return f"{self.label} with {controls}" if controls else self.label
+
+
+def under(rotation: Rotation) -> str:
+    """The end of a sentence: ` under wheat, osr`, ` with 90% late kill`, or nothing."""
+    if rotation.crops != (ANY_CROP,):
+        return f" under {rotation}"
+    return f" with {rotation}" if rotation.controls else ""
+
+
+RotationLike = Rotation | str | Iterable[str] | None

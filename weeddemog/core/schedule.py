@@ -1,0 +1,159 @@
+"""A model laid over a rotation: which values and controls apply in each year."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from weeddemog.core.arguments import Array, brief
+from weeddemog.core.cycle import Cycle, Year
+from weeddemog.core.domains import SHARE, Domain, entry_name
+from weeddemog.core.errors import InputError
+from weeddemog.core.model import PeriodicModel
+from weeddemog.core.names import listing
+from weeddemog.core.parameters import Params
+from weeddemog.core.rotation import Control, Rotation, RotationLike
+from weeddemog.core.table import Cell, fits
+
+Change = tuple[Control, Array]
+"""A control, with the strength that it has in each run."""
+
+
+@dataclass(frozen=True)
+class Slot:
+    """One step of a rotation. `year` is the place of `crop` in the rotation, from 1."""
+
+    year: int
+    crop: str
+    previous_crop: str | None
+    cells: Mapping[str, Cell]
+
+    @property
+    def labels(self) -> dict[str, object]:
+        """The columns that identify this step in a table."""
+        previous = {"previous_crop": self.previous_crop} if self.previous_crop else {}
+        return {"year": self.year, "crop": self.crop, **previous}
+
+
+class Schedule:
+    """The steps of a rotation in the order in which they happen.
+
+    The first state belongs to the first crop. A seed model's first step is therefore that crop's
+    year, and a survey model's first step leads into the second crop and counts as year 2.
+    """
+
+    def __init__(self, model: PeriodicModel, rotation: RotationLike = None) -> None:
+        if not isinstance(model, PeriodicModel):
+            advice = " Pass its .model." if hasattr(model, "model") else ""
+            raise InputError(f"Expected a model, not {brief(model)}.{advice}")
+        if rotation is None and len(model.crops) > 1:
+            raise InputError(
+                f"The model differs by crop ({listing(model.crops)}), so it needs a rotation, "
+                f"such as {', '.join(model.crops[:2])!r}."
+            )
+        self.model = model
+        if rotation is None:
+            rotation = model.crops or Rotation()
+        self.rotation = rotation if isinstance(rotation, Rotation) else Rotation(rotation)
+        self.slots = [self._slot(time) for time in range(len(self.rotation))]
+        self.controls: list[Change] = [
+            (control, np.asarray(control.strength, dtype=float)[..., None])
+            for control in self.rotation.controls
+        ]
+
+    def _slot(self, time: int) -> Slot:
+        crops, table = self.rotation.crops, self.model._table
+        if not self.model.between_surveys:
+            return Slot(time + 1, crops[time], None, table.cells(crops[time]))
+        into = (time + 1) % len(crops)
+        return Slot(into + 1, crops[into], crops[time], table.cells((crops[time], crops[into])))
+
+    def crops(self, rows: int) -> list[str]:
+        """The crop that each of the first `rows` states belongs to."""
+        return [self.rotation.crops[time % len(self.rotation)] for time in range(rows)]
+
+    def cycle(
+        self, values: Mapping[Cell, Array] | None = None, changes: Sequence[Change] | None = None
+    ) -> Cycle:
+        """Runs with these `values` in place of the means, and `changes` in place of `controls`.
+
+        To vary a parameter from run to run, put a `Control(parameter=, value=)` and its values
+        before `controls`. Values that are out of range are refused.
+        """
+        changes = self.controls if changes is None else changes
+        years = [self.year(slot, values, changes) for slot in self.slots]
+        for control, _ in changes:
+            self._check_acts(control, years)
+        for slot, year in zip(self.slots, years, strict=True) if values or changes else ():
+            for broken, rule in self.violations(year.params):
+                if np.any(broken):
+                    raise InputError(
+                        f"Impossible parameters in {slot.crop} (year {slot.year}): {rule}"
+                    )
+        return Cycle(self.model, years, max(year.size for year in years))
+
+    def year(
+        self, slot: Slot, values: Mapping[Cell, Array] | None, changes: Sequence[Change]
+    ) -> Year:
+        """One year of `cycle`, unchecked."""
+        means, values = self.model._table.means, values or {}
+        params = {name: values.get(cell, means[cell]) for name, cell in slot.cells.items()}
+        for control, strength in changes:
+            if control.applies(slot.year, slot.crop):
+                self._apply(control, strength, params)
+        return Year(self.model, params)
+
+    def domain(self, name: str) -> Domain:
+        """The domain of a parameter of the model, or of the share that a control kills."""
+        return self.model._table.domains.get(name, SHARE)
+
+    def violations(self, params: Params) -> Iterator[tuple[Array, str]]:
+        """For each range or rule that some run breaks: which runs do, and why."""
+        for name, values in params.items():
+            outside = ~self.domain(name).holds(values)
+            if outside.any():
+                index = tuple(np.argwhere(outside)[0])
+                complaint = self.domain(name).complaint(entry_name(name, index[:-1]), values[index])
+                yield np.asarray(outside.reshape(-1, values.shape[-1]).any(axis=0)), complaint
+        yield from self.model.violations(params)
+
+    def _apply(self, control: Control, strength: Array, params: dict[str, Array]) -> None:
+        if control.parameter is None:
+            name = self.model._kill_name(control, params)
+            earlier = params.get(name, 0.0)
+            params[name] = earlier + strength * (1 - earlier)
+            return
+        name, index = self.model._table.locate(control.parameter)
+        if name not in params or (index and not fits(index, params[name].shape[:-1])):
+            return
+        old, domain = params[name][index], self.domain(name)
+        if control.action == "value" and strength.shape[:-1] != old.shape[:-1]:
+            shape = " by ".join(map(str, old.shape[:-1])) or "a single number"
+            raise InputError(f"{control!r} needs a value like the parameter's, which is {shape}.")
+        if domain.stochastic and not index:
+            if control.action != "value":
+                raise InputError(
+                    f"The columns of {name} must sum to 1, so it cannot be changed as a whole by "
+                    f"{control.action}=. Change one entry, such as {name}[2,1]."
+                )
+            strength = np.asarray(domain.accept(name, "", strength[..., 0], []))[..., None]
+        if control.action == "value":
+            new = strength
+        else:
+            new = old * strength if control.action == "scale" else old + strength
+        params[name] = domain.with_entry(params[name], index, new) if index else new
+
+    def _check_acts(self, control: Control, years: Sequence[Year]) -> None:
+        """Refuse a control of a parameter that none of the control's years has."""
+        if control.parameter is None:
+            return
+        name, index = self.model._table.locate(control.parameter)
+        if not any(
+            control.applies(slot.year, slot.crop)
+            and name in year.params
+            and (not index or fits(index, year.params[name].shape[:-1]))
+            for slot, year in zip(self.slots, years, strict=True)
+        ):
+            raise InputError(f"{control!r} changes nothing: its years have no {control.parameter}.")
