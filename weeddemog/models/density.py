@@ -1,0 +1,168 @@
+"""Density-structured models (Goodsell et al. 2021).
+
+A field is the share n of its quadrats in each of K ordered states, and n' = T n, where the
+columns of T sum to 1. T belongs to a pair of crops: the one surveyed, and the one that follows.
+The abundance is the mean state, counted from 1 to K.
+
+`shift` is subtracted from every cumulative logit of T, so a positive one worsens the infestation.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, Self
+
+import numpy as np
+
+from weeddemog.core import limits
+from weeddemog.core.arguments import Array, FrozenMap
+from weeddemog.core.domains import PRINTED_ROUNDING, REAL, TRANSITIONS
+from weeddemog.core.errors import InputError
+from weeddemog.core.model import Gradients, PeriodicModel, distinct_names, times
+from weeddemog.core.names import choose, listing
+from weeddemog.core.parameters import Params, by_key, mean, resolve
+
+FIVE_STATES = ("absent", "low", "medium", "high", "very high")
+STARTS = FrozenMap(
+    {
+        "low": (0.8, 0.2, 0.0, 0.0, 0.0),
+        "medium": (0.6, 0.2, 0.2, 0.0, 0.0),
+        "high": (0.3, 0.2, 0.2, 0.2, 0.1),
+    }
+)
+"""The three infestations from which Goodsell et al. (2021) project."""
+
+
+def state_names(count: int) -> tuple[str, ...]:
+    """The default names of `count` density states."""
+    return FIVE_STATES if count == 5 else tuple(f"state {i + 1}" for i in range(count))
+
+
+def shifted(matrix: Array, shift: Array) -> Array:
+    """Columns of probabilities, along the first axis, with `shift` taken from each logit."""
+    if not shift.any():
+        return np.broadcast_to(matrix, np.broadcast_shapes(matrix.shape, shift.shape))
+    _, _, weighted, scale = _tails(matrix, shift)
+    return scale * matrix / weighted[1:] / weighted[:-1]
+
+
+def _tails(matrix: Array, shift: Array) -> tuple[Array, Array, Array, Array]:
+    """With C the sum up to a cut and U the sum above it, the shifted C is z C / (z C + U).
+
+    Returns C, U and z C + U at each of the K + 1 cuts, and z = exp(-shift).
+    """
+    zero = np.zeros_like(matrix[:1])
+    below = np.concatenate([zero, np.cumsum(matrix, axis=0)])
+    above = np.concatenate([np.cumsum(matrix[::-1], axis=0)[::-1], zero])
+    scale = np.exp(-np.clip(shift, -300, 300))
+    return below, above, scale * below + above, scale
+
+
+class DensityStructured(PeriodicModel):
+    """Transitions among density states, from `from_matrices` or from `fit_survey`.
+
+    The parameters are the matrix `T` and `shift`. There are no life stages: control the weed with
+    `Control(parameter="shift", add=-1)`, or through an entry such as `T[2,1]`, which rescales the
+    rest of its column in proportion (or evenly, where the rest is 0).
+
+    `start` is the share of quadrats in each state or, with five states, one of `"low"`,
+    `"medium"` and `"high"`. The default is equal shares.
+    """
+
+    linear = True
+    conserved = True
+    between_surveys = True
+    abundance_name = "mean density state"
+    ranges = FrozenMap({"T": TRANSITIONS, "shift": REAL})
+
+    def __init__(
+        self, matrices: Any, *, states: Sequence[str] | None = None, shift: Any = 0
+    ) -> None:
+        for _, given in by_key(matrices):
+            if isinstance(given, list | tuple | np.ndarray) and len(given) and _is_matrix(given[0]):
+                raise InputError(
+                    "A density-structured model has one matrix a year, and a list would mean "
+                    "periods. For alternatives, such as field-years, give OneOf([...])."
+                )
+        super().__init__(T=matrices, shift=shift)
+        count = len(mean(next(by_key(resolve("T", matrices, TRANSITIONS, True, [])))[1]))
+        limits.check("density states", count, limits.DENSITY_STATES)
+        if count < 2:
+            raise InputError("A density-structured model needs at least two states.")
+        self.states = state_names(count) if states is None else distinct_names("states", states)
+        self.unit = f"1 = {self.states[0]}, {len(self.states)} = {self.states[-1]}"
+
+    @classmethod
+    def from_matrices(
+        cls, matrices: Any, *, states: Sequence[str] | None = None, shift: Any = 0
+    ) -> Self:
+        """A model from one matrix, `OneOf` several, or a mapping from (crop, next crop) to either.
+
+        Columns that sum to 0.99 or 1.01, as in print, are renormalised with a note.
+        """
+        return cls(matrices, states=states, shift=shift)
+
+    def matrix(self, crop: str | None = None, next_crop: str | None = None) -> Array:
+        """The mean matrix from a survey in `crop` to one in `next_crop`, with any shift."""
+        if crop is None and next_crop is None and len(self.crops) <= 1:
+            crop = next_crop = next(iter(self.crops), "any")
+        if not isinstance(crop, str) or not isinstance(next_crop, str):
+            raise InputError(f"Name a crop and the next, from: {listing(self.crops)}.")
+        params = self._table.mean_params((crop, next_crop))
+        return np.array(shifted(params["T"], self._shift(params))[..., 0])
+
+    def _shift(self, params: Params) -> Array:
+        return params["shift"]
+
+    def step(self, state: Array, params: Params) -> Array:
+        shift = self._shift(params)
+        return times(shifted(params["T"], shift) if shift.any() else params["T"], state)
+
+    def vjp(self, state: Array, params: Params, weights: Array) -> Gradients:
+        matrix, shift = params["T"], self._shift(params)
+        below, above, weighted, scale = (
+            part[1:-1] if part.ndim == 3 else part for part in _tails(matrix, shift)
+        )
+        # The weighted sum is that over cuts of (w_k - w_k+1) times the shifted C_k.
+        by_cut = (weights[:-1] - weights[1:])[:, None] * state * scale / weighted / weighted
+        zero = np.zeros_like(by_cut[:1])
+        by_matrix = np.concatenate([np.cumsum((by_cut * above)[::-1], axis=0)[::-1], zero])
+        by_matrix -= np.concatenate([zero, np.cumsum(by_cut * below, axis=0)])
+        by_shift = -(by_cut * below * above).sum(axis=(0, 1))
+        by_state = times(shifted(matrix, shift).swapaxes(0, 1), weights)
+        return by_state, {"T": by_matrix, "shift": by_shift}
+
+    def abundance(self, state: Array, params: Params) -> Array:
+        return np.arange(1, len(state) + 1) @ state
+
+    def output_gradient(self, name: str, state: Array, params: Params) -> Gradients:
+        if name != "abundance":
+            return super().output_gradient(name, state, params)
+        return np.arange(1, len(state) + 1)[:, None] * np.ones_like(state), {}
+
+    def unit_of(self, output: str) -> str:
+        return self.unit if output == "abundance" else "share of quadrats"
+
+    def violations(self, params: Params) -> Iterable[tuple[Array, str]]:
+        rows = len(params["T"])
+        yield np.array([rows != len(self.states)]), f"T has {rows} states, not {len(self.states)}."
+
+    def initial_state(self, start: Any = None) -> Array:
+        count = len(self.states)
+        if start is None:
+            return np.full(count, 1 / count)
+        if isinstance(start, str) and count == 5:
+            return np.array(STARTS[choose("start", start, STARTS)])
+        if isinstance(start, str) or (not isinstance(start, Mapping) and not np.iterable(start)):
+            raise InputError(f"start is the share of quadrats in each of: {listing(self.states)}.")
+        shares = super().initial_state(start)
+        if abs(shares.sum() - 1) > PRINTED_ROUNDING:
+            raise InputError(
+                f"start sums to {shares.sum():g}, but holds shares of quadrats, which sum to 1."
+            )
+        return shares / shares.sum()
+
+
+def _is_matrix(item: Any) -> bool:
+    rows = isinstance(item, list | tuple) and len(item) > 0 and np.iterable(item[0])
+    return rows or getattr(item, "ndim", 0) == 2

@@ -1,0 +1,76 @@
+"""A model from the user's own difference equations."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from graphlib import CycleError, TopologicalSorter
+from typing import Any
+
+from weeddemog.core.arguments import FrozenMap
+from weeddemog.core.domains import declared_ranges
+from weeddemog.core.equations import Equations, check_names, equation_texts
+from weeddemog.core.errors import InputError
+from weeddemog.core.symbolic import SymbolicModel
+
+
+class EquationModel(SymbolicModel):
+    """Next year's value of each state, as text.
+
+    >>> ricker = EquationModel({"N": "r * N * exp(-N / K)"}, parameters={"r": 5, "K": 100})
+
+    Equations may use + - * / ^, and exp, log, log10, sqrt, logistic, sin, cos, tanh, abs, sign,
+    min and max. Nothing in them is ever run as code, and every name is the user's own.
+
+    `outputs` names other quantities in the same way; the equations may use them. `abundance` is
+    a state or an expression, by default the sum of the states, and `unit` labels it. `ranges`
+    gives the (lowest, highest) value of any parameter. A `Control` may name a state as its stage,
+    and then removes a share of it at the start of the year.
+    """
+
+    def __init__(
+        self,
+        equations: Mapping[str, str],
+        parameters: Mapping[str, Any] | None = None,
+        *,
+        outputs: Mapping[str, str] | None = None,
+        abundance: str | None = None,
+        unit: str = "individuals",
+        ranges: Mapping[str, tuple[float, float]] | None = None,
+    ) -> None:
+        super().__init__(parameters)
+        updates = equation_texts("equations", equations)
+        if not updates:
+            raise InputError("equations needs at least one state, such as {'N': 'r * N'}.")
+        named = equation_texts("outputs", {} if outputs is None else outputs)
+        check_names(states=updates, parameters=self.parameters, outputs=named)
+        if abundance is not None:
+            self._abundance = equation_texts("abundance", {"abundance": abundance})["abundance"]
+        self.unit = unit
+        self.abundance_name = self._abundance or (
+            " + ".join(updates) if len(updates) < 3 else "total"
+        )
+        self.ranges = declared_ranges(ranges, self.parameters)
+        self._outputs = FrozenMap((name, (name, "")) for name in named)
+        self._equations = Equations(
+            states=tuple(updates),
+            parameters=tuple(self.parameters),
+            results=tuple(updates.items()),
+            definitions=_in_order_of_use(named),
+            removals=tuple((name, name) for name in updates),
+        )
+        self.linear = self._equations.is_linear()
+        if self._abundance is not None:
+            self._output_equation("abundance").symbolic()
+        self._equations.warn_of_unused(self._abundance or "")
+
+
+def _in_order_of_use(outputs: Mapping[str, str]) -> tuple[tuple[str, str], ...]:
+    from weeddemog.core.parsing import names_in
+
+    uses = {name: [n for n in names_in(text) if n in outputs] for name, text in outputs.items()}
+    try:
+        return tuple((name, outputs[name]) for name in TopologicalSorter(uses).static_order())
+    except CycleError as error:
+        raise InputError(
+            f"The outputs depend on each other: {' -> '.join(error.args[1])}."
+        ) from None

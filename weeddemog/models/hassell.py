@@ -1,0 +1,48 @@
+"""Hassell's model of one density-dependent generation a year (Buckley et al. 2001, model 1).
+
+    S' = lam S (1 + a S)^-b + k S
+
+With k = 0 the equilibrium is (lam^(1/b) - 1) / a. It is stable when 0 < b (1 - lam^(-1/b)) < 2,
+and approached monotonically when that is at most 1. With b = 1 this is Beverton and Holt's model.
+"""
+
+from typing import Any
+
+from weeddemog.core.arguments import FrozenMap
+from weeddemog.core.domains import NON_NEGATIVE, SHARE
+from weeddemog.core.equations import Equations
+from weeddemog.core.symbolic import SymbolicModel
+
+
+class Hassell(SymbolicModel):
+    """Seeds from year to year, with all density dependence in one curve.
+
+    `lam` is seeds made per seed at low density, `a` the area that a plant needs, `b` the strength
+    of competition, and `k` the share of seeds carried over in the soil. `unit` labels the
+    abundance, and should match `a`.
+
+    Controls: `seedbank` removes seeds, carried-over ones included; `early` removes seedlings
+    before they compete; `late` and `fecundity` remove seed output after competition.
+    """
+
+    abundance_name = "seeds"
+    ranges = FrozenMap({"lam": NON_NEGATIVE, "a": NON_NEGATIVE, "b": NON_NEGATIVE, "k": SHARE})
+    _equations = Equations(
+        states=("seeds",),
+        parameters=tuple(ranges),
+        definitions=(
+            ("competing", "seeds * (1 - kill_early)"),
+            (
+                "new_seeds",
+                "lam * competing * (1 + a * competing)^-b * (1 - kill_late) * (1 - kill_fecundity)",
+            ),
+        ),
+        results=(("seeds", "new_seeds + k * seeds"),),
+        stages=("early", "late", "fecundity"),
+        removals=(("seedbank", "seeds"),),
+    )
+
+    def __init__(self, *, lam: Any, a: Any, b: Any, k: Any = 0, unit: str = "seeds") -> None:
+        super().__init__(lam=lam, a=a, b=b, k=k)
+        self.unit = unit
+        self._outputs = FrozenMap({"new_seeds": ("new_seeds", unit)})

@@ -1,0 +1,167 @@
+"""Density dependence split among three processes (Buckley et al. 2001, model 2).
+
+    survival    p_s  = 1 / (1 + exp(c + d ln S))        plants N = S p_s
+    flowering   p_fl = 1 / (1 + exp(-g) N^b)
+    fecundity   f    = f_max / (1 + i N)^j
+    S' = N p_fl f + k S
+
+The paper prints j inside the bracket; the form here is the one that reproduces its Table 2.
+"""
+
+from __future__ import annotations
+
+import dataclasses
+from typing import Any, Self
+
+from weeddemog.core.arguments import Array, FrozenMap
+from weeddemog.core.domains import NON_NEGATIVE, REAL, SHARE
+from weeddemog.core.equations import Equations
+from weeddemog.core.errors import InputError
+from weeddemog.core.model import as_state
+from weeddemog.core.names import unknown
+from weeddemog.core.parameters import Params
+from weeddemog.core.symbolic import SymbolicModel
+
+
+def _logistic_limit(power: str, odds: str) -> str:
+    """The limit of 1 / (1 + odds x^power) as x vanishes: 1, 1 / (1 + odds) or 0."""
+    return f"sign({power}) * (sign({power}) + 1) / 2 + (1 - sign({power})^2) / (1 + {odds})"
+
+
+@dataclasses.dataclass(frozen=True)
+class _Process:
+    """A rate as text: at any density, at S = 1, and as the density vanishes."""
+
+    parameters: tuple[str, ...]
+    dependent: str
+    at_one_seed: str
+    limit: str
+
+
+_PROCESSES = {
+    "survival": _Process(
+        ("c", "d"),
+        "1 / (1 + exp(c) * seedlings^d)",
+        "1 / (1 + exp(c))",
+        _logistic_limit("d", "exp(c)"),
+    ),
+    "flowering": _Process(
+        ("g", "b"),
+        "1 / (1 + exp(-g) * N^b)",
+        "1 / (1 + exp(-g) * N_1^b)",
+        _logistic_limit("b", "exp(-g)"),
+    ),
+    "fecundity": _Process(
+        ("f_max", "i", "j"), "f_max / (1 + i * N)^j", "f_max / (1 + i * N_1)^j", "f_max"
+    ),
+}
+
+
+class Partitioned(SymbolicModel):
+    """Seeds from year to year, through density-dependent survival, flowering and fecundity.
+
+    `k` is the share of seeds carried over in the soil, and `unit` labels the abundance.
+
+    Controls: `seedbank` removes seeds; `early` removes seedlings before density-dependent
+    survival; `established` removes plants before flowering and fecundity; `late` removes plants
+    after competition has acted; `fecundity` lowers f_max.
+
+    The output `biomass` is relative: the plants left at the end times (1 + i N)^-j. That is our
+    assumption, since the paper plots biomass without a formula.
+    """
+
+    abundance_name = "seeds"
+    ranges = FrozenMap(
+        dict.fromkeys(("c", "d", "g", "b"), REAL)
+        | dict.fromkeys(("f_max", "i", "j", "fecundity"), NON_NEGATIVE)
+        | dict.fromkeys(("k", "survival", "flowering"), SHARE)
+    )
+    density_dependent: tuple[str, ...] = tuple(_PROCESSES)
+    """The processes that have not been switched off."""
+
+    def __init__(
+        self,
+        *,
+        c: Any,
+        d: Any,
+        g: Any,
+        b: Any,
+        f_max: Any,
+        i: Any,
+        j: Any,
+        k: Any = 0,
+        unit: str = "seeds",
+    ) -> None:
+        super().__init__(c=c, d=d, g=g, b=b, f_max=f_max, i=i, j=j, k=k)
+        self.unit = unit
+
+    def without(self, *processes: str, **constants: Any) -> Self:
+        """A copy in which some processes do not depend on density.
+
+        `without("survival")` holds survival at its value for one seed, S = 1.
+        `without(survival=0.89)` holds it at a given value, which becomes a parameter.
+        """
+        off = [*processes, *constants]
+        for name in off:
+            if not isinstance(name, str) or name not in _PROCESSES:
+                raise unknown("process", name, _PROCESSES)
+        if not off:
+            raise InputError("Name a process to switch off: survival, flowering or fecundity.")
+        unused = {name for process in constants for name in _PROCESSES[process].parameters}
+        if "survival" in off:
+            unused.add("d")
+        kept = {name: value for name, value in self.parameters.items() if name not in unused}
+        dependent = tuple(name for name in self.density_dependent if name not in off)
+        return self._copy(parameters=kept | constants, density_dependent=dependent)
+
+    def _seal(self) -> None:
+        self._equations = self._written(at_limit=False)
+        self._limit = self._written(at_limit=True)
+        plants = self.unit.replace("seeds", "plants") if "seeds" in self.unit else "plants"
+        size = "1" if "fecundity" in self.parameters else "(1 + i * N_1)^-j"
+        size = "(1 + i * N)^-j" if "fecundity" in self.density_dependent else size
+        self._outputs = FrozenMap(
+            {
+                "plants": ("N", plants),
+                "flowering_plants": ("N * p_fl", plants),
+                "new_seeds": ("new_seeds", self.unit),
+                "biomass": (f"N * (1 - kill_late) * {size}", "uncrowded plants"),
+            }
+        )
+        super()._seal()
+
+    def _written(self, at_limit: bool) -> Equations:
+        def rate(name: str) -> str:
+            process = _PROCESSES[name]
+            if name in self.density_dependent:
+                return process.limit if at_limit else process.dependent
+            return name if name in self.parameters else process.at_one_seed
+
+        lone = "survival" if "survival" in self.parameters else _PROCESSES["survival"].at_one_seed
+        return Equations(
+            states=("seeds",),
+            parameters=tuple(self.parameters),
+            definitions=(
+                ("N_1", lone),
+                ("seedlings", "seeds * (1 - kill_early)"),
+                ("p_s", rate("survival")),
+                ("N", "seedlings * p_s * (1 - kill_established)"),
+                ("p_fl", rate("flowering")),
+                ("f", rate("fecundity")),
+                ("new_seeds", "N * p_fl * f * (1 - kill_late) * (1 - kill_fecundity)"),
+            ),
+            results=(("seeds", "new_seeds + k * seeds"),),
+            stages=("early", "established", "late", "fecundity"),
+            removals=(("seedbank", "seeds"),),
+        )
+
+    # A small power such as S^0.01 is far from its limit at any density that a float can hold,
+    # so the limit is written out.
+
+    def low_density_step(self, state: Array, params: Params) -> Array:
+        return as_state(self._limit(state, params), state)
+
+    def low_density_gradient(
+        self, state: Array, params: Params, weights: Array
+    ) -> dict[str, Array]:
+        return self._limit.vjp(state, params, weights)[1]

@@ -1,0 +1,102 @@
+"""A seed bank with competition for biomass (PURE deliverable D8.3, 2015).
+
+    seedlings  N_s = emergence N_b
+    plants     N_w = survival N_s
+    biomass    M_w = N_w / (b0 + b_w N_w + b_c N_c)
+    new seeds  dS  = effort M_w / seed_weight
+    N_b' = (1 - mortality - emergence) N_b + seed_survival dS
+
+The report prints 1 / b0 in the denominator, with which its own weed would die out.
+"""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from weeddemog.core.arguments import Array, FrozenMap
+from weeddemog.core.domains import NON_NEGATIVE, POSITIVE, SHARE
+from weeddemog.core.equations import Equations
+from weeddemog.core.parameters import Params
+from weeddemog.core.symbolic import SymbolicModel
+
+
+class SeedbankBiomass(SymbolicModel):
+    """Seeds in the soil per m2, with weeds that compete with each other and with the crop.
+
+    `mortality` and `emergence` are yearly shares of the seed bank, and `survival` the share of
+    seedlings that become plants. 1 / `b0` is the biomass of a lone plant (g); `b_w` and `b_c`
+    weigh competition from weeds and from the `crop_density` crop plants per m2. `effort` is the
+    share of biomass in seeds, `seed_weight` is in g, and `seed_survival` is the share of new
+    seeds that reach the seed bank.
+
+    Controls: `seedbank` removes seeds before emergence; `early` removes seedlings; `established`
+    removes plants before they compete; `late` removes them after; `fecundity` removes new seeds.
+    """
+
+    abundance_name = "seed bank"
+    unit = "seeds per m²"
+    ranges = FrozenMap(
+        dict.fromkeys(("mortality", "emergence", "survival", "effort", "seed_survival"), SHARE)
+        | dict.fromkeys(("b0", "b_w", "b_c", "crop_density"), NON_NEGATIVE)
+        | {"seed_weight": POSITIVE}
+    )
+    _equations = Equations(
+        states=("seedbank",),
+        parameters=tuple(ranges),
+        definitions=(
+            ("N_s", "emergence * seedbank"),
+            ("N_w", "survival * N_s * (1 - kill_early) * (1 - kill_established)"),
+            ("M_w", "N_w * (1 - kill_late) / (b0 + b_w * N_w + b_c * crop_density)"),
+            ("dS", "effort * M_w * (1 - kill_fecundity) / seed_weight"),
+        ),
+        results=(("seedbank", "(1 - (mortality + emergence)) * seedbank + seed_survival * dS"),),
+        stages=("early", "established", "late", "fecundity"),
+        removals=(("seedbank", "seedbank"),),
+    )
+    _outputs = FrozenMap(
+        {
+            "seedlings": ("N_s", "seedlings per m²"),
+            "plants": ("N_w", "plants per m²"),
+            "biomass": ("M_w", "g per m²"),
+            "new_seeds": ("dS", "seeds per m²"),
+        }
+    )
+
+    def __init__(
+        self,
+        *,
+        mortality: Any,
+        emergence: Any,
+        survival: Any,
+        b0: Any,
+        b_w: Any,
+        b_c: Any,
+        crop_density: Any,
+        effort: Any,
+        seed_weight: Any,
+        seed_survival: Any,
+    ) -> None:
+        super().__init__(
+            mortality=mortality,
+            emergence=emergence,
+            survival=survival,
+            b0=b0,
+            b_w=b_w,
+            b_c=b_c,
+            crop_density=crop_density,
+            effort=effort,
+            seed_weight=seed_weight,
+            seed_survival=seed_survival,
+        )
+
+    def violations(self, params: Params) -> Iterable[tuple[Array, str]]:
+        leaving = params["emergence"] + params["mortality"]
+        yield (
+            leaving > 1,
+            f"emergence + mortality is {np.max(leaving):g}, but at most 1 can leave the seed bank.",
+        )
+        yield (
+            params["b0"] + params["b_c"] * params["crop_density"] <= 0,
+            "b0 + b_c * crop_density is 0, so a lone plant would grow without limit.",
+        )

@@ -1,0 +1,231 @@
+"""Periodic stage matrices (Caswell & Trevisan 1994; Davis et al. 2003).
+
+A crop year is a sequence of periods, and next year's stages are n' = B_m ... B_2 B_1 n. Entry
+[i,j] of a matrix goes from stage j to stage i. Derivatives come from one pass forwards and one
+backwards through the periods, so their cost is linear in the number of periods.
+"""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, Self
+
+import numpy as np
+
+from weeddemog.core.arguments import Array, FrozenMap
+from weeddemog.core.domains import declared_ranges
+from weeddemog.core.equations import Equations, check_names, equation_texts
+from weeddemog.core.errors import InputError
+from weeddemog.core.model import Gradients, PeriodicModel, as_state, distinct_names, times
+from weeddemog.core.names import choose, listing, unknown
+from weeddemog.core.parameters import Params, by_key, mean, resolve
+from weeddemog.core.rotation import Control
+from weeddemog.models.periods import PERIOD_MATRIX, Periods, bare_periods
+
+_SEED_STAGE = re.compile(r"seed(s|[_ ]?bank)?([_ ].*|\d+)?", re.IGNORECASE)
+
+
+class StageModel(PeriodicModel):
+    """A linear model of stages, with one or more matrices a year.
+
+    >>> annual = StageModel(
+    ...     stages=["seeds", "plants"],
+    ...     periods={"recruitment": [["1 - g", 0], ["g", 0]], "seed rain": [["s", "f"], [0, 0]]},
+    ...     parameters={"g": 0.5, "s": 0.8, "f": {"wheat": 1, "corn": 20}},
+    ... )
+
+    Periods are listed in the order in which they happen, and may be rectangular. Entries are
+    numbers or expressions in the parameters. A period given wholly as numbers, or as a mapping
+    from crop to such a matrix, is itself a parameter, with entries like `tillage[2,1]`.
+
+    `abundance` is a stage or an expression, by default the sum of the stages, and `unit` labels
+    it. `ranges` gives the (lowest, highest) value of any parameter.
+
+    `Control("plants", kill=0.9, after="recruitment")` removes a share of any stage after any
+    period, by default the last. The stage `seedbank` thins, before the first period, the stages
+    named `seeds`, `seed_deep` and so on.
+    """
+
+    linear = True
+    abundance_name = "stage total"
+    _gaps_allowed = False
+    """Whether a crop may lack a period that another has."""
+
+    def __init__(
+        self,
+        stages: Sequence[str],
+        periods: Mapping[str, Any],
+        parameters: Mapping[str, Any] | None = None,
+        *,
+        abundance: str | None = None,
+        unit: str = "individuals",
+        ranges: Mapping[str, tuple[float, float]] | None = None,
+    ) -> None:
+        super().__init__(parameters, states=distinct_names("stages", stages))
+        named = dict(self.parameters)
+        check_names(states=filter(str.isidentifier, self.states), parameters=named)
+        self._periods = Periods(periods, tuple(named))
+        self.parameters = named | self._periods.numeric
+        self.ranges = FrozenMap(
+            {
+                **declared_ranges(ranges, named),
+                **dict.fromkeys(self._periods.numeric, PERIOD_MATRIX),
+            }
+        )
+        self.unit = unit
+        self._seeds = np.array([bool(_SEED_STAGE.fullmatch(name)) for name in self.states])
+        offered = ("seedbank", *self.states) if self._seeds.any() else self.states
+        self.control_stages = tuple(dict.fromkeys(offered))
+        self._abundance: Equations | None = None
+        text = ""
+        if abundance is not None:
+            text = equation_texts("abundance", {"abundance": abundance})["abundance"]
+            self.abundance_name = text
+            # A stage's name need not be one that an equation can spell.
+            symbols = tuple("_stage" if name == text else name for name in self.states)
+            formula = "_stage" if text in self.states else text
+            self._abundance = Equations(symbols, tuple(named), (("abundance", formula),))
+            self._abundance.symbolic()
+        self._periods.equations.warn_of_unused(text)
+
+    @classmethod
+    def from_matrices(
+        cls,
+        matrices: Any,
+        *,
+        stages: Sequence[str] | None = None,
+        abundance: str | None = None,
+        unit: str = "individuals",
+    ) -> Self:
+        """A model whose parameters are the entries of bare matrices.
+
+        Give one matrix, a list of them for periods in order, `OneOf` either, or a mapping from
+        crop to any of those. A crop's periods may also be a mapping from name to matrix. A lone
+        matrix is the parameter `A`, and listed periods are `B1`, `B2` and so on.
+        """
+        periods = bare_periods(matrices)
+        if stages is None:
+            name, given = next(iter(periods.items()))
+            first = next(by_key(resolve(name, given, PERIOD_MATRIX, False, [])))[1]
+            columns = mean(first).shape[1]
+            stages = [f"stage_{i + 1}" for i in range(columns)]
+        model = cls.__new__(cls)
+        model._gaps_allowed = True
+        StageModel.__init__(model, stages, periods, abundance=abundance, unit=unit)
+        model._seal()
+        return model
+
+    @property
+    def periods(self) -> tuple[str, ...]:
+        """The names of the periods, in order."""
+        return self._periods.names
+
+    def matrices(self, crop: str | None = None) -> dict[str, Array]:
+        """The mean matrix of each period of a year in `crop`, in order."""
+        if crop is None and len(self.crops) > 1:
+            raise InputError(f"The matrices differ by crop, so name one: {listing(self.crops)}.")
+        params = self._table.mean_params(crop if crop is not None else next(iter(self.crops), None))
+        return {name: matrix[..., 0] for name, matrix in self._periods.matrices(params).items()}
+
+    def step(self, state: Array, params: Params) -> Array:
+        for _, factor in self._factors(params):
+            state = _times(factor, state)
+        return state
+
+    def vjp(self, state: Array, params: Params, weights: Array) -> Gradients:
+        factors, entering = self._factors(params), []
+        for _, factor in factors:
+            entering.append(state)
+            state = _times(factor, state)
+        by_matrix, by_kill = {}, {}
+        for (name, factor), before in zip(reversed(factors), reversed(entering), strict=True):
+            if factor.ndim == 3:
+                by_matrix[name] = weights[:, None] * before
+                weights = _times(factor.swapaxes(0, 1), weights)
+            else:
+                by_kill[name] = -(weights * before)[self._thinned_by(name)].sum(axis=0)
+                weights = factor * weights
+        return weights, self._periods.gradients(params, by_matrix) | by_kill
+
+    def abundance(self, state: Array, params: Params) -> Array:
+        return state.sum(axis=0) if self._abundance is None else self._abundance(state, params)[0]
+
+    def output_gradient(self, name: str, state: Array, params: Params) -> Gradients:
+        if name != "abundance":
+            return super().output_gradient(name, state, params)
+        if self._abundance is None:
+            return np.ones_like(state), {}
+        by_state, by_parameter = self._abundance.vjp(state, params, np.ones_like(state[:1]))
+        return as_state(by_state, state), by_parameter
+
+    def unit_of(self, output: str) -> str:
+        return self.unit
+
+    def violations(self, params: Params) -> Iterable[tuple[Array, str]]:
+        size, source = len(self.states), f"the year starts with {len(self.states)} stages"
+        for name, matrix in self._periods.matrices(params).items():
+            if matrix.shape[1] != size:
+                yield np.array([True]), f"{name} has {matrix.shape[1]} columns, but {source}."
+                return
+            size, source = len(matrix), f"{name} before it has {len(matrix)} rows"
+        if size != len(self.states):
+            rule = f"the year starts with {len(self.states)} stages, but ends with {size}."
+            yield np.array([True]), rule
+        yield from self._periods.violations(params)
+
+    def _seal(self) -> None:
+        super()._seal()
+        for name in () if self._gaps_allowed else self._periods.numeric:
+            for crop in self.crops:
+                if name not in self._table.cells(crop):
+                    raise InputError(f"The period {name!r} has no matrix for the crop {crop!r}.")
+
+    def _kill_name(self, control: Control, params: Params) -> str:
+        if control.stage == "seedbank" and control.after is None and self._seeds.any():
+            return "kill(seedbank)"
+        if control.stage not in self.states:
+            raise unknown("stage", control.stage, self.control_stages, "in this StageModel")
+        matrices = self._periods.matrices(params)
+        after = list(matrices)[-1] if control.after is None else control.after
+        after = choose("period", after, matrices, "for after=")
+        if len(matrices[after]) != len(self.states):
+            raise InputError(
+                f"After {after!r} the stages are not the named ones, so none is killed."
+            )
+        if self._periods.empties(after, self.states.index(control.stage)):
+            raise InputError(
+                f"There are never any {control.stage} after {after!r}, so the control would do "
+                f"nothing. Say with after= which period it follows: {listing(matrices)}."
+            )
+        return _kill_after(control.stage, after)
+
+    def _thinned_by(self, kill: str) -> Array:
+        """Which stages a kill acts on."""
+        if kill == "kill(seedbank)":
+            return self._seeds
+        return np.array([any(kill == _kill_after(s, p) for p in self.periods) for s in self.states])
+
+    def _factors(self, params: Params) -> list[tuple[str, Array]]:
+        """The year in order: period matrices, and for each control the share left of each stage."""
+
+        def kills(names: Iterable[str]) -> list[tuple[str, Array]]:
+            present = (name for name in names if name in params)
+            return [(name, 1 - self._thinned_by(name)[:, None] * params[name]) for name in present]
+
+        factors = kills(["kill(seedbank)"])
+        controlled = any(name.startswith("kill(") for name in params)
+        for period, matrix in self._periods.matrices(params).items():
+            factors.append((period, matrix))
+            if controlled:
+                factors += kills(_kill_after(stage, period) for stage in self.states)
+        return factors
+
+
+def _kill_after(stage: str, period: str) -> str:
+    return f"kill({stage} after {period})"
+
+
+def _times(factor: Array, state: Array) -> Array:
+    """A batch of matrices, or of their diagonals, times a batch of states."""
+    return factor * state if factor.ndim == 2 else times(factor, state)
