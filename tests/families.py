@@ -1,0 +1,145 @@
+"""One random model of every family, for the contract tests. A new family joins `FAMILIES`."""
+
+import itertools
+from dataclasses import dataclass
+
+import numpy as np
+from hypothesis import strategies as st
+from scipy import stats
+
+import weeddemog as wd
+
+CROPS = ("wheat", "osr", "barley")
+rotations = st.lists(st.sampled_from(CROPS), min_size=1, max_size=4)
+seeds = st.integers(0, 2**32 - 1)
+
+
+@dataclass(frozen=True)
+class Case:
+    model: wd.PeriodicModel
+    start: object
+    parameter: str
+    """A number, or an entry of a matrix, which can take any value in `span`."""
+    span: tuple[float, float]
+    control: wd.Control
+
+    @property
+    def uncertain(self):
+        low, high = self.span
+        if self.parameter.endswith("]"):  # bare matrices vary through their OneOf
+            return self.model
+        return self.model.replace({self.parameter: stats.uniform(low, high - low)})
+
+    @property
+    def outcomes(self):
+        """Every `of=` that has a meaning for the model."""
+        found = [wd.After(5, start=self.start)]
+        if not self.model.conserved:
+            found.append("growth_rate")
+        if self.model.conserved or not self.model.linear:
+            found.append("long_run")
+        return found
+
+
+def by_crop(rng, low, high):
+    return {crop: rng.uniform(low, high) for crop in CROPS}
+
+
+def hassell(rng):
+    model = wd.Hassell(lam=by_crop(rng, 3, 40), a=0.05, b=rng.uniform(0.6, 1.5), k=0.2)
+    return Case(model, 10, "a", (0.02, 0.1), wd.Control("early", kill=0.4))
+
+
+def partitioned(rng):
+    model = wd.Partitioned(
+        c=-2, d=0.48, g=7.5, b=0.88, f_max=by_crop(rng, 2e3, 6e4), i=0.05, j=1.2, k=0.1
+    )
+    return Case(model, 100, "i", (0.03, 0.08), wd.Control("established", kill=0.3))
+
+
+def seedbank(rng):
+    model = wd.SeedbankBiomass(
+        mortality=0.14,
+        emergence=by_crop(rng, 0.05, 0.3),
+        survival=0.015,
+        b0=0.0006,
+        b_w=0.0004,
+        b_c=by_crop(rng, 1e-4, 3e-3),
+        crop_density=8,
+        effort=0.2,
+        seed_weight=0.002,
+        seed_survival=0.8,
+    )
+    return Case(model, 50, "effort", (0.15, 0.3), wd.Control("seedbank", kill=0.1))
+
+
+def stages(rng):
+    model = wd.StageModel(
+        stages=["seeds", "rosettes"],
+        periods={
+            "spring": [["1 - g", 0], ["g", 0.6], [0, 0.3]],
+            "summer": [["s", 0, "f"], [0, "s^2", 0]],
+            "tillage": {crop: rng.uniform(0.1, 0.9, (2, 2)) for crop in CROPS},
+        },
+        parameters={"g": by_crop(rng, 0.1, 0.8), "s": 0.7, "f": by_crop(rng, 1, 20)},
+        abundance="seeds + 10 * s * rosettes",
+    )
+    return Case(model, [20, 3], "s", (0.4, 0.9), wd.Control("rosettes", kill=0.5, after="summer"))
+
+
+def matrices(rng):
+    model = wd.StageModel.from_matrices(
+        {
+            "wheat": [rng.uniform(0.1, 1, (3, 2)), rng.uniform(0.1, 1, (2, 3))],
+            "osr": rng.uniform(0.1, 2, (2, 2)),
+            "barley": wd.OneOf(rng.uniform(0.1, 2, (3, 2, 2))),
+        }
+    )
+    return Case(model, [5, 1], "A[1,2]", (0.2, 2), wd.Control("stage_2", kill=0.5))
+
+
+def density(rng):
+    def field_years():
+        return wd.OneOf(rng.dirichlet(np.full(3, 4), (4, 3)).swapaxes(1, 2))
+
+    pairs = {pair: field_years() for pair in itertools.product(CROPS, repeat=2)}
+    model = wd.DensityStructured.from_matrices(pairs, shift=by_crop(rng, -1, 1))
+    return Case(model, [0.6, 0.3, 0.1], "shift", (-1, 1), wd.Control(parameter="shift", add=-0.5))
+
+
+def equations(rng):
+    model = wd.EquationModel(
+        {"S": "s * (1 - gamma) * S + lambda * E", "I": "E * 0.3 + 0.2 * I"},
+        parameters={"s": 0.7, "gamma": by_crop(rng, 0.2, 0.6), "lambda": by_crop(rng, 5, 20)},
+        outputs={"E": "(gamma * S + I) / (1 + 0.01 * (gamma * S + I))"},
+    )
+    return Case(model, {"S": 30}, "s", (0.4, 0.9), wd.Control("S", kill=0.2))
+
+
+class StepOnly(wd.PeriodicModel):
+    states = ("seeds", "plants")
+
+    def step(self, state, params):
+        seeds, plants = state
+        return params["s"] * seeds + params["f"] * plants / (1 + 0.1 * plants), 0.3 * seeds
+
+
+def step_only(rng):
+    model = StepOnly(s=0.5, f=by_crop(rng, 5, 30))
+    return Case(model, [10, 2], "s", (0.3, 0.7), wd.Control(parameter="f", scale=0.8))
+
+
+FAMILIES = [hassell, partitioned, seedbank, stages, matrices, density, equations, step_only]
+
+
+def case_of(family, seed=0):
+    return family(np.random.default_rng(seed))
+
+
+def outcome_of(model, rotation, of, output="abundance"):
+    """An outcome through the plain tools, apart from any derivative or batch."""
+    if of == "growth_rate":
+        return wd.growth_rate(model, rotation).per_cycle
+    if of == "long_run":
+        return wd.long_run(model, rotation).outputs[output].mean()
+    return wd.project(model, rotation, start=of.start, years=of.years).outputs[output][-1]

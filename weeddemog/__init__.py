@@ -1,0 +1,52 @@
+"""Weed population dynamics: classical and density-structured models under crop rotations.
+
+A model says how a population changes in one crop year, and every tool works on every model.
+
+>>> import weeddemog as wd
+>>> weed = wd.Hassell(lam={"wheat": 40, "osr": 0.5}, a=0.05, b=1.2)
+>>> round(wd.growth_rate(weed, "wheat, osr").per_cycle, 6)
+20.0
+"""
+
+from weeddemog.analysis.attractor import long_run
+from weeddemog.analysis.growth import growth_rate
+from weeddemog.analysis.outcomes import After
+from weeddemog.analysis.perturbation import elasticity, sensitivity
+from weeddemog.analysis.projection import project
+from weeddemog.analysis.simulation import simulate
+from weeddemog.core.alternatives import OneOf
+from weeddemog.core.errors import InputError, UndefinedError, WeeddemogError, WeeddemogWarning
+from weeddemog.core.model import PeriodicModel
+from weeddemog.core.rotation import Control, Rotation
+from weeddemog.models.density import DensityStructured
+from weeddemog.models.equation import EquationModel
+from weeddemog.models.hassell import Hassell
+from weeddemog.models.partitioned import Partitioned
+from weeddemog.models.seedbank import SeedbankBiomass
+from weeddemog.models.stage import StageModel
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "After",
+    "Control",
+    "DensityStructured",
+    "EquationModel",
+    "Hassell",
+    "InputError",
+    "OneOf",
+    "Partitioned",
+    "PeriodicModel",
+    "Rotation",
+    "SeedbankBiomass",
+    "StageModel",
+    "UndefinedError",
+    "WeeddemogError",
+    "WeeddemogWarning",
+    "elasticity",
+    "growth_rate",
+    "long_run",
+    "project",
+    "sensitivity",
+    "simulate",
+]

@@ -1,0 +1,134 @@
+"""The population year by year, from a given start."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from weeddemog.core import limits
+from weeddemog.core.arguments import Array, whole_number
+from weeddemog.core.cycle import Cycle
+from weeddemog.core.errors import UndefinedError, warn
+from weeddemog.core.model import PeriodicModel
+from weeddemog.core.result import Result, counted, figures
+from weeddemog.core.rotation import Rotation, RotationLike, under
+from weeddemog.core.schedule import Schedule
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Trajectory(Result):
+    """States and outputs, a row a year. Row t belongs to the crop `crops[t]`."""
+
+    model: PeriodicModel
+    rotation: Rotation
+    states: Array
+    """Shape (years, states), with columns in the order of `model.states`."""
+    outputs: Mapping[str, Array]
+    """Every output, `abundance` included. Each is for the year that starts from that row."""
+
+    @property
+    def crops(self) -> tuple[str, ...]:
+        """The crop that each row belongs to."""
+        crops = self.rotation.crops
+        return tuple(crops[time % len(crops)] for time in range(len(self.states)))
+
+    def to_frame(self) -> pd.DataFrame:
+        """A row for each `time`, in years since the start, and a column for each output."""
+        import pandas as pd
+
+        labels = pd.DataFrame({"time": np.arange(len(self.states)), "crop": self.crops})
+        return pd.concat([labels, pd.DataFrame(dict(self.outputs))], axis=1)
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Projection(Trajectory):
+    """What `project` returns."""
+
+    _figure = "dynamics.projection"
+
+    @property
+    def abundance(self) -> Array:
+        """The abundance at the start and after each year."""
+        return self.outputs["abundance"]
+
+    def _headline(self) -> str:
+        first, last = figures(self.abundance[0]), figures(self.abundance[-1])
+        return (
+            f"{self.model.label()}{under(self.rotation)}: {first} at the start, {last} after "
+            f"{counted(len(self.states) - 1, 'year')}."
+        )
+
+
+def project(
+    model: PeriodicModel, rotation: RotationLike = None, *, start: Any = None, years: int = 20
+) -> Projection:
+    """Advance `start` by `years`, with every uncertain parameter at its mean.
+
+    `start` is the population that enters the rotation's first crop or, for a density-structured
+    model, the survey made in it. It is a list, a mapping by state, or a number for the first state.
+    """
+    schedule = Schedule(model, rotation)
+    years = whole_number("years", years, 0, limits.YEARS)
+    limits.check("years times states", (years + 1) * len(model.states), limits.STORED_VALUES)
+    cycle = schedule.cycle()
+    with np.errstate(all="ignore"):
+        path = cycle.path(cycle.start(start), years)
+        notes = check_path(path)
+        outputs = observe(cycle, path)
+    return Projection(
+        model=model,
+        rotation=schedule.rotation,
+        states=path[..., 0],
+        outputs=outputs,
+        notes=(*notes, *check_outputs(outputs)),
+    )
+
+
+def observe(cycle: Cycle, path: Array) -> dict[str, Array]:
+    """Every output along the path of a single run."""
+    outputs: dict[str, Array] = {}
+    for phase, year in enumerate(cycle.years[: len(path)]):
+        times = slice(phase, None, len(cycle))
+        for name, values in year.observe(path[times, :, 0].T).items():
+            outputs.setdefault(name, np.empty(len(path)))[times] = values
+    return outputs
+
+
+def check_path(path: Array, first_time: int = 0) -> list[str]:
+    """Refuse a path of shape (times, states, runs) that is not finite; warn of a negative one."""
+    broken = ~np.isfinite(path).all(axis=(1, 2))
+    negative = np.asarray((path < 0).any(axis=(1, 2)))
+    if broken.any():
+        time = int(broken.argmax())
+        before = np.abs(path[max(time - 1, 0)]).max()
+        if negative[:time].any():
+            cause = f"went negative in year {first_time + negative.argmax()}, and ran away"
+        elif (np.isinf(path[time]).any() and before > 1e100) or before > 1e150:
+            cause = "overflowed: it passed 1e308, the largest number that can be held,"
+        elif np.isinf(path[time]).any():
+            cause = "overflowed, or the model divided by zero,"
+        else:
+            cause = "became undefined (such as 0 / 0 or the log of a negative number)"
+        raise UndefinedError(f"The population {cause} in year {first_time + time}.")
+    if negative.any():
+        year = first_time + negative.argmax()
+        return [warn(f"The population is negative in year {year}: the model does not hold there.")]
+    return []
+
+
+def check_outputs(outputs: Mapping[str, Array]) -> list[str]:
+    """Warn of outputs, each with time as its last axis, that have no value at some time."""
+    notes = []
+    for name, values in outputs.items():
+        broken = ~np.isfinite(values).reshape(-1, values.shape[-1]).all(axis=0)
+        if broken.any():
+            notes.append(
+                warn(f"{name} is undefined or overflows, first in year {broken.argmax()}.")
+            )
+    return notes

@@ -1,0 +1,1 @@
+"""Hierarchical ordered-logit models of surveys."""

@@ -1,0 +1,1 @@
+"""Files in and out: tables, surveys, scenarios and saved fits."""

@@ -1,0 +1,1 @@
+"""One function for each kind of result: `draw(result, ax, **options)`."""

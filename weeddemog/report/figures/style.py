@@ -1,0 +1,106 @@
+"""What all figures share: colours safe for the colour-blind, axes, and labels that stay text."""
+
+from __future__ import annotations
+
+import textwrap
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, MaxNLocator
+
+from weeddemog.core.arguments import Array
+from weeddemog.core.result import figures
+
+BLUE, ORANGE, GREEN, PINK = "#0072B2", "#D55E00", "#009E73", "#CC79A7"
+COLOURS = (BLUE, ORANGE, GREEN, PINK, "#E69F00", "#56B4E9", "#000000")
+"""Okabe and Ito's palette, without its yellow, which is faint on white."""
+GREY = "#666666"
+SEQUENTIAL = "viridis"
+DIVERGING = "PuOr_r"
+_DASHES = ("-", "--", ":", "-.")
+_detached: ContextVar[bool] = ContextVar("detached", default=False)
+
+
+@contextmanager
+def detached() -> Iterator[None]:
+    """Inside, new figures bypass pyplot: they need no display, and are freed once unused."""
+    token = _detached.set(True)
+    try:
+        yield
+    finally:
+        _detached.reset(token)
+
+
+def new_figure(width: float = 6.4, height: float = 3.8) -> Figure:
+    """An empty figure of this size in inches."""
+    if _detached.get():
+        return Figure(figsize=(width, height), layout="constrained")
+    import matplotlib.pyplot as plt
+
+    return plt.figure(figsize=(width, height), layout="constrained")
+
+
+def axes(ax: Axes | None, width: float = 6.4, height: float = 3.8) -> Axes:
+    """`ax`, or the axes of a new figure, without the frame's top and right."""
+    ax = new_figure(width, height).add_subplot() if ax is None else ax
+    ax.spines[["top", "right"]].set_visible(False)
+    return ax
+
+
+def plain(text: object, width: int = 0) -> str:
+    """Text as matplotlib will show it to the letter, wrapped to `width` characters if given.
+
+    Every label that holds a user's words must pass through here: `$` would start mathematics,
+    and a leading `_` would hide a legend's entry.
+    """
+    shown = textwrap.fill(str(text), width, max_lines=4, placeholder=" ...") if width else str(text)
+    shown = shown.replace("$", r"\$")
+    return " " + shown if shown.startswith("_") else shown
+
+
+def label(ax: Axes, x: str, y: str, title: str = "") -> Axes:
+    """Name both axes, and give a title if there is one."""
+    ax.set_xlabel(plain(x, 64))
+    ax.set_ylabel(plain(y, 38))
+    if title:
+        ax.set_title(plain(title, 64), fontsize="medium", loc="left")
+    return ax
+
+
+def line_style(index: int) -> dict[str, Any]:
+    """The colour and dashes of the line at `index`, distinct for 28 lines."""
+    return {"color": COLOURS[index % len(COLOURS)], "linestyle": _DASHES[index // len(COLOURS) % 4]}
+
+
+def legend(ax: Axes, title: str = "") -> None:
+    """A legend that covers no data: below the axes if the figure is theirs alone."""
+    entries = ax.get_legend_handles_labels()[1]
+    options = {"frameon": False, "fontsize": "small", "title": plain(title) or None}
+    if not entries:
+        return
+    if len(ax.figure.axes) > 1:
+        ax.legend(**options)
+        return
+    longest = max(len(line) for entry in entries for line in entry.splitlines() or [""])
+    columns = max(1, min(len(entries), 70 // (longest + 8)))
+    ax.legend(loc="upper center", bbox_to_anchor=(0.5, -0.2), ncols=columns, **options)
+
+
+def value_scale(ax: Axes, values: Array, axis: str = "y") -> None:
+    """A log scale where `values` are positive and span 1000-fold, else plain numbers."""
+    shown = np.asarray(values, dtype=float)
+    shown = shown[np.isfinite(shown)]
+    if shown.size and shown.min() > 0 and shown.max() > 1000 * shown.min():
+        getattr(ax, f"set_{axis}scale")("log")
+    else:
+        getattr(ax, f"{axis}axis").set_major_formatter(FuncFormatter(lambda v, _: figures(v, 6)))
+
+
+def year_axis(ax: Axes) -> None:
+    """Ticks at whole years only."""
+    ax.xaxis.set_major_locator(MaxNLocator(integer=True))
