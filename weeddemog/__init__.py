@@ -50,3 +50,22 @@ __all__ = [
     "sensitivity",
     "simulate",
 ]
+
+_LAZY = {
+    "read_survey": "io.surveys",
+    "read_matrices": "io.matrices",
+    "fit_survey": "fitting.ordinal.fit",
+    "simulate_survey": "fitting.ordinal.simulator",
+    "cross_validate": "fitting.ordinal.validation",
+    "compare_fits": "fitting.comparison",
+    "save_fit": "io.fits",
+    "load_fit": "io.fits",
+}
+
+
+def __getattr__(name: str) -> object:
+    import importlib
+
+    if name not in _LAZY:
+        raise AttributeError(f"module 'weeddemog' has no attribute {name!r}")
+    return getattr(importlib.import_module(f"weeddemog.{_LAZY[name]}"), name)
