@@ -110,8 +110,13 @@ class _Round:
             if len(chosen):
                 self._try(chosen, now[:, chosen], period, recurs[chosen])
 
-    def _try(self, chosen: Array, guess: Array, period: int, may_double: Array) -> None:
-        """Accept stable orbits of this period, and follow period doubling from unstable ones."""
+    def _try(
+        self, chosen: Array, guess: Array, period: int, may_double: Array, doubled: bool = False
+    ) -> None:
+        """Accept stable orbits of this period, and follow period doubling from unstable ones.
+
+        A run that lingers by an unstable orbit may show no sign yet of leaving for the `doubled`.
+        """
         cycle = self.cycle.take(chosen)
         state, converged = _solve(cycle, guess, period)
         self._find_extinct(chosen, state)
@@ -125,7 +130,7 @@ class _Round:
         self.orbits.record(self.runs[chosen[escaped]], kind="unbounded")
         open_ &= converged & ~escaped
         stable = np.abs(felt) <= 1 + _MARGIN
-        accepted = open_ & stable & self._approaches(chosen, state, period, felt)
+        accepted = open_ & stable & (doubled or self._approaches(chosen, state, period, felt))
         shortest = _shortest_period(path[:: len(cycle)])
         for length in np.unique(shortest[accepted]):
             group = np.flatnonzero(accepted & (shortest == length))
@@ -140,7 +145,7 @@ class _Round:
         flipped = open_ & ~stable & (felt.real < 0) & (felt.imag == 0) & may_double
         if flipped.any() and 2 * period <= self.longest:
             kicked = state[:, flipped] + cycle.model.tangent(1e-4 * state[:, flipped])
-            self._try(chosen[flipped], kicked, 2 * period, may_double[flipped])
+            self._try(chosen[flipped], kicked, 2 * period, may_double[flipped], doubled=True)
 
     def _approaches(self, chosen: Array, state: Array, period: int, multiplier: Array) -> Array:
         """Whether the run is closing in on the solved orbit, and not on another attractor."""

@@ -110,12 +110,11 @@ def _value(name: str, key: Key, value: Any, domain: Domain, notes: list[str]) ->
         return domain.accept(name, where, value, notes)
     if domain.ndim:
         raise InputError(f"{name}{where} must be a matrix, or OneOf several, not a distribution.")
-    try:
-        centre = float(value.mean())
-    except TypeError:
+    if callable(value) or not callable(value.mean) or np.ndim(value.mean()) > 0:
         raise InputError(
             f"{name}{where} needs a frozen distribution of one number, such as norm(5, 1)."
-        ) from None
+        )
+    centre = float(value.mean())
     if not domain.holds(np.asarray(centre)):
         raise InputError(domain.complaint(f"The mean of {name}{where}", centre))
     return value
