@@ -54,8 +54,8 @@ def read_bytes(path: PathLike) -> bytes:
         raise InputError(f"Expected the path of a file, not {brief(path)}.")
     try:
         with open(os.path.expanduser(path), "rb") as file:
-            check_size(file_name(path), os.fstat(file.fileno()).st_size)
-            data = _read_all(file, file_name(path))
+            check_size(file_name(path), size := os.fstat(file.fileno()).st_size)
+            data = file.read(size) if size else _read_all(file, file_name(path))  # A pipe has none.
     except FileNotFoundError:
         raise InputError(f"There is no file {os.fspath(path)!r}.") from None
     except InputError:

@@ -1,0 +1,214 @@
+"""The cells of a file before any row is taken as the header, in one form for every format.
+
+A column holds each distinct cell once, and a code for each row. Text is then trimmed, folded or
+parsed once for each distinct cell, which is what makes millions of rows quick.
+"""
+
+from __future__ import annotations
+
+import dataclasses
+import datetime
+import itertools
+import re
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from weeddemog.core import limits
+from weeddemog.core.arguments import Array
+from weeddemog.core.names import fold
+
+MOST_ROWS = 20_000_000
+MOST_COLUMNS = 16_384
+MOST_CELLS = 200_000_000
+HEAD_ROWS = 200
+"""How many rows are looked at to find the separator and the header."""
+
+Cell = str | int | float
+"""Trimmed text, or a number that the source itself held as one. A missing cell is `""`."""
+
+_PIECE = 1 << 15
+_INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060"))
+
+
+@dataclass(frozen=True, eq=False)
+class Column:
+    """Row `i` holds `cells[codes[i]]`, and every one of `cells` is in some row."""
+
+    codes: Array
+    cells: Sequence[Cell]
+    levels: tuple[str, ...] = ()
+    """The levels of an R factor or a pandas categorical, in their order, used or not."""
+    ordered: bool = False
+
+    @classmethod
+    def of(cls, values: Any) -> Column:
+        """The column that holds `values`, a Series or a sequence."""
+        series = values if isinstance(values, pd.Series) else pd.Series(values, dtype=object)
+        if series.dtype == object and pd.api.types.infer_dtype(series) != "string":
+            series = pd.Series([to_cell(value) for value in series], dtype=object)
+        codes, distinct = pd.factorize(series, use_na_sentinel=False)
+        column = cls(
+            codes.astype(code_type(len(distinct))), [to_cell(value) for value in distinct.tolist()]
+        )
+        if not isinstance(series.dtype, pd.CategoricalDtype):
+            return column
+        levels = tuple(to_text(to_cell(level)) for level in series.cat.categories)
+        return dataclasses.replace(column, levels=levels, ordered=bool(series.cat.ordered))
+
+    @classmethod
+    def joined(cls, parts: Iterable[Column]) -> Column:
+        """The rows of `parts`, one after another."""
+        places: dict[Cell, int] = {}
+        codes = []
+        for part in parts:
+            new = np.array([places.setdefault(cell, len(places)) for cell in part.cells])
+            codes.append(spread(new.astype(code_type(len(places))), part.codes))
+        return cls(np.concatenate(codes), list(places))
+
+    def take(self, index: Array | slice) -> Column:
+        """Some of the rows."""
+        codes = self.codes[index]
+        if isinstance(index, slice) and index.stop is None and len(self.cells) > 1:
+            # Only the cells of the few rows cut off can have gone out of use.
+            used = np.ones(len(self.cells), dtype=bool)
+            for code in set(self.codes[: index.start].tolist()):
+                used[code] = (codes == code).any()
+        else:
+            used = np.bincount(codes, minlength=len(self.cells)) > 0
+        if used.all():
+            return dataclasses.replace(self, codes=codes)
+        codes = spread((np.cumsum(used) - 1).astype(codes.dtype), codes)
+        cells = list(itertools.compress(self.cells, used))
+        return dataclasses.replace(self, codes=codes, cells=cells)
+
+    def map(self, function: Callable[[Any], Any], dtype: Any) -> Array:
+        """`function` of each row's cell."""
+        return spread(np.array([function(cell) for cell in self.cells], dtype=dtype), self.codes)
+
+    def text(self, index: int) -> str:
+        """One row's cell."""
+        return to_text(self.cells[self.codes[index]])
+
+    def first(self, cells: Iterable[Cell]) -> int:
+        """The first row that holds one of `cells`."""
+        return int(self.map(set(cells).__contains__, bool).argmax())
+
+    @property
+    def empty(self) -> bool:
+        return all(cell == "" for cell in self.cells)
+
+
+@dataclass(frozen=True, eq=False)
+class Sheet:
+    """All the cells of one table's source."""
+
+    name: str
+    columns: list[Column]
+    rows: Array
+    """The number of each row in the file, as a spreadsheet shows it."""
+    header: list[str] | None = None
+    """The names of the columns, if the source keeps them apart from its rows."""
+    notes: tuple[str, ...] = ()
+    separator: str = ""
+    widths: Array | None = None
+    """In a text file, how many cells each row was written with."""
+    prose: frozenset[int] = frozenset()
+    """The rows whose commas look like those of a sentence."""
+    quoted: bool = False
+    """Whether the rows of a text file start with a quote."""
+
+    def take(self, index: Array | slice) -> Sheet:
+        """Some of the rows."""
+        return dataclasses.replace(
+            self,
+            columns=[column.take(index) for column in self.columns],
+            rows=self.rows[index],
+            widths=None if self.widths is None else self.widths[index],
+        )
+
+    def head(self, count: int = HEAD_ROWS) -> list[list[str]]:
+        """The first rows, as text."""
+        return [[c.text(i) for c in self.columns] for i in range(min(count, len(self.rows)))]
+
+    def without_empty_rows(self) -> Sheet:
+        if not all("" in column.cells for column in self.columns):
+            return self
+        filled = np.zeros(len(self.rows), dtype=bool)
+        for column in self.columns:
+            filled |= column.map(lambda cell: cell != "", bool)
+        return self.take(filled)
+
+
+def from_frame(frame: pd.DataFrame, name: str) -> Sheet:
+    """The cells of a DataFrame. An index that has a name, or holds names, gives first columns."""
+    check_shape(name, *frame.shape)
+    header = [
+        " ".join(to_text(to_cell(part)) for part in (key if isinstance(key, tuple) else [key]))
+        for key in frame.columns
+    ]
+    columns = [Column.of(frame.iloc[:, j]) for j in range(frame.shape[1])]
+    for level, label in reversed(list(enumerate(frame.index.names))):
+        values = frame.index.get_level_values(level)
+        if label not in frame.columns and (label is not None or values.dtype.kind not in "iu"):
+            header.insert(0, to_text(to_cell(label)))
+            columns.insert(0, Column.of(pd.Series(values)))
+    return Sheet(name, columns, np.arange(1, len(frame) + 1), [text.strip() for text in header])
+
+
+def code_type(count: int) -> np.dtype[Any]:
+    """The smallest type of integer for this many codes, and -1."""
+    return np.min_scalar_type(-count - 1)
+
+
+def spread(values: Array, codes: Array) -> Array:
+    """`values[codes]`, in pieces small enough for the processor's cache."""
+    result = np.empty(len(codes), dtype=values.dtype)
+    for start in range(0, len(codes), _PIECE):
+        piece = slice(start, start + _PIECE)
+        values.take(codes[piece], out=result[piece], mode="wrap")
+    return result
+
+
+def check_shape(name: str, rows: int, columns: int) -> None:
+    """Refuse a table of this size, if it is above the limits."""
+    limits.check(f"rows in {name}", rows, MOST_ROWS)
+    limits.check(f"columns in {name}", columns, MOST_COLUMNS)
+    limits.check(f"cells in {name}", rows * columns, MOST_CELLS)
+
+
+def to_cell(value: Any) -> Cell:
+    """What a workbook, R or pandas holds, as a cell."""
+    if isinstance(value, str):
+        text = (value if value.isascii() else value.translate(_INVISIBLE)).strip()
+        # ="007" is how exports stop a spreadsheet from dropping the zeros.
+        return text[2:-1] if text.startswith('="') and text.endswith('"') else text
+    if isinstance(value, float):
+        return "" if value != value else float(value)
+    if value is None or value is pd.NA or value is pd.NaT:
+        return ""
+    if isinstance(value, bool | np.bool_):
+        return str(value).upper()
+    if isinstance(value, Integral):
+        return int(value)
+    if isinstance(value, Real):
+        return to_cell(float(value))
+    if isinstance(value, datetime.datetime):
+        return value.isoformat(" ").removesuffix(" 00:00:00")
+    return to_cell(value.decode(errors="replace") if isinstance(value, bytes) else str(value))
+
+
+def to_text(cell: Cell) -> str:
+    """A cell as a spreadsheet shows it: the number 7.0 is `7`."""
+    if isinstance(cell, float) and cell.is_integer() and abs(cell) < 1e16:
+        return str(int(cell))
+    return str(cell)
+
+
+def squash(name: str) -> str:
+    """The form under which `Next state`, `next_state` and `NextState` are the same header."""
+    return re.sub(r"[ _.]|(?<!t)-|-(?!\d)", "", fold(name))  # The minus of `t-1` stays.
