@@ -11,9 +11,13 @@ A model says how a population changes in one crop year, and every tool works on 
 from weeddemog.analysis.attractor import long_run
 from weeddemog.analysis.growth import growth_rate
 from weeddemog.analysis.outcomes import After
+from weeddemog.analysis.pairings import pairings
 from weeddemog.analysis.perturbation import elasticity, sensitivity
 from weeddemog.analysis.projection import project
+from weeddemog.analysis.ranking import rank_rotations
+from weeddemog.analysis.search import search_rotations
 from weeddemog.analysis.simulation import simulate
+from weeddemog.analysis.transients import project_pairings
 from weeddemog.core.alternatives import OneOf
 from weeddemog.core.errors import InputError, UndefinedError, WeeddemogError, WeeddemogWarning
 from weeddemog.core.model import PeriodicModel
@@ -46,7 +50,11 @@ __all__ = [
     "elasticity",
     "growth_rate",
     "long_run",
+    "pairings",
     "project",
+    "project_pairings",
+    "rank_rotations",
+    "search_rotations",
     "sensitivity",
     "simulate",
 ]

@@ -84,6 +84,8 @@ def test_the_start_chooses_among_attractors():
     allee = wd.EquationModel({"N": "r * N^2 / (1 + N^2)"}, {"r": 2.5})
     assert wd.long_run(allee, start=0.499).kind == "extinct"
     assert wd.long_run(allee, start=0.501).abundance == pytest.approx(2)
+    assert wd.sensitivity(allee.starting_at(0.4)).value == 0
+    assert wd.sensitivity(allee.starting_at(5)).value == pytest.approx(2)
     assert wd.growth_rate(allee).per_year == 0
 
 

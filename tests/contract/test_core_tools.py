@@ -153,7 +153,7 @@ def _means(values):
 
 @pytest.mark.parametrize("vary", ["replicate", "year"])
 def test_a_seed_fixes_a_simulation_on_any_executor(family, vary):
-    options = {"years": 4, "replicates": 5_010, "vary": vary}
+    options = {"years": 4, "replicates": 10_010, "vary": vary}
     model = case_of(family).uncertain
     here = wd.simulate(model, ROTATION, seed=3, **options)
     with ThreadPoolExecutor(2) as pool:

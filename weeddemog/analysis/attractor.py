@@ -125,8 +125,11 @@ def long_run(model: PeriodicModel, rotation: RotationLike = None, *, start: Any 
     )
 
 
-def mean_outputs(cycle: Cycle, orbits: Orbits, output: str) -> Array:
-    """The mean of an output over each run's attractor: inf if unbounded, NaN if undefined."""
+def mean_outputs(cycle: Cycle, orbits: Orbits, output: str, weights: Array | None = None) -> Array:
+    """The mean of an output over each run's attractor: inf if unbounded, NaN if undefined.
+
+    `weights`, of shape (years of the rotation, runs), multiply the output.
+    """
     means = np.where(orbits.kind == "unbounded", np.inf, np.nan)
     rotations = np.where(orbits.kind == "aperiodic", SAMPLE_ROTATIONS, orbits.period)
     rotations[orbits.kind == "extinct"] = 1
@@ -137,7 +140,8 @@ def mean_outputs(cycle: Cycle, orbits: Orbits, output: str) -> Array:
             part, total = cycle.take(runs), np.zeros(len(runs))
             state = np.where(orbits.kind[runs] == "extinct", 0, orbits.state[:, runs])
             for time in range(count * len(cycle)):
-                total += part[time].output(output, state)
+                weight = 1 if weights is None else weights[time % len(cycle), runs]
+                total += weight * part[time].output(output, state)
                 state = np.where(orbits.kind[runs] == "extinct", 0, part[time].step(state))
             means[runs] = total / (count * len(cycle))
     return means

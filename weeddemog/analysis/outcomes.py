@@ -19,7 +19,7 @@ from weeddemog.analysis.settling import settle
 from weeddemog.core import limits
 from weeddemog.core.arguments import Array, brief, whole_number
 from weeddemog.core.cycle import Cycle
-from weeddemog.core.errors import InputError, UndefinedError
+from weeddemog.core.errors import InputError, UndefinedError, warn
 from weeddemog.core.model import PeriodicModel
 from weeddemog.core.names import choose, unknown
 from weeddemog.core.result import counted
@@ -60,6 +60,15 @@ class Outcome(ABC):
         """Shape (runs,). A run that overflows or is unbounded gives inf, and an undefined one
         NaN; a tool must say so."""
 
+    @property
+    def yearly_label(self) -> str:
+        """The label of `yearly`."""
+        return self.label.replace("per cycle", "per year") if self.output is None else self.label
+
+    def yearly(self, cycle: Cycle) -> Array:
+        """`values`, in the form that compares rotations of any length: growth is per year."""
+        return growth_rates(cycle, len(cycle)) if self.output is None else self.values(cycle)
+
     def gradients(self, cycle: Cycle) -> tuple[Array, YearGradients]:
         """The values and their gradients. Raises `UndefinedError` if any run has none."""
         with np.errstate(all="ignore"):
@@ -80,6 +89,19 @@ class Outcome(ABC):
 
     @abstractmethod
     def _gradients(self, cycle: Cycle) -> tuple[Array, YearGradients]: ...
+
+
+def missing_values(values: Array, what: str) -> list[str]:
+    """Warnings for the runs, called `what`, in which an outcome is not a finite number."""
+    counts = {
+        "unbounded, or overflows, and is given as inf": np.isinf(values).sum(),
+        "undefined, and is given as NaN": np.isnan(values).sum(),
+    }
+    return [
+        warn(f"In {count:,} of {counted(values.size, what)} the outcome is {fate}.")
+        for fate, count in counts.items()
+        if count
+    ]
 
 
 def outcome(model: PeriodicModel, of: Of = None, output: str | None = None) -> Outcome:

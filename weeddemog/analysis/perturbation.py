@@ -149,8 +149,11 @@ def _largest_first(rows: pd.DataFrame, column: str) -> pd.DataFrame:
 
 def _notes(rows: pd.DataFrame, result: float, of: str | After) -> tuple[str, ...]:
     if result == 0:
-        advice = ' The weed dies out; of="growth_rate" shows how fast.' if of == "long_run" else ""
-        return (f"The outcome is 0, so it has no elasticities.{advice}",)
+        advice = (
+            ' The weed dies out: of="growth_rate" shows how fast. If it would persist from another'
+            " start, use model.starting_at(start)."
+        )
+        return ("The outcome is 0, so it has no elasticities." + advice * (of == "long_run"),)
     zero = rows[(rows["value"] == 0) & (rows["sensitivity"] != 0)]
     zero = zero[[not split_entry(name)[1] for name in zero["parameter"]]] if len(zero) else zero
     return tuple(

@@ -18,12 +18,10 @@ from weeddemog.core.cycle import Year
 from weeddemog.core.draws import cell_label, draw, uncertain_cells
 from weeddemog.core.model import PeriodicModel
 from weeddemog.core.names import choose
-from weeddemog.core.parallel import chunks, run_tasks
+from weeddemog.core.parallel import chunks, run_tasks, runs_per_task
 from weeddemog.core.rotation import RotationLike
 from weeddemog.core.schedule import Schedule
 
-_RUNS_PER_TASK = 5_000
-_STATES_PER_TASK = 1_000_000
 _DRAWS_AT_ONCE = 20_000
 
 
@@ -52,8 +50,8 @@ def simulate(
     vary = choose("option", vary, ("replicate", "year"), "for vary=")
     stored = (years + 1) * replicates * len(model.output_names)
     limits.check("years times replicates times outputs", stored, limits.STORED_VALUES)
-    state = model.initial_state(start)
-    parts = chunks(replicates, max(1, min(_RUNS_PER_TASK, _STATES_PER_TASK // len(state))))
+    state = model._first_state(start)
+    parts = chunks(replicates, runs_per_task(len(state)))
     tasks = [
         (schedule, state, years, part.stop - part.start, vary, child)
         for part, child in zip(parts, seed_sequence(seed).spawn(len(parts)), strict=True)

@@ -62,6 +62,52 @@ class Year:
 
 
 @dataclass(frozen=True)
+class MixedYear(Year):
+    """A year whose runs have different kinds of parameters. It has no gradients."""
+
+    kinds: Sequence[Year]
+    chosen: Array
+
+    @property
+    def size(self) -> int:
+        return len(self.chosen)
+
+    def take(self, runs: Array | slice) -> Year:
+        return MixedYear(self.model, {}, self.kinds, self.chosen[runs])
+
+    def step(self, state: Array) -> Array:
+        return self._each(Year.step, state)
+
+    def jvp(self, state: Array, direction: Array) -> Array:
+        return self._each(Year.jvp, state, direction)
+
+    def low_density_step(self, state: Array) -> Array:
+        return self._each(Year.low_density_step, state)
+
+    def output(self, name: str, state: Array) -> Array:
+        return self._each(lambda year, part: year.output(name, part), state)[0]
+
+    def _each(self, method: Callable[..., Array], *arrays: Array) -> Array:
+        result = np.empty(arrays[0].shape)
+        for kind in np.unique(self.chosen):
+            runs = self.chosen == kind
+            result[:, runs] = method(self.kinds[kind], *(array[:, runs] for array in arrays))
+        return result
+
+
+def mix(kinds: Sequence[Year], chosen: Array) -> Year:
+    """The year in which run i is the single run `kinds[chosen[i]]`."""
+    shapes = [{name: value.shape for name, value in kind.params.items()} for kind in kinds]
+    if any(shape != shapes[0] for shape in shapes):
+        return MixedYear(kinds[0].model, {}, kinds, chosen)
+    params = {}
+    for name in shapes[0]:
+        table = np.concatenate([kind.params[name] for kind in kinds], axis=-1)
+        params[name] = table[..., :1] if (table == table[..., :1]).all() else table[..., chosen]
+    return Year(kinds[0].model, params)
+
+
+@dataclass(frozen=True)
 class Cycle:
     """The years of one rotation, in the order in which they happen, for `size` runs."""
 
@@ -82,7 +128,7 @@ class Cycle:
 
     def start(self, start: Any = None) -> Array:
         """The same first state for every run."""
-        return np.repeat(self.model.initial_state(start)[:, None], self.size, axis=1)
+        return np.repeat(self.model._first_state(start)[:, None], self.size, axis=1)
 
     def advance(self, state: Array, rotations: int = 1) -> Array:
         """The state after whole rotations."""

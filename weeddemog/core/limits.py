@@ -11,6 +11,12 @@ EQUATION_DEPTH = 30
 EQUATIONS = 500
 ROTATION_YEARS = 10_000
 YEARS = 1_000_000
+BATCH_VALUES = 20_000_000
+"""Runs times states that are advanced at once."""
+PAIRINGS = 5_000_000
+SEARCH_CROPS = 100
+SEARCH_YEARS = 60
+SEARCHED_ROTATIONS = 5_000_000
 STORED_VALUES = 400_000_000
 """Years times replicates times outputs, or years times states: 3.2 GB."""
 

@@ -17,11 +17,12 @@ import numpy as np
 
 from weeddemog.core import numerical
 from weeddemog.core.alternatives import OneOf
-from weeddemog.core.arguments import Array, FrozenMap, brief, numbers
+from weeddemog.core.arguments import Array, FrozenMap, brief, numbers, read_only
 from weeddemog.core.domains import ANY, Domain
 from weeddemog.core.errors import InputError, UndefinedError, warn
 from weeddemog.core.names import listing, unknown
 from weeddemog.core.parameters import Params, resolve
+from weeddemog.core.result import sentence
 from weeddemog.core.rotation import Control
 from weeddemog.core.table import ParameterTable
 
@@ -77,6 +78,8 @@ class PeriodicModel(metaclass=_Sealing):
     """Each parameter's value, or its mapping from crop to value."""
     notes: tuple[str, ...] = ()
     """What was repaired or assumed when the model was built."""
+    default_start: Array | None = None
+    """Where tools start when they are not told. Set it with `starting_at`."""
     _table: ParameterTable
 
     def __init__(
@@ -224,8 +227,7 @@ class PeriodicModel(metaclass=_Sealing):
         unit = self.unit_of(output)
         if unit == name or unit.startswith(f"{name} per "):
             name, unit = unit, ""
-        if capital and len(name.split()[0]) > 2:  # a short name is a symbol, and keeps its case
-            name = name[0].upper() + name[1:]
+        name = sentence(name) if capital else name
         return f"{name}{when} ({unit})" if unit else name + when
 
     def replace(self, joint: OneOf | Mapping[str, Any] | None = None, /, **changes: Any) -> Self:
@@ -240,6 +242,13 @@ class PeriodicModel(metaclass=_Sealing):
             raise InputError(f"replace takes names and values, like lam=20, not {brief(joint)}.")
         return self._copy(parameters=self._table.changed({**(joint or {}), **changes}))
 
+    def starting_at(self, start: Any) -> Self:
+        """A copy whose default start is `start`.
+
+        Where a model has several attractors, this chooses the one that `of="long_run"` means.
+        """
+        return self._copy(default_start=read_only(self.initial_state(start)))
+
     def __repr__(self) -> str:
         values = ", ".join(f"{name}={_shown(value)}" for name, value in self.parameters.items())
         return "\n".join([f"{type(self).__name__}({values})", *self.notes])
@@ -253,6 +262,11 @@ class PeriodicModel(metaclass=_Sealing):
         raise AttributeError("A model cannot be changed; use .replace() for a changed copy.")
 
     # The machinery behind those.
+
+    def _first_state(self, start: Any) -> Array:
+        if start is None and self.default_start is not None:
+            return self.default_start
+        return self.initial_state(start)
 
     def _domain(self, name: str) -> Domain:
         given = self.ranges.get(name, ANY)

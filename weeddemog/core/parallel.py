@@ -45,6 +45,11 @@ def run_tasks(
         raise
 
 
+def runs_per_task(states: int) -> int:
+    """How many runs of a model with this many states make a batch that is quick but not large."""
+    return max(1, min(10_000, 2_000_000 // (states * min(states, 8))))
+
+
 def chunks(total: int, size: int) -> list[slice]:
     """Consecutive slices of at most `size` that cover `total` items."""
     return [slice(first, min(first + size, total)) for first in range(0, total, size)]

@@ -75,6 +75,11 @@ def figures(value: complex, digits: int = 4) -> str:
     return f"{value + 0.0:.{digits}g}"
 
 
+def sentence(text: str) -> str:
+    """`text` with a capital, unless it starts with a short symbol, which keeps its case."""
+    return text[0].upper() + text[1:] if len(text.partition(" ")[0]) > 2 else text
+
+
 def counted(count: int, noun: str) -> str:
     """`1 year`, `2,000 years`."""
     return f"{count:,} {noun}{'' if count == 1 else 's'}"

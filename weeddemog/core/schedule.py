@@ -14,7 +14,7 @@ from weeddemog.core.errors import InputError
 from weeddemog.core.model import PeriodicModel
 from weeddemog.core.names import listing
 from weeddemog.core.parameters import Params
-from weeddemog.core.rotation import Control, Rotation, RotationLike
+from weeddemog.core.rotation import ANY_CROP, Control, Rotation, RotationLike
 from weeddemog.core.table import Cell, fits
 
 Change = tuple[Control, Array]
@@ -37,73 +37,36 @@ class Slot:
         return {"year": self.year, "crop": self.crop, **previous}
 
 
-class Schedule:
-    """The steps of a rotation in the order in which they happen.
+def as_changes(controls: Sequence[Control]) -> list[Change]:
+    """Controls at their own strengths."""
+    return [(c, np.asarray(c.strength, dtype=float)[..., None]) for c in controls]
 
-    The first state belongs to the first crop. A seed model's first step is therefore that crop's
-    year, and a survey model's first step leads into the second crop and counts as year 2.
-    """
 
-    def __init__(self, model: PeriodicModel, rotation: RotationLike = None) -> None:
+class YearMaker:
+    """Turns a model's parameters and some controls into the values of one year."""
+
+    def __init__(self, model: PeriodicModel) -> None:
         if not isinstance(model, PeriodicModel):
             advice = " Pass its .model." if hasattr(model, "model") else ""
             raise InputError(f"Expected a model, not {brief(model)}.{advice}")
-        if rotation is None and len(model.crops) > 1:
-            raise InputError(
-                f"The model differs by crop ({listing(model.crops)}), so it needs a rotation, "
-                f"such as {', '.join(model.crops[:2])!r}."
-            )
         self.model = model
-        if rotation is None:
-            rotation = model.crops or Rotation()
-        self.rotation = rotation if isinstance(rotation, Rotation) else Rotation(rotation)
-        self.slots = [self._slot(time) for time in range(len(self.rotation))]
-        self.controls: list[Change] = [
-            (control, np.asarray(control.strength, dtype=float)[..., None])
-            for control in self.rotation.controls
-        ]
-
-    def _slot(self, time: int) -> Slot:
-        crops, table = self.rotation.crops, self.model._table
-        if not self.model.between_surveys:
-            return Slot(time + 1, crops[time], None, table.cells(crops[time]))
-        into = (time + 1) % len(crops)
-        return Slot(into + 1, crops[into], crops[time], table.cells((crops[time], crops[into])))
-
-    def crops(self, rows: int) -> list[str]:
-        """The crop that each of the first `rows` states belongs to."""
-        return [self.rotation.crops[time % len(self.rotation)] for time in range(rows)]
-
-    def cycle(
-        self, values: Mapping[Cell, Array] | None = None, changes: Sequence[Change] | None = None
-    ) -> Cycle:
-        """Runs with these `values` in place of the means, and `changes` in place of `controls`.
-
-        To vary a parameter from run to run, put a `Control(parameter=, value=)` and its values
-        before `controls`. Values that are out of range are refused.
-        """
-        changes = self.controls if changes is None else changes
-        years = [self.year(slot, values, changes) for slot in self.slots]
-        for control, _ in changes:
-            self._check_acts(control, years)
-        for slot, year in zip(self.slots, years, strict=True) if values or changes else ():
-            for broken, rule in self.violations(year.params):
-                if np.any(broken):
-                    raise InputError(
-                        f"Impossible parameters in {slot.crop} (year {slot.year}): {rule}"
-                    )
-        return Cycle(self.model, years, max(year.size for year in years))
 
     def year(
         self, slot: Slot, values: Mapping[Cell, Array] | None, changes: Sequence[Change]
     ) -> Year:
-        """One year of `cycle`, unchecked."""
+        """One year with these `values` in place of the means, and these controls. Unchecked."""
         means, values = self.model._table.means, values or {}
         params = {name: values.get(cell, means[cell]) for name, cell in slot.cells.items()}
         for control, strength in changes:
             if control.applies(slot.year, slot.crop):
                 self._apply(control, strength, params)
         return Year(self.model, params)
+
+    def check(self, year: Year, where: str) -> None:
+        """Refuse a year in which any run's values are impossible."""
+        for broken, rule in self.violations(year.params):
+            if np.any(broken):
+                raise InputError(f"Impossible parameters{where}: {rule}")
 
     def domain(self, name: str) -> Domain:
         """The domain of a parameter of the model, or of the share that a control kills."""
@@ -144,6 +107,50 @@ class Schedule:
         else:
             new = old * strength if control.action == "scale" else old + strength
         params[name] = domain.with_entry(params[name], index, new) if index else new
+
+
+class Schedule(YearMaker):
+    """The steps of a rotation in the order in which they happen.
+
+    The first state belongs to the first crop. A seed model's first step is therefore that crop's
+    year, and a survey model's first step leads into the second crop and counts as year 2.
+    """
+
+    def __init__(self, model: PeriodicModel, rotation: RotationLike = None) -> None:
+        super().__init__(model)
+        if rotation is None and len(model.crops) > 1:
+            raise InputError(
+                f"The model differs by crop ({listing(model.crops)}), so it needs a rotation, "
+                f"such as {', '.join(model.crops[:2])!r}."
+            )
+        if rotation is None:
+            rotation = model.crops or Rotation()
+        self.rotation = rotation if isinstance(rotation, Rotation) else Rotation(rotation)
+        self.slots = [self._slot(time) for time in range(len(self.rotation))]
+        self.controls = as_changes(self.rotation.controls)
+
+    def _slot(self, time: int) -> Slot:
+        crops, table = self.rotation.crops, self.model._table
+        if not self.model.between_surveys:
+            return Slot(time + 1, crops[time], None, table.cells(crops[time]))
+        into = (time + 1) % len(crops)
+        return Slot(into + 1, crops[into], crops[time], table.cells((crops[time], crops[into])))
+
+    def cycle(
+        self, values: Mapping[Cell, Array] | None = None, changes: Sequence[Change] | None = None
+    ) -> Cycle:
+        """Runs with these `values` in place of the means, and `changes` in place of `controls`.
+
+        To vary a parameter from run to run, put a `Control(parameter=, value=)` and its values
+        before `controls`. Values that are out of range are refused.
+        """
+        changes = self.controls if changes is None else changes
+        years = [self.year(slot, values, changes) for slot in self.slots]
+        for control, _ in changes:
+            self._check_acts(control, years)
+        for slot, year in zip(self.slots, years, strict=True) if values or changes else ():
+            self.check(year, f" in {slot.crop} (year {slot.year})" * (slot.crop != ANY_CROP))
+        return Cycle(self.model, years, max(year.size for year in years))
 
     def _check_acts(self, control: Control, years: Sequence[Year]) -> None:
         """Refuse a control of a parameter that none of the control's years has."""

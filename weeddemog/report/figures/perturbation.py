@@ -43,10 +43,7 @@ def row_labels(rows: pd.DataFrame, years: int) -> list[str]:
 
 def signed_bars(ax: Axes | None, labels: Sequence[str], values: np.ndarray) -> Axes:
     """Horizontal bars from the top down: orange raises the outcome, blue lowers it."""
-    ax = style.axes(ax, height=1.4 + 0.24 * max(len(labels), 3))
-    places = np.arange(len(labels))
+    ax, places = style.category_axes(ax, labels)
     ax.barh(places, values, color=[style.ORANGE if value > 0 else style.BLUE for value in values])
-    ax.set_yticks(places, [style.plain(text, 40) for text in labels], fontsize="small")
-    ax.set_ylim(max(len(labels), 1) - 0.4, -0.6)
     ax.axvline(0, color=style.GREY, linewidth=0.8)
     return ax

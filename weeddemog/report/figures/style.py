@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import textwrap
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import Any
@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.layout_engine import ConstrainedLayoutEngine as Constrained
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from weeddemog.core.arguments import Array
@@ -52,6 +53,19 @@ def axes(ax: Axes | None, width: float = 6.4, height: float = 3.8) -> Axes:
     return ax
 
 
+def category_axes(
+    ax: Axes | None, names: Sequence[object], row: float = 0.24, extra: float = 0
+) -> tuple[Axes, Array]:
+    """Axes with a named row for each of `names`, from the top down, and the rows' places."""
+    texts = [plain(name, 34) for name in names]
+    lines = max((text.count("\n") + 1 for text in texts), default=1)
+    ax = axes(ax, height=1.4 + extra + max(row, 0.17 * lines) * max(len(names), 3))
+    places = np.arange(len(names))
+    ax.set_yticks(places, texts, fontsize="small")
+    ax.set_ylim(max(len(names), 1) - 0.4, -0.6)
+    return ax, places
+
+
 def plain(text: object, width: int = 0) -> str:
     """Text as matplotlib will show it to the letter, wrapped to `width` characters if given.
 
@@ -83,12 +97,14 @@ def legend(ax: Axes, title: str = "") -> None:
     options = {"frameon": False, "fontsize": "small", "title": plain(title) or None}
     if not entries:
         return
-    if len(ax.figure.axes) > 1:
+    if len(ax.figure.axes) > 1 or not isinstance(ax.figure.get_layout_engine(), Constrained):
         ax.legend(**options)
         return
     longest = max(len(line) for entry in entries for line in entry.splitlines() or [""])
     columns = max(1, min(len(entries), 70 // (longest + 8)))
-    ax.legend(loc="upper center", bbox_to_anchor=(0.5, -0.2), ncols=columns, **options)
+    for earlier in ax.figure.legends[:]:
+        earlier.remove()
+    ax.figure.legend(loc="outside lower center", ncols=columns, **options)
 
 
 def value_scale(ax: Axes, values: Array, axis: str = "y") -> None:

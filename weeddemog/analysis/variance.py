@@ -1,0 +1,102 @@
+"""Variance components of `change ~ 1 + (1 | pairing) + (1 | start) + (1 | rotation)`, by REML.
+
+Each pairing belongs to one rotation and is projected from all S starts. The restricted likelihood
+therefore splits in two, and needs only sums of squares. Contrasts within pairings carry the start
+and the residual. Pairing means follow a one-way model, with variance pairing + residual / S
+within rotations and the rotation's variance between them.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from weeddemog.core.arguments import Array
+from weeddemog.core.errors import UndefinedError
+from weeddemog.core.result import Result
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+SOURCES = ("pairing", "start", "rotation", "residual")
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class VariancePartition(Result):
+    """The variance due to each of `pairing`, `start`, `rotation` and `residual`."""
+
+    variances: Mapping[str, float]
+
+    _figure = "rotations.variance_partition"
+
+    @property
+    def shares(self) -> dict[str, float]:
+        """Each variance as a share of their sum."""
+        total = sum(self.variances.values())
+        return {source: variance / total for source, variance in self.variances.items()}
+
+    def to_frame(self) -> pd.DataFrame:
+        import pandas as pd
+
+        table = pd.DataFrame({"variance": dict(self.variances), "share": self.shares})
+        return table.rename_axis("source").reset_index()
+
+    def _headline(self) -> str:
+        source, share = max(self.shares.items(), key=lambda item: item[1])
+        return f"The largest share of the variance, {share:.0%}, is due to the {source}."
+
+
+def partition(changes: Sequence[Array], notes: Sequence[str] = ()) -> VariancePartition:
+    """Fit the model to one array of shape (pairings, starts) for each rotation."""
+    from scipy.optimize import minimize
+
+    table = np.concatenate(changes)
+    (pairings, starts), rotations = table.shape, len(changes)
+    if min(rotations, starts) < 2 or pairings <= rotations:
+        raise UndefinedError(
+            "Partitioning variance needs at least two rotations, two starts, and more pairings "
+            f"than rotations; there are {rotations}, {starts} and {pairings}."
+        )
+    if not np.isfinite(table).all():
+        raise UndefinedError("Some projections have no finite value, so there is no variance.")
+    if np.ptp(table) <= 1e-12 * max(np.abs(table).max(), 1):
+        raise UndefinedError("The change does not vary, so there is no variance to partition.")
+    scale = table.var()
+    sizes = np.array([len(change) for change in changes])
+    means = np.array([change.mean() for change in changes]) / np.sqrt(scale)
+    contrasts = table - table.mean(axis=1, keepdims=True)
+    by_start = contrasts.mean(axis=0)
+    squares = np.array(
+        [
+            sum(len(change) * change.mean(axis=1).var() for change in changes),
+            pairings * (by_start**2).sum(),
+            ((contrasts - by_start) ** 2).sum(),
+        ]
+    )
+    squares = np.maximum(squares / scale, 1e-20)
+    freedom = np.array([pairings - rotations, starts - 1, (pairings - 1) * (starts - 1)])
+
+    def deviance(logs: Array) -> float:
+        pairing, start, rotation, residual = np.exp(logs)
+        strata = np.array([pairing + residual / starts, residual + pairings * start, residual])
+        ratios = squares / freedom / strata
+        precision = 1 / (rotation + strata[0] / sizes)
+        spread = precision @ (means - precision @ means / precision.sum()) ** 2
+        between = spread + np.log(precision.sum()) - np.log(precision).sum()
+        return float(freedom @ (ratios - 1 - np.log(ratios)) + between)
+
+    within, among_starts, residual = squares / freedom
+    guess = np.maximum([within, among_starts / pairings, means.var(ddof=1), residual], 1e-30)
+    options = {"xatol": 1e-7, "fatol": 1e-10, "maxfev": 20_000, "adaptive": True}
+    simplex = np.log(guess) + np.vstack([np.zeros(4), -0.5 * np.eye(4)])
+    best = minimize(
+        deviance, simplex[0], method="Nelder-Mead", options=options | {"initial_simplex": simplex}
+    )
+    variances = np.exp(best.x) * scale
+    variances[variances < 1e-10 * variances.sum()] = 0
+    return VariancePartition(
+        variances=dict(zip(SOURCES, variances.tolist(), strict=True)), notes=tuple(notes)
+    )
