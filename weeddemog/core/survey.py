@@ -4,8 +4,11 @@ from __future__ import annotations
 
 import dataclasses
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
+from weeddemog.core.arguments import brief
 from weeddemog.core.errors import InputError
 from weeddemog.core.names import choose, listing
 from weeddemog.core.result import Result, counted
@@ -19,6 +22,18 @@ FIELD_YEAR = ["farm", "field", "year"]
 PAIR = ["crop", "next_crop"]
 
 
+@dataclass(frozen=True)
+class Finding:
+    """One line of the account of a file."""
+
+    kind: str
+    """`read`, `used`, `left out`, `repeated quadrats`, `split fields`, `states never seen`,
+    `similar crops`, or `assumed`."""
+    what: str
+    count: int | None = None
+    detail: str = ""
+
+
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Survey(Result):
     """Quadrats scored in two consecutive years."""
@@ -30,7 +45,8 @@ class Survey(Result):
     """The names of the density states, lowest first."""
     simulated: bool = False
     _whole: pd.DataFrame | None = None
-    """The rows before `select`, among which a quadrat's neighbours are found."""
+    """The rows before `select` or `where`, among which a quadrat's neighbours are found."""
+    _findings: tuple[Finding, ...] = ()
 
     _figure = "surveys.survey"
 
@@ -61,8 +77,47 @@ class Survey(Result):
                 f"The survey has no {first} followed by {second}. After {first} it has: "
                 f"{following or 'nothing'}."
             )
-        whole = rows if self._whole is None else self._whole
-        return dataclasses.replace(self, _rows=chosen, _whole=whole)
+        return self._reduced(chosen)
+
+    def where(self, mask: Any) -> Survey:
+        """The quadrats for which `mask` is true.
+
+        It has a value for each row of `to_frame()`, or is a function that makes such values from
+        that table: `survey.where(lambda rows: rows["year"] > 2007)`.
+        """
+        if callable(mask):
+            mask = mask(self.to_frame())
+        index = getattr(mask, "index", None)
+        try:
+            keep = np.asarray(mask)
+        except ValueError:
+            keep = np.zeros(0)
+        if keep.dtype != bool or keep.shape != (len(self),):
+            raise InputError(
+                f"where takes True or False for each of the survey's {len(self):,} rows, not "
+                f"{brief(mask)}."
+            )
+        if hasattr(index, "equals") and not np.array_equal(np.asarray(index), np.arange(len(self))):
+            raise InputError("The mask's index is not that of to_frame(), so its rows may not be.")
+        if not keep.any():
+            raise InputError("The mask is false for every row, so no survey would be left.")
+        return self._reduced(self._rows[keep])
+
+    def account(self) -> pd.DataFrame:
+        """What was read from the file, as rows of `kind`, `what`, `count` and `detail`.
+
+        The rows `used` and `left out` add up to those `read`. `select` and `where` do not change
+        the account, and a survey that came from no file has an empty one.
+        """
+        import pandas as pd
+
+        columns = [item.name for item in dataclasses.fields(Finding)]
+        rows = [dataclasses.astuple(finding) for finding in self._findings]
+        return pd.DataFrame(rows, columns=columns).astype({"count": "Int64"})
+
+    def _reduced(self, rows: pd.DataFrame) -> Survey:
+        whole = self._rows if self._whole is None else self._whole
+        return dataclasses.replace(self, _rows=rows, _whole=whole)
 
     def _headline(self) -> str:
         field_years = len(self._rows[FIELD_YEAR].drop_duplicates())

@@ -73,7 +73,7 @@ class Column:
     def take(self, index: Array | slice) -> Column:
         """Some of the rows."""
         codes = self.codes[index]
-        if isinstance(index, slice) and index.stop is None and len(self.cells) > 1:
+        if isinstance(index, slice) and index.stop is None and index.start <= HEAD_ROWS:
             # Only the cells of the few rows cut off can have gone out of use.
             used = np.ones(len(self.cells), dtype=bool)
             for code in set(self.codes[: index.start].tolist()):

@@ -1,0 +1,234 @@
+"""The roles of a survey's columns, and from those its layout."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+from typing import Any
+
+from weeddemog.core.errors import InputError
+from weeddemog.core.names import listing
+from weeddemog.core.survey import COLUMNS
+from weeddemog.io import numerals
+from weeddemog.io.cells import squash, to_text
+from weeddemog.io.headers import counts_rows
+from weeddemog.io.roles import Roles, bare, nearest
+from weeddemog.io.tables import Table, plain_header
+
+ROLES = (*COLUMNS, "next_year", "count")
+PAIRED, YEARLY, COUNTS = (
+    "a row for each quadrat and pair of years",
+    "a row for each quadrat and year",
+    "counts of transitions",
+)
+
+
+def _labels(*stems: str) -> tuple[str, ...]:
+    endings = ("", "id", "name", "code", "no", "nr", "num", "number", "#")
+    return tuple(stem + ending for stem in stems for ending in endings)
+
+
+_NAMES: dict[str, Sequence[Sequence[str]]] = {  # In tiers, the surest first.
+    "field": [["field"], _labels("field"), _labels("paddock", "parcel")],
+    "farm": [["farm"], _labels("farm"), _labels("holding", "farmer", "grower")],
+    "quadrat": [["quadrat"], _labels("quadrat", "quad", "quadrant"), _labels("q", "cell", "point")],
+    "x": [["x"], ["xcoord", "xcoordinate", "xpos", "gridx", "easting", "eastings"]],
+    "y": [["y"], ["ycoord", "ycoordinate", "ypos", "gridy", "northing", "northings"]],
+}
+_SITES, _PLOTS = _labels("site", "location"), _labels("plot")
+_COUNTS = (
+    ["count", "counts", "freq", "frequency", "quadrats", "nquadrats", "quadratcount"],
+    ["n", "number", "transitions", "ntransitions", "numberofquadrats"],
+)
+_STEMS = {
+    "state": [
+        ["state", "states"],
+        ["densitystate", "weedstate", "densityclass", "densityscore", "densitycategory", "ds"],
+        ["score", "class", "category", "density", "abundance", "infestation", "plants"],
+    ],
+    "crop": [["crop", "crops", "cropname", "croptype"]],
+    "year": [["year", "yr", "harvestyear", "surveyyear"], ["season"], ["date", "surveydate"]],
+}
+_EARLIER = ("previous", "prev", "prior", "preceding", "lastyear", "t-1")
+_TIMES = {
+    **dict.fromkeys((*_EARLIER, "from", "before", "start", "initial", "first", "old"), -1),
+    **dict.fromkeys(("", "t", "current", "this", "thisyear", "now", "0", "t0"), 0),
+    **{f"{word}{rank}": rank for word in ("", "t", "y", "yr", "year") for rank in (1, 2)},
+    **dict.fromkeys(("next", "nextyear", "t+1", "following", "to", "after"), 3),
+    **dict.fromkeys(("end", "final", "second", "new"), 3),
+}
+"""What is written before or after a stem to say which year it is of, and its place in time."""
+
+
+def is_survey_header(cell: str) -> bool:
+    """Whether a cell is one of the usual names of a survey's columns."""
+    return bare(cell) in _USUAL
+
+
+_USUAL = {name for tiers in _NAMES.values() for names in tiers for name in names} | {
+    name
+    for tiers in _STEMS.values()
+    for stem in (stem for stems in tiers for stem in stems)
+    for time in _TIMES
+    for name in (stem + time, time + stem)
+}
+
+
+class SurveyColumns(Roles):
+    """The column for each role that the table has, and the `layout` that follows from them."""
+
+    def __init__(self, table: Table, columns: Any, *, plant_counts: bool) -> None:
+        super().__init__(table, columns, ROLES)
+        self.check_distinct(shared=("crop", "next_crop"))
+        self._times: dict[str, str] = {}
+        first = table.columns[0]
+        if first == "X" and first in self.free() and "Y" not in table.columns:
+            # What R calls its row names after a file has been read and written again.
+            self.headers["row names"] = first if counts_rows(table.cells(first)) else None
+        for role, tiers in _NAMES.items():
+            self.recognise(role, *tiers)
+        self._places()
+        self._states(plant_counts)
+        self._pair("crop")
+        self._pair("year")
+        if "next_year" not in self.headers:
+            self._pair("year")
+        self.layout = self._layout()
+        self._check_spelling()
+
+    @property
+    def year_is_second(self) -> bool:
+        """Whether a lone year goes with the later state, as beside `previous_state` and `state`."""
+        return "next_year" not in self and self._times.get("next_state") in ("", "t", "current")
+
+    def _places(self) -> None:
+        """A site or a plot is whichever of farm, field and quadrat the table otherwise lacks."""
+        if "quadrat" in self and "field" not in self.headers:
+            self.recognise("field", _PLOTS)
+        self.recognise("farm" if "field" in self else "field", _SITES)
+        self.recognise("quadrat", _PLOTS)
+
+    def _states(self, plant_counts: bool) -> None:
+        self._pair("state", [["count", "counts", "plantcount"]] if plant_counts else [])
+        if self.headers.keys() & {"state", "next_state"}:
+            return
+        for names in (("year1", "year2"), ("yr1", "yr2"), ("from", "to"), ("before", "after")):
+            found = [self.named([name]) for name in names]
+            if all(len(one) == 1 and not self._holds_years(one[0]) for one in found):
+                self.headers |= {"state": found[0][0], "next_state": found[1][0]}
+                return
+
+    def _holds_years(self, header: str) -> bool:
+        cells = [to_text(c) for c in self.table.cells(header).cells if not self.table.is_gap(c)]
+        return all(re.search(r"(?<![\d.])(19|20)\d\d(?!\d)", cell) for cell in cells)
+
+    def _pair(self, role: str, more: Sequence[Sequence[str]] = ()) -> None:
+        """Find `role` and `next_<role>` among columns like `crop1`, `from_crop` or `crop_t+1`."""
+        later = f"next_{role}"
+        for stems in [*_STEMS[role], *more]:
+            if found := self._timed(stems):
+                break
+        else:
+            return
+        plain = [header for header, time in found.items() if time == ""]
+        if role == "year" and plain and role not in self.headers:
+            # Beside a plain year, Year1 and Year2 are something else.
+            found = {h: time for h, time in found.items() if time == "" or _TIMES[time] == 3}
+        if len(found) > 2 and sorted(found.values()).count("next") == len(plain) == 1:
+            found = {header: time for header, time in found.items() if time in ("", "next")}
+        if role in self.headers:
+            found = {header: time for header, time in found.items() if _TIMES[time] >= 2}
+            roles = [] if later in self.headers or (role == "year" and role not in self) else [later]
+        elif later in self.headers or (role == "crop" and "next_state" not in self):
+            found = {h: t for h, t in found.items() if t == "" or not plain or _TIMES[t] > 1}
+            found = {h: t for h, t in found.items() if later not in self.headers or _TIMES[t] < 2}
+            roles = [role] if later in self.headers else [role, later]
+        else:
+            roles = [later] if [_TIMES[time] > 1 for time in found.values()] == [True] else [role, later]
+        headers = sorted(found, key=lambda header: _TIMES[found[header]])
+        ranks = {_TIMES[time] for time in found.values()}
+        # R and pandas call the second of two columns of one name `state.1`.
+        if roles and (len(found) > min(len(roles), len(ranks)) or set(found.values()) == {"", "1"}):
+            raise self.ambiguous(roles[0], headers)
+        for name, header in zip(roles, headers, strict=False):
+            self.headers[name], self._times[name] = header, found[header]
+
+    def _timed(self, stems: Sequence[str]) -> dict[str, str]:
+        """The free headers made of one of `stems`, each with the word that gives its year."""
+        times = {a + b: t for stem in stems for t in _TIMES for a, b in ((stem, t), (t, stem))}
+        keys = {h: squash(re.sub(r"[()\[\]]", "", plain_header(h))) for h in self.free()}
+        exact = {header: times[key] for header, key in keys.items() if key in times}
+        loose = {h: times[bare(h)] for h in keys if h not in exact and bare(h) in times}
+        return exact | {h: time for h, time in loose.items() if time not in exact.values()}
+
+    def _layout(self) -> str:
+        if "state" not in self:
+            raise self.lacking("state", self._wide_hint())
+        located = "quadrat" in self or ("x" in self and "y" in self)
+        if "next_state" not in self:
+            return self._yearly(located)
+        if ("crop" in self) != ("next_crop" in self):
+            have, lack = ("crop", "next_crop") if "crop" in self else ("next_crop", "crop")
+            raise self.lacking(lack, f" (if the crop never changed, it is also {self[have]!r})")
+        if "next_year" in self and "year" not in self:
+            raise self.lacking("year")
+        anchors = [self._anchor(role) for role in ("state", "crop")]
+        if set(anchors) == {"first", "second"}:
+            names = listing(repr(self[r]) for r in ("state", "next_state", "crop", "next_crop"))
+            raise InputError(
+                f"The columns {names} of {self.table.name} span three years. Say which crops go "
+                "with the two states: columns={'crop': ..., 'next_crop': ...}."
+            )
+        if not located:
+            self.recognise("count", *_COUNTS)
+        return COUNTS if "count" in self else PAIRED
+
+    def _anchor(self, role: str) -> str | None:
+        """Which of a pair has the plain name, if the other is named by its distance from it."""
+        first, second = self._times.get(role), self._times.get(f"next_{role}")
+        if first in _EARLIER and second == "":
+            return "second"
+        return "first" if first == "" and second in ("next", "nextyear", "following") else None
+
+    def _yearly(self, located: bool) -> str:
+        paired = [role for role in ("next_crop", "next_year", "count") if role in self]
+        marked = self._times.get("state", "") not in ("", "t", "current")
+        misspelt = nearest("next_state", self.free(), 0.8)
+        if "next_state" in self.given:
+            if asked := [role for role in paired if role in self.given]:
+                raise InputError(f"Without a next_state, a {asked[0]} has no meaning.")
+            self.headers |= dict.fromkeys(paired)
+        elif paired or marked or misspelt:
+            raise self.lacking("next_state", " (for a row a year, map it to None)")
+        if "year" not in self or not located:
+            raise self.lacking(
+                "year" if "year" not in self else "quadrat",
+                ", which is needed to pair the rows when there is no next_state",
+            )
+        return YEARLY
+
+    def _wide_hint(self) -> str:
+        if sum(bool(re.search(r"(19|20)\d\d", header)) for header in self.free()) < 2:
+            return ""
+        return " (a column for each year must first be stacked, to a row for each quadrat and year)"
+
+    def _check_spelling(self) -> None:
+        """A misspelt `field` would otherwise pool all the fields as one."""
+        for role in ("farm", "field", "year", "quadrat", "crop"):
+            if role in self.headers:
+                continue
+            others = [h for h in self.free() if bare(h) not in _NO_SLIPS]
+            starts = [h for h in others if role in bare(h) and not self._measured(h)]
+            if near := nearest(role, others, 0.75) or next(iter(starts), None):
+                raise InputError(
+                    f"{self.table.name} has no column called {role!r}. If {near!r} is the {role}, "
+                    f"give columns={{{role!r}: {near!r}}}; if there is none, {{{role!r}: None}}."
+                )
+
+    def _measured(self, header: str) -> bool:
+        """Whether a column holds fractions, as `field_area` may and no name does."""
+        values = map(numerals.value, self.table.cells(header).cells)
+        return any(value % 1 > 0 for value in values)
+
+
+_NO_SLIPS = {"yield", "form", *_COUNTS[0], *_COUNTS[1]}
