@@ -5,22 +5,26 @@ columns of T sum to 1. T belongs to a pair of crops: the one surveyed, and the o
 The abundance is the mean state, counted from 1 to K.
 
 `shift` is subtracted from every cumulative logit of T, so a positive one worsens the infestation.
+A covariate x adds effect(x) * (x - reference(x)) to the shift.
 """
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, Self
 
 import numpy as np
 
 from weeddemog.core import limits
-from weeddemog.core.arguments import Array, FrozenMap
+from weeddemog.core.alternatives import OneOf
+from weeddemog.core.arguments import Array, FrozenMap, brief
 from weeddemog.core.domains import PRINTED_ROUNDING, REAL, TRANSITIONS
 from weeddemog.core.errors import InputError
 from weeddemog.core.model import Gradients, PeriodicModel, distinct_names, times
-from weeddemog.core.names import choose, listing
-from weeddemog.core.parameters import Params, by_key, mean, resolve
+from weeddemog.core.names import choose, listing, unknown
+from weeddemog.core.parameters import Params, by_key, is_uncertain, mean, resolve
+from weeddemog.core.table import ParameterTable
 
 FIVE_STATES = ("absent", "low", "medium", "high", "very high")
 STARTS = FrozenMap(
@@ -36,6 +40,11 @@ STARTS = FrozenMap(
 def state_names(count: int) -> tuple[str, ...]:
     """The default names of `count` density states."""
     return FIVE_STATES if count == 5 else tuple(f"state {i + 1}" for i in range(count))
+
+
+def indicator(category: str, level: str) -> str:
+    """The parameter that is 1 at this level of a categorical covariate, and 0 at the others."""
+    return f"{category}={level}"
 
 
 def shifted(matrix: Array, shift: Array) -> Array:
@@ -67,6 +76,11 @@ class DensityStructured(PeriodicModel):
 
     `start` is the share of quadrats in each state or, with five states, one of `"low"`,
     `"medium"` and `"high"`. The default is equal shares.
+
+    `effects` maps each covariate x to what a unit of it adds to the shift, and `covariates` to
+    the value at which the matrices hold (0 by default). The model then has the parameters `x`,
+    `effect(x)` and `reference(x)`. A fitted category has a parameter such as `soil=clay` for each
+    level but the first, and `replace(soil="clay")` sets them all.
     """
 
     linear = True
@@ -75,8 +89,18 @@ class DensityStructured(PeriodicModel):
     abundance_name = "mean density state"
     ranges = FrozenMap({"T": TRANSITIONS, "shift": REAL})
 
+    covariates: tuple[str, ...] = ()
+    """The parameters that are values of covariates."""
+    _levels: Mapping[str, tuple[str, ...]] = FrozenMap()
+
     def __init__(
-        self, matrices: Any, *, states: Sequence[str] | None = None, shift: Any = 0
+        self,
+        matrices: Any,
+        *,
+        states: Sequence[str] | None = None,
+        shift: Any = 0,
+        effects: Mapping[str, Any] | None = None,
+        covariates: Mapping[str, Any] | None = None,
     ) -> None:
         for _, given in by_key(matrices):
             if isinstance(given, list | tuple | np.ndarray) and len(given) and _is_matrix(given[0]):
@@ -84,7 +108,10 @@ class DensityStructured(PeriodicModel):
                     "A density-structured model has one matrix a year, and a list would mean "
                     "periods. For alternatives, such as field-years, give OneOf([...])."
                 )
-        super().__init__(T=matrices, shift=shift)
+        extra = _covariate_parameters(effects, covariates)
+        super().__init__({"T": matrices, "shift": shift, **extra})
+        self.covariates = tuple(effects or ())
+        self.ranges = FrozenMap({**self.ranges, **dict.fromkeys(extra, REAL)})
         count = len(mean(next(by_key(resolve("T", matrices, TRANSITIONS, True, [])))[1]))
         limits.check("density states", count, limits.DENSITY_STATES)
         if count < 2:
@@ -94,13 +121,19 @@ class DensityStructured(PeriodicModel):
 
     @classmethod
     def from_matrices(
-        cls, matrices: Any, *, states: Sequence[str] | None = None, shift: Any = 0
+        cls,
+        matrices: Any,
+        *,
+        states: Sequence[str] | None = None,
+        shift: Any = 0,
+        effects: Mapping[str, Any] | None = None,
+        covariates: Mapping[str, Any] | None = None,
     ) -> Self:
         """A model from one matrix, `OneOf` several, or a mapping from (crop, next crop) to either.
 
         Columns that sum to 0.99 or 1.01, as in print, are renormalised with a note.
         """
-        return cls(matrices, states=states, shift=shift)
+        return cls(matrices, states=states, shift=shift, effects=effects, covariates=covariates)
 
     def matrix(self, crop: str | None = None, next_crop: str | None = None) -> Array:
         """The mean matrix from a survey in `crop` to one in `next_crop`, with any shift."""
@@ -112,7 +145,30 @@ class DensityStructured(PeriodicModel):
         return np.array(shifted(params["T"], self._shift(params))[..., 0])
 
     def _shift(self, params: Params) -> Array:
-        return params["shift"]
+        shift = params["shift"]
+        for x in self.covariates:
+            shift = shift + params[f"effect({x})"] * (params[x] - params[f"reference({x})"])
+        return shift
+
+    def replace(self, joint: OneOf | Mapping[str, Any] | None = None, /, **changes: Any) -> Self:
+        if isinstance(joint, Mapping):
+            joint, changes = None, {**joint, **changes}
+        for name, levels in self._levels.items():
+            if name in changes:
+                changes |= _indicators(name, levels, changes.pop(name))
+        return super().replace(joint, **changes)
+
+    def _with_levels(self, levels: Mapping[str, tuple[str, ...]]) -> Self:
+        """A copy that knows which covariates are the levels of a category."""
+        return self._copy(_levels=FrozenMap(levels)) if levels else self
+
+    def _with_checked(self, changes: Mapping[str, Any]) -> Self:
+        """A copy with values that are known to be valid, and so need no slow checks."""
+        changed = copy.copy(self)
+        parameters = FrozenMap({**self.parameters, **changes})
+        table = ParameterTable(parameters, self._table.domains)
+        changed.__dict__.update(parameters=parameters, _table=table)
+        return changed
 
     def step(self, state: Array, params: Params) -> Array:
         shift = self._shift(params)
@@ -130,7 +186,12 @@ class DensityStructured(PeriodicModel):
         by_matrix -= np.concatenate([zero, np.cumsum(by_cut * below, axis=0)])
         by_shift = -(by_cut * below * above).sum(axis=(0, 1))
         by_state = times(shifted(matrix, shift).swapaxes(0, 1), weights)
-        return by_state, {"T": by_matrix, "shift": by_shift}
+        gradients = {"T": by_matrix, "shift": by_shift}
+        for x in self.covariates:
+            gradients[x] = by_shift * params[f"effect({x})"]
+            gradients[f"effect({x})"] = by_shift * (params[x] - params[f"reference({x})"])
+            gradients[f"reference({x})"] = -gradients[x]
+        return by_state, gradients
 
     def abundance(self, state: Array, params: Params) -> Array:
         return np.arange(1, len(state) + 1) @ state
@@ -161,6 +222,39 @@ class DensityStructured(PeriodicModel):
                 f"start sums to {shares.sum():g}, but holds shares of quadrats, which sum to 1."
             )
         return shares / shares.sum()
+
+
+def _covariate_parameters(effects: Any, values: Any) -> dict[str, Any]:
+    for name, given in {"effects": effects, "covariates": values}.items():
+        if not isinstance(given, Mapping | None):
+            raise InputError(f"{name}= maps each covariate to a value, not {brief(given)}.")
+    effects, values = effects or {}, values or {}
+    for name in values:
+        if name not in effects:
+            raise unknown("covariate", name, map(str, effects), "among those with effects")
+    parameters = []
+    for name in distinct_names("effects", effects) if effects else ():
+        value = values.get(name, 0)
+        if any(is_uncertain(item) for _, item in by_key(value)):
+            raise InputError(
+                f"The matrices hold at one value of {name}. To vary it, give the distribution to "
+                "the model's replace()."
+            )
+        parameters += [(name, value), (f"effect({name})", effects[name])]
+        parameters.append((f"reference({name})", value))
+    distinct_names("The model", ["T", "shift", *(name for name, _ in parameters)])
+    return dict(parameters)
+
+
+def _indicators(name: str, levels: Sequence[str], given: Any) -> dict[str, Any]:
+    """The parameters that put a category at one level, or at one for each crop."""
+
+    def is_at(level: str, value: Any) -> Any:
+        if isinstance(value, Mapping):
+            return {key: is_at(level, item) for key, item in value.items()}
+        return float(choose("level", str(value), levels, f"of {name}") == level)
+
+    return {indicator(name, level): is_at(level, given) for level in levels[1:]}
 
 
 def _is_matrix(item: Any) -> bool:

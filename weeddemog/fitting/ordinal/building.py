@@ -1,0 +1,65 @@
+"""From estimates to density-structured models."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from weeddemog.core.alternatives import OneOf
+from weeddemog.core.arguments import Array, FrozenMap, read_only
+from weeddemog.fitting.ordinal.covariates import Covariate, column_names
+from weeddemog.fitting.ordinal.estimates import Estimates, matrices
+from weeddemog.models.density import DensityStructured
+
+
+def density_model(
+    estimates: Estimates,
+    alternatives: Sequence[OneOf],
+    states: Sequence[str],
+    covariates: Sequence[Covariate],
+) -> DensityStructured:
+    """The model with these matrices for each crop pair, and the mean effects of covariates."""
+    effects, centres = {}, {}
+    for i, name in enumerate(column_names(covariates)):
+        effects[name] = {
+            p.cells.pair: float(estimates.draws(p)["effect"][:, i].mean(dtype=float))
+            for p in estimates.pairs
+        }
+        centres[name] = {p.cells.pair: float(p.cells.centre[i]) for p in estimates.pairs}
+    by_pair = {p.cells.pair: one for p, one in zip(estimates.pairs, alternatives, strict=True)}
+    model = DensityStructured(by_pair, states=states, effects=effects, covariates=centres)
+    return model._with_levels({c.name: c.levels for c in covariates if c.levels})
+
+
+def drawn_models(
+    estimates: Estimates, model: DensityStructured, which: Array
+) -> list[DensityStructured]:
+    """`model` with the matrices and effects of each chosen draw."""
+    keys = list(model.parameters["T"])
+    draws = [estimates.draws(pair, which) for pair in estimates.pairs]
+    stacks = [
+        read_only(matrices(values, np.arange(len(pair.cells.field_years))))
+        for pair, values in zip(estimates.pairs, draws, strict=True)
+    ]
+    models = []
+    for s in range(len(which)):
+        changes = {
+            "T": [
+                _refilled(model.parameters["T"][key], stack[s])
+                for key, stack in zip(keys, stacks, strict=True)
+            ],
+            **{
+                f"effect({name})": [float(values["effect"][s, i]) for values in draws]
+                for i, name in enumerate(model.covariates)
+            },
+        }
+        by_pair = {name: FrozenMap(zip(keys, v, strict=True)) for name, v in changes.items()}
+        models.append(model._with_checked(by_pair))
+    return models
+
+
+def _refilled(template: OneOf, stack: Array) -> OneOf:
+    """The same labels for other matrices, which are not copied."""
+    items = iter(stack)
+    return template._map(lambda _: next(items))

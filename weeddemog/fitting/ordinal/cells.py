@@ -1,0 +1,154 @@
+"""From a survey to counts, on which alone the likelihood depends."""
+
+from __future__ import annotations
+
+import hashlib
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from weeddemog.core.arguments import Array
+from weeddemog.core.survey import FIELD_YEAR, PAIR
+from weeddemog.fitting.ordinal.covariates import Covariate, design
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+@dataclass(frozen=True, eq=False)
+class Cells:
+    """The quadrats of one crop pair, counted by field-year, state and covariates.
+
+    Quadrats that share all three form a row, and those that also share a next state form a cell.
+    """
+
+    pair: tuple[str, str]
+    field_years: tuple[tuple[str, str, str], ...]
+    """The farm, field and year of each."""
+    field: Array
+    """For each row, its place in `field_years`."""
+    state: Array
+    covariates: Array
+    """Rows by columns of the design."""
+    counts: Array
+    """Rows by next states."""
+    quadrat_cell: Array
+    """For each quadrat, its place among `np.nonzero(counts)`, in an order that is the same
+    whatever the covariates, so that two fits can be compared quadrat by quadrat."""
+
+    @property
+    def name(self) -> str:
+        """`wheat to osr`."""
+        return " to ".join(self.pair)
+
+    @property
+    def states(self) -> int:
+        """The number of density states."""
+        return self.counts.shape[1]
+
+    @property
+    def quadrats(self) -> int:
+        """The number of quadrats."""
+        return int(self.counts.sum())
+
+    @property
+    def labels(self) -> list[str]:
+        """Each field-year in words."""
+        return [
+            f"{farm}/{field} {year}".removeprefix("/").strip()
+            for farm, field, year in self.field_years
+        ]
+
+    @property
+    def centre(self) -> Array:
+        """The mean of each covariate over quadrats."""
+        first = self.covariates[0]  # taken out so that a constant is its own mean exactly
+        return first + self.counts.sum(axis=1) @ (self.covariates - first) / self.quadrats
+
+    def transitions(self) -> Array:
+        """Counts by field-year, state and next state."""
+        table = np.zeros((len(self.field_years), self.states, self.states), dtype=np.int64)
+        np.add.at(table, (self.field, self.state), self.counts)
+        return table
+
+    def uninformed(self) -> Array:
+        """The states in which no quadrat started."""
+        return np.setdiff1d(np.arange(self.states), self.state)
+
+
+def collapse(rows: pd.DataFrame, states: int, covariates: Sequence[Covariate] = ()) -> list[Cells]:
+    """The cells of each crop pair in a survey's rows, most field-years first."""
+    pairs = [
+        _cells((str(pair[0]), str(pair[1])), part, states, covariates)
+        for pair, part in rows.groupby(PAIR, observed=True, sort=False)
+    ]
+    return sorted(pairs, key=lambda cells: (-len(cells.field_years), cells.pair))
+
+
+def standardised(pairs: Sequence[Cells]) -> tuple[Array, Array]:
+    """All rows' covariates, centred within pairs and scaled; and what takes effects back.
+
+    An indicator is not scaled. The effect of a column that does not vary is taken back to 0.
+    """
+    raw = np.concatenate([cells.covariates for cells in pairs])
+    centred = np.concatenate([cells.covariates - cells.centre for cells in pairs])
+    sizes = np.concatenate([cells.counts.sum(axis=1) for cells in pairs])
+    spread = np.sqrt(sizes @ centred**2 / sizes.sum())
+    scale = np.where(np.isin(raw, (0, 1)).all(axis=0) | (spread == 0), 1, spread)
+    back = (spread > 0) / scale
+    return centred * back, back
+
+
+def fingerprint(pairs: Sequence[Cells]) -> str:
+    """The same text for the same quadrats, whatever their order and covariates."""
+    digest = hashlib.sha256()
+    for cells in pairs:
+        digest.update(repr((cells.pair, cells.field_years)).encode())
+        digest.update(cells.transitions().astype("<i8").tobytes())
+    return digest.hexdigest()
+
+
+def _cells(
+    pair: tuple[str, str], rows: pd.DataFrame, states: int, covariates: Sequence[Covariate]
+) -> Cells:
+    import pandas as pd
+
+    group = rows.groupby(FIELD_YEAR, observed=True, dropna=False, sort=False).ngroup().to_numpy()
+    firsts = rows[FIELD_YEAR].iloc[np.unique(group, return_index=True)[1]]
+    keys = [(_text(a), _text(b), _text(c)) for a, b, c in firsts.itertuples(index=False)]
+    order = sorted(range(len(keys)), key=keys.__getitem__)
+    start = np.argsort(order)[group] * states + rows["state"].to_numpy(np.int64)
+    following = rows["next_state"].to_numpy(np.int64)
+    values = design(rows, covariates)
+    row = start
+    for column in values.T:
+        levels, codes = np.unique(column, return_inverse=True)
+        row = np.unique(row * len(levels) + codes, return_inverse=True)[1]
+    _, example, row = np.unique(row, return_index=True, return_inverse=True)
+    place = row * states + following
+    counts = np.bincount(place, minlength=len(example) * states)
+    cell = (np.cumsum(counts > 0) - 1)[place]
+    if covariates:
+        identity = pd.util.hash_pandas_object(rows["quadrat"], index=False).to_numpy()
+        cell = cell[np.lexsort((identity, following, start))]
+    else:
+        cell = np.sort(cell)
+    return Cells(
+        pair=pair,
+        field_years=tuple(keys[i] for i in order),
+        field=start[example] // states,
+        state=start[example] % states,
+        covariates=values[example],
+        counts=counts.reshape(-1, states),
+        quadrat_cell=cell.astype(np.int32),
+    )
+
+
+def _text(value: object) -> str:
+    import pandas as pd
+
+    if pd.isna(value):
+        return ""
+    return str(int(value) if isinstance(value, float) and value.is_integer() else value)

@@ -1,0 +1,115 @@
+"""Columns of a survey that enter eta, as numbers."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from weeddemog.core import limits
+from weeddemog.core.arguments import Array, brief
+from weeddemog.core.errors import InputError
+from weeddemog.core.names import choose, fold, listing
+from weeddemog.core.result import counted
+from weeddemog.models.density import indicator
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+MOST_COLUMNS = 100
+_TAKEN = ("crop", "next_crop", "state", "next_state", "T", "shift")
+
+
+@dataclass(frozen=True)
+class Covariate:
+    """A number, or a category with `levels`, of which the first is the baseline."""
+
+    name: str
+    levels: tuple[str, ...] = ()
+
+    @property
+    def columns(self) -> tuple[str, ...]:
+        """The names of its columns in the design."""
+        return tuple(indicator(self.name, level) for level in self.levels[1:]) or (self.name,)
+
+
+def column_names(covariates: Iterable[Covariate]) -> tuple[str, ...]:
+    """The names of all columns of the design."""
+    return tuple(column for covariate in covariates for column in covariate.columns)
+
+
+def describe(rows: pd.DataFrame, names: Any) -> tuple[Covariate, ...]:
+    """What `covariates=` means for these rows. Gaps and constants are refused."""
+    names = [] if names is None else [names] if isinstance(names, str) else names
+    if not isinstance(names, Iterable) or hasattr(names, "keys"):
+        raise InputError(f"covariates= takes names of the survey's columns, not {brief(names)}.")
+    known = [str(column) for column in rows.columns if column not in _TAKEN]
+    chosen = []
+    for name in names:
+        if isinstance(name, str) and name in _TAKEN:
+            raise InputError(f"{name!r} cannot be a covariate: the model already uses that name.")
+        chosen.append(choose("covariate", name, known, "among the survey's columns"))
+    if len(set(chosen)) < len(chosen):
+        raise InputError(f"covariates= names a column twice: {listing(chosen)}.")
+    covariates = tuple(_describe(rows, name) for name in chosen)
+    advice = "Each level of a category takes a column."
+    limits.check("covariate columns", len(column_names(covariates)), MOST_COLUMNS, advice)
+    return covariates
+
+
+def design(rows: pd.DataFrame, covariates: Iterable[Covariate]) -> Array:
+    """A row for each quadrat, and a column for each number and each level but the first."""
+    columns = []
+    for covariate in covariates:
+        values = rows[covariate.name]
+        if covariate.levels:
+            codes, found = values.factorize()
+            folded = np.array([fold(str(level)) for level in found], dtype=object)
+            columns += [(folded == fold(level))[codes] for level in covariate.levels[1:]]
+        else:
+            columns.append(values.to_numpy(float))
+    return np.array(columns, dtype=float).reshape(len(columns), len(rows)).T
+
+
+def _describe(rows: pd.DataFrame, name: str) -> Covariate:
+    import pandas as pd
+
+    values = rows[name]
+    if values.dtype.kind in "mM":
+        raise InputError(
+            f"The covariate {name!r} holds dates. Give a number, such as the day of the year."
+        )
+    values = values.infer_objects()
+    numeric = values.dtype.kind in "iufb"
+    gaps = values.isna().to_numpy()
+    if numeric:
+        gaps = gaps | ~np.isfinite(values.to_numpy(float, na_value=np.nan))
+    else:
+        gaps = gaps | values.isin([v for v in values.unique() if not str(v).strip()]).to_numpy()
+    if gaps.any():
+        first = rows[gaps].iloc[0]
+        raise InputError(
+            f"The covariate {name!r} is missing or infinite for {counted(gaps.sum(), 'quadrat')} "
+            f"of {len(rows):,}, first in field {first['field']} in {first['year']}. Fill the gaps, "
+            "or leave those rows out of the survey."
+        )
+    ordered = isinstance(values.dtype, pd.CategoricalDtype)
+    found = values.cat.remove_unused_categories().cat.categories if ordered else values.unique()
+    levels: dict[str, str] = {}
+    if not numeric:
+        for level in map(str, found) if ordered else sorted(map(str, found), key=fold):
+            levels.setdefault(fold(level), level.strip())
+    if len(found if numeric else levels) < 2:
+        raise InputError(
+            f"The covariate {name!r} is {found[0]} everywhere, so it explains nothing."
+        )
+    if levels and not ordered:
+        words = [v for v in levels.values() if pd.isna(pd.to_numeric(v, errors="coerce"))]
+        if 0 < len(words) < len(levels) / 2:
+            raise InputError(
+                f"The covariate {name!r} is mostly numbers, but also holds {listing(words, 3)}. "
+                "Correct those, or make the column a pandas category."
+            )
+    return Covariate(name, tuple(levels.values()))

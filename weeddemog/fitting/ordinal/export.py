@@ -1,0 +1,69 @@
+"""A posterior as ArviZ takes it."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from weeddemog.core.arguments import Array
+from weeddemog.fitting.ordinal import libraries
+from weeddemog.fitting.ordinal.estimates import BY_FIELD, Estimates, PairEstimates
+
+_AXES = {
+    "beta": "upper_state",
+    "overall_beta_step": "upper_state",
+    "effect": "covariate",
+    "cutpoint": "cut",
+    "field_cutpoint": "cut",
+    "gamma": "state",
+    "tau": "state",
+    "correlation": "state_pair",
+}
+"""The last axis of each parameter that may have one. Any other runs over the gaps."""
+
+
+def to_arviz(
+    estimates: Estimates, chains: int, states: Sequence[str], columns: Sequence[str]
+) -> Any:
+    """Pairs lie along the dimension `pair`, and all their field-years along `field_year`."""
+    pairs = estimates.pairs
+    found: dict[str, tuple[Array, list[str]]] = {k: (v, []) for k, v in estimates.shared.items()}
+    for name in pairs[0].draws:
+        parts = [_as_reported(estimates, pair, name) for pair in pairs]
+        if name in BY_FIELD:
+            found[name] = np.concatenate(parts, axis=1), ["field_year"]
+        else:
+            found[name] = np.stack(parts, axis=1), ["pair"]
+    posterior, dims = {}, {}
+    for name, (values, axes) in found.items():
+        if values.size:
+            posterior[name] = values.reshape(chains, -1, *values.shape[1:]).astype(float)
+            dims[name] = axes + [_AXES.get(name, "gap")] * (values.ndim - 1 - len(axes))
+    coords = {
+        "pair": [pair.cells.name for pair in pairs],
+        "field_year": [f"{p.cells.name}: {label}" for p in pairs for label in p.cells.labels],
+        "state": list(states),
+        "upper_state": list(states[1:]),
+        "state_pair": [f"{a}, {b}" for i, a in enumerate(states) for b in states[:i]],
+        "covariate": list(columns),
+        "cut": list(range(1, len(states))),
+        "gap": list(range(1, len(states) - 1)),
+    }
+    used = {axis: coords[axis] for axes in dims.values() for axis in axes}
+    statistics = {"diverging": estimates.diverging.reshape(chains, -1).copy()}
+    groups = {"posterior": posterior, "sample_stats": statistics}
+    return libraries.inference_data(groups, coords=used, dims=dims)
+
+
+def _as_reported(estimates: Estimates, pair: PairEstimates, name: str) -> Array:
+    """Without constants, and with cut-points at covariates of 0."""
+    values = pair.draws[name]
+    if name == "beta":
+        return values[:, 1:]
+    if name == "correlation":
+        return values[:, *np.tril_indices(values.shape[1], -1)]
+    if name.endswith("cutpoint"):
+        return (values.T + estimates.draws(pair)["effect"] @ pair.cells.centre).T
+    return values

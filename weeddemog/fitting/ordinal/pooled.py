@@ -1,0 +1,95 @@
+"""One model for all crop pairs, in which thin pairs borrow from the others.
+
+For field-year f of the pair p, from crop a to crop b:
+
+    c_1f ~ N(level_p, tau_p)
+    log gap_kf ~ N(log_gap_kp + slope_k (c_1f - level_p), sigma_k)
+    level_p ~ N(level + from_a + into_b, .),   log tau_p ~ N(log tau, .)
+    log_gap_kp ~ N(log_gap_k, .),              beta_jp - beta_j-1,p ~ N(beta_step_j, .)
+
+Each dot, and the spread of the crops' effects, is a standard deviation learned from the survey.
+Covariates have the same effects in all pairs.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from weeddemog.core.arguments import Array
+from weeddemog.fitting.ordinal.graph import ZERO
+from weeddemog.fitting.ordinal.hierarchies import Draws, Hierarchy, from_gaps
+from weeddemog.fitting.ordinal.priors import Priors
+
+_BY_PAIR = ("beta", "level", "tau", "log_gap")
+
+
+class Pooled(Hierarchy):
+    """The model `"pooled"`."""
+
+    def build(self) -> None:
+        graph, kept, priors = self.graph, self.kept, self.priors
+        count, gaps = len(self.pairs), self.states - 2
+
+        steps = kept["overall_beta_step"] = self._each(priors["beta_step"], self.states - 1)
+        spread = self._spread("beta_step")
+        beta = [np.full(count, ZERO)]
+        for step in steps:
+            beta.append(graph.normal(graph.add(beta[-1], step), spread))
+        self.beta = kept["beta"] = np.column_stack(beta)
+
+        mean = kept["overall_level"] = graph.fixed_normal(priors["level"])
+        for side, name in enumerate(("crop", "next_crop")):
+            crops, crop = np.unique([c.pair[side] for c in self.pairs], return_inverse=True)
+            if len(crops) > 1:
+                effects = graph.normal(np.full(len(crops), ZERO), self._spread(name))
+                mean = graph.add(mean, effects[crop])
+        level = kept["level"] = graph.normal(np.broadcast_to(mean, count), self._spread("level"))
+
+        kept["overall_tau"] = graph.half_cauchy(priors["tau"])
+        ratio = graph.exp(graph.normal(np.full(count, ZERO), self._spread("log_tau")))
+        tau = kept["tau"] = graph.product(kept["overall_tau"], ratio)
+        first = kept["first"] = graph.normal(level[self.pair], tau[self.pair], self.field_offset())
+        self.first = self.by_state(first)
+
+        overall = kept["overall_log_gap"] = self._each(priors["log_gap"], gaps)
+        slope = kept["slope"] = self._each(priors["slope"], gaps)
+        sigma = kept["sigma"] = graph.half_cauchy(priors["sigma"], gaps)
+        spread = self._spread("log_gap") if gaps else ZERO
+        excess = graph.add(first, level[self.pair], weight=-1)
+        log_gap = kept["log_gap"] = np.zeros((count, gaps), dtype=int)
+        self.gaps = kept["gaps"] = np.zeros(self.seen.shape, dtype=int)
+        for k, seen in enumerate(self.seen.T):
+            log_gap[:, k] = graph.normal(np.full(count, overall[k]), spread)
+            mean = graph.add(log_gap[self.pair[seen], k], excess[seen], slope[k])
+            self.gaps[seen, k] = graph.exp(graph.normal(mean, sigma[k]))
+
+    def _each(self, prior: tuple[float, float], count: int) -> Array:
+        return np.array([self.graph.fixed_normal(prior) for _ in range(count)], dtype=int)
+
+    def _spread(self, name: str) -> Array:
+        node = self.kept[f"sd_{name}"] = self.graph.half_cauchy(self.priors["between_pairs"])
+        return node
+
+    def complete(self, kept: Draws, rng: np.random.Generator) -> tuple[list[Draws], Draws]:
+        shared = {k: v for k, v in kept.items() if k not in (*_BY_PAIR, "first", "gaps")}
+        pairs: list[Draws] = []
+        for p in range(len(self.pairs)):
+            own = self.pair == p
+            draws = {name: kept[name][:, p] for name in _BY_PAIR}
+            first, gaps = kept["first"][:, own], kept["gaps"][:, own]
+            drawn = _gaps(shared | draws, first, rng.standard_normal(gaps.shape))
+            draws["field_cutpoint"] = from_gaps(first, np.where(self.seen[own], gaps, drawn))
+            pairs.append(draws)
+        return pairs, shared
+
+    @staticmethod
+    def new_field(draws: Draws, priors: Priors, z: Array) -> Array:
+        first = (draws["level"] + draws["tau"] * z[:, 0])[:, None]
+        return from_gaps(first, _gaps(draws, first, z[:, None, 1:-1]))
+
+
+def _gaps(draws: Draws, first: Array, z: Array) -> Array:
+    """Gaps by draw and field-year, given the first cut-points and standard normal numbers."""
+    excess = (first - draws["level"][:, None])[..., None]
+    mean = draws["log_gap"][:, None] + draws["slope"][:, None] * excess
+    return np.exp(np.minimum(mean + draws["sigma"][:, None] * z, 20))

@@ -1,0 +1,223 @@
+"""The result of `fit_survey`."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from weeddemog.core import limits
+from weeddemog.core.alternatives import OneOf
+from weeddemog.core.arguments import Array, seed_sequence, whole_number
+from weeddemog.core.errors import InputError, UndefinedError
+from weeddemog.core.names import choose, listing
+from weeddemog.core.result import Result, counted
+from weeddemog.fitting.ordinal import building
+from weeddemog.fitting.ordinal.covariates import Covariate, column_names
+from weeddemog.fitting.ordinal.estimates import (
+    SUMMARY,
+    Estimates,
+    PairEstimates,
+    mean_matrices,
+    named,
+)
+from weeddemog.fitting.ordinal.export import to_arviz
+from weeddemog.fitting.ordinal.likelihood import probabilities
+from weeddemog.fitting.ordinal.sampling import MODELS, converged
+from weeddemog.models.density import DensityStructured
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+ALL_PAIRS = "(all)"
+"""What tables give as the crops of a parameter that all pairs share."""
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class SurveyFit(Result):
+    """An ordered logit fitted to each crop pair of a survey."""
+
+    states: tuple[str, ...]
+    simulated: bool
+    """Whether the survey was simulated."""
+    options: Mapping[str, Any]
+    """How it was fitted: `model`, `method` and, if sampled, `priors`, `draws` and `chains`."""
+    _estimates: Estimates
+    _covariates: tuple[Covariate, ...]
+    _left_out: tuple[tuple[str, str, int, int], ...]
+
+    _figure = "fits.transitions"
+
+    # Models.
+
+    @cached_property
+    def model(self) -> DensityStructured:
+        """The fitted model: for each crop pair, `OneOf` the mean matrices of its field-years."""
+        estimates = self._estimates
+        alternatives = [
+            OneOf(mean_matrices(estimates.draws(pair), pair.cells), labels=pair.cells.labels)
+            for pair in estimates.pairs
+        ]
+        return building.density_model(estimates, alternatives, self.states, self._covariates)
+
+    def posterior_models(self, *, draws: int = 200, seed: Any = None) -> list[DensityStructured]:
+        """A model like `.model` for each of `draws` posterior draws.
+
+        Differences between these models are uncertainty about the fit. Differences between the
+        matrices within one are variation among fields.
+        """
+        self._need("nuts", "posterior_models")
+        draws, size = whole_number("draws", draws), self._estimates.size
+        if draws > size:
+            raise InputError(f"The fit has {size:,} draws, so it cannot give {draws:,} models.")
+        entries = sum(len(p.cells.field_years) for p in self._pairs) * len(self.states) ** 2
+        limits.check("matrix entries", 4 * draws * entries, limits.STORED_VALUES, "Lower draws=.")
+        which = np.random.default_rng(seed_sequence(seed)).choice(size, draws, replace=False)
+        return building.drawn_models(self._estimates, self.model, which)
+
+    def new_field_model(self, *, fields: int = 500, seed: Any = None) -> DensityStructured:
+        """The model of a field that was not surveyed: `OneOf` this many `fields` for each pair.
+
+        Each is drawn from the fitted distribution of field effects, at a posterior draw of its
+        own. Only `"pooled"`, II and III learn where that distribution lies.
+        """
+        fields = whole_number("fields", fields, most=100_000)
+        rng = np.random.default_rng(seed_sequence(seed))
+        which = rng.integers(self._estimates.size, size=fields)
+        labels = [f"new field {i + 1}" for i in range(fields)]
+        alternatives = []
+        for pair in self._pairs:
+            draws = self._estimates.draws(pair, which)
+            z = rng.standard_normal((fields, len(self.states)))
+            cuts = MODELS[self.options["model"]].new_field(draws, self.options.get("priors", {}), z)
+            chances = probabilities(cuts.astype(float) - draws["beta"][..., None])
+            alternatives.append(OneOf(chances.swapaxes(1, 2), labels=labels))
+        return building.density_model(self._estimates, alternatives, self.states, self._covariates)
+
+    # Tables.
+
+    @property
+    def pairs(self) -> tuple[tuple[str, str], ...]:
+        """The crop pairs that were fitted, most field-years first."""
+        return tuple(pair.cells.pair for pair in self._pairs)
+
+    @property
+    def left_out(self) -> pd.DataFrame:
+        """The crop pairs with too few field-years, and their sizes."""
+        import pandas as pd
+
+        return pd.DataFrame(
+            self._left_out, columns=["crop", "next_crop", "field_years", "quadrats"]
+        )
+
+    def to_frame(self) -> pd.DataFrame:
+        """A row for each crop pair and parameter. `lower` to `upper` is a 90% interval."""
+        import pandas as pd
+
+        estimates, columns = self._estimates, column_names(self._covariates)
+        parts: list[tuple[tuple[str, str], Any, Array]] = [
+            (
+                (ALL_PAIRS, ALL_PAIRS),
+                named(estimates.shared, None, columns),
+                estimates.shared_summary,
+            )
+        ]
+        parts += [(p.cells.pair, named(p.draws, p.cells, columns), p.summary) for p in self._pairs]
+        return pd.DataFrame(
+            [
+                (*pair, name, *row)
+                for pair, names, summary in parts
+                for name, row in zip(names, summary, strict=True)
+            ],
+            columns=["crop", "next_crop", "parameter", *SUMMARY[self.options["method"]]],
+        )
+
+    def diagnostics(self) -> pd.DataFrame:
+        """A row for each crop pair: its size, how well it was fitted, and columns without data.
+
+        `r_hat` is the worst and `ess` the least over everything sampled, field effects included.
+        """
+        import pandas as pd
+
+        rows = []
+        for pair in self._pairs:
+            cells, quality = pair.cells, dict(pair.quality)
+            if quality.pop("transitions", None):
+                quality["converged"] = converged(quality)
+            rows.append(
+                {
+                    "crop": cells.pair[0],
+                    "next_crop": cells.pair[1],
+                    "field_years": len(cells.field_years),
+                    "quadrats": cells.quadrats,
+                    **quality,
+                    "uninformed": ", ".join(self.states[i] for i in cells.uninformed()),
+                }
+            )
+        return pd.DataFrame(rows)
+
+    @property
+    def posterior(self) -> Any:
+        """All draws, for ArviZ: an `InferenceData` in its 0.x and a `DataTree` in 1.x."""
+        self._need("nuts", "posterior")
+        columns = column_names(self._covariates)
+        return to_arviz(self._estimates, self.options["chains"], self.states, columns)
+
+    # Scores and checks.
+
+    @property
+    def log_likelihood(self) -> float:
+        """The maximised log-likelihood of all pairs, with `method="ml"`."""
+        self._need("ml", "log_likelihood")
+        return sum(pair.quality["log_likelihood"] for pair in self._pairs)
+
+    @property
+    def aic(self) -> float:
+        """Akaike's criterion for all pairs, with `method="ml"`. Lower is better."""
+        self._need("ml", "aic")
+        return 2 * (sum(pair.quality["parameters"] for pair in self._pairs) - self.log_likelihood)
+
+    # The machinery behind those.
+
+    @property
+    def _pairs(self) -> tuple[PairEstimates, ...]:
+        return self._estimates.pairs
+
+    def _pair(self, crop: str, next_crop: str) -> PairEstimates:
+        crops = sorted({name for pair in self.pairs for name in pair})
+        key = choose("crop", crop, crops), choose("crop", next_crop, crops)
+        if key not in self.pairs:
+            names = listing(pair.cells.name for pair in self._pairs)
+            raise InputError(f"The fit has no {' to '.join(key)}. It has: {names}.")
+        return self._pairs[self.pairs.index(key)]
+
+    def _need(self, method: str, what: str) -> None:
+        if self.options["method"] != method:
+            other = "loo() or waic()" if method == "ml" else "to_frame(), log_likelihood or aic"
+            raise UndefinedError(f'{what} needs a fit with method="{method}". Here, use {other}.')
+
+    def _name(self) -> str:
+        model = self.options["model"]
+        name = "Pooled model" if model == "pooled" else f"Model {model}"
+        return " + ".join([name, *(covariate.name for covariate in self._covariates)])
+
+    def _data(self) -> str:
+        cells = [pair.cells for pair in self._pairs]
+        quadrats = counted(
+            sum(c.quadrats for c in cells), f"{'simulated ' * self.simulated}quadrat"
+        )
+        fields = counted(sum(len(c.field_years) for c in cells), "field-year")
+        pairs = cells[0].name if len(cells) == 1 else counted(len(cells), "crop pair")
+        return f"{quadrats} in {fields} of {pairs}"
+
+    def _headline(self) -> str:
+        method = "NUTS" if self.options["method"] == "nuts" else "maximum likelihood"
+        return f"{self._name()}, fitted by {method} to {self._data()}."
+
+    def _table(self) -> pd.DataFrame:
+        if len(self._pairs) > 1:
+            return self.diagnostics()
+        return self.to_frame().drop(columns=["crop", "next_crop"])
