@@ -8,6 +8,8 @@ A model says how a population changes in one crop year, and every tool works on 
 20.0
 """
 
+from typing import Any
+
 from weeddemog.analysis.attractor import long_run
 from weeddemog.analysis.growth import growth_rate
 from weeddemog.analysis.outcomes import After
@@ -22,6 +24,7 @@ from weeddemog.core.alternatives import OneOf
 from weeddemog.core.errors import InputError, UndefinedError, WeeddemogError, WeeddemogWarning
 from weeddemog.core.model import PeriodicModel
 from weeddemog.core.rotation import Control, Rotation
+from weeddemog.io.scenario import example, read_scenario
 from weeddemog.models.density import DensityStructured
 from weeddemog.models.equation import EquationModel
 from weeddemog.models.hassell import Hassell
@@ -48,12 +51,14 @@ __all__ = [
     "WeeddemogError",
     "WeeddemogWarning",
     "elasticity",
+    "example",
     "growth_rate",
     "long_run",
     "pairings",
     "project",
     "project_pairings",
     "rank_rotations",
+    "read_scenario",
     "search_rotations",
     "sensitivity",
     "simulate",
@@ -71,7 +76,7 @@ _LAZY = {
 }
 
 
-def __getattr__(name: str) -> object:
+def __getattr__(name: str) -> Any:
     import importlib
 
     if name not in _LAZY:

@@ -130,16 +130,14 @@ def rank_rotations(
     import pandas as pd
 
     root = seed_sequence(seed)
-    if posterior is None and hasattr(model, "posterior_models"):
-        posterior = model.posterior_models(
-            draws=_POSTERIOR_DRAWS, seed=int(root.generate_state(1)[0])
-        )
+    if posterior is None:
+        posterior = posterior_of(model, int(root.generate_state(1)[0]))
     model = YearMaker(getattr(model, "model", model)).model
     named, target = named_rotations(rotations), outcome(model, of, output)
     reference = next(iter(named)) if baseline is None else name_of(baseline, named)
     replicates = whole_number("replicates", replicates, 0)
     limits.check("replicates times states", replicates * len(model.states), limits.BATCH_VALUES)
-    stacked = _stacked(model, posterior or ())
+    stacked = _stacked(model, posterior)
     tasks = [(Schedule(model, r), target, replicates, stacked, root) for r in named.values()]
     found = dict(zip(named, run_tasks(_evaluate, tasks, executor, "Ranking"), strict=True))
     order = sorted(named, key=lambda name: (np.isnan(found[name][0]), found[name][0]))
@@ -175,6 +173,13 @@ def rank_rotations(
         _rows=rows,
         notes=tuple(notes),
     )
+
+
+def posterior_of(fit: Any, seed: int) -> list[PeriodicModel]:
+    """Models from the posterior of a sampled fit; none for anything else."""
+    sampled = hasattr(fit, "posterior_models") and fit.options["method"] == "nuts"
+    size = fit._estimates.size if sampled else 0
+    return fit.posterior_models(draws=min(size, _POSTERIOR_DRAWS), seed=seed) if size else []
 
 
 def _stacked(model: PeriodicModel, versions: Iterable[PeriodicModel]) -> dict[Cell, Array]:

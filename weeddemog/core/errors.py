@@ -1,6 +1,8 @@
 """The errors and the warning that weeddemog raises on purpose."""
 
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from inspect import currentframe
 from types import FrameType
 
@@ -19,6 +21,16 @@ class UndefinedError(WeeddemogError):
 
 class WeeddemogWarning(UserWarning):
     """A result was computed, but should not be taken at face value."""
+
+
+@contextmanager
+def collected_warnings() -> Iterator[list[str]]:
+    """Gather our warnings into a list, which is complete when the block ends, and show none."""
+    messages: list[str] = []
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", WeeddemogWarning)
+        yield messages
+    messages += [str(item.message) for item in caught if item.category is WeeddemogWarning]
 
 
 def warn(message: str) -> str:

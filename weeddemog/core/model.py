@@ -9,6 +9,7 @@ in all runs has 1 for `runs`, so ordinary broadcasting does the work.
 from __future__ import annotations
 
 import copy
+import inspect
 from abc import ABCMeta, abstractmethod
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, Self
@@ -21,7 +22,7 @@ from weeddemog.core.arguments import Array, FrozenMap, brief, numbers, read_only
 from weeddemog.core.domains import ANY, Domain
 from weeddemog.core.errors import InputError, UndefinedError, warn
 from weeddemog.core.names import listing, unknown
-from weeddemog.core.parameters import Params, resolve
+from weeddemog.core.parameters import Params, described, resolve
 from weeddemog.core.result import sentence
 from weeddemog.core.rotation import Control
 from weeddemog.core.table import ParameterTable
@@ -40,6 +41,12 @@ class _Sealing(ABCMeta):
         model = super().__call__(*args, **kwargs)
         model._seal()
         return model
+
+    @property
+    def __signature__(cls) -> inspect.Signature:
+        """What `help` shows: the arguments of `__init__`, not those of `__call__` above."""
+        signature = inspect.signature(cls.__init__)  # type: ignore[misc]
+        return signature.replace(parameters=list(signature.parameters.values())[1:])
 
 
 class PeriodicModel(metaclass=_Sealing):
@@ -250,7 +257,7 @@ class PeriodicModel(metaclass=_Sealing):
         return self._copy(default_start=read_only(self.initial_state(start)))
 
     def __repr__(self) -> str:
-        values = ", ".join(f"{name}={_shown(value)}" for name, value in self.parameters.items())
+        values = ", ".join(f"{name}={described(value)}" for name, value in self.parameters.items())
         return "\n".join([f"{type(self).__name__}({values})", *self.notes])
 
     def __setattr__(self, name: str, value: object) -> None:
@@ -364,17 +371,3 @@ def distinct_names(what: str, names: Any) -> tuple[str, ...]:
 def _gradients(function: Any, state: Array, params: Params) -> Gradients:
     by_state = numerical.gradient(lambda x: function(x, params), state)
     return by_state, numerical.parameter_gradients(lambda p: function(state, p), params)
-
-
-def _shown(value: Any) -> str:
-    if isinstance(value, Mapping):
-        return "{" + ", ".join(f"{key!r}: {_shown(item)}" for key, item in value.items()) + "}"
-    if isinstance(value, np.ndarray):
-        return f"<{' x '.join(map(str, value.shape))} array>"
-    if hasattr(value, "dist"):
-        arguments = [
-            *map("{:g}".format, value.args),
-            *(f"{k}={v:g}" for k, v in value.kwds.items()),
-        ]
-        return f"{value.dist.name}({', '.join(arguments)})"
-    return f"{value:g}" if isinstance(value, float) else repr(value)

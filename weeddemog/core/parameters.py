@@ -60,6 +60,20 @@ def mean(value: Any) -> Array:
     return np.asarray(value.mean() if is_uncertain(value) else value, dtype=float)[..., None]
 
 
+def described(value: Any) -> str:
+    """A resolved parameter, or one of its values, in a few words."""
+    if isinstance(value, Mapping):
+        return "{" + ", ".join(f"{key!r}: {described(item)}" for key, item in value.items()) + "}"
+    if isinstance(value, np.ndarray):
+        return f"<{' x '.join(map(str, value.shape))} array>"
+    if not is_distribution(value):
+        return f"{value:g}" if isinstance(value, float) else repr(value)
+    name = getattr(getattr(value, "dist", value), "name", type(value).__name__)
+    if name == "uniform":
+        return "<uniform from {:g} to {:g}>".format(*value.support())
+    return f"<{name}, mean {value.mean():g}, sd {value.std():g}>"
+
+
 def resolve(name: str, given: Any, domain: Domain, pairs: bool, notes: list[str]) -> Any:
     """Check one parameter. `pairs` says whether pairs of crops may be keys."""
     if isinstance(given, OneOf) and given.is_joint:

@@ -1,0 +1,1 @@
+"""Published and illustrative parameter sets, as scenario files."""

@@ -1,0 +1,131 @@
+"""The `[[analyses]]` of a scenario file: any tool, with its own arguments as keys."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from weeddemog.analysis.attractor import long_run
+from weeddemog.analysis.growth import growth_rate
+from weeddemog.analysis.outcomes import After
+from weeddemog.analysis.pairings import pairings
+from weeddemog.analysis.perturbation import elasticity, sensitivity
+from weeddemog.analysis.projection import project
+from weeddemog.analysis.ranking import rank_rotations
+from weeddemog.analysis.search import search_rotations
+from weeddemog.analysis.simulation import simulate
+from weeddemog.analysis.transients import project_pairings
+from weeddemog.core.arguments import FrozenMap
+from weeddemog.core.errors import InputError
+from weeddemog.core.model import PeriodicModel
+from weeddemog.core.names import choose, listing
+from weeddemog.core.result import Result
+from weeddemog.core.rotation import Control, Rotation
+from weeddemog.io import settings
+
+_TOOLS: tuple[Callable[..., Result], ...] = (
+    *(project, growth_rate, long_run, sensitivity, elasticity, simulate),
+    *(rank_rotations, search_rotations, pairings, project_pairings),
+)
+TOOLS = {tool.__name__: tool for tool in _TOOLS}
+_NOT_IN_FILES = ("executor", "posterior")
+
+
+@dataclass(frozen=True, eq=False)
+class Analysis:
+    """A tool, and the arguments to call it with."""
+
+    title: str
+    tool: str
+    arguments: Mapping[str, Any]
+
+    def run(self) -> Result:
+        """Call the tool."""
+        with settings.located(f"The analysis {self.title!r}"):
+            return TOOLS[self.tool](**self.arguments)
+
+
+@dataclass(frozen=True)
+class Names:
+    """Turns what a file says into the objects that tools take."""
+
+    models: Mapping[str, PeriodicModel]
+    rotations: Mapping[str, Rotation]
+    controls: Mapping[str, Control]
+    run: Mapping[str, Any]
+    used: set[Control] = field(default_factory=set)
+
+    def model(self, given: Any) -> PeriodicModel:
+        return self.models[choose("model", given, self.models)]
+
+    def rotation(self, given: Any) -> Rotation:
+        """A rotation of the file by name, or a new one by its crops."""
+        if isinstance(given, str) and given in self.rotations:
+            return self.rotations[given]
+        if not any(model.crops for model in self.models.values()):  # any word would pass as a crop
+            return self.rotations[choose("rotation", given, self.rotations)]
+        return Rotation(given)
+
+    def control(self, given: Any) -> Control:
+        """A control of the file by name, or one written in place."""
+        if not isinstance(given, str):
+            return settings.call("a control", Control, given)
+        control = self.controls[choose("control", given, self.controls)]
+        self.used.add(control)
+        return control
+
+    @staticmethod
+    def outcome(given: Any) -> Any:
+        """`{ after = 10, start = 50 }` as `After(10, start=50)`."""
+        if not isinstance(given, Mapping):
+            return given
+        found = settings.table("of", given, ("after", "start"))
+        settings.require("of", found, {"after": True})
+        return After(found["after"], found.get("start"))
+
+    def side(self, given: Any) -> tuple[PeriodicModel, Rotation]:
+        """`{ model = ..., rotation = ... }`, each by default the file's first."""
+        found = self.defaults() | settings.table("a side", given, ("model", "rotation"))
+        return self.model(found["model"]), self.rotation(found["rotation"])
+
+    def defaults(self) -> dict[str, Any]:
+        """What a tool is given where the file does not say."""
+        return {
+            "model": next(iter(self.models)),
+            "models": list(self.models),
+            "rotation": next(iter(self.rotations)),
+            "rotations": list(self.rotations),
+            "seed": self.run["seed"],
+        }
+
+    def argument(self, key: str, given: Any) -> Any:
+        """The value of one argument of a tool."""
+        if key in ("model", "rotation", "control"):
+            return getattr(self, key)(given)
+        if key == "models":
+            return {str(name): self.model(name) for name in settings.array(key, given)}
+        if key == "rotations":
+            found = {r if isinstance(r, str) else None: r for r in settings.array(key, given)}
+            if None in found:
+                raise InputError('rotations lists names, or crops as text like "wheat, osr".')
+            return {name: self.rotation(name) for name in found}
+        if key == "controls":
+            return [self.control(item) for item in settings.array(key, given)]
+        if key in ("treatment", "reference"):
+            return self.side(given)
+        return self.outcome(given) if key == "of" else given
+
+
+def read_analysis(given: Any, names: Names) -> Analysis:
+    """One `[[analyses]]` table, with its keys checked against the tool's signature."""
+    spec = settings.table("an analysis", given)
+    if "tool" not in spec:
+        raise InputError(f"Say which tool to run, with tool = one of: {listing(TOOLS, 40)}.")
+    tool = choose("tool", spec.pop("tool"), TOOLS)
+    title = settings.text("title", spec.pop("title", tool.replace("_", " ").capitalize()))
+    wanted = {k: v for k, v in settings.keywords(TOOLS[tool]).items() if k not in _NOT_IN_FILES}
+    settings.table(f"the arguments of {tool}", spec, wanted)
+    spec = {key: value for key, value in names.defaults().items() if key in wanted} | spec
+    settings.require(tool, spec, wanted)
+    return Analysis(title, tool, FrozenMap((k, names.argument(k, v)) for k, v in spec.items()))

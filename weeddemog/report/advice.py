@@ -1,0 +1,255 @@
+"""The main job, for any model: which rotation is best, by how much, and what that depends on."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+from weeddemog.analysis.outcomes import After
+from weeddemog.analysis.perturbation import Sensitivity, elasticity
+from weeddemog.analysis.projection import project
+from weeddemog.analysis.ranking import Ranking
+from weeddemog.analysis.simulation import simulate
+from weeddemog.core.domains import split_entry
+from weeddemog.core.errors import UndefinedError
+from weeddemog.core.result import counted, figures
+from weeddemog.io.scenario import Run
+from weeddemog.report.document import Section, Table, picture, section_of
+from weeddemog.report.figures.dynamics import trajectories
+
+_MOST_LINES = 6
+
+
+@dataclass(frozen=True)
+class Advice:
+    """A ranking in plain words, as a short table, and in detail."""
+
+    conclusion: str
+    answer: pd.DataFrame
+    sections: list[Section]
+
+
+def advise(ranking: Ranking, run: Run, model_name: str = "") -> Advice:
+    """Explain a ranking. `model_name` tells sections apart where a report has several models."""
+
+    def titled(title: str) -> str:
+        return f"{title} ({model_name})" if model_name else title
+
+    answer, words = answer_table(ranking), verdict(ranking)
+    table = Table(ranking.to_frame(), titled("ranking"), answer)
+    drawn = [picture(ranking.plot, words)]
+    sections = [
+        Section(titled("The ranking"), _legend(ranking), drawn, [table], list(ranking.notes))
+    ]
+    sections.append(_trajectories(ranking, run, titled))
+    best = next(iter(ranking.rotations))
+    slopes, reason = _elasticities(ranking, best, run)
+    if slopes is None:
+        sections.append(Section(titled("What it depends on"), reason))
+    else:
+        words += " " + drivers(slopes)
+        sections.append(section_of(titled("What it depends on"), slopes, titled("elasticities")))
+        sections[-1].text[:0] = reason
+        sections[-1].tables[0] = Table(
+            slopes.to_frame(), titled("elasticities"), slopes.to_frame().head(8)
+        )
+    if ranking.variation:
+        sections.append(_spread(ranking, best, run, titled))
+    return Advice(words, answer, sections)
+
+
+def verdict(ranking: Ranking) -> str:
+    """Which rotation is best, by how much, and how surely."""
+    rows = ranking.to_frame().set_index("rotation")
+    best, base = rows.iloc[0], rows.loc[ranking.baseline]
+    level = f"the {ranking.label} is {figures(best['value'], 3)}"
+    if len(rows) == 1:
+        return f"Under “{best.name}”, {level}.{_trend(ranking, best['value'])}"
+    if not math.isfinite(best["value"]):
+        return f"None of these holds the weed down: the {ranking.label} has no finite value."
+    tied = rows.index[(rows["value"] - best["value"]).abs() <= 1e-9 * abs(best["value"])]
+    if len(tied) == len(rows):
+        return f"All {len(rows)} do equally well: {level}.{_trend(ranking, best['value'])}"
+    subject = " and ".join(f"“{name}”" for name in tied[:3]) + " and others" * (len(tied) > 3)
+    rival = rows.iloc[len(tied)] if ranking.baseline in tied else base
+    words = f"{subject} hold{'s' * (len(tied) == 1)} the weed down best: {level}"
+    if math.isfinite(rival["value"]):
+        words += f", against {figures(rival['value'], 3)} under “{rival.name}”"
+        if best["value"] > 0:
+            words += f", which is {_percent(1 - best['value'] / rival['value'])} less"
+    words += f".{_trend(ranking, best['value'])}"
+    if ranking.uncertainty:
+        chance = ranking.probability(best.name, rival.name)
+        words += (
+            f" Given the data, the chance that it beats “{rival.name}” is {_percent(chance, 0)}, "
+            f"and that it is the best of all {len(rows)} is {_percent(best['p_best'], 0)}."
+        )
+    worse = [
+        name
+        for name in rows.index[rows["value"] > base["value"] * (1 + 1e-9)]
+        if _adds_control(ranking, name)
+    ]
+    if worse:
+        words += f" “{worse[-1]}” makes the infestation worse than no control does."
+    return words
+
+
+def _adds_control(ranking: Ranking, name: str) -> bool:
+    rotation, base = ranking.rotations[name], ranking.rotations[ranking.baseline]
+    return rotation.crops == base.crops and bool(rotation.controls) and not base.controls
+
+
+def _trend(ranking: Ranking, value: float) -> str:
+    if ranking.of == "growth_rate":
+        trend = "still increases" if value > 1 else "declines" if value < 1 else "holds steady"
+        return f" The weed {trend} there."
+    return " The weed dies out." if value == 0 and ranking.output == "abundance" else ""
+
+
+def _percent(share: float, decimals: int = 1) -> str:
+    """A share in words, never rounded to all or nothing."""
+    edge = 10.0**-decimals
+    if 100 * share > 100 - edge:
+        return f"over {100 - edge:g}%"
+    if 100 * share < edge:
+        return f"under {edge:g}%"
+    return f"{100 * share:.{decimals if not 0.1 < share < 0.99 else 0}f}%"
+
+
+def drivers(slopes: Sensitivity) -> str:
+    """The parameters that matter most, in a sentence."""
+    rows = slopes.to_frame()
+    if slopes.model.between_surveys:  # T[i,j] means something else for each pair of crops
+        rows["parameter"] = [_entry_in_words(slopes, row) for row in rows.itertuples()]
+        rows = rows.groupby("parameter", sort=False)["elasticity"].sum().reset_index()
+        rows = rows.loc[rows["elasticity"].abs().sort_values(ascending=False, kind="stable").index]
+    else:
+        rows = slopes.by_parameter()
+    rows = rows[rows["elasticity"].abs() > 1e-9].head(2 if slopes.model.between_surveys else 3)
+    if rows.empty:
+        return ""
+    parts = [f"{row.parameter} ({row.elasticity:+.2g}%)" for row in rows.itertuples()]
+    named = ", ".join(parts[:-1]) + " and " * (len(parts) > 1) + parts[-1]
+    what = slopes.label.partition(" (")[0]
+    return f"Under the best, the {what} responds most to a 1% rise in {named}."
+
+
+def _entry_in_words(slopes: Sensitivity, row: Any) -> str:
+    index, states = split_entry(row.parameter)[1], slopes.model.states
+    if len(index) != 2 or len(states) <= max(index):
+        return row.parameter
+    move = "stay" if index[0] == index[1] else "become"
+    pair = f" from {row.previous_crop} to {row.crop}" * bool(slopes.model.crops)
+    return f"the share of “{states[index[1]]}” quadrats that {move} “{states[index[0]]}”{pair}"
+
+
+def answer_table(ranking: Ranking) -> pd.DataFrame:
+    """The ranking with headings in words."""
+    rows = ranking.to_frame()
+
+    def span(low: str, high: str) -> list[str]:
+        return [
+            f"{figures(a, 3)} to {figures(b, 3)}"
+            for a, b in zip(rows[low], rows[high], strict=True)
+        ]
+
+    table = rows[["rotation"]].copy()
+    table[ranking.label.partition(" (")[0].removeprefix("long-run ")] = rows["value"]
+    table["vs baseline"] = [_change(share) for share in rows["relative"]]
+    table.loc[rows["rotation"] == ranking.baseline, "vs baseline"] = "baseline"
+    if ranking.variation:
+        of_what = "fields" if ranking.model.between_surveys else "draws"
+        table[f"80% of {of_what}"] = span("spread_q10", "spread_q90")
+    if ranking.uncertainty:
+        table["90% interval"] = span("lower", "upper")
+    return table
+
+
+def _change(relative: float) -> str:
+    if not math.isfinite(relative):
+        return ""
+    if 0 < relative < 0.01 or relative > 11:
+        return f"x {figures(relative, 2)}"
+    return f"{100 * (relative - 1):+.{int(abs(relative - 1) < 0.1)}f}%"
+
+
+def _legend(ranking: Ranking) -> list[str]:
+    text = f"Each dot is the {ranking.label}; lower is better."
+    if ranking.variation and ranking.model.between_surveys:
+        text += (
+            " It is what a field averages if every year is like a field-year drawn afresh. The pale"
+            " bar is the spread among fields that each keep one field-year's behaviour for good."
+        )
+    elif ranking.variation:
+        text += " The pale bar is the spread when uncertain parameters are drawn once for each run."
+    if ranking.uncertainty:
+        text += " The black line is how well the data fix the dot: more data would shorten it."
+    return [text]
+
+
+def _trajectories(ranking: Ranking, run: Run, titled: Any) -> Section:
+    names = list(dict.fromkeys([*list(ranking.rotations)[: _MOST_LINES - 1], ranking.baseline]))
+    names = list(ranking.rotations) if len(ranking.rotations) <= _MOST_LINES else names
+    start = ranking.of.start if isinstance(ranking.of, After) else None
+    paths, section = {}, Section(titled("Year by year"))
+    for name in names:
+        try:
+            paths[name] = project(
+                ranking.model, ranking.rotations[name], start=start, years=run.years
+            )
+        except UndefinedError as error:
+            section.notes.append(f"“{name}” is not drawn. {error}")
+    if paths:
+        output = ranking.output or "abundance"
+        section.text = [
+            f"The first {counted(run.years, 'year')}, with all parameters at their means."
+        ]
+        section.pictures = [picture(lambda: trajectories(paths, None, output), section.text[0])]
+        rows = pd.concat(
+            {name: path.to_frame() for name, path in paths.items()}, names=["rotation"]
+        )
+        rows = rows.reset_index("rotation", allow_duplicates=True)
+        section.tables = [Table(rows, titled("trajectories"), pd.DataFrame())]
+    return section
+
+
+def _elasticities(ranking: Ranking, name: str, run: Run) -> tuple[Sensitivity | None, list[str]]:
+    """Those of the ranked outcome or, where it has none, of the nearest outcome that does."""
+    choices = [
+        (ranking.of, ranking.output),
+        ("growth_rate", None),
+        (After(run.years), ranking.output),
+    ]
+    reasons = []
+    for of, output in choices:
+        try:
+            slopes = elasticity(ranking.model, ranking.rotations[name], of=of, output=output)
+        except UndefinedError as error:
+            reasons.append(str(error).partition(" Use ")[0])
+            continue
+        if slopes.value:
+            return slopes, reasons[:1]
+        reasons.append(f"The {slopes.label} is 0, and so has no elasticities.")
+    return None, reasons[:1]
+
+
+def _spread(ranking: Ranking, name: str, run: Run, titled: Any) -> Section:
+    title = titled("How much runs differ")
+    try:
+        runs = simulate(
+            ranking.model,
+            ranking.rotations[name],
+            start=ranking.of.start if isinstance(ranking.of, After) else None,
+            years=run.years,
+            replicates=run.replicates,
+            vary=run.vary,
+            seed=run.seed,
+        )
+    except UndefinedError as error:
+        return Section(title, [str(error)])
+    drawn = picture(lambda: runs.plot(output=ranking.output or "abundance"), runs._headline())
+    table = Table(runs.quantiles(), titled("quantiles"), pd.DataFrame())
+    return Section(title, [runs._headline()], [drawn], [table], list(runs.notes))

@@ -1,0 +1,26 @@
+"""The demonstration: the same question put to every family."""
+
+from __future__ import annotations
+
+from weeddemog.core.parallel import progress
+from weeddemog.fitting.ordinal.fit import fit_survey
+from weeddemog.fitting.ordinal.simulator import simulate_survey
+from weeddemog.io.scenario import example
+from weeddemog.report.document import Chapter
+from weeddemog.report.scenarios import scenario_chapter
+from weeddemog.report.surveys import survey_chapter
+
+EXAMPLES = ("chamomile", "barnyard-grass", "giant-foxtail")
+
+
+def demo_chapters() -> list[Chapter]:
+    """Three published models, and a fit to a simulated survey."""
+    chapters = [scenario_chapter(example(name)) for name in progress(EXAMPLES, "Examples")]
+    survey = simulate_survey(seed=1)
+    fit = fit_survey(survey, seed=1)
+    chapters.append(survey_chapter("Black-grass (simulated survey)", survey, fit))
+    chapters[-1].conclusion[0] = (
+        "This survey is simulated from invented values, and says nothing about real fields. "
+        + chapters[-1].conclusion[0]
+    )
+    return chapters

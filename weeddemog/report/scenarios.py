@@ -1,0 +1,81 @@
+"""The report of a scenario."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+
+from weeddemog.analysis.ranking import rank_rotations
+from weeddemog.core.domains import entry_name
+from weeddemog.core.errors import collected_warnings
+from weeddemog.core.model import PeriodicModel
+from weeddemog.core.parallel import progress
+from weeddemog.core.parameters import described, key_label
+from weeddemog.io.scenario import Scenario
+from weeddemog.models.density import DensityStructured
+from weeddemog.report.advice import advise
+from weeddemog.report.document import Chapter, Section, Table, picture, section_of
+from weeddemog.report.figures.matrices import transition_matrices
+
+
+def scenario_chapter(scenario: Scenario) -> Chapter:
+    """Rank the rotations under each model, and run the scenario's analyses."""
+    run, several = scenario.run, len(scenario.models) > 1
+    source = f"Source: {scenario.source}." if scenario.source else ""
+    about = f"{scenario.description} {source}".strip()
+    chapter = Chapter(scenario.title, [], about=about, simulated=scenario.simulated)
+    answers = {}
+    with collected_warnings() as raised:
+        for name, model in scenario.models.items():
+            saved = scenario.fits.get(name)
+            ranking = rank_rotations(
+                model,
+                scenario.rotations,
+                of=run.of,
+                output=run.output,
+                baseline=run.baseline,
+                replicates=run.replicates,
+                posterior=saved.posterior(run.seed) if saved else None,
+                seed=run.seed,
+            )
+            advice = advise(ranking, run, name * several)
+            chapter.conclusion.append(f"Model “{name}”: " * several + advice.conclusion)
+            chapter.sections += advice.sections
+            answers[name] = advice.answer
+            raised += [*model.notes, *(saved.fit.notes if saved else ())]
+        for analysis in progress(scenario.analyses, "Analysing"):
+            chapter.sections.append(section_of(analysis.title, analysis.run()))
+    for name, model in scenario.models.items():
+        chapter.sections.append(_parameters(name * several, model, scenario.sources[name]))
+    chapter.answer = _joined(answers)
+    chapter.warnings = list(dict.fromkeys(raised))
+    return chapter
+
+
+def _joined(answers: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
+    if len(answers) == 1:
+        return next(iter(answers.values()))
+    if len({answer.columns[1] for answer in answers.values()}) > 1:
+        answers = {name: a.rename(columns={a.columns[1]: "value"}) for name, a in answers.items()}
+    return pd.concat(answers, names=["model"]).reset_index("model", allow_duplicates=True)
+
+
+def _parameters(name: str, model: PeriodicModel, sources: Mapping[str, str]) -> Section:
+    rows, entries = [], []
+    for (parameter, key), value in model._table.values.items():
+        labels = {"parameter": parameter, "crop": key_label(key) or "all"}
+        rows.append({**labels, "value": described(value), "source": sources.get(parameter, "")})
+        mean = model._table.means[parameter, key][..., 0]
+        entries += [
+            {**rows[-1], "parameter": entry_name(parameter, index), "mean": mean[index]}
+            for index in np.ndindex(mean.shape)
+        ]
+    title = f"Parameters ({name})" if name else "Parameters"
+    shown = pd.DataFrame(rows).drop(columns=[] if sources or not rows else "source")
+    section = Section(title, tables=[Table(pd.DataFrame(entries), title, shown)] if rows else [])
+    if isinstance(model, DensityStructured):
+        words = "The mean transition matrix of each pair of crops."
+        section.pictures.append(picture(lambda: transition_matrices(model), words))
+    return section

@@ -1,0 +1,160 @@
+"""The report of a fitted survey."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from weeddemog.analysis.ranking import Ranking, posterior_of, rank_rotations
+from weeddemog.analysis.search import search_rotations
+from weeddemog.analysis.sequences import Rules
+from weeddemog.core.errors import collected_warnings
+from weeddemog.core.model import PeriodicModel
+from weeddemog.core.names import fold, listing
+from weeddemog.core.rotation import Rotation
+from weeddemog.core.survey import Survey
+from weeddemog.fitting.ordinal.result import SurveyFit
+from weeddemog.io.scenario import Run
+from weeddemog.report.advice import advise
+from weeddemog.report.document import Chapter, Section, Table, picture
+
+USUAL_YEARS = 3
+_LONGEST = 8
+_MOST_RANKED = 200
+
+
+def survey_chapter(
+    title: str,
+    survey: Survey,
+    fit: SurveyFit,
+    *,
+    rotations: Sequence[str] = (),
+    max_years: int | None = None,
+    seed: int = 1,
+) -> Chapter:
+    """Rank `rotations`, or else all that the fitted crop pairs cover, and show the fit."""
+    chapter = Chapter(title, [], about=fit._headline(), simulated=fit.simulated)
+    with collected_warnings() as raised:
+        model = fit.model.starting_at(_average_field(survey))
+        chosen = [Rotation(crops) for crops in rotations] or covered_rotations(model, max_years)
+        if chosen:
+            ranking = rank_rotations(model, chosen, posterior=posterior_of(fit, seed), seed=seed)
+            advice = advise(ranking, Run(years=12, seed=seed))
+            chapter.conclusion = [advice.conclusion, *_thin_evidence(ranking, fit)]
+            chapter.answer, chapter.sections = advice.answer, advice.sections
+            doubtful = [
+                bool(_uninformed(ranking.rotations[r], fit)) for r in advice.answer["rotation"]
+            ]
+            if any(doubtful):
+                advice.answer["thin data"] = np.where(doubtful, "yes", "")
+        else:
+            chapter.conclusion = [
+                "No rotation can be ranked, because the fitted crop pairs do not close into a "
+                f"cycle: {listing(' to '.join(pair) for pair in fit.pairs)}. Lower "
+                "--min-field-years, or use --model pooled."
+            ]
+    chapter.sections += [_matrices(fit), _diagnostics(fit), reading_section(survey)]
+    chapter.warnings = list(dict.fromkeys([*fit.notes, *raised]))
+    return chapter
+
+
+def covered_rotations(model: PeriodicModel, max_years: int | None) -> list[Rotation]:
+    """The cycles that the model's pairs allow, the likeliest baseline first.
+
+    By default these are up to three years long, or longer if that is what it takes to find two.
+    """
+    place = {crop: i for i, crop in enumerate(model.crops)}
+    allowed = np.zeros((len(place), len(place)), dtype=bool)
+    for crop, following in model.pairs:
+        allowed[place[crop], place[following]] = True
+    rules = Rules(model.crops, allowed)
+    if max_years is None:
+        lengths = range(USUAL_YEARS, _LONGEST + 1)
+        max_years = next((years for years in lengths if rules.count(years) > 1), _LONGEST)
+    if not rules.count(max_years):
+        return []
+    if rules.count(max_years) <= _MOST_RANKED:
+        words = [word for batch in rules.cycles(max_years) for word in batch]
+        return [Rotation([model.crops[crop] for crop in word]) for word in words]
+    baseline = next(word for batch in rules.cycles(max_years) for word in batch)
+    best = search_rotations(model, max_years=max_years).to_frame()["rotation"][:_MOST_RANKED]
+    first = Rotation([model.crops[crop] for crop in baseline])
+    return list(dict.fromkeys([first, *map(Rotation, best)]))
+
+
+def _is_sampled(fit: SurveyFit) -> bool:
+    return fit.options["method"] == "nuts"
+
+
+def _average_field(survey: Survey) -> np.ndarray:
+    counts = np.bincount(survey.to_frame()["state"], minlength=len(survey.states))
+    return counts / counts.sum()
+
+
+def _uninformed(rotation: Rotation, fit: SurveyFit) -> list[str]:
+    """The rotation's crop pairs that have columns without data."""
+    crops = [fold(crop) for crop in rotation]
+    used = set(zip(crops, [*crops[1:], crops[0]], strict=True))
+    return [
+        pair.cells.name
+        for pair in fit._pairs
+        if tuple(map(fold, pair.cells.pair)) in used and len(pair.cells.uninformed())
+    ]
+
+
+def _thin_evidence(ranking: Ranking, fit: SurveyFit) -> list[str]:
+    best = next(iter(ranking.rotations))
+    if not (pairs := _uninformed(ranking.rotations[best], fit)):
+        return []
+    words = (
+        f"Take that with care: for {' and '.join(pairs)} no quadrat started in some density "
+        "states, so part of that forecast does not rest on those crops' own data."
+    )
+    values = ranking.to_frame().set_index("rotation")["value"]
+    for name, rotation in ranking.rotations.items():
+        if not _uninformed(rotation, fit):
+            words += (
+                f" The best rotation with data for every state is “{name}”, at {values[name]:.3g}."
+            )
+            break
+    return [words]
+
+
+def _matrices(fit: SurveyFit) -> Section:
+    entries = [
+        (*pair, fit.states[j], fit.states[i], share)
+        for pair in fit.pairs
+        for (j, i), share in np.ndenumerate(fit.model.matrix(*pair).T)
+    ]
+    table = pd.DataFrame(
+        entries, columns=["crop", "next_crop", "state", "next_state", "probability"]
+    )
+    words = (
+        "Each column shows where quadrats in one density state are a year later, averaged over "
+        "the field-years of that pair of crops."
+    )
+    tables = [Table(table, "matrices", pd.DataFrame())]
+    return Section("Transitions between states", [words], [picture(fit.plot, words)], tables)
+
+
+def _diagnostics(fit: SurveyFit) -> Section:
+    words = (
+        "Sampling can be trusted where R-hat is at most 1.01, the effective sample size (ess) is "
+        "at least 400, and there are no divergences. “Uninformed” names the columns of a matrix "
+        "in which no quadrat started."
+    )
+    tables = [
+        Table(fit.diagnostics(), "diagnostics"),
+        Table(fit.to_frame(), "parameters", pd.DataFrame()),
+    ]
+    if len(fit.left_out):
+        tables.append(Table(fit.left_out, "pairs left out", pd.DataFrame()))
+    return Section("The fit", [words] * _is_sampled(fit), [], tables)
+
+
+def reading_section(survey: Survey) -> Section:
+    """What was read from the file, and what was left out."""
+    tables = [Table(survey.transitions(), "transitions", pd.DataFrame())]
+    return Section("What was read", [survey._headline()], [], tables, list(survey.notes))
