@@ -94,9 +94,13 @@ class Column:
         """One row's cell."""
         return to_text(self.cells[self.codes[index]])
 
+    def holds(self, cells: Iterable[Cell]) -> Array:
+        """Which rows hold one of `cells`."""
+        return self.map(set(cells).__contains__, bool)
+
     def first(self, cells: Iterable[Cell]) -> int:
         """The first row that holds one of `cells`."""
-        return int(self.map(set(cells).__contains__, bool).argmax())
+        return int(self.holds(cells).argmax())
 
     @property
     def empty(self) -> bool:
@@ -140,7 +144,7 @@ class Sheet:
             return self
         filled = np.zeros(len(self.rows), dtype=bool)
         for column in self.columns:
-            filled |= column.map(lambda cell: cell != "", bool)
+            filled |= ~column.holds([""])
         return self.take(filled)
 
 
@@ -172,6 +176,16 @@ def spread(values: Array, codes: Array) -> Array:
         piece = slice(start, start + _PIECE)
         values.take(codes[piece], out=result[piece], mode="wrap")
     return result
+
+
+def spread_text(names: Sequence[str | None], codes: Array) -> Any:
+    """`names[codes]`, as the kind of array in which pandas keeps text."""
+    distinct = pd.Series(names)
+    if getattr(distinct.dtype, "storage", "") != "pyarrow":
+        return distinct.array.take(codes)
+    import pyarrow as pa  # Directly, it is three times as quick as through pandas.
+
+    return pd.array(pa.array(names, pa.large_string()).take(codes), dtype=distinct.dtype)
 
 
 def check_shape(name: str, rows: int, columns: int) -> None:

@@ -5,14 +5,11 @@ from __future__ import annotations
 import csv
 import io
 import itertools
-import os
 import re
 from collections import Counter
 from collections.abc import Iterator
-from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
-import pandas as pd
 
 from weeddemog.core import limits
 from weeddemog.core.arguments import Array, brief
@@ -24,8 +21,10 @@ from weeddemog.io.cells import (
     Column,
     Sheet,
     check_shape,
+    code_type,
     to_cell,
 )
+from weeddemog.io.numerals import marks
 from weeddemog.io.text import to_utf8
 
 _SEPARATORS = "\t;|,"
@@ -33,7 +32,7 @@ _SEPARATORS = "\t;|,"
 _NAMED = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
 _LINE_BYTES = 2_000_000
 _BLOCK_ROWS = 20_000
-_STRETCH_BYTES = 8_000_000
+_STRETCH_BYTES = 16_000_000
 
 Block = tuple[list[Column], Array]
 """The columns of some rows, and how many cells each row was written with."""
@@ -100,19 +99,25 @@ def _guess(lines: list[str]) -> str:
             return 0
         return max(Counter(widths).values(), default=0) + len(widths)
 
-    best = max(_SEPARATORS, key=fit)
+    best = max(_SEPARATORS[:-1] if any(map(_decimal_commas, lines)) else _SEPARATORS, key=fit)
     # Spaces are also found in names and titles, so they count only where the rows have no other.
     if lines and best not in lines[-1] and fit(" ") > max(2 * fit(best), len(lines)):
         return " "
     return best if fit(best) else ","
 
 
+def _decimal_commas(line: str) -> bool:
+    """Whether a row has commas, and another separator that leaves them all inside numbers."""
+    cells = re.split("[\t;|]", line.strip())
+    return len(cells) > 1 and "," in line and all(marks(cell) for cell in cells if "," in cell)
+
+
 def _blocks(data: bytes, stream: io.BytesIO, name: str, separator: str) -> Iterator[Block]:
-    """The rows from the stream's place on. pandas parses each regular stretch, being far quicker;
+    """The rows from the stream's place on. Arrow parses each regular stretch, being far quicker;
     `csv` parses the first rows and any other stretch, since it tells a short row from a full one.
     """
     records = csv.reader(_lines(stream, name), delimiter=separator, skipinitialspace=True)
-    lines = _count(data, "\n") + 1
+    lines = _line_count(data)
     check_shape(name, lines, 1)
 
     def by_csv(count: int, end: int) -> Block:
@@ -131,57 +136,50 @@ def _blocks(data: bytes, stream: io.BytesIO, name: str, separator: str) -> Itera
         return columns, np.array([len(row) for row in rows], dtype=np.int16)
 
     yield (head := by_csv(HEAD_ROWS, len(data)))
-    cuts = [stream.tell()]
-    while cuts[-1] < len(data):
-        cuts.append(data.find(b"\n", cuts[-1] + _STRETCH_BYTES) + 1 or len(data))
-    spans = list(itertools.pairwise(cuts))
     width = int(head[1][-2:].max(initial=0))
-    with ThreadPoolExecutor(min(os.cpu_count() or 1, 4)) as pool:
-        quick = list(pool.map(lambda span: _regular(data, *span, separator, width), spans))
-    for (start, end), block in zip(spans, quick, strict=True):
-        if block and stream.tell() == start:  # Else the cut fell inside a quoted cell.
+    while (start := stream.tell()) < len(data):
+        end = data.find(b"\n", start + _STRETCH_BYTES) + 1 or len(data)
+        if block := _regular(memoryview(data)[start:end], separator, width):
             stream.seek(end)
             yield block
         while stream.tell() < end:
             yield by_csv(_BLOCK_ROWS, end)
 
 
-def _count(data: bytes, character: str) -> int:
-    """As `bytes.count`, but several times quicker."""
-    codes = np.frombuffer(data, dtype=np.uint8)
-    parts = np.array_split(codes, len(codes) // 2**18 + 1)
-    return sum(int(np.count_nonzero(part == ord(character))) for part in parts)
+def _line_count(data: bytes | memoryview) -> int:
+    """Several times quicker than `bytes.count`."""
+    parts = np.array_split(np.frombuffer(data, dtype=np.uint8), len(data) // 2**18 + 1)
+    return sum(int(np.count_nonzero(part == ord("\n"))) for part in parts) + (data[-1:] != b"\n")
 
 
-def _regular(data: bytes, start: int, end: int, separator: str, width: int) -> Block | None:
-    """The rows between two places, if each is one line of exactly `width` cells."""
-    if width < 2 or separator == " " or end - start > _STRETCH_BYTES + _LINE_BYTES:
+def _regular(text: memoryview, separator: str, width: int) -> Block | None:
+    """The rows of `text`, if each is one line of exactly `width` cells."""
+    if width < 2 or separator == " ":
         return None
-    # A first row of words keeps pandas from taking any column for numbers, and 007 for 7.
-    text = separator.join(["word"] * width).encode() + b"\n" + memoryview(data)[start:end]
-    count = _count(text, "\n") + (not text.endswith(b"\n"))
-    if _count(text, separator) != count * (width - 1):
-        return None
+    import pyarrow as pa
+    import pyarrow.csv
+
+    names = [str(j) for j in range(width)]
+    types = dict.fromkeys(names, pa.dictionary(pa.int32(), pa.string()))
     try:
-        frame = pd.read_csv(
-            io.BytesIO(text),
-            sep=separator,
-            header=None,
-            dtype="category",
-            na_filter=False,
-            skipinitialspace=True,
-            low_memory=False,
+        table = pyarrow.csv.read_csv(
+            pa.BufferReader(text),
+            pyarrow.csv.ReadOptions(column_names=names),
+            pyarrow.csv.ParseOptions(delimiter=separator),
+            pyarrow.csv.ConvertOptions(column_types=types, check_utf8=False),
         )
-    except ValueError:
+    except pa.ArrowInvalid:
         return None
-    found = [(cells.array.codes, cells.array.categories.tolist()) for _, cells in frame.items()]
-    if frame.shape != (count, width) or any(separator in "".join(cells) for _, cells in found):
+    if len(table) != _line_count(text):
         return None
-    columns = [
-        Column(codes, [to_cell(cell) for cell in cells]).take(slice(1, None))
-        for codes, cells in found
-    ]
-    return columns, np.full(count - 1, width, dtype=np.int16)
+    columns = []
+    for array in (column.chunk(0) for column in table.combine_chunks().columns):
+        cells = array.dictionary.to_pylist()
+        if any("\n" in cell or (cell[:1] == " " and '"' in cell) for cell in cells):
+            return None  # A quote that is still open, or that only `csv` sees after a space.
+        codes = array.indices.to_numpy().astype(code_type(len(cells)))
+        columns.append(Column(codes, [to_cell(cell) for cell in cells]))
+    return columns, np.full(len(table), width, dtype=np.int16)
 
 
 def _check_quotes(sheet: Sheet) -> None:

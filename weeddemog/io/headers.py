@@ -20,7 +20,7 @@ Expected = Callable[[str], bool]
 """Whether a cell is one of the headers that the caller looks for."""
 
 _UNNAMED = re.compile(r"|unnamed: \d+|\.\.\.\d+|row\.?names")
-_SUMMARY = re.compile(r"(grand )?(totals?|sum|mean|average):?")
+SUMMARY = re.compile(r"(grand )?(totals?|sum|mean|average):?")
 
 
 def with_header(sheet: Sheet, header_row: int | None, expected: Expected | None) -> Sheet:
@@ -47,7 +47,8 @@ def row_list(rows: Iterable[int] | Array, count: int | None = None) -> str:
 
 def best_header(head: list[list[str]], expected: Expected) -> int | None:
     """The first row with the most expected names, if it has at least two."""
-    hits = [sum(map(expected, set(filter(None, row)))) for row in head]
+    names = set(filter(expected, {cell for row in head for cell in row if cell}))
+    hits = [len(names.intersection(row)) for row in head]
     return hits.index(max(hits)) if max(hits, default=0) >= 2 else None
 
 
@@ -175,12 +176,12 @@ def _data_rows(sheet: Sheet, notes: list[str]) -> Sheet:
     repeats = np.zeros(len(sheet.rows), dtype=bool)
     pairs = list(zip(sheet.header, sheet.columns, strict=True))
     if all(name in column.cells for name, column in pairs):
-        repeats = np.all([column.map(lambda c, n=name: c == n, bool) for name, column in pairs], 0)
+        repeats = np.all([column.holds([name]) for name, column in pairs], 0)
     remarks = _remarks(sheet) & ~repeats
     total = np.zeros_like(repeats)
     last = np.flatnonzero(~(repeats | remarks))[-1:]
     first = sheet.columns[0]
-    if last.size and _SUMMARY.fullmatch(fold(first.text(last[0]))):
+    if last.size and SUMMARY.fullmatch(fold(first.text(last[0]))):
         total[last] = np.count_nonzero(first.codes == first.codes[last]) == 1
     for rows, what in ((repeats, "the header again"), (remarks, "a remark"), (total, "a total")):
         if rows.any():
@@ -204,7 +205,7 @@ def _remarks(sheet: Sheet) -> Array:
     first, *others = sheet.columns
     if not others or not all("" in column.cells for column in others[1:] or others):
         return np.zeros(len(sheet.rows), dtype=bool)
-    blank = [column.map(lambda cell: cell == "", bool) for column in others]
+    blank = [column.holds([""]) for column in others]
     alone = np.all(blank, axis=0)
     if len(others) > 2:  # A remark may hold a comma.
         alone |= np.all(blank[1:], axis=0) & first.map(lambda cell: " " in str(cell), bool)

@@ -6,10 +6,10 @@ import re
 from collections.abc import Sequence
 from typing import Any
 
+from weeddemog.core import limits
 from weeddemog.core.errors import InputError
 from weeddemog.core.names import listing
 from weeddemog.core.survey import COLUMNS
-from weeddemog.io import numerals
 from weeddemog.io.cells import squash, to_text
 from weeddemog.io.headers import counts_rows
 from weeddemog.io.roles import Roles, bare, nearest
@@ -40,6 +40,8 @@ _COUNTS = (
     ["count", "counts", "freq", "frequency", "quadrats", "nquadrats", "quadratcount"],
     ["n", "number", "transitions", "ntransitions", "numberofquadrats"],
 )
+_NO_SLIPS = {"yield", "form", *_COUNTS[0], *_COUNTS[1]}
+"""Headers that are close to a role's name without being a slip for it."""
 _STEMS = {
     "state": [
         ["state", "states"],
@@ -91,8 +93,6 @@ class SurveyColumns(Roles):
         self._states(plant_counts)
         self._pair("crop")
         self._pair("year")
-        if "next_year" not in self.headers:
-            self._pair("year")
         self.layout = self._layout()
         self._check_spelling()
 
@@ -125,30 +125,22 @@ class SurveyColumns(Roles):
     def _pair(self, role: str, more: Sequence[Sequence[str]] = ()) -> None:
         """Find `role` and `next_<role>` among columns like `crop1`, `from_crop` or `crop_t+1`."""
         later = f"next_{role}"
-        for stems in [*_STEMS[role], *more]:
-            if found := self._timed(stems):
-                break
-        else:
-            return
-        plain = [header for header, time in found.items() if time == ""]
-        if role == "year" and plain and role not in self.headers:
-            # Beside a plain year, Year1 and Year2 are something else.
-            found = {h: time for h, time in found.items() if time == "" or _TIMES[time] == 3}
-        if len(found) > 2 and sorted(found.values()).count("next") == len(plain) == 1:
-            found = {header: time for header, time in found.items() if time in ("", "next")}
+        found = next(filter(None, map(self._timed, [*_STEMS[role], *more])), {})
+        times = set(found.values())
         if role in self.headers:
-            found = {header: time for header, time in found.items() if _TIMES[time] >= 2}
-            roles = [] if later in self.headers or (role == "year" and role not in self) else [later]
-        elif later in self.headers or (role == "crop" and "next_state" not in self):
-            found = {h: t for h, t in found.items() if t == "" or not plain or _TIMES[t] > 1}
-            found = {h: t for h, t in found.items() if later not in self.headers or _TIMES[t] < 2}
-            roles = [role] if later in self.headers else [role, later]
+            wanted = {time for time in times if _TIMES[time] > 1}
+        elif later in self.headers or (role != "state" and "next_state" not in self):
+            wanted = times & {"", "next"} if "" in times else times
+            wanted = {time for time in wanted if later not in self.headers or _TIMES[time] < 2}
         else:
-            roles = [later] if [_TIMES[time] > 1 for time in found.values()] == [True] else [role, later]
-        headers = sorted(found, key=lambda header: _TIMES[found[header]])
-        ranks = {_TIMES[time] for time in found.values()}
+            wanted = times & {"", "next"} if len(times) > 2 and "" in times else times
+        headers = sorted((h for h in found if found[h] in wanted), key=lambda h: _TIMES[found[h]])
+        ranks = [_TIMES[found[header]] for header in headers]
+        roles = [name for name in (role, later) if name not in self.headers]
+        if roles and len(ranks) == 1 and ranks[0] > 1:
+            roles = [later]
         # R and pandas call the second of two columns of one name `state.1`.
-        if roles and (len(found) > min(len(roles), len(ranks)) or set(found.values()) == {"", "1"}):
+        if roles and (len(headers) > min(len(roles), len(set(ranks))) or wanted == {"", "1"}):
             raise self.ambiguous(roles[0], headers)
         for name, header in zip(roles, headers, strict=False):
             self.headers[name], self._times[name] = header, found[header]
@@ -193,7 +185,7 @@ class SurveyColumns(Roles):
     def _yearly(self, located: bool) -> str:
         paired = [role for role in ("next_crop", "next_year", "count") if role in self]
         marked = self._times.get("state", "") not in ("", "t", "current")
-        misspelt = nearest("next_state", self.free(), 0.8)
+        misspelt = nearest("next_state", self.free(), 0.8) or self._other_states()
         if "next_state" in self.given:
             if asked := [role for role in paired if role in self.given]:
                 raise InputError(f"Without a next_state, a {asked[0]} has no meaning.")
@@ -207,6 +199,16 @@ class SurveyColumns(Roles):
             )
         return YEARLY
 
+    def _other_states(self) -> bool:
+        """Whether a column without a role holds the very cells that the states do."""
+        states, *others = (
+            {to_text(cell) for cell in self.table.cells(header).cells if cell != ""}
+            if len(self.table.cells(header).cells) <= limits.DENSITY_STATES
+            else set()
+            for header in (self["state"], *self.free())
+        )
+        return len(states) > 2 and states in others
+
     def _wide_hint(self) -> str:
         if sum(bool(re.search(r"(19|20)\d\d", header)) for header in self.free()) < 2:
             return ""
@@ -218,17 +220,8 @@ class SurveyColumns(Roles):
             if role in self.headers:
                 continue
             others = [h for h in self.free() if bare(h) not in _NO_SLIPS]
-            starts = [h for h in others if role in bare(h) and not self._measured(h)]
-            if near := nearest(role, others, 0.75) or next(iter(starts), None):
+            if near := nearest(role, others, 0.75):
                 raise InputError(
                     f"{self.table.name} has no column called {role!r}. If {near!r} is the {role}, "
                     f"give columns={{{role!r}: {near!r}}}; if there is none, {{{role!r}: None}}."
                 )
-
-    def _measured(self, header: str) -> bool:
-        """Whether a column holds fractions, as `field_area` may and no name does."""
-        values = map(numerals.value, self.table.cells(header).cells)
-        return any(value % 1 > 0 for value in values)
-
-
-_NO_SLIPS = {"yield", "form", *_COUNTS[0], *_COUNTS[1]}

@@ -12,13 +12,12 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from weeddemog.core.arguments import Array, brief
 from weeddemog.core.errors import InputError
 from weeddemog.core.names import fold, unknown
 from weeddemog.io import numerals
-from weeddemog.io.cells import Cell, Column, code_type, spread, to_text
+from weeddemog.io.cells import Cell, Column, code_type, spread, spread_text, to_text
 from weeddemog.io.tables import Table, option_map
 
 NO_YEAR = -(10**4)
@@ -26,7 +25,8 @@ _MOST_COMPARED = 300
 _YEAR_FORMS = {
     "plain": r"(?:y|yr|year)? ?(\d{1,4})(?:[.,]0+)?",
     "season": r"(\d\d|\d{4}) ?[-/\u2013_] ?(\d\d|\d{4})",
-    "date": r"(\d{4})[-/]\d\d?[-/]\d\d?(?:[ t].*)?|\d\d?[-/. ](?:\d\d?|[a-z]+)[-/. ](\d{4})(?: .*)?",
+    "date": r"(\d{4})[-/]\d\d?[-/]\d\d?(?:[ t].*)?"
+    r"|\d\d?[-/. ](?:\d\d?|[a-z]+)[-/. ](\d{4})(?: .*)?",
 }
 _YEAR_NOTES = {
     "season": "A season such as {!r} was read as its harvest year, {}.",
@@ -54,7 +54,7 @@ class Labels:
 
     def at(self, index: Array | slice) -> Any:
         """The names of some rows, as a column of text."""
-        return pd.Series(self.names).array.take(self.codes[index])
+        return spread_text(self.names, self.codes[index])
 
 
 def _recoded(column: Column, keys: Sequence[str], places: dict[str, int]) -> Array:
@@ -121,7 +121,7 @@ def _aliases(aliases: Any, known: Sequence[str], source: str) -> dict[str, str]:
 
 
 def similar_crops(names: Sequence[str]) -> list[tuple[str, str]]:
-    """Pairs of names that may be one crop. Give the commonest first, and each pair is (rare, common)."""
+    """Pairs (rarer, commoner) that may be one crop, from `names` with the commonest first."""
     short = [name for name in names[:_MOST_COMPARED] if len(name) < 60]
     words = {name: re.findall(r"[^\W_]+", name) for name in short}
     pairs = itertools.combinations(short, 2)

@@ -39,7 +39,8 @@ def groups(*codes: Array) -> Array:
 
 def firsts(group: Array) -> Array:
     """The first row of each of `groups`."""
-    return np.searchsorted(np.maximum.accumulate(group), np.arange(group.max() + 1, dtype=group.dtype))
+    starts = np.append(0, np.flatnonzero(group[1:] != group[:-1]) + 1)
+    return starts[np.unique(group[starts], return_index=True)[1]]
 
 
 def repeats(keys: Array) -> Array:
@@ -48,9 +49,7 @@ def repeats(keys: Array) -> Array:
     return ordered[1:][ordered[1:] == ordered[:-1]]
 
 
-def pair_years(
-    account: Account, quadrat: Array, year: Array, scores: Array
-) -> tuple[Array, Array]:
+def pair_years(account: Account, quadrat: Array, year: Array, scores: Array) -> tuple[Array, Array]:
     """The rows of each quadrat in one year and the next, in the order of the former.
 
     A quadrat that is listed twice in a year is used once if its rows have the same `scores`, and

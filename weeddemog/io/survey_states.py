@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import re
 from collections.abc import Callable, Iterable, Mapping, Sequence, Set
 from dataclasses import dataclass
@@ -89,10 +90,10 @@ def _labels(states: Any) -> list[str]:
             "states= lists the labels in order, lowest first, such as ['none', 'few', 'many'] or "
             f"'1-5', not {brief(states)}."
         )
-    if hasattr(states, "__len__"):
-        limits.check("states", len(states), limits.DENSITY_STATES)
-    labels = [to_text(to_cell(label)) for label in states]
-    limits.check("states", len(labels), limits.DENSITY_STATES)
+    most = limits.DENSITY_STATES
+    labels = [to_text(to_cell(label)) for label in itertools.islice(states, most + 1)]
+    if len(labels) > most:
+        raise InputError(f"Too many states in states=: the limit is {most}. {_RAW_COUNTS}")
     if len(labels) < 2 or "" in labels or len(set(map(_key, labels))) < len(labels):
         raise InputError(
             f"states= needs two or more labels, all different and none empty, not {brief(labels)}."
@@ -103,7 +104,9 @@ def _labels(states: Any) -> list[str]:
 def _names(labels: Sequence[str]) -> tuple[str, ...]:
     """The usual five states go by the same names however they are written."""
     keys = list(map(_key, labels))
-    usual = keys in ([0, 1, 2, 3, 4], [1, 2, 3, 4, 5]) or [_WORDS.get(k) for k in keys] == [*range(5)]
+    usual = keys in ([0, 1, 2, 3, 4], [1, 2, 3, 4, 5]) or [_WORDS.get(k) for k in keys] == [
+        *range(5)
+    ]
     return STANDARD if usual else tuple(labels)
 
 
@@ -123,14 +126,16 @@ def _recognised(
                 index = column.first(cells)
                 raise table.error(index, header, f"{brief(column.text(index))} {complaint}")
 
-    levels = [level for level in max((c.levels for c in columns), key=len) if not table.is_gap(level)]
+    levels = [
+        level for level in max((c.levels for c in columns), key=len) if not table.is_gap(level)
+    ]
     keys = list(map(_key, levels))
     ordered = any(column.ordered for column in columns)
     values = [key for key in seen if isinstance(key, float)]
     words = all(key in _WORDS or key == 0 for key in seen) and len(values) < len(seen)
     # R sorts levels by the alphabet unless told otherwise, and that order means nothing.
     chosen = levels not in (sorted(levels), sorted(levels, key=fold))
-    declared = (chosen and (ordered or not words)) or (ordered and not words)
+    declared = (chosen and ordered) if words else (chosen or ordered)
     if declared and len(values) < len(seen) and _agree(keys, [c.levels for c in columns], seen):
         limits.check(f"levels in {where}", len(levels), limits.DENSITY_STATES)
         if not words or [_WORDS.get(k, 0) for k in keys] == sorted(_WORDS.get(k, 0) for k in keys):
@@ -154,8 +159,8 @@ def _recognised(
     )
     span = {*values} | ({*keys} if keys in ([0, 1, 2, 3, 4], [1, 2, 3, 4, 5]) else set())
     if {0, 5} <= span:
-        tally = {v: sum(c.map(lambda x, v=v: _key(x) == v, bool).sum() for c in columns) for v in (0, 5)}
-        rare = min((v for v in tally if tally[v]), key=lambda v: tally[v])
+        row_keys = np.concatenate([column.map(_key, object) for column in columns])
+        rare = min({0, 5} & {*values}, key=lambda value: np.count_nonzero(row_keys == value))
         refuse(
             lambda key: key == rare,
             "fits neither 0 to 4 nor 1 to 5, since the survey has both 0 and 5. If there are six "

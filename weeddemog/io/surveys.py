@@ -15,26 +15,20 @@ from weeddemog.core.names import listing
 from weeddemog.core.result import counted
 from weeddemog.core.survey import COLUMNS, Survey
 from weeddemog.io import numerals
-from weeddemog.io.cells import code_type, spread, squash, to_text
-from weeddemog.io.survey_account import Account
+from weeddemog.io.cells import code_type, spread, spread_text, squash, to_text
+from weeddemog.io.survey_codes import EXAMPLES, SurveyCodes
 from weeddemog.io.survey_columns import COUNTS, PAIRED, YEARLY, SurveyColumns, is_survey_header
 from weeddemog.io.survey_labels import (
     NO_YEAR,
-    Labels,
-    read_crops,
-    read_names,
     read_years,
-    same_number,
     similar_crops,
 )
 from weeddemog.io.survey_rows import firsts, groups, key, pair_years, repeats
-from weeddemog.io.survey_states import GAP, read_states
+from weeddemog.io.survey_states import GAP
 from weeddemog.io.tables import Source, option_map, read_table
 
 MOST_QUADRATS = 10_000_000
 """In a table of counts, each of which becomes a row."""
-UNSPECIFIED = "unspecified"
-_EXAMPLES = 5
 
 
 def read_survey(
@@ -84,29 +78,8 @@ def read_survey(
     return _Reader(roles, states, boundaries, aliases).survey(infested_only)
 
 
-class _Reader:
-    """A table's columns in their roles, as codes with one value for each row of the table."""
-
-    def __init__(self, roles: SurveyColumns, states: Any, boundaries: Any, aliases: Any) -> None:
-        self.roles, self.table = roles, roles.table
-        self.account = Account(self.table)
-        self._note_roles()
-        headers = [roles[role] for role in ("state", "next_state") if role in roles]
-        self.coding = read_states(self.table, headers, states, boundaries)
-        self.account.assume(
-            "states",
-            f"The states were read as {self.coding.description}"
-            + (f": {listing(self.coding.names, 30)}." if self._renamed() else "."),
-        )
-        self.crops = self._crops(aliases)
-        self.farm, self.field = self._names("farm"), self._names("field")
-        self.year = self._years()
-        self.x, self.y = (
-            self.table.numbers(roles[axis]) if axis in roles else np.full(len(self.table), np.nan)
-            for axis in "xy"
-        )
-        self.quadrat = self._quadrats()
-        self.field_year = groups(self.farm.codes, self.field.codes, self.year)
+class _Reader(SurveyCodes):
+    """From the rows of a table to the rows of a survey."""
 
     def survey(self, infested_only: bool) -> Survey:
         self._leave_out_gaps()
@@ -118,71 +91,6 @@ class _Reader:
         rows = self._frame(first, second)
         findings, notes = self.account.close(self.roles.layout, len(rows))
         return Survey(_rows=rows, states=self.coding.names, notes=notes, _findings=findings)
-
-    # Columns.
-
-    def _renamed(self) -> bool:
-        return not all(name in self.coding.description for name in self.coding.names)
-
-    def _note_roles(self) -> None:
-        found = {role: header for role, header in self.roles.headers.items() if header}
-        if unusual := [f"{h!r} as {r}" for r, h in found.items() if squash(h) != squash(r)]:
-            self.account.assume("columns", f"The columns were read thus: {listing(unusual)}.")
-
-    def _absent(self, role: str, consequence: str) -> None:
-        """Say that a role has no column, loudly if one of the other columns might be it."""
-        others = [] if role in self.roles.given or role == "farm" else self.roles.free()
-        note = f"No column gives the {role}, so {consequence}."
-        if others:
-            note += f" If one of {listing(map(repr, others))} does, name it with columns=."
-        self.account.assume(role, note, serious=bool(others))
-
-    def _has(self, role: str) -> bool:
-        return role in self.roles and not self.table.cells(self.roles[role]).empty
-
-    def _names(self, role: str) -> Labels:
-        if not self._has(role):
-            one = "fields of one name are one field" if role == "farm" else "each farm is one field"
-            self._absent(role, one if self._has("farm") or role == "farm" else "all is one field")
-            return Labels.constant(UNSPECIFIED, len(self.table))
-        labels = read_names(self.table.cells(self.roles[role]))
-        if alike := same_number(labels.names):
-            shown = listing((" and ".join(group) for group in alike), _EXAMPLES)
-            self.account.assume(role, f"These {role}s were kept apart, as written: {shown}.")
-        return labels
-
-    def _crops(self, aliases: Any) -> list[Labels]:
-        headers = [self.roles[role] for role in ("crop", "next_crop") if role in self.roles]
-        if crops := read_crops(self.table, headers, aliases):
-            return crops
-        self._absent("crop", f"every crop is {UNSPECIFIED!r}")
-        return [Labels.constant(UNSPECIFIED, len(self.table))]
-
-    def _years(self) -> Array:
-        if "year" not in self.roles:
-            self._absent("year", "each field has one pair of years, starting in year 1")
-            return np.ones(len(self.table), dtype=np.int16)
-        years, notes = read_years(self.table, self.roles["year"])
-        for note in notes:
-            self.account.assume("year", note)
-        if self.roles.layout != YEARLY and self.roles.year_is_second:
-            note = f"The year was taken as that of {self.roles['next_state']!r}, the later state."
-            self.account.assume("year", note + " A pair of years goes by the earlier.")
-            return np.where(years == NO_YEAR, years, years - 1)
-        return years
-
-    def _quadrats(self) -> Labels | None:
-        """By name, or else by position. `None` if neither is known."""
-        if self._has("quadrat"):
-            return read_names(self.table.cells(self.roles["quadrat"]), numbered=True)
-        if "x" not in self.roles or "y" not in self.roles:
-            return None
-        codes = groups(pd.factorize(self.x)[0], pd.factorize(self.y)[0])
-        unknown = np.isnan(self.x) | np.isnan(self.y)
-        names = ["", *map(str, range(1, codes.max() + 2))]
-        return Labels(np.where(unknown, 0, codes + 1), names)
-
-    # Rows.
 
     def _leave_out_gaps(self) -> None:
         leave_out = self.account.leave_out
@@ -252,7 +160,9 @@ class _Reader:
         codes = [self.field_year, *(crops.codes for crops in self.crops), *self.coding.places]
         once = not repeats(key(*codes)).size
         if self.roles.layout == COUNTS:
-            doubtful = [self.roles["count"]] if squash(self.roles["count"]) == "n" and not once else []
+            doubtful = (
+                [self.roles["count"]] if squash(self.roles["count"]) == "n" and not once else []
+            )
         else:
             doubtful = [h for h in self.roles.free() if once and self._whole_numbers(h)]
         if doubtful and len(self.table) > 1:
@@ -286,8 +196,6 @@ class _Reader:
         limits.check(f"cells once {where} is spelt out", cells, limits.STORED_VALUES // 2)
         return np.repeat(rows, self.counts[rows].astype(np.int64))
 
-    # The result.
-
     def _frame(self, first: Any, second: Any) -> pd.DataFrame:
         (crop, next_crop), (state, next_state) = _both(self.crops), _both(self.coding.places)
         year = self.year[first].astype(np.int64)
@@ -304,7 +212,9 @@ class _Reader:
             "next_state": next_state[second].astype(np.int64),
         }
         for header in self.roles.free():
-            rows[f"{header} (in file)" if header in rows else header] = self._covariate(header, first)
+            rows[f"{header} (in file)" if header in rows else header] = self._covariate(
+                header, first
+            )
         return pd.DataFrame(rows, copy=False)
 
     def _quadrat_column(self, rows: Any, count: int) -> Any:
@@ -315,7 +225,9 @@ class _Reader:
         plain = [n.isascii() and n.isdigit() and len(n) < 18 and str(int(n)) == n for n in names]
         if not all(plain) and not np.array(plain)[codes].all():
             return self.quadrat.at(rows)
-        return spread(np.array([int(n) if p else 0 for n, p in zip(names, plain, strict=True)]), codes)
+        return spread(
+            np.array([int(n) if p else 0 for n, p in zip(names, plain, strict=True)]), codes
+        )
 
     def _covariate(self, header: str, rows: Any) -> Any:
         column = self.table.cells(header)
@@ -325,7 +237,7 @@ class _Reader:
             if np.mean([bool(numerals.marks(cell)) for cell in column.cells[:1000]]) > 0.5:
                 self.account.assume(header, f"The column {header!r} was kept as text. {error}")
         texts = [None if self.table.is_gap(cell) else to_text(cell) for cell in column.cells]
-        return pd.Series(texts).array.take(column.codes[rows])
+        return spread_text(texts, column.codes[rows])
 
     def _describe(self, first: Any, second: Any) -> None:
         """Record what is untidy about the rows that are used."""
@@ -333,12 +245,14 @@ class _Reader:
         field_year, origin = self.field_year[first], firsts(self.field_year)
 
         def places(numbers: Array) -> str:
-            return listing((self._place(origin[number]) for number in numbers[:1000]), _EXAMPLES)
+            return listing((self._place(origin[number]) for number in numbers), EXAMPLES)
 
         again = np.zeros(0, dtype=int)
         if self.quadrat is not None and self.roles.layout == PAIRED:
             size, named = len(self.quadrat.names), ~self.quadrat.blank[first]
-            keys = field_year.astype(code_type(len(origin) * size)) * size + self.quadrat.codes[first]
+            keys = (
+                field_year.astype(code_type(len(origin) * size)) * size + self.quadrat.codes[first]
+            )
             again = repeats(keys if named.all() else keys[named]) // size
         what = "repeats of a quadrat in its field-year, all kept"
         self.account.find("repeated quadrats", what, len(again), places(np.unique(again)))

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import dataclasses
+import itertools
 import math
 import os
 import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -24,7 +25,7 @@ from weeddemog.io.headers import Expected, best_header, with_header
 from weeddemog.io.text import PathLike, file_name, read_bytes
 from weeddemog.io.workbooks import read_workbook
 
-Source = PathLike | pd.DataFrame
+Source: TypeAlias = PathLike | pd.DataFrame
 
 _UNREAD = {
     rb"\xd0\xcf\x11\xe0": "is an old .xls workbook, or has a password. Save it as .xlsx or CSV",
@@ -117,7 +118,7 @@ class Table:
         values = np.array([numerals.value(cell, mark) for cell in column.cells], dtype=float)
         if self._gaps is not numerals.GAPS:
             values[[self.is_gap(cell) for cell in column.cells]] = math.nan
-        unread = (column.cells[i] for i in np.flatnonzero(np.isnan(values)))
+        unread = itertools.compress(column.cells, np.isnan(values))
         if bad := [cell for cell in unread if not self.is_gap(cell)]:
             index = column.first(bad)
             raise self.error(index, name, _not_a_number(column.text(index), mark))
