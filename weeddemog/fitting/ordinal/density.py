@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
@@ -16,7 +17,7 @@ class Density:
     """The log posterior of a hierarchy, in free coordinates. For one thread at a time."""
 
     def __init__(self, hierarchy: Hierarchy) -> None:
-        from weeddemog.fitting.ordinal.kernel import log_density
+        from weeddemog.fitting.ordinal.kernel import BY, WORK_COLUMNS, log_density
 
         self.graph = graph = hierarchy.graph
         field, state = hierarchy.field, hierarchy.state
@@ -32,10 +33,13 @@ class Density:
         gaps = np.argsort(between, kind="stable")[np.sum(between == 0) :]
 
         blocks, self._links, self._nodes = graph.arrays()
-        self._values, self._by = np.zeros(graph.size), np.zeros(graph.size)
+        work = np.zeros((graph.size, WORK_COLUMNS))
+        self._values, self._by = np.zeros(graph.size), work[:, BY]
         for block in graph.blocks(CONSTANT):
             self._values[block] = self._nodes[block, 0]
-        arguments = (
+        #: The log density and its gradient.
+        self.evaluate: Callable[[Array], tuple[float, Array]] = partial(
+            log_density,
             blocks,
             self._links,
             self._nodes,
@@ -43,12 +47,10 @@ class Density:
             np.column_stack([below, size])[order],
             gaps.astype(np.uint32),
             between[gaps].astype(float),
+            np.union1d(parts, gaps).astype(np.uint32),
             self._values,
-            self._by,
-            np.zeros((graph.size, 3)),
+            work,
         )
-        #: The log density and its gradient.
-        self.evaluate: Callable[[Array], tuple[float, Array]] = lambda z: log_density(z, *arguments)
 
     def values(self, z: Array, nodes: Array) -> Array:
         """The values of `nodes` at the free coordinates `z`."""

@@ -19,7 +19,7 @@ from numpy.typing import ArrayLike
 
 from weeddemog.core.arguments import Array
 
-CONSTANT, ADD, NORMAL, POSITIVE, SCALE, CORRELATION, EXP, POWER, UNSEEN = range(9)
+CONSTANT, ADD, NORMAL, POSITIVE, MOSTLY_POSITIVE, SCALE, CORRELATION, EXP, POWER, UNSEEN = range(10)
 ZERO, ONE = np.array(0), np.array(1)
 """The nodes that hold 0 and 1."""
 
@@ -73,6 +73,14 @@ class Graph:
         """Positive variables with a normal density, which is not renormalised."""
         return self._block(POSITIVE, mean, sd, None)
 
+    def mean_of_positive(self, prior: tuple[float, float], sd: Array) -> Array:
+        """A normal variable that serves as the mean of `positive` ones with this `sd`.
+
+        Its posterior has a wall near 0 as thin as `sd`, so it is sampled as the z in
+        exp(z) - exp(-z) (sd / 4)^2: a logarithm that turns linear there.
+        """
+        return self._block(MOSTLY_POSITIVE, sd, self.constant(prior[0]), None, prior[1])
+
     def unseen_positive(self, mean: Array, sd: Array, count: int) -> None:
         """What is left of `count` variables of `positive` once they are integrated out."""
         if count:
@@ -101,7 +109,7 @@ class Graph:
 
     def random_nodes(self) -> Array:
         """The node of each free coordinate."""
-        blocks = self.blocks(NORMAL, POSITIVE, SCALE, CORRELATION)
+        blocks = self.blocks(NORMAL, POSITIVE, MOSTLY_POSITIVE, SCALE, CORRELATION)
         return np.concatenate([np.arange(block.start, block.stop) for block in blocks])
 
     def _block(

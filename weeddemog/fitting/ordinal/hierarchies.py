@@ -94,6 +94,18 @@ class Hierarchy(ABC):
         np.add.at(totals, self.field, self.design * self.counts.sum(axis=1)[:, None])
         return self.with_covariates(ZERO, totals / self.outcomes.sum(axis=1)[:, None])
 
+    def own_gaps_offset(self) -> Array:
+        """`field_offset`, less each gap as far as the field-year's information lies above it."""
+        below, above = self.outcomes[:, :-1], self.outcomes[:, 1:]
+        information = (below + 0.5) * (above + 0.5) / (below + above + 1) * (below + above > 0)
+        from_cut = np.cumsum(information[:, ::-1], axis=1)[:, ::-1]
+        offset = self.field_offset()
+        offset = np.full(self.fields, ZERO) if offset is None else offset
+        for k, seen in enumerate(self.seen.T):
+            share = from_cut[seen, k + 1] / (from_cut[seen, 0] + 0.5)
+            offset[seen] = self.graph.add(offset[seen], self.gaps[seen, k], weight=-share)
+        return offset
+
     def by_state(self, first: Array) -> Array:
         """One node, or one for each field-year, repeated for each field-year and state."""
         return np.broadcast_to(np.reshape(first, (-1, 1)), (self.fields, self.states))
@@ -196,16 +208,16 @@ class FieldCuts(Hierarchy):
         if self.model == "V":
             tau = kept["tau"] = graph.half_cauchy(self.priors["tau"])
             sd = graph.power(graph.add(graph.product(sd, sd), tau, tau), 0.5)
-        kept["first"] = graph.normal(np.full(self.fields, mean), sd, self.field_offset())
-        self.first = self.by_state(kept["first"])
         self.gaps = np.zeros(self.seen.shape, dtype=int)
         if self.gaps.size:
-            mu = kept["mu"] = graph.fixed_normal(self.priors["mu"])
             sigma = kept["sigma"] = graph.half_cauchy(self.priors["sigma"])
+            mu = kept["mu"] = graph.mean_of_positive(self.priors["mu"], sigma)
             for k, seen in enumerate(self.seen.T):
                 self.gaps[seen, k] = graph.positive(np.full(seen.sum(), mu), sigma)
             graph.unseen_positive(mu, sigma, int((~self.seen).sum()))
         kept["gaps"] = self.gaps
+        kept["first"] = graph.normal(np.full(self.fields, mean), sd, self.own_gaps_offset())
+        self.first = self.by_state(kept["first"])
 
     def complete(self, kept: Draws, rng: np.random.Generator) -> tuple[list[Draws], Draws]:
         draws = dict(kept)

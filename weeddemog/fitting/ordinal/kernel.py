@@ -20,12 +20,17 @@ from weeddemog.fitting.ordinal.graph import (
     ADD,
     CORRELATION,
     EXP,
+    MOSTLY_POSITIVE,
     NORMAL,
     POSITIVE,
     POWER,
     SCALE,
     UNSEEN,
 )
+
+WORK_COLUMNS = 5
+BY, _EXP, _SHRINK, _CENTRE, _SLOPE = range(WORK_COLUMNS)
+"""What `work` holds for each node. `BY` is the derivative by it of all that follows it."""
 
 
 def _compiled(function: Callable[..., Any]) -> Callable[..., Any]:
@@ -63,8 +68,8 @@ def _forward(z: Array, blocks: Array, links: Array, nodes: Array, x: Array, work
                     tail = math.log(1 + small) if small > 1e-6 else small * (1 - small / 2)
                     x[i] = spread * (max(t, 0.0) + tail)
                     jacobian *= slope
-                    work[i, 2] = slope
-                work[i, 0], work[i, 1] = shrink, centre
+                    work[i, _SLOPE] = slope
+                work[i, _SHRINK], work[i, _CENTRE] = shrink, centre
                 total -= 0.5 * ((x[i] - mean) / sd) ** 2
                 if jacobian < 1e-100:
                     total += math.log(jacobian)
@@ -82,6 +87,10 @@ def _forward(z: Array, blocks: Array, links: Array, nodes: Array, x: Array, work
                 elif op == CORRELATION:
                     x[i] = math.tanh(z[links[i, 2]])
                     total += weight * math.log(1 - x[i] * x[i])
+                elif op == MOSTLY_POSITIVE:
+                    up = math.exp(z[links[i, 2]])
+                    x[i] = up - a * a / 16 / up
+                    total += math.log(2 * up - x[i]) - 0.5 * ((x[i] - x[links[i, 1]]) / weight) ** 2
                 elif op == UNSEEN:
                     x[i] = 0.5 * math.erfc(-a / x[links[i, 1]] / math.sqrt(2.0))
                     total += weight * math.log(x[i])
@@ -90,16 +99,10 @@ def _forward(z: Array, blocks: Array, links: Array, nodes: Array, x: Array, work
 
 @_compiled
 def _backward(
-    z: Array,
-    blocks: Array,
-    links: Array,
-    nodes: Array,
-    x: Array,
-    work: Array,
-    by: Array,
-    by_z: Array,
+    z: Array, blocks: Array, links: Array, nodes: Array, x: Array, work: Array, by_z: Array
 ) -> None:
-    """Carry `by`, the derivatives by each node of all that follows it, back to `by_z`."""
+    """Carry the derivatives by each node of all that follows it back to `by_z`."""
+    by = work[:, BY]
     for block in range(len(blocks) - 1, -1, -1):
         op, first, stop = blocks[block, 0], blocks[block, 1], blocks[block, 2]
         if op == ADD:
@@ -110,7 +113,7 @@ def _backward(
         elif op in (NORMAL, POSITIVE):
             for i in range(first, stop):
                 mean, sd, free = x[links[i, 0]], x[links[i, 1]], links[i, 2]
-                shrink, centre = work[i, 0], work[i, 1]
+                shrink, centre = work[i, _SHRINK], work[i, _CENTRE]
                 prior_share, spread = shrink * shrink, sd * shrink
                 pull = (x[i] - mean) / (sd * sd)
                 by_x = by[i] - pull
@@ -118,7 +121,7 @@ def _backward(
                     by_z[free] = by_x * spread
                     by_centre, by_spread = by_x, by_x * z[free]
                 else:
-                    by_z[free] = by_x * spread * work[i, 2] + 1 - work[i, 2]
+                    by_z[free] = by_x * spread * work[i, _SLOPE] + 1 - work[i, _SLOPE]
                     by_centre = by_z[free] / spread
                     by_spread = (by_x * x[i] - by_centre * centre) / spread
                 moved = 2 * by_centre * (nodes[i, 1] - nodes[i, 0] * centre) - nodes[i, 0]
@@ -137,6 +140,12 @@ def _backward(
                     by_z[links[i, 2]] = by[i] * x[i] + 1 - 2 / (1 + (weight / x[i]) ** 2)
                 elif op == CORRELATION:
                     by_z[links[i, 2]] = by[i] * (1 - x[i] * x[i]) - 2 * weight * x[i]
+                elif op == MOSTLY_POSITIVE:
+                    up = math.exp(z[links[i, 2]])
+                    stretch = 2 * up - x[i]
+                    by_x = by[i] - (x[i] - x[links[i, 1]]) / weight**2
+                    by_z[links[i, 2]] = by_x * stretch + x[i] / stretch
+                    by[a] += (1 / stretch - by_x) * x[a] / 8 / up
                 elif op == UNSEEN:
                     sd = x[links[i, 1]]
                     ratio = x[a] / sd
@@ -147,38 +156,43 @@ def _backward(
 
 @_compiled
 def _likelihood(
-    x: Array, by: Array, terms: Array, counts: Array, gaps: Array, between: Array
+    terms: Array, counts: Array, gaps: Array, between: Array, read: Array, x: Array, work: Array
 ) -> float:
-    """The log-likelihood as `likelihood.Terms` factors it. Its derivatives are added to `by`."""
+    """The log-likelihood as `likelihood.Terms` factors it. Its derivatives go to `work`."""
+    for i in read:  # an exponential for each node, not for each term
+        work[i, _EXP] = math.exp(x[i])
     total = 0.0
     product, power = 1.0, 0.0  # terms come sorted by size, and those of one size share a logarithm
     for i in range(len(terms)):
-        logit = x[terms[i, 0]] + x[terms[i, 1]] - x[terms[i, 2]]
+        first, rise, eta = terms[i, 0], terms[i, 1], terms[i, 2]
         below, size = counts[i, 0], counts[i, 1]
-        if size != power or product > 1e250:
+        if size != power or product > 1e150:
             total -= power * math.log(product)
             product, power = 1.0, size
-        small = math.exp(-abs(logit))
-        product *= 1 + small
-        total += below * logit - size * max(logit, 0.0)
-        slope = below - size * (1.0 if logit > 0 else small) / (1 + small)
-        by[terms[i, 0]] += slope
-        by[terms[i, 1]] += slope
-        by[terms[i, 2]] -= slope
+        logit = x[first] + x[rise] - x[eta]
+        odds = work[first, _EXP] * work[rise, _EXP] / work[eta, _EXP]
+        if not 1e-100 < odds < 1e100:
+            odds = math.exp(min(logit, 200.0))
+            total -= size * max(logit - 200, 0.0)
+        product *= 1 + odds
+        total += below * logit
+        slope = below - size + size / (1 + odds)
+        work[first, BY] += slope
+        work[rise, BY] += slope
+        work[eta, BY] -= slope
     for i in range(len(gaps)):
         if between[i] != power or product > 1e150:
             total -= power * math.log(product)
             product, power = 1.0, between[i]
         gap = x[gaps[i]]
-        odds = 1 / (math.exp(gap) - 1 if gap > 1e-5 else gap * (1 + gap / 2))
+        odds = 1 / (work[gaps[i], _EXP] - 1 if gap > 1e-5 else gap * (1 + gap / 2))
         product *= 1 + odds
-        by[gaps[i]] += power * odds
+        work[gaps[i], BY] += power * odds
     return total - power * math.log(product)
 
 
 @_compiled
 def log_density(
-    z: Array,
     blocks: Array,
     links: Array,
     nodes: Array,
@@ -186,17 +200,18 @@ def log_density(
     counts: Array,
     gaps: Array,
     between: Array,
+    read: Array,
     x: Array,
-    by: Array,
     work: Array,
+    z: Array,
 ) -> tuple[float, Array]:
     """The log posterior at the free coordinates `z`, up to a constant, and its gradient."""
     by_z = np.empty(len(z))
-    for i in range(len(by)):
-        by[i] = 0.0
+    for i in range(len(x)):
+        work[i, BY] = 0.0
     total = _forward(z, blocks, links, nodes, x, work)
-    total += _likelihood(x, by, terms, counts, gaps, between)
-    _backward(z, blocks, links, nodes, x, work, by, by_z)
+    total += _likelihood(terms, counts, gaps, between, read, x, work)
+    _backward(z, blocks, links, nodes, x, work, by_z)
     check = total
     for i in range(len(z)):
         check += by_z[i]

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import importlib
+import os
+import tempfile
 import warnings
 from collections.abc import Mapping
 from typing import Any
@@ -16,7 +18,22 @@ def load(name: str) -> Any:
     """`nutpie` or `arviz`, without the notice that ArviZ 0.x gives of its successor."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", FutureWarning)
+        try:
+            return importlib.import_module(name)
+        except OSError:  # it dates that notice in a file, and fails if the home is read-only
+            with tempfile.TemporaryDirectory() as folder:
+                return _load_with_cache(name, folder)
+
+
+def _load_with_cache(name: str, folder: str) -> Any:
+    before = os.environ.get("XDG_CACHE_HOME")
+    os.environ["XDG_CACHE_HOME"] = folder
+    try:
         return importlib.import_module(name)
+    finally:
+        del os.environ["XDG_CACHE_HOME"]
+        if before is not None:
+            os.environ["XDG_CACHE_HOME"] = before
 
 
 def _is_old() -> bool:

@@ -2,8 +2,8 @@
 
 For field-year f of the pair p, from crop a to crop b:
 
-    c_1f ~ N(level_p, tau_p)
-    log gap_kf ~ N(log_gap_kp + slope_k (c_1f - level_p), sigma_k)
+    log gap_kf ~ N(log_gap_kp, sigma_k)
+    c_1f ~ N(level_p + slope (log gap_1f - log_gap_1p), tau_p)
     level_p ~ N(level + from_a + into_b, .),   log tau_p ~ N(log tau, .)
     log_gap_kp ~ N(log_gap_k, .),              beta_jp - beta_j-1,p ~ N(beta_step_j, .)
 
@@ -48,20 +48,23 @@ class Pooled(Hierarchy):
         kept["overall_tau"] = graph.half_cauchy(priors["tau"])
         ratio = graph.exp(graph.normal(np.full(count, ZERO), self._spread("log_tau")))
         tau = kept["tau"] = graph.product(kept["overall_tau"], ratio)
-        first = kept["first"] = graph.normal(level[self.pair], tau[self.pair], self.field_offset())
-        self.first = self.by_state(first)
 
         overall = kept["overall_log_gap"] = self._each(priors["log_gap"], gaps)
-        slope = kept["slope"] = self._each(priors["slope"], gaps)
         sigma = kept["sigma"] = graph.half_cauchy(priors["sigma"], gaps)
         spread = self._spread("log_gap") if gaps else ZERO
-        excess = graph.add(first, level[self.pair], weight=-1)
         log_gap = kept["log_gap"] = np.zeros((count, gaps), dtype=int)
         self.gaps = kept["gaps"] = np.zeros(self.seen.shape, dtype=int)
+        self.seen[:, :1] = True  # the first cut-point depends on the first gap
+        mean = level[self.pair]
         for k, seen in enumerate(self.seen.T):
             log_gap[:, k] = graph.normal(np.full(count, overall[k]), spread)
-            mean = graph.add(log_gap[self.pair[seen], k], excess[seen], slope[k])
-            self.gaps[seen, k] = graph.exp(graph.normal(mean, sigma[k]))
+            own = graph.normal(log_gap[self.pair[seen], k], sigma[k])
+            self.gaps[seen, k] = graph.exp(own)
+            if k == 0:
+                slope = kept["slope"] = graph.fixed_normal(priors["slope"])
+                mean = graph.add(mean, graph.add(own, log_gap[self.pair, 0], weight=-1), slope)
+        kept["first"] = graph.normal(mean, tau[self.pair], self.own_gaps_offset())
+        self.first = self.by_state(kept["first"])
 
     def _each(self, prior: tuple[float, float], count: int) -> Array:
         return np.array([self.graph.fixed_normal(prior) for _ in range(count)], dtype=int)
@@ -77,19 +80,16 @@ class Pooled(Hierarchy):
             own = self.pair == p
             draws = {name: kept[name][:, p] for name in _BY_PAIR}
             first, gaps = kept["first"][:, own], kept["gaps"][:, own]
-            drawn = _gaps(shared | draws, first, rng.standard_normal(gaps.shape))
+            noise = kept["sigma"][:, None] * rng.standard_normal(gaps.shape)
+            drawn = np.exp(np.minimum(draws["log_gap"][:, None] + noise, 20))
             draws["field_cutpoint"] = from_gaps(first, np.where(self.seen[own], gaps, drawn))
             pairs.append(draws)
         return pairs, shared
 
     @staticmethod
     def new_field(draws: Draws, priors: Priors, z: Array) -> Array:
-        first = (draws["level"] + draws["tau"] * z[:, 0])[:, None]
-        return from_gaps(first, _gaps(draws, first, z[:, None, 1:-1]))
-
-
-def _gaps(draws: Draws, first: Array, z: Array) -> Array:
-    """Gaps by draw and field-year, given the first cut-points and standard normal numbers."""
-    excess = (first - draws["level"][:, None])[..., None]
-    mean = draws["log_gap"][:, None] + draws["slope"][:, None] * excess
-    return np.exp(np.minimum(mean + draws["sigma"][:, None] * z, 20))
+        noise = draws["sigma"] * z[:, 1:-1]
+        first = draws["level"] + draws["tau"] * z[:, 0]
+        if noise.size:
+            first = first + draws["slope"] * noise[:, 0]
+        return from_gaps(first, np.exp(np.minimum(draws["log_gap"] + noise, 20)))[:, None]

@@ -24,7 +24,7 @@ DEFAULTS: dict[str, dict[str, Any]] = {
         "beta_step": (0.0, 2.5),
         "level": (0.0, 5.0),
         "log_gap": (0.5, 1.0),
-        "slope": (0.0, 0.5),
+        "slope": (0.0, 2.5),
         "tau": 2.5,
         "sigma": 0.5,
         "between_pairs": 0.5,

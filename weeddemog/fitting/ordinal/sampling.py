@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import ctypes
 import math
+import threading
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
@@ -43,7 +45,7 @@ class Effort:
     thin: int
 
 
-EFFORTS = (Effort(400, 0.8, 1), Effort(600, 0.95, 2), Effort(1000, 0.99, 5))
+EFFORTS = (Effort(300, 0.8, 1), Effort(600, 0.95, 2), Effort(1000, 0.99, 5))
 
 
 def sample(
@@ -106,6 +108,27 @@ def diverged(quality: Any, transitions: int) -> bool:
     return quality["divergences"] > transitions / 1000
 
 
+class _Recorder:
+    """Turns each draw of one chain into the values of nodes.
+
+    It also keeps Python's state for the sampler's thread alive from the first draw to the last.
+    Otherwise that is built and freed for every gradient, at several times a small pair's cost.
+    """
+
+    def __init__(self, density: Density, nodes: Array, length: int) -> None:
+        self.density, self.nodes, self.length = density, nodes, length
+        self.count = 0
+        self._held = 0, 0
+
+    def __call__(self, z: Array) -> dict[str, Array]:
+        self.count += 1
+        if self.count == 1:
+            self._held = threading.get_ident(), ctypes.pythonapi.PyGILState_Ensure()
+        elif self.count == self.length and self._held[0] == threading.get_ident():
+            ctypes.pythonapi.PyGILState_Release(self._held[1])
+        return {"nodes": self.density.values(z, self.nodes).astype(np.float32)}
+
+
 def _run(
     density: Density,
     mode: Array,
@@ -118,16 +141,17 @@ def _run(
 ) -> tuple[Array, Array]:
     """The values of `nodes` in each kept draw, and the divergences on the way to it."""
     nutpie = libraries.load("nutpie")
-    finished = [0]
+    length = effort.tune + draws * effort.thin
+    recorders: list[_Recorder] = []
 
-    def expand(z: Array) -> dict[str, Array]:
-        finished[0] += 1
-        return {"nodes": density.values(z, nodes).astype(np.float32)}
+    def recorder(*_: int) -> _Recorder:
+        recorders.append(_Recorder(density, nodes, length))
+        return recorders[-1]
 
     compiled = libraries.load("nutpie.compiled_pyfunc").from_pyfunc(
         len(mode),
         lambda: density.evaluate,
-        lambda *_: expand,
+        recorder,
         [np.dtype("float32")],
         [(len(nodes),)],
         ["nodes"],
@@ -151,9 +175,9 @@ def _run(
     traces: list[Any] = []
 
     def percents() -> Iterator[int]:
-        total = chains * (effort.tune + draws * effort.thin)
         for percent in range(1, 101):
-            while not traces and (percent == 100 or 100 * finished[0] < percent * total):
+            needed = percent / 100 * chains * length if percent < 100 else math.inf
+            while not traces and sum(chain.count for chain in recorders) < needed:
                 with suppress(TimeoutError):
                     traces.append(sampler.wait(timeout=0.1))
             yield percent
