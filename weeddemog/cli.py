@@ -4,36 +4,24 @@ from __future__ import annotations
 
 import contextlib
 import os
-import re
 import sys
+import tomllib
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
 
 import weeddemog as wd
+from weeddemog import terminal
+from weeddemog.core.errors import collected_warnings
 from weeddemog.io.folder import OutputFolder
 from weeddemog.io.scenario import example_names, example_text
+from weeddemog.terminal import FILE, output_option, pairs_option, say
 
 if TYPE_CHECKING:
     from weeddemog.report.document import Chapter
-
-FILE = click.Path(path_type=Path, readable=False)
-
-
-def output_option(command: str) -> Callable[..., Any]:
-    return click.option(
-        "-o",
-        "--output",
-        "folder",
-        metavar="DIR",
-        default=f"weeddemog-{command}",
-        show_default=True,
-        callback=lambda _context, _option, path: OutputFolder(path),
-        help="The folder for report.html and the tables.",
-    )
 
 
 @click.group(context_settings={"help_option_names": ["-h", "--help"]})
@@ -48,18 +36,7 @@ def demo(folder: OutputFolder) -> None:
     """Run three published models and a simulated survey."""
     from weeddemog.report.demo import demo_chapters
 
-    _publish("Which rotation holds the weed down?", demo_chapters(), folder)
-
-
-@command.command()
-@click.argument("scenario", type=FILE)
-@output_option("run")
-def run(scenario: Path, folder: OutputFolder) -> None:
-    """Run the models, rotations and controls in a SCENARIO file."""
-    from weeddemog.report.scenarios import scenario_chapter
-
-    chapter = scenario_chapter(wd.read_scenario(scenario))
-    _publish(chapter.title, [chapter], folder)
+    _publish(demo_chapters(), folder, "Which rotation holds the weed down?")
 
 
 @command.command()
@@ -69,89 +46,141 @@ def example(name: str | None) -> None:
     if name is not None:
         click.echo(example_text(name).encode(), nl=False)
         return
-    import tomllib
-
     for each in example_names():
-        _say(f"{each:<20}{tomllib.loads(example_text(each))['title']}")
+        say(f"{each:<18}{tomllib.loads(example_text(each))['title']}")
+
+
+@command.command()
+@click.argument("scenario", type=FILE)
+@click.option("--encoding", help="The text encoding, if it cannot be told.")
+@output_option("run")
+def run(scenario: Path, encoding: str | None, folder: OutputFolder) -> None:
+    """Run the models, rotations and controls in a SCENARIO file."""
+    from weeddemog.report.scenarios import scenario_chapter
+
+    with collected_warnings() as raised:
+        loaded = wd.read_scenario(scenario, encoding=encoding)
+    _publish([scenario_chapter(loaded, raised)], folder)
 
 
 @command.command()
 @click.argument("file", type=FILE)
-@click.option("--infested-only", is_flag=True, help="Keep field-years in which the weed was seen.")
+@click.option("--crops", metavar="A,B,C", help="The crops to use.  [default: the model's]")
+@click.option("--max-years", type=int, default=4, show_default=True)
+@click.option("--of", metavar="OUTCOME", help="growth_rate, long_run, or a number of years.")
+@click.option("--model", "name", help="Which of a scenario's models.  [default: the first]")
+@pairs_option("--min-share", metavar="CROP=SHARE", numbers=True, help="Least share of years.")
+@pairs_option("--max-run", metavar="CROP=YEARS", numbers=True, help="Most years running.")
+@pairs_option("--min-break", metavar="CROP=YEARS", numbers=True, help="Years before it returns.")
+@click.option("--forbidden", multiple=True, metavar="CROP,NEXT", help="A succession to avoid.")
+@pairs_option("--margins", metavar="CROP=MARGIN", numbers=True, help="Margin when weed-free.")
+@pairs_option("--revenues", metavar="CROP=REVENUE", numbers=True, help="What yield loss acts on.")
+@click.option("--controls", callback=terminal.as_list, metavar="A,B", help="Its named controls.")
+@output_option("search")
+def search(file: Path, folder: OutputFolder, **options: Any) -> None:
+    """Rank every rotation that the model in FILE, a scenario or a saved fit, allows."""
+    from weeddemog.report.searches import search_chapter
+
+    _publish([search_chapter(file, **options)], folder)
+
+
+@command.command()
+@click.argument("file", type=FILE)
+@terminal.survey_options
+def check(file: Path, **reading: Any) -> None:
+    """Say what is read from FILE, a survey or a scenario, without running anything."""
+    from weeddemog.report import page
+
+    if file.suffix.lower() == ".toml":
+        _refuse_unused(reading, "a scenario", but="encoding")
+        with collected_warnings() as raised:
+            say(repr(wd.read_scenario(file, encoding=reading["encoding"])))
+        for message in raised:
+            say(f"Warning: {message}")
+        return
+    data = wd.read_survey(file, **reading)
+    say(_flagged(page.account(data)))
+
+
+@command.command()
+@click.argument("file", type=FILE)
 @click.option("--model", default="IV", show_default=True, help="I, II, III, IV, V or pooled.")
 @click.option(
     "--rotation",
     "rotations",
     multiple=True,
     metavar="CROPS",
-    help='Rank only these, like "wheat, osr". The first is the baseline.',
+    help='Rank only these, each like "wheat, osr". The first is the baseline.',
 )
-@click.option(
-    "--max-years", type=click.IntRange(1, 12), help="The longest rotation to rank.  [default: 3]"
-)
+@click.option("--max-years", type=click.IntRange(1, 12), help="Longest rotation.  [default: 3]")
 @click.option("--min-field-years", type=int, help="Leave out thinner crop pairs.  [default: 7]")
-@click.option("--seed", type=click.IntRange(0), default=1, show_default=True)
+@click.option("--covariates", callback=terminal.as_list, metavar="A,B", help="Columns to add.")
+@click.option("--draws", type=int, help="Draws for each chain.  [default: until converged]")
+@terminal.seed_option
+@terminal.survey_options
 @output_option("survey")
 def survey(
     file: Path,
-    infested_only: bool,
-    model: str,
     rotations: Sequence[str],
     max_years: int | None,
-    min_field_years: int | None,
-    seed: int,
     folder: OutputFolder,
+    **options: Any,
 ) -> None:
-    """Fit the survey in FILE, and rank the rotations that it covers."""
-    from weeddemog.report.surveys import survey_chapter
+    """Fit the survey in FILE, rank the rotations that it covers, and save the fit."""
+    from weeddemog.report.surveys import check_covered, survey_chapter
 
-    data = wd.read_survey(file, infested_only=infested_only)
-    fit = wd.fit_survey(data, model=model, min_field_years=min_field_years, seed=seed)
-    title = f"Rotations in {file.name}"
-    chapter = survey_chapter(title, data, fit, rotations=rotations, max_years=max_years, seed=seed)
-    _publish(title, [chapter], folder)
+    if rotations and max_years:
+        raise click.UsageError("--rotation lists the rotations, so --max-years has no use.")
+    names = ("model", "min_field_years", "covariates", "draws", "seed")
+    fitting = {name: options.pop(name) for name in names}
+    data = wd.read_survey(file, **options)
+    check_covered(data, rotations, fitting["min_field_years"], fitting["model"])
+    fit = wd.fit_survey(data, **fitting)
+    chapter = survey_chapter(
+        f"Rotations in {file.name}",
+        data,
+        fit,
+        rotations=rotations,
+        max_years=max_years,
+        seed=fitting["seed"],
+    )
+    _publish([chapter], folder)
 
 
-def _publish(title: str, chapters: Sequence[Chapter], folder: OutputFolder) -> None:
+def _refuse_unused(options: dict[str, Any], what: str, but: str) -> None:
+    if given := [name for name, value in options.items() if value and name != but]:
+        raise click.UsageError(f"--{given[0].replace('_', '-')} means nothing for {what}.")
+
+
+def _flagged(text: str) -> str:
+    return terminal.with_flags(text, click.get_current_context().command)
+
+
+def _publish(chapters: Sequence[Chapter], folder: OutputFolder, title: str = "") -> None:
     from weeddemog.report import page
 
-    path, in_the_way = page.write(title, chapters, folder)
-    _say(page.summary(chapters) + "\n")
+    for chapter in chapters:
+        chapter.reword(_flagged)
+    path, in_the_way = page.write(title or chapters[0].title, chapters, folder)
+    say(page.summary(chapters) + "\n")
     if in_the_way:
-        _say(
-            f"Kept your {', '.join(in_the_way)}, and gave the new files numbered names."
-        )
-    _say(f"Report: {path}")
-
-
-def _say(text: str, error: bool = False) -> None:
-    """Print text on any terminal, without the control codes that a file might hold."""
-    encoding = getattr(sys.stderr if error else sys.stdout, "encoding", None) or "utf-8"
-    text = re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", " ", text)
-    try:
-        text.encode(encoding)
-    except UnicodeError:
-        text = (
-            text.translate(str.maketrans("“”²", '""2')).encode(encoding, "replace").decode(encoding)
-        )
-    click.echo(text, err=error)
+        say(f"Kept your {', '.join(in_the_way)}, and gave the new files numbered names.")
+    say(f"Report: {path}")
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run the command. Any failure is one line on standard error, and a non-zero status."""
+    arguments = sys.argv[1:] if arguments is None else list(arguments)
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # ours are in the report; others' are not for users
-            return command.main(arguments, "weeddemog", standalone_mode=False) or 0
-    except click.exceptions.NoArgsIsHelpError as error:
-        _say(error.format_message())
-        return 0
+            return command.main(arguments or ["--help"], "weeddemog", standalone_mode=False) or 0
     except click.ClickException as error:
         message, status = error.format_message(), 2
     except (click.Abort, KeyboardInterrupt):
         message, status = "Stopped. Earlier results are untouched.", 130
     except (wd.WeeddemogError, OSError) as error:
-        message, status = str(error), 1
+        message, status = terminal.with_flags(str(error), command.commands.get(arguments[0])), 1
     except MemoryError:
         message, status = "The computer ran out of memory.", 1
     except Exception as error:
@@ -160,5 +189,5 @@ def main(arguments: Sequence[str] | None = None) -> int:
         cause = f"{type(error).__name__}: {error}"
         message, status = f"A fault in weeddemog ({cause}). Set WEEDDEMOG_DEBUG=1 to see where.", 70
     with contextlib.suppress(OSError):
-        _say(f"weeddemog: {' '.join(message.split())}", error=True)
+        say(f"weeddemog: {' '.join(message.split())}", error=True)
     return status

@@ -165,6 +165,16 @@ def test_a_change_that_does_not_vary_has_no_partition():
         partition([np.zeros((3, 2)), np.full((2, 2), 1e-17)])
 
 
+def test_certainty_allows_for_the_fields_being_a_sample():
+    """The Bayesian bootstrap of a mean has variance s2 / (n + 1)."""
+    one_year = {"of": wd.After(1, "high"), "posterior": [FIELDS] * 2000, "seed": 0}
+    among_fields = wd.pairings(FIELDS, "w", of=one_year["of"]).to_frame()["value"].var(ddof=0)
+    resampled = wd.rank_rotations(FIELDS, ["w"], **one_year).uncertainty["w"]
+    assert resampled.var() == pytest.approx(among_fields / 6, rel=0.1)
+    fixed = wd.rank_rotations(FIELDS, ["w"], resample_fields=False, **one_year).uncertainty["w"]
+    assert np.ptp(fixed) < 1e-12
+
+
 def test_posterior_uncertainty_is_kept_apart_from_variation():
     model = wd.EquationModel({"N": "r * N"}, {"r": {"a": wd.OneOf([1, 3]), "b": 1.5}})
     posterior = [model.replace(r={"b": r}) for r in (1, 1.2, 1.9, 2.5)]

@@ -7,7 +7,7 @@ alternatives give, such as the differences among fields; more data would not shr
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
@@ -16,6 +16,7 @@ import numpy as np
 
 from weeddemog.analysis.outcomes import After, Of, Outcome, missing_values, outcome
 from weeddemog.core import limits
+from weeddemog.core.alternatives import OneOf
 from weeddemog.core.arguments import Array, brief, seed_sequence, whole_number
 from weeddemog.core.draws import draw, uncertain_cells
 from weeddemog.core.errors import InputError
@@ -117,6 +118,7 @@ def rank_rotations(
     baseline: RotationLike = None,
     replicates: int = 1000,
     posterior: Sequence[PeriodicModel] | None = None,
+    resample_fields: bool = True,
     seed: int | None = None,
     executor: Executor | None = None,
 ) -> Ranking:
@@ -126,6 +128,9 @@ def rank_rotations(
     distributions or alternatives, `replicates` draws of them give the spread among fields; 0 skips
     that. `posterior` is a list of versions of the model, one for each posterior draw, and gives
     how sure the ranking is. Passing a survey fit as `model` supplies both.
+
+    A survey's field-years are only a sample of fields, so each posterior draw also reweights them
+    at random. With `resample_fields=False` the certainty is about the surveyed field-years alone.
     """
     import pandas as pd
 
@@ -137,7 +142,10 @@ def rank_rotations(
     reference = next(iter(named)) if baseline is None else name_of(baseline, named)
     replicates = whole_number("replicates", replicates, 0)
     limits.check("replicates times states", replicates * len(model.states), limits.BATCH_VALUES)
-    stacked = _stacked(model, posterior)
+    resample = resample_fields and model.between_surveys
+    stacked = _stacked(
+        model, posterior, np.random.default_rng(root.spawn(1)[0]) if resample else None
+    )
     tasks = [(Schedule(model, r), target, replicates, stacked, root) for r in named.values()]
     found = dict(zip(named, run_tasks(_evaluate, tasks, executor, "Ranking"), strict=True))
     order = sorted(named, key=lambda name: (np.isnan(found[name][0]), found[name][0]))
@@ -182,15 +190,28 @@ def posterior_of(fit: Any, seed: int) -> list[PeriodicModel]:
     return fit.posterior_models(draws=min(size, _POSTERIOR_DRAWS), seed=seed) if size else []
 
 
-def _stacked(model: PeriodicModel, versions: Iterable[PeriodicModel]) -> dict[Cell, Array]:
-    """The means of several versions of a model, as one batch."""
-    means = [YearMaker(version).model._table.means for version in versions]
-    shapes = [
-        {cell: value.shape for cell, value in m.items()} for m in (model._table.means, *means)
-    ]
-    if any(shape != shapes[0] for shape in shapes):
-        raise InputError("Each of posterior= must have the same parameters and crops as the model.")
-    return {cell: np.concatenate([m[cell] for m in means], axis=-1) for cell in shapes[0] if means}
+def _stacked(
+    model: PeriodicModel, versions: Iterable[PeriodicModel], rng: np.random.Generator | None
+) -> dict[Cell, Array]:
+    """The means of several versions of a model, as one batch.
+
+    With `rng`, each version weights its alternatives at random: Rubin's Bayesian bootstrap.
+    """
+    columns: dict[Cell, list[Array]] = {cell: [] for cell in model._table.means}
+    for version in versions:
+        table = YearMaker(version).model._table
+        shapes = [{cell: m.shape for cell, m in t.means.items()} for t in (table, model._table)]
+        if shapes[0] != shapes[1]:
+            raise InputError("Each of posterior= must have the model's parameters and crops.")
+        shares: dict[Hashable, Array] = {}
+        for cell, value in table.values.items():
+            if rng is None or not isinstance(value, OneOf):
+                columns[cell].append(table.means[cell])
+                continue
+            weights = value.weights * rng.exponential(size=len(value))
+            weights = shares.setdefault(value._group or cell, weights / weights.sum())
+            columns[cell].append((value._stacked() @ weights)[..., None])
+    return {cell: np.concatenate(parts, axis=-1) for cell, parts in columns.items() if parts}
 
 
 def _evaluate(

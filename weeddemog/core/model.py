@@ -233,7 +233,7 @@ class PeriodicModel(metaclass=_Sealing):
         name = self.abundance_name if output == "abundance" else output.replace("_", " ")
         unit = self.unit_of(output)
         if unit == name or unit.startswith(f"{name} per "):
-            name, unit = unit, ""
+            name, unit = "number of " * (not capital) + unit, ""
         name = sentence(name) if capital else name
         return f"{name}{when} ({unit})" if unit else name + when
 
@@ -318,6 +318,8 @@ class PeriodicModel(metaclass=_Sealing):
     def _seal(self) -> None:
         notes: list[str] = []
         self.states = distinct_names("states", self.states)
+        if not isinstance(self.unit, str):
+            raise InputError(f"unit must be text, not {brief(self.unit)}.")
         for name in self.parameters:
             if not isinstance(name, str):
                 raise InputError(f"A parameter's name must be text, not {brief(name)}.")

@@ -14,7 +14,7 @@ from weeddemog.analysis.outcomes import Of, outcome
 from weeddemog.analysis.ranking import name_of
 from weeddemog.core import limits
 from weeddemog.core.arguments import FrozenMap, brief, whole_number
-from weeddemog.core.errors import InputError
+from weeddemog.core.errors import InputError, warn
 from weeddemog.core.model import PeriodicModel
 from weeddemog.core.names import choose, listing
 from weeddemog.core.rotation import Control, Rotation
@@ -54,8 +54,8 @@ class Scenario:
     simulated: bool
     """Whether the parameters come from simulated data."""
     models: Mapping[str, PeriodicModel]
-    sources: Mapping[str, Mapping[str, str]]
-    """For each model, where each parameter's value comes from."""
+    sources: Mapping[str, Mapping[str, Any]]
+    """For each model, where each parameter's value comes from: text, or text by crop."""
     fits: Mapping[str, scenario_models.ChangedFit]
     """The saved fit behind each model that has one."""
     rotations: Mapping[str, Rotation]
@@ -83,6 +83,24 @@ def read_scenario(path: str | os.PathLike[str], *, encoding: str | None = None) 
     content = read_text(file, encoding=encoding)
     with settings.located(str(file)):
         return _parse(content, file.parent, file.stem)
+
+
+def scenario_of_fit(path: Path) -> Scenario:
+    """A saved fit as a scenario with one model and no rotations."""
+    saved = scenario_models.build({"fit": path.name}, path.parent)
+    return Scenario(
+        title=path.name,
+        description=saved.fit._headline(),
+        source="",
+        simulated=saved.fit.simulated,
+        models={"fit": saved.model},
+        sources={"fit": {}},
+        fits={"fit": saved},
+        rotations={},
+        controls={},
+        run=Run(),
+        analyses=(),
+    )
 
 
 def example_names() -> list[str]:
@@ -132,13 +150,9 @@ def _parse(content: str, folder: Path, default_title: str) -> Scenario:
     for place, given in enumerate(settings.array("analyses", document.get("analyses", [])), 1):
         with settings.located(f"[[analyses]] number {place}"):
             analyses.append(read_analysis(given, names))
-    if (
-        unused := set(controls.values())
-        - names.used
-        - {c for r in rotations.values() for c in r.controls}
-    ):
-        idle = listing(name for name, control in controls.items() if control in unused)
-        raise InputError(f"No rotation or analysis uses the control {idle}: add controls = [...].")
+    used = names.used.union(*(rotation.controls for rotation in rotations.values()))
+    if idle := [name for name, control in controls.items() if control not in used]:
+        warn(f"No rotation or analysis uses the control {listing(idle)}: add controls = [...].")
     if not isinstance(document.get("simulated", False), bool):
         raise InputError("simulated must be true or false.")
     return Scenario(
@@ -228,10 +242,18 @@ def _models(
                 fits[name], model = model, model.model
             settings.table("sources", noted, [*model.parameters, *spec.get("parameters", ())])
             sources[name] = FrozenMap(
-                (k, settings.text(f"sources.{k}", v)) for k, v in noted.items()
+                (key, _source(key, given, model)) for key, given in noted.items()
             )
             models[name] = model if start is None else model.starting_at(start)
     return models, sources, fits
+
+
+def _source(parameter: str, given: Any, model: PeriodicModel) -> str | Mapping[str, str]:
+    what = f"sources.{parameter}"
+    if not isinstance(given, Mapping):
+        return settings.text(what, given)
+    by_crop = settings.table(what, given, model.crops)
+    return FrozenMap((crop, settings.text(what, text)) for crop, text in by_crop.items())
 
 
 def _inherited(spec: dict[str, Any], earlier: Mapping[str, dict[str, Any]]) -> dict[str, Any]:

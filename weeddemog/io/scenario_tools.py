@@ -29,7 +29,7 @@ _TOOLS: tuple[Callable[..., Result], ...] = (
     *(rank_rotations, search_rotations, pairings, project_pairings),
 )
 TOOLS = {tool.__name__: tool for tool in _TOOLS}
-_NOT_IN_FILES = ("executor", "posterior")
+_NOT_IN_FILES = ("executor", "posterior", "resample_fields")
 
 
 @dataclass(frozen=True, eq=False)

@@ -53,6 +53,11 @@ def advise(ranking: Ranking, run: Run, model_name: str = "") -> Advice:
         words += " " + drivers(slopes)
         sections.append(section_of(titled("What it depends on"), slopes, titled("elasticities")))
         sections[-1].text[:0] = reason
+        if ranking.model.between_surveys:
+            sections[-1].text.append(
+                "T[i,j] is the share of quadrats in state j that are in state i a year later, in "
+                "the crop named. States count from 1, the lowest."
+            )
         sections[-1].tables[0] = Table(
             slopes.to_frame(), titled("elasticities"), slopes.to_frame().head(8)
         )
@@ -77,9 +82,12 @@ def verdict(ranking: Ranking) -> str:
     rival = rows.iloc[len(tied)] if ranking.baseline in tied else base
     words = f"{subject} hold{'s' * (len(tied) == 1)} the weed down best: {level}"
     if math.isfinite(rival["value"]):
-        words += f", against {figures(rival['value'], 3)} under “{rival.name}”"
-        if best["value"] > 0:
-            words += f", which is {_percent(1 - best['value'] / rival['value'])} less"
+        fall = (
+            f"{_percent(1 - best['value'] / rival['value'])} less than"
+            if best["value"] > 0
+            else "against"
+        )
+        words += f", {fall} the {figures(rival['value'], 3)} under “{rival.name}”"
     words += f".{_trend(ranking, best['value'])}"
     if ranking.uncertainty:
         chance = ranking.probability(best.name, rival.name)
@@ -131,10 +139,16 @@ def drivers(slopes: Sensitivity) -> str:
     rows = rows[rows["elasticity"].abs() > 1e-9].head(2 if slopes.model.between_surveys else 3)
     if rows.empty:
         return ""
-    parts = [f"{row.parameter} ({row.elasticity:+.2g}%)" for row in rows.itertuples()]
+    parts = [
+        f"{_kill_in_words(row.parameter)} ({row.elasticity:+.2g}%)" for row in rows.itertuples()
+    ]
     named = ", ".join(parts[:-1]) + " and " * (len(parts) > 1) + parts[-1]
     what = slopes.label.partition(" (")[0]
-    return f"Under the best, the {what} responds most to a 1% rise in {named}."
+    return f"It depends most on {named}, each the change in the {what} if that is 1% larger."
+
+
+def _kill_in_words(parameter: str) -> str:
+    return f"the {parameter[5:-1]} kill" if parameter.startswith("kill(") else parameter
 
 
 def _entry_in_words(slopes: Sensitivity, row: Any) -> str:
@@ -186,7 +200,7 @@ def _legend(ranking: Ranking) -> list[str]:
     elif ranking.variation:
         text += " The pale bar is the spread when uncertain parameters are drawn once for each run."
     if ranking.uncertainty:
-        text += " The black line is how well the data fix the dot: more data would shorten it."
+        text += " The black line is how well the data fix the dot: more fields would shorten it."
     return [text]
 
 

@@ -57,6 +57,12 @@ class Chapter:
     files: dict[str, bytes] = field(default_factory=dict)
     """Files other than tables to save beside the report."""
 
+    def reword(self, change: Callable[[str], str]) -> None:
+        """Pass every warning and note through `change`."""
+        self.warnings = list(map(change, self.warnings))
+        for section in self.sections:
+            section.notes = list(map(change, section.notes))
+
 
 def picture(draw: Callable[[], Any], description: str) -> Picture:
     """Draw a figure without a display. `draw` returns its axes."""

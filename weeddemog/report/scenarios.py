@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -20,7 +21,7 @@ from weeddemog.report.document import Chapter, Section, Table, picture, section_
 from weeddemog.report.figures.matrices import transition_matrices
 
 
-def scenario_chapter(scenario: Scenario) -> Chapter:
+def scenario_chapter(scenario: Scenario, warnings: Sequence[str] = ()) -> Chapter:
     """Rank the rotations under each model, and run the scenario's analyses."""
     run, several = scenario.run, len(scenario.models) > 1
     source = f"Source: {scenario.source}." if scenario.source else ""
@@ -50,7 +51,7 @@ def scenario_chapter(scenario: Scenario) -> Chapter:
     for name, model in scenario.models.items():
         chapter.sections.append(_parameters(name * several, model, scenario.sources[name]))
     chapter.answer = _joined(answers)
-    chapter.warnings = list(dict.fromkeys(raised))
+    chapter.warnings = list(dict.fromkeys([*warnings, *raised]))
     return chapter
 
 
@@ -62,11 +63,14 @@ def _joined(answers: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
     return pd.concat(answers, names=["model"]).reset_index("model", allow_duplicates=True)
 
 
-def _parameters(name: str, model: PeriodicModel, sources: Mapping[str, str]) -> Section:
+def _parameters(name: str, model: PeriodicModel, sources: Mapping[str, Any]) -> Section:
     rows, entries = [], []
     for (parameter, key), value in model._table.values.items():
+        source = sources.get(parameter, "")
+        if isinstance(source, Mapping):
+            source = source.get(key, "") if key else "; ".join(map(": ".join, source.items()))
         labels = {"parameter": parameter, "crop": key_label(key) or "all"}
-        rows.append({**labels, "value": described(value), "source": sources.get(parameter, "")})
+        rows.append({**labels, "value": described(value).strip("<>"), "source": source})
         mean = model._table.means[parameter, key][..., 0]
         entries += [
             {**rows[-1], "parameter": entry_name(parameter, index), "mean": mean[index]}

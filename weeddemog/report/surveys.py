@@ -7,16 +7,19 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from weeddemog.analysis.ranking import Ranking, posterior_of, rank_rotations
+from weeddemog.analysis.ranking import Ranking, named_rotations, posterior_of, rank_rotations
 from weeddemog.analysis.search import search_rotations
 from weeddemog.analysis.sequences import Rules
-from weeddemog.core.errors import collected_warnings
+from weeddemog.core.errors import InputError, collected_warnings, warn
 from weeddemog.core.model import PeriodicModel
 from weeddemog.core.names import fold, listing
+from weeddemog.core.result import counted
 from weeddemog.core.rotation import Rotation
 from weeddemog.core.survey import Survey
+from weeddemog.fitting.ordinal.fit import enough_field_years
 from weeddemog.fitting.ordinal.result import SurveyFit
 from weeddemog.io.scenario import Run
+from weeddemog.io.settings import located
 from weeddemog.report.advice import advise
 from weeddemog.report.document import Chapter, Section, Table, picture
 
@@ -60,28 +63,50 @@ def survey_chapter(
     return chapter
 
 
+def check_covered(survey: Survey, rotations: Sequence[str], least: int | None, model: str) -> None:
+    """Refuse now, and not after the fit, a rotation that needs a pair which will be left out."""
+    if not rotations:
+        return
+    left_out = {row[:2]: row[2] for row in enough_field_years(survey, least, model)[1]}
+    for rotation in named_rotations(rotations).values():
+        for pair in _successions(rotation):
+            with located(f"The rotation {rotation.label!r}"):
+                found = tuple(survey.select(*pair).transitions().iloc[0, :2])
+                if found in left_out:
+                    raise InputError(
+                        f"{' to '.join(found)} has only {counted(left_out[found], 'field-year')}. "
+                        'Lower min_field_years=, or use model="pooled".'
+                    )
+
+
+def _successions(rotation: Rotation) -> list[tuple[str, str]]:
+    crops = [fold(crop) for crop in rotation]
+    return list(zip(crops, [*crops[1:], crops[0]], strict=True))
+
+
 def covered_rotations(model: PeriodicModel, max_years: int | None) -> list[Rotation]:
-    """The cycles that the model's pairs allow, the likeliest baseline first.
+    """The cycles that the model's pairs allow: shortest first, led by the commonest crop.
 
     By default these are up to three years long, or longer if that is what it takes to find two.
     """
-    place = {crop: i for i, crop in enumerate(model.crops)}
-    allowed = np.zeros((len(place), len(place)), dtype=bool)
-    for crop, following in model.pairs:
-        allowed[place[crop], place[following]] = True
-    rules = Rules(model.crops, allowed)
+    size = dict.fromkeys(model.crops, 0)
+    for pair, field_years in model.parameters["T"].items():
+        size[pair[0]] += len(field_years)
+    crops = sorted(size, key=size.__getitem__, reverse=True)
+    allowed = np.array(
+        [[(crop, following) in model.pairs for following in crops] for crop in crops]
+    )
+    rules = Rules(crops, allowed)
     if max_years is None:
         lengths = range(USUAL_YEARS, _LONGEST + 1)
         max_years = next((years for years in lengths if rules.count(years) > 1), _LONGEST)
-    if not rules.count(max_years):
-        return []
+    words = (word for batch in rules.cycles(max_years) for word in batch)
+    cycles = (Rotation([crops[crop] for crop in word]) for word in words)
     if rules.count(max_years) <= _MOST_RANKED:
-        words = [word for batch in rules.cycles(max_years) for word in batch]
-        return [Rotation([model.crops[crop] for crop in word]) for word in words]
-    baseline = next(word for batch in rules.cycles(max_years) for word in batch)
-    best = search_rotations(model, max_years=max_years).to_frame()["rotation"][:_MOST_RANKED]
-    first = Rotation([model.crops[crop] for crop in baseline])
-    return list(dict.fromkeys([first, *map(Rotation, best)]))
+        return list(cycles)
+    best = search_rotations(model, crops=crops, max_years=max_years).to_frame()["rotation"]
+    warn(f"Of {len(best):,} possible rotations, only the best {_MOST_RANKED} are listed.")
+    return list(dict.fromkeys([next(cycles), *map(Rotation, best[:_MOST_RANKED])]))
 
 
 def _is_sampled(fit: SurveyFit) -> bool:
@@ -95,8 +120,7 @@ def _average_field(survey: Survey) -> np.ndarray:
 
 def _uninformed(rotation: Rotation, fit: SurveyFit) -> list[str]:
     """The rotation's crop pairs that have columns without data."""
-    crops = [fold(crop) for crop in rotation]
-    used = set(zip(crops, [*crops[1:], crops[0]], strict=True))
+    used = _successions(rotation)
     return [
         pair.cells.name
         for pair in fit._pairs
@@ -157,4 +181,7 @@ def _diagnostics(fit: SurveyFit) -> Section:
 def reading_section(survey: Survey) -> Section:
     """What was read from the file, and what was left out."""
     tables = [Table(survey.transitions(), "transitions", pd.DataFrame())]
+    if len(account := survey.account()):
+        counts = account[account["count"].notna()].drop(columns="detail")
+        tables.insert(0, Table(account, "what was read", counts))
     return Section("What was read", [survey._headline()], [], tables, list(survey.notes))

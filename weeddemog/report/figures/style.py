@@ -80,7 +80,10 @@ def plain(text: object, width: int = 0) -> str:
 def label(ax: Axes, x: str, y: str, title: str = "") -> Axes:
     """Name both axes, and give a title if there is one."""
     ax.set_xlabel(plain(x, 64))
-    ax.set_ylabel(plain(y, 38))
+    name, bracket, unit = y.partition(" (")
+    ax.set_ylabel(
+        f"{plain(name, 38)}\n{plain('(' + unit, 38)}" if bracket and len(y) > 38 else plain(y, 38)
+    )
     if title:
         ax.set_title(plain(title, 64), fontsize="medium", loc="left")
     return ax
@@ -115,6 +118,8 @@ def value_scale(ax: Axes, values: Array, axis: str = "y") -> None:
         getattr(ax, f"set_{axis}scale")("log")
     else:
         getattr(ax, f"{axis}axis").set_major_formatter(FuncFormatter(lambda v, _: figures(v, 6)))
+        if axis == "x" and shown.size and np.abs(shown).max() >= 1000:
+            ax.xaxis.set_major_locator(MaxNLocator(4))
 
 
 def year_axis(ax: Axes) -> None:

@@ -1,0 +1,208 @@
+"""The command, as a user runs it."""
+
+import html
+import os
+import re
+import signal
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+import weeddemog as wd
+from weeddemog.cli import main
+from weeddemog.io.scenario import example_names, example_text
+
+
+@pytest.fixture
+def run(tmp_path, monkeypatch, capsys):
+    folder = tmp_path / "essai de désherbage"
+    folder.mkdir()
+    monkeypatch.chdir(folder)
+    monkeypatch.setenv("WEEDDEMOG_DEBUG", "1")
+
+    def call(*arguments):
+        status = main([str(argument) for argument in arguments])
+        return status, *capsys.readouterr()
+
+    return call
+
+
+def page(folder):
+    return Path(folder, "report.html").read_text(encoding="utf-8")
+
+
+def test_examples_are_listed_and_printed(run):
+    assert [line.split()[0] for line in run("example")[1].splitlines()] == example_names()
+    assert run("example", "chamomile")[1] == example_text("chamomile")
+
+
+@pytest.mark.parametrize("name", example_names())
+def test_every_example_runs_and_its_report_stands_alone(run, name):
+    Path("s.toml").write_text(example_text(name), encoding="utf-8")
+    status, printed, errors = run("run", "s.toml", "-o", "out")
+    assert (status, errors) == (0, "")
+    assert "the weed down best" in " ".join(printed.split())
+    report = page("out")
+    assert report.index("the weed down best") < report.index("<img")
+    assert all(source.startswith("data:") for source in re.findall(r'src="([^"]{9})', report))
+    tables = re.findall(r'href="([^"#]+)"', report)
+    assert sorted(tables) == sorted(file.name for file in Path("out").glob("*.csv"))
+
+
+def test_the_ranking_on_disk_is_the_librarys(run):
+    Path("s.toml").write_text(example_text("giant-foxtail"), encoding="utf-8")
+    run("run", "s.toml")
+    rows = pd.read_csv("weeddemog-run/ranking-wheat-alone.csv", index_col="rotation")
+    assert rows.loc["wheat, corn, soybean", "value"] ** 3 == pytest.approx(2.496957, abs=1e-6)
+
+
+ODD_CROPS = ["<script>alert(1)</script>", r"$\frac{$", "=1+1", "_x/../y"]
+
+
+def test_users_text_stays_text(run):
+    crops = ", ".join(f"'{crop}' = {rate}" for rate, crop in enumerate(ODD_CROPS, 2))
+    Path("s.toml").write_text(
+        f"format = 1\ntitle = '<b>{{{{ 7 * 7 }}}}'\nrotations = {ODD_CROPS}\n".replace("\\\\", "\\")
+        + "[model]\nfamily = 'hassell'\nunit = '$^$'\n"
+        + f"parameters = {{ a = 1, b = 1, lam = {{ {crops} }} }}"
+    )
+    assert run("run", "s.toml", "-o", "out")[0] == 0
+    assert "<script>" not in page("out")
+    assert all(text in html.unescape(page("out")) for text in [*ODD_CROPS, "<b>{{ 7 * 7 }}"])
+    assert "'=1+1" in pd.read_csv("out/ranking.csv")["rotation"].tolist()
+
+
+@pytest.mark.parametrize(
+    ("equation", "words"),
+    [
+        ("0.5 * r * N / (1 + N) / r", "dies out"),
+        ("r * N + sqrt(N)", "no finite"),
+        ("r * N * exp(-N)", "aperiodic"),
+    ],
+)
+def test_a_weed_without_an_equilibrium_still_gets_a_report(run, equation, words):
+    Path("s.toml").write_text(
+        "format = 1\nrotations = ['a', 'b']\n[model]\nfamily = 'equations'\n"
+        f"equations.N = '{equation}'\nparameters.r = {{ a = 20, b = 30 }}"
+    )
+    assert run("run", "s.toml", "-o", "out")[0] == 0
+    assert words in page("out")
+
+
+def test_search_obeys_its_rules(run):
+    Path("s.toml").write_text(example_text("giant-foxtail"), encoding="utf-8")
+    rules = ["--min-share", "soybean=0.3", "--forbidden", "soybean,wheat", "--max-years", 3]
+    status, printed, _ = run("search", "s.toml", *rules, "--margins", "wheat=3,corn=7,soybean=6")
+    rows = pd.read_csv("weeddemog-search/search.csv")
+    assert (status, rows["rotation"][0], len(rows)) == (0, "wheat, soybean, corn", 5)
+    assert "earns most" in printed
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["run", "absent.toml"], "no file"),
+        (["run", "."], "Cannot read"),
+        (["run"], "Missing argument"),
+        (["surve"], "No such command"),
+        (["survey", "bad.csv"], "bad.csv"),
+        (["survey", "bad.csv", "-o", "bad.csv"], "is a file"),
+        (["survey", "bad.csv", "--seed", "x"], "--seed"),
+        (["survey", "ambiguous.csv"], "--states"),
+        (["check", "ambiguous.csv", "--aliases", "wheat"], "NAME=VALUE"),
+        (["example", "camomile"], "Did you mean 'chamomile'"),
+    ],
+)
+def test_bad_input_gets_one_line_and_writes_nothing(run, arguments, message):
+    Path("bad.csv").write_bytes(b"\x00\x01\x02 no table")
+    rows = "".join(f"a,2020,{q},wheat,wheat,{q},{q}\n" for q in range(1, 5))
+    Path("ambiguous.csv").write_text("field,year,quadrat,crop,next_crop,state,next_state\n" + rows)
+    status, printed, errors = run(*arguments)
+    assert status
+    assert (printed, errors.count("\n")) == ("", 1)
+    assert message in errors
+    assert sorted(os.listdir()) == ["ambiguous.csv", "bad.csv"]
+
+
+@pytest.fixture
+def survey_file(run):
+    pairs = {
+        ("wheat", "wheat"): 1,
+        ("wheat", "osr"): -1,
+        ("osr", "wheat"): 0,
+        ("osr", "osr"): {"fields": 2},
+    }
+    wd.simulate_survey(pairs, fields=7, grid=(8, 8), seed=1).to_frame().to_csv("s.csv", index=False)
+    return "s.csv"
+
+
+def test_check_says_what_was_read(run, survey_file):
+    status, printed, _ = run("check", survey_file, "--aliases", "osr=rape")
+    assert status == 0
+    assert "1,472 quadrats in 23 field-years" in printed
+    assert re.search(r"wheat +rape +7 +448", printed)
+
+
+def test_a_survey_is_ranked_saved_and_used_again(run, survey_file):
+    status, printed, _ = run("survey", survey_file, "--draws", 200, "-o", "out")
+    ranking = pd.read_csv("out/ranking.csv", index_col="rotation")
+    assert status == 0
+    assert ranking.index[-1] == "wheat"
+    assert len(ranking) == 3
+    assert "osr to osr (2)" in " ".join(printed.split())
+    (saved,) = Path("out").glob("fit.*")
+    Path("s.toml").write_text(f"format = 1\nrotations = ['wheat']\nmodel.fit = '{saved}'")
+    assert run("run", "s.toml", "-o", "out")[0] == 0
+    assert pd.read_csv("out/ranking.csv")["value"][0] == pytest.approx(ranking["value"]["wheat"])
+    assert run("search", saved, "--max-years", 3, "-o", "out")[0] == 0
+    assert pd.read_csv("out/search.csv")["value"].tolist() == pytest.approx(list(ranking["value"]))
+    status, _, errors = run("survey", survey_file, "--rotation", "osr", "-o", "out")
+    assert (status, "--min-field-years" in errors, saved.exists()) == (1, True, True)
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(os.name == "nt", reason="sends a POSIX signal")
+def test_an_interrupt_stops_sampling_and_keeps_the_earlier_report(survey_file):
+    Path("out").mkdir()
+    Path("out/report.html").write_text("earlier")
+    command = [
+        sys.executable,
+        "-m",
+        "weeddemog",
+        "survey",
+        survey_file,
+        "--draws",
+        "100000",
+        "-o",
+        "out",
+    ]
+    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as process:
+        time.sleep(25)
+        process.send_signal(signal.SIGINT)
+        errors = process.communicate(timeout=20)[1]
+    assert (process.returncode, errors.strip()[:18]) == (130, "weeddemog: Stopped")
+    assert os.listdir("out") == ["report.html"]
+
+
+@pytest.mark.slow
+def test_the_real_survey(run, shared):
+    assert (
+        run("survey", shared / "data/blackgrass_survey.csv.gz", "--infested-only", "-o", "out")[0]
+        == 0
+    )
+    assert "potatoes to wheat rests on prior alone in four columns" in page("out")
+    values = pd.read_csv("out/ranking.csv", index_col="rotation")["value"]
+    with_wheat = {
+        "barley": 1.48,
+        "v.peas": 1.42,
+        "osr": 1.40,
+        "sugar.beet": 1.31,
+        "beans": 1.30,
+        "potatoes": 1.16,
+    }
+    expected = {"wheat": 1.62, "barley": 1.20} | {f"wheat, {c}": v for c, v in with_wheat.items()}
+    assert values[list(expected)].to_dict() == pytest.approx(expected, abs=0.015)

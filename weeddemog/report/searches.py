@@ -1,0 +1,80 @@
+"""The report of a search through all rotations."""
+
+from __future__ import annotations
+
+import dataclasses
+import zipfile
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from weeddemog.analysis.outcomes import After
+from weeddemog.analysis.ranking import rank_rotations
+from weeddemog.analysis.search import search_rotations, with_controls
+from weeddemog.core.errors import collected_warnings
+from weeddemog.core.names import choose
+from weeddemog.core.result import figures
+from weeddemog.core.rotation import crop_names
+from weeddemog.io.scenario import read_scenario, scenario_of_fit
+from weeddemog.report.advice import advise
+from weeddemog.report.document import Chapter, section_of
+
+_EXAMINED = 5
+
+
+def search_chapter(
+    file: Path, *, name: str | None, of: str | None, controls: Sequence[str] | None, **options: Any
+) -> Chapter:
+    """Search with the model of a scenario or a saved fit, and look closely at the best few."""
+    with collected_warnings() as raised:
+        scenario = scenario_of_fit(file) if zipfile.is_zipfile(file) else read_scenario(file)
+        name = (
+            next(iter(scenario.models)) if name is None else choose("model", name, scenario.models)
+        )
+        model, run, saved = scenario.models[name], scenario.run, scenario.fits.get(name)
+        if of is not None:
+            outcome = After(int(of)) if of.isascii() and of.isdigit() else of
+            run = dataclasses.replace(
+                run, of=outcome, output=None if of == "growth_rate" else run.output
+            )
+        applied = [
+            scenario.controls[choose("control", c, scenario.controls)] for c in controls or ()
+        ]
+        found = search_rotations(model, of=run.of, output=run.output, controls=applied, **options)
+        rows = found.to_frame()
+        few = dict.fromkeys([rows["rotation"].iloc[-1], *rows["rotation"][:_EXAMINED]])
+        ranking = rank_rotations(
+            model,
+            {label: with_controls(crop_names(label), applied) for label in few},
+            of=run.of,
+            output=run.output,
+            replicates=run.replicates,
+            posterior=saved.posterior(run.seed) if saved else None,
+            seed=run.seed,
+        )
+        advice = advise(ranking, run)
+    conclusion = [
+        f"The search covered {len(rows):,} rotations; here the best are set against the worst. "
+        + advice.conclusion
+    ]
+    answer = rows
+    if "margin" in rows:
+        answer = found.front()
+        richest = answer.iloc[-1] if len(answer) else rows.iloc[0]
+        conclusion.append(
+            f"“{richest['rotation']}” earns most, {figures(richest['margin'])} a year, at "
+            f"{figures(richest['value'], 3)}. The table lists those that no other rotation beats "
+            "on both margin and weed."
+        )
+    notes = [*raised, *found.notes, *(saved.fit.notes if saved else ())]
+    if not applied and any(rotation.controls for rotation in scenario.rotations.values()):
+        notes.append("The scenario's controls were not applied; name them with controls=.")
+    return Chapter(
+        f"{scenario.title}: every rotation" + f" ({name})" * (len(scenario.models) > 1),
+        conclusion,
+        answer.rename(columns={"value": found.label.partition(" (")[0]}),
+        scenario.description,
+        list(dict.fromkeys(notes)),
+        [section_of("The search", found, "search"), *advice.sections],
+        scenario.simulated,
+    )
