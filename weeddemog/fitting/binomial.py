@@ -1,0 +1,193 @@
+"""A share of plants as a logistic function of log density: a binomial GLM, by statsmodels.
+
+    logit p = sign * intercept - slope * ln(density)
+
+Plots are overdispersed if Pearson's chi-square is too large for its degrees of freedom, at the 5%
+level. `scale` then multiplies the covariance by their ratio, as R's quasi-binomial does.
+`williams` instead weights a plot of n by 1 / (1 + rho (n - 1)), with rho chosen to make the ratio
+1 (Williams 1982), which is right when the chance itself differs from plot to plot.
+"""
+
+from __future__ import annotations
+
+import math
+import warnings
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import optimize, special, stats
+
+from weeddemog.core.arguments import Array
+from weeddemog.core.result import figures
+from weeddemog.fitting.curves.uncertainty import Estimate
+
+_CERTAIN = 30.0
+"""A logit that stands for a share of 1."""
+_UNEVEN = 10
+"""How many times larger one plot may be than another before one dispersion is in doubt."""
+
+
+@dataclass(frozen=True)
+class Counts:
+    """`successes` out of `trials` in each plot, where the trials are also the density."""
+
+    process: str
+    names: tuple[str, str]
+    sign: int
+    trials: Array
+    successes: Array
+
+    def design(self, density: Array) -> Array:
+        """The columns that the intercept and the slope multiply."""
+        return np.column_stack([np.full(len(density), float(self.sign)), -np.log(density)])
+
+    def chance(self, point: Array, density: Array) -> Array:
+        """The share expected at each density, for one point or for a row each."""
+        return special.expit(point @ self.design(density).T)
+
+    def pearson(self, point: Array) -> Array:
+        """Each plot's residual, in binomial standard deviations."""
+        chance = np.clip(self.chance(point, self.trials), 1e-15, 1 - 1e-15)
+        return (self.successes - self.trials * chance) / np.sqrt(
+            self.trials * chance * (1 - chance)
+        )
+
+    def deviance(self, point: Array, weights: Array) -> float:
+        """Minus twice the log-likelihood, but for a constant."""
+        logit, failures = self.design(self.trials) @ point, self.trials - self.successes
+        each = self.successes * special.log_expit(logit) + failures * special.log_expit(-logit)
+        return float(-2 * weights @ each)
+
+    def glm(self, weights: Array) -> Any:
+        """The statsmodels fit, with each plot counting for this share of its trials."""
+        from statsmodels.genmod.families import Binomial
+        from statsmodels.genmod.generalized_linear_model import GLM
+
+        outcomes = np.column_stack([self.successes, self.trials - self.successes])
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # of perfect predictions, which we judge ourselves
+            model = GLM(outcomes * weights[:, None], self.design(self.trials), family=Binomial())
+            return model.fit(tol=1e-11, rtol=1e-11)
+
+
+@dataclass(frozen=True, kw_only=True)
+class BinomialEstimate(Estimate):
+    """The fit to some `counts`."""
+
+    counts: Counts
+    weights: Array
+    """What each plot's log-likelihood is multiplied by, to allow for overdispersion."""
+    dispersion: float = math.nan
+    """Pearson's chi-square over its degrees of freedom, before any correction."""
+    p_value: float = math.nan
+
+    def _profiled(
+        self, name: str, value: float, near: Mapping[str, float] | None
+    ) -> tuple[float, Mapping[str, float]]:
+        other = 1 - self.free.index(name)
+
+        def deviance(free: float) -> float:
+            point = np.where(np.arange(2) == other, free, value)
+            return self.counts.deviance(point, self.weights)
+
+        first = (near or self.values)[self.free[other]]
+        best = optimize.minimize_scalar(deviance, bracket=(first, first + 0.1))
+        excess = best.fun - self.counts.deviance(self.point, self.weights)
+        return excess, {name: value, self.free[other]: best.x}
+
+
+def estimate(counts: Counts, remedy: str) -> BinomialEstimate:
+    """Fit `counts`, and correct for any overdispersion by this `remedy`."""
+    weights, df = np.ones(len(counts.trials)), len(counts.trials) - 2
+    shared: dict[str, Any] = {"free": counts.names, "keeps_sign": np.zeros(2, bool)}
+    if cause := _degenerate(counts):
+        share = counts.successes.sum() / counts.trials.sum()
+        logit = float(np.clip(special.logit(share), -_CERTAIN, _CERTAIN))
+        doubt = (
+            f"The parameters {' and '.join(counts.names)} of {counts.process} cannot be told "
+            f"apart: {cause}. It is taken as {figures(share)} at every density, without standard "
+            "errors."
+        )
+        return BinomialEstimate(
+            values=dict(zip(counts.names, (counts.sign * logit, 0.0), strict=True)),
+            covariance=np.full((2, 2), np.nan),
+            df=0,
+            doubts=(doubt,),
+            counts=counts,
+            weights=weights,
+            **shared,
+        )
+    found = counts.glm(weights)
+    squares = float((counts.pearson(found.params) ** 2).sum())
+    dispersion, p_value = (squares / df, stats.chi2.sf(squares, df)) if df else (math.nan,) * 2
+    doubts, notes = [], []
+    if p_value < 0.05:
+        weights = weights / dispersion if remedy == "scale" else _williams(counts, df)
+        found = counts.glm(weights)
+        notes.append(_overdispersed(counts, remedy, dispersion))
+        if remedy == "scale" and _grows_with_size(counts, found.params):
+            doubts.append(
+                f"The overdispersion of {counts.process} grows with the size of the plot, which "
+                "one factor does not allow for, so its intervals may be too narrow. Try "
+                "overdispersion='williams'."
+            )
+    if not df:
+        doubts.append(f"With two plots, {counts.process} cannot be checked for overdispersion.")
+    if not found.converged:
+        doubts.append(f"The fit of {counts.process} did not converge.")
+    return BinomialEstimate(
+        values=dict(zip(counts.names, map(float, found.params), strict=True)),
+        covariance=np.asarray(found.cov_params()),
+        df=df if p_value < 0.05 else math.inf,
+        doubts=tuple(doubts),
+        notes=tuple(notes),
+        counts=counts,
+        weights=weights,
+        dispersion=dispersion,
+        p_value=float(p_value),
+        **shared,
+    )
+
+
+def _degenerate(counts: Counts) -> str:
+    """Why the likelihood has no single, finite maximum, if that is so."""
+    some, not_all = (
+        counts.trials[n > 0] for n in (counts.successes, counts.trials - counts.successes)
+    )
+    if not len(some) or not len(not_all):
+        return f"it is {'100' if len(some) else '0'}% in every plot"
+    if np.ptp(counts.trials) == 0:
+        return "all plots have one density"
+    if some.max() <= not_all.min() or not_all.max() <= some.min():
+        return "it lies between 0 and 100% at one density at most, so the slope has no bound"
+    return ""
+
+
+def _williams(counts: Counts, df: int) -> Array:
+    def weights(log_rho: float) -> Array:
+        return 1 / (1 + math.exp(log_rho) * np.maximum(counts.trials - 1, 1e-3))
+
+    def excess(log_rho: float) -> float:
+        return weights(log_rho) @ counts.pearson(counts.glm(weights(log_rho)).params) ** 2 / df - 1
+
+    return weights(20 if excess(20) > 0 else optimize.brentq(excess, -150, 20, xtol=1e-8))
+
+
+def _grows_with_size(counts: Counts, point: Array) -> bool:
+    if counts.trials.max() < _UNEVEN * counts.trials.min():
+        return False
+    sizes = np.abs(counts.pearson(point))
+    return stats.spearmanr(counts.trials, sizes, alternative="greater").pvalue < 0.05
+
+
+def _overdispersed(counts: Counts, remedy: str, dispersion: float) -> str:
+    done = {
+        "scale": "Its covariance was scaled by that factor (quasi-binomial).",
+        "williams": "Large plots were given less weight, by Williams' method.",
+    }[remedy]
+    return (
+        f"{counts.process.capitalize()} is overdispersed: plots vary {figures(dispersion, 3)} "
+        f"times as much as binomial chance allows. {done}"
+    )

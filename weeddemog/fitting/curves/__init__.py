@@ -1,0 +1,1 @@
+"""Curves fitted to density experiments by least squares."""

@@ -1,0 +1,222 @@
+"""What every fit to an experiment offers: estimates, intervals, and a model that knows them."""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+from abc import abstractmethod
+from collections.abc import Iterator, Mapping, Sequence
+from concurrent.futures import Executor
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from weeddemog.core.alternatives import OneOf
+from weeddemog.core.arguments import Array, FrozenMap, number, seed_sequence, whole_number
+from weeddemog.core.errors import InputError, warn
+from weeddemog.core.model import PeriodicModel
+from weeddemog.core.names import choose
+from weeddemog.core.parallel import run_tasks
+from weeddemog.core.result import Result, figures
+from weeddemog.fitting.curves.plots import ALL, Plots
+from weeddemog.fitting.curves.uncertainty import Estimate
+
+SETS = 2048
+"""How many joint parameter sets a fit's model holds."""
+MOST_SETS = 100_000
+Groups = Mapping[str, Sequence[Estimate]]
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class ExperimentFit(Result):
+    """Regressions on each group of plots. With `by=`, each number becomes a mapping by group."""
+
+    by: str | None
+    """The column that splits the plots into groups."""
+    errors: str
+    """`lognormal` or `normal`."""
+    _groups: Groups
+    _left_out: tuple[tuple[int, str], ...]
+
+    @abstractmethod
+    def _build(self, parameters: Mapping[str, Any]) -> PeriodicModel:
+        """The population model with these parameters."""
+
+    @property
+    def params(self) -> Mapping[str, Any]:
+        """Each parameter's value, fixed ones included."""
+        return self._by_parameter([part.values for _, part in self._parts()])
+
+    @property
+    def standard_errors(self) -> Mapping[str, Any]:
+        """Each parameter's standard error: NaN if it was fixed, or the data do not determine it."""
+        return self._by_parameter([part.errors for _, part in self._parts()])
+
+    @property
+    def covariance(self) -> Any:
+        """The covariance of the fitted parameters, as a table."""
+        from scipy.linalg import block_diag
+
+        tables = {}
+        for group, parts in self._groups.items():
+            names = [name for part in parts for name in part.free]
+            tables[group] = pd.DataFrame(block_diag(*(p.covariance for p in parts)), names, names)
+        return self._by_group(tables)
+
+    @property
+    def left_out(self) -> pd.DataFrame:
+        """Each `row` of the table that was not used, with the `reason`."""
+        return pd.DataFrame(sorted(self._left_out), columns=["row", "reason"])
+
+    @property
+    def model(self) -> PeriodicModel:
+        """The fitted model. Most tools use the estimates; `simulate` draws joint sets of them.
+
+        If the fit is in doubt this warns. Parameters without standard errors are not drawn.
+        """
+        model = self._model
+        for note in model.notes:
+            warn(note)
+        return model
+
+    @cached_property
+    def _model(self) -> PeriodicModel:
+        model = self._build(self.params)
+        varied = {name for _, part in self._parts() if part.is_determined for name in part.free}
+        if varied:
+            sets = self._drawn(SETS, 0)
+            model = model.replace({name: sets for name in self.params if name in varied})
+        return model._copy(notes=self._model_doubts())
+
+    def parameter_sets(self, *, size: int = SETS, seed: Any = None) -> OneOf:
+        """Joint draws of the parameters, for `model.replace(sets)` or one by one as `sets["a"]`.
+
+        They follow the t distribution of the estimates, on the log scale where a sign is known.
+        """
+        sets = self._drawn(whole_number("size", size, most=MOST_SETS), seed)
+        for doubt in self._model_doubts():
+            warn(doubt)
+        return sets
+
+    def group(self, name: Any) -> Self:
+        """The fit to one crop or treatment, as if it had been fitted alone."""
+        if self.by is None:
+            raise InputError("The fit has no groups: it was made without by=.")
+        name = choose("group", str(name), self._groups)
+        others = tuple(within(other, "") for other in self._groups if other != name)
+        notes = tuple(note for note in self.notes if not note.startswith(others))
+        return dataclasses.replace(self, by=None, _groups={ALL: self._groups[name]}, notes=notes)
+
+    def to_frame(self) -> pd.DataFrame:
+        """A row for each parameter, with its logarithm too if it must be positive."""
+        rows = []
+        for group, part in self._parts():
+            signed = dict(zip(part.free, part.keeps_sign, strict=True))
+            for name, value in part.values.items():
+                error, logs = part.errors[name], (math.nan, math.nan)
+                if signed.get(name) and value > 0:
+                    logs = math.log(value), error / value
+                status = "fitted" if math.isfinite(error) else "no standard error"
+                rows.append(
+                    (group, name, value, error, *logs, status if name in signed else "fixed")
+                )
+        return self._tidy(rows, "parameter", "estimate", "se", "ln_estimate", "ln_se", "status")
+
+    def _intervals(self, ends: Sequence[Sequence[Any]]) -> pd.DataFrame:
+        """The table of intervals, from the ends for each free parameter of each regression."""
+        rows = [
+            (group, name, part.values[name], *pair)
+            for (group, part), pairs in zip(self._parts(), ends, strict=True)
+            for name, pair in zip(part.free, pairs, strict=True)
+        ]
+        return self._tidy(rows, "parameter", "estimate", "lower", "upper")
+
+    def _direct_intervals(
+        self, method: str, level: float, executor: Executor | None
+    ) -> pd.DataFrame:
+        """The table of `profile` or `wald` intervals."""
+        tasks = [(part, name, level) for _, part in self._parts() for name in part.free]
+        found = iter(list(run_tasks(getattr(Estimate, method), tasks, executor, "Intervals")))
+        return self._intervals([[next(found) for _ in part.free] for _, part in self._parts()])
+
+    def _parts(self) -> Iterator[tuple[str, Estimate]]:
+        return ((group, part) for group, parts in self._groups.items() for part in parts)
+
+    def _by_group(self, values: Mapping[str, Any]) -> Any:
+        return values[ALL] if self.by is None else FrozenMap(values)
+
+    def _by_parameter(self, values: Sequence[Mapping[str, Any]]) -> Mapping[str, Any]:
+        """From a mapping by parameter for each regression, one mapping by parameter and group."""
+        found: dict[str, dict[str, Any]] = {}
+        for (group, _), named in zip(self._parts(), values, strict=True):
+            for name, value in named.items():
+                found.setdefault(name, {})[group] = value
+        return FrozenMap((name, self._by_group(value)) for name, value in found.items())
+
+    def _tidy(self, rows: Sequence[Sequence[Any]], *columns: str) -> pd.DataFrame:
+        """A table whose first column, the group, is dropped if there are no groups."""
+        frame = pd.DataFrame(rows, columns=["group", *columns])
+        return frame.drop(columns="group") if self.by is None else frame
+
+    def _drawn(self, size: int, seed: Any) -> OneOf:
+        rng = np.random.default_rng(seed_sequence(seed))
+        return self._joint([part.draws(size, rng) for _, part in self._parts()])
+
+    def _joint(self, draws: Sequence[Array]) -> OneOf:
+        """Joint sets, from an array of draws of its free parameters for each regression."""
+        parts = [part for _, part in self._parts()]
+        sets = [
+            self._by_parameter(
+                [
+                    {**part.values, **dict(zip(part.free, row, strict=True))}
+                    for part, row in zip(parts, rows, strict=True)
+                ]
+            )
+            for rows in zip(*(array.tolist() for array in draws), strict=True)
+        ]
+        return OneOf(sets, centre=self.params)
+
+    def _model_doubts(self) -> tuple[str, ...]:
+        doubts = []
+        for group, part in self._parts():
+            held = "These parameters are held at their estimates, so draws understate the risk."
+            text = " ".join([*part.doubts, *[held] * (not part.is_determined)])
+            doubts += [within(group, f"The fit is in doubt. {text}")] if text else []
+        return tuple(doubts)
+
+    def _table(self) -> pd.DataFrame:
+        return self.to_frame().map(_shown)
+
+
+def _shown(cell: Any) -> str:
+    return cell if isinstance(cell, str) else "" if math.isnan(cell) else figures(cell)
+
+
+def within(group: str, message: str) -> str:
+    """A message, with the group that it is about."""
+    return f"In {group}: {message}" if group else message
+
+
+def account(plots: Plots, groups: Groups) -> tuple[str, ...]:
+    """All the notes of a fit. The serious ones are warned of too."""
+    parts = [(group, part) for group, parts in groups.items() for part in parts]
+    serious = [*plots.cautions, *(within(g, text) for g, part in parts for text in part.doubts)]
+    rest = [*(within(g, text) for g, part in parts for text in part.notes), *plots.notes]
+    return (*map(warn, serious), *rest)
+
+
+def confidence(level: Any) -> float:
+    """The level of an interval, checked."""
+    share = number("level", level)
+    if not 0 < share < 1:
+        raise InputError(f"level is between 0 and 1, such as 0.95, not {share:g}.")
+    return share
+
+
+def error_model(errors: Any) -> str:
+    """`lognormal` or `normal`, however it is hyphenated."""
+    plain = errors.replace("-", "").replace("_", "") if isinstance(errors, str) else errors
+    return choose("option", plain, ("lognormal", "normal"), "for errors=")

@@ -1,0 +1,130 @@
+"""The plots of an experiment: which rows of a table are used, and an account of the rest."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from weeddemog.core import limits
+from weeddemog.core.arguments import Array, brief
+from weeddemog.core.errors import InputError
+from weeddemog.core.names import fold, listing
+from weeddemog.core.result import counted
+from weeddemog.io.tables import Source, Table, option_map, read_table
+
+ALL = ""
+"""The name of the one group of a fit without `by=`."""
+MOST_GROUPS = 1000
+_SMALLEST, _LARGEST = 1e-50, 1e50
+
+
+def headers_of(option: str, given: Any) -> list[str]:
+    """An option that names one column or several."""
+    several = list(given) if isinstance(given, list | tuple) else [given]
+    if not several or not all(isinstance(name, str) for name in several):
+        raise InputError(f"{option}= names a column by its header, not by {brief(given)}.")
+    return several
+
+
+class Plots:
+    """A table's rows, in groups. `cautions` are to be warned of, and `notes` only kept."""
+
+    def __init__(
+        self, source: Source, needed: Sequence[str], by: Any, where: Any, **reading: Any
+    ) -> None:
+        where = option_map("where", where, "{'site': 'north'}")
+        splits = [] if by is None else headers_of("by", by)
+        table = read_table(source, expected=[*needed, *splits], **reading)
+        self.notes, self.cautions = list(table.notes), list[str]()
+        self.left_out: list[tuple[int, str]] = []
+        if where:
+            chosen = np.all([table.matching(name, kept) for name, kept in where.items()], axis=0)
+            self.notes.append(f"where= kept {chosen.sum():,} of {counted(len(table), 'row')}.")
+            table = table.take(chosen)
+        if not len(table):
+            raise InputError(f"There are no rows to fit in {table.name}.")
+        columns = [table.column(name) for name in (*needed, *splits)]
+        for header in columns:
+            if columns.count(header) > 1:
+                raise InputError(f"The column {header!r} is given for two purposes.")
+        self.table: Table = table
+        self.by = " / ".join(columns[len(needed) :]) or None
+        self.used = np.ones(len(table), dtype=bool)
+        self._labels = np.full(len(table), ALL, dtype=object)
+        for k, name in enumerate(columns[len(needed) :]):
+            labels = self._spelled(name)
+            self.used = self.without(self.used, labels == "", f"a gap in {name!r}")
+            self._labels = self._labels + " / " + labels if k else labels
+        self._groups = list(dict.fromkeys(self._labels[self.used]))
+        limits.check("groups", len(self._groups), MOST_GROUPS, "Is by= the right column?")
+
+    def _spelled(self, name: str) -> Array:
+        """A column's labels. Those that differ in case or spacing take the first spelling."""
+        texts, first = self.table.text(name), dict[str, str]()
+        spelling = {
+            text: first.setdefault(fold(text), " ".join(text.split()))
+            for text in dict.fromkeys(texts)
+        }
+        if merged := [f"{text!r} as {kept!r}" for text, kept in spelling.items() if text != kept]:
+            self.notes.append(f"In {name!r}, read {listing(merged)}.")
+        return np.array([spelling[text] for text in texts], dtype=object)
+
+    def amounts(self, name: str) -> Array:
+        """A column of densities, counts or weights, with NaN in its gaps."""
+        values = self.table.numbers(name)
+        self.refuse(values < 0, name, "{:g} is negative. If it marks a gap, say so with missing=.")
+        extreme = (values > _LARGEST) | ((values > 0) & (values < _SMALLEST))
+        self.refuse(extreme, name, "{:g} is too large or too small to be a measurement.")
+        return values
+
+    def refuse(self, wrong: Array, name: str, message: str, *more: Array) -> None:
+        """Raise `message` for the first `wrong` row, formatted with its cell and with `more`."""
+        if not wrong.any():
+            return
+        first, *others = np.flatnonzero(wrong)
+        text = message.format(*(column[first] for column in (self.table.numbers(name), *more)))
+        if others:
+            text += f" The same goes for {self._rows(np.array(others))}."
+        raise self.table.error(int(first), name, text)
+
+    def without(
+        self, used: Array, unusable: Array, reason: str, advice: str = "", *, harmless: bool = False
+    ) -> Array:
+        """`used` less the `unusable` rows, which are counted and named."""
+        lost = np.flatnonzero(used & unusable)
+        if len(lost):
+            self.left_out += [(int(row), reason) for row in self.table.rows[lost]]
+            message = f"Left out {counted(len(lost), 'plot')} with {reason}: {self._rows(lost)}."
+            (self.notes if harmless else self.cautions).append(f"{message} {advice}".strip())
+        return used & ~unusable
+
+    def without_gaps(self, used: Array, columns: Mapping[str, Array], purpose: str = "") -> Array:
+        """`used` less the rows with a gap in any of `columns`."""
+        for name, values in columns.items():
+            reason = f"a gap in {self.table.column(name)!r}{purpose}"
+            used = self.without(used, np.isnan(values), reason)
+        return used
+
+    def without_zeros(self, used: Array, name: str, values: Array, purpose: str = "") -> Array:
+        """`used` less the rows whose response has no logarithm."""
+        advice = (
+            "A zero has no logarithm, and dropping zeros biases a log-normal fit upwards. To keep "
+            "them, fit with errors='normal', or pool replicate plots so that none is zero."
+        )
+        reason = f"a zero in {self.table.column(name)!r}{purpose}"
+        return self.without(used, values == 0, reason, advice)
+
+    def groups(self, used: Array, purpose: str = "") -> dict[str, Array]:
+        """The `used` rows of each group, of which there must be some."""
+        found = {name: np.flatnonzero(used & (self._labels == name)) for name in self._groups}
+        for name, rows in found.items() or [(ALL, np.empty(0))]:
+            if not len(rows):
+                place = f" in {name!r}" if name else ""
+                account = " ".join([*self.notes, *self.cautions])
+                raise InputError(f"No plot is left to fit{place}{purpose}. {account}".strip())
+        return found
+
+    def _rows(self, index: Array) -> str:
+        return f"row{'s' * (len(index) > 1)} {listing(self.table.rows[index])}"

@@ -1,0 +1,220 @@
+"""The result of `fit_curve`."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from concurrent.futures import Executor
+from dataclasses import dataclass
+from typing import Any, cast
+
+import numpy as np
+import pandas as pd
+
+from weeddemog.core.alternatives import OneOf
+from weeddemog.core.arguments import Array, numbers, seed_sequence, whole_number
+from weeddemog.core.errors import InputError, UndefinedError, warn
+from weeddemog.core.model import PeriodicModel
+from weeddemog.core.names import choose, listing
+from weeddemog.core.parallel import chunks, run_tasks
+from weeddemog.core.result import counted, figures
+from weeddemog.fitting.curves.estimation import CurveEstimate
+from weeddemog.fitting.curves.experiment import MOST_SETS, SETS, ExperimentFit, confidence, within
+from weeddemog.fitting.curves.shapes import Curve
+
+_REFITS_PER_TASK = 100
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class CurveFit(ExperimentFit):
+    """A curve fitted by least squares to each group of plots."""
+
+    density: tuple[str, ...]
+    """The columns of densities."""
+    response: str
+    """The column that was fitted, whether it holds totals or values per plant."""
+    _curve: Curve
+
+    _figure = "curves.curve"
+
+    @property
+    def equation(self) -> str:
+        """The expected response, as text."""
+        return self._curve.equations.results[0][1]
+
+    @property
+    def r_squared(self) -> Any:
+        """The share of the variance explained, on the scale of the errors.
+
+        For a named curve with log-normal errors, that is the log of the output per plant.
+        """
+        return self._by_group({group: part.r_squared for group, part in self._fits.items()})
+
+    @property
+    def log_likelihood(self) -> float:
+        """Of all groups, on the scale of the errors: that of the logarithms, if log-normal."""
+        return sum(part.log_likelihood for part in self._fits.values())
+
+    @property
+    def aic(self) -> float:
+        """As R counts it: the variance is a parameter, and the scale is that of the errors.
+
+        `compare_fits` puts fits with different errors on one scale.
+        """
+        return 2 * (self._parameter_count - self.log_likelihood)
+
+    def statistics(self) -> pd.DataFrame:
+        """A row for each group: `plots`, residual `df` and `sigma`, `r_squared` and `aic`."""
+        rows = [
+            (
+                group,
+                len(part.rows),
+                part.df,
+                math.sqrt(part.squares / part.df) if part.df else math.nan,
+                part.r_squared,
+                2 * (len(part.free) + 1 - part.log_likelihood),
+            )
+            for group, part in self._fits.items()
+        ]
+        return self._tidy(rows, "plots", "df", "sigma", "r_squared", "aic")
+
+    def residuals(self) -> pd.DataFrame:
+        """A row for each plot used. With log-normal errors, a residual is ln(observed / fitted)."""
+        rows = [
+            (group, *plot)
+            for group, part in self._fits.items()
+            for plot in zip(
+                part.rows,
+                part.problem.densities[0],
+                part.problem.response,
+                part.problem.mean(part.point),
+                part.residuals,
+                strict=True,
+            )
+        ]
+        return self._tidy(rows, "row", "density", "observed", "fitted", "residual")
+
+    def predict(self, density: Any) -> Any:
+        """The curve at some densities: the median response, if errors are log-normal.
+
+        For several densities, give a mapping from each column's name to its values.
+        """
+        if hasattr(density, "keys"):
+            for name in self.density:
+                if name not in density:
+                    raise InputError(f"predict needs a value for each of {listing(self.density)}.")
+            given = [numbers(name, density[name]) for name in self.density]
+        elif len(self.density) == 1:
+            given = [numbers("density", density)]
+        else:
+            raise InputError(f"predict needs a mapping with each of {listing(self.density)}.")
+        if len({row.shape for row in given} - {()}) > 1 or any((row < 0).any() for row in given):
+            raise InputError("The densities to predict at must be of one length, and not negative.")
+        where = np.array(np.broadcast_arrays(*given))
+        found = {g: np.array(self._curve(where, p.values))[()] for g, p in self._fits.items()}
+        return self._by_group(found)
+
+    def intervals(
+        self,
+        method: str = "profile",
+        *,
+        level: float = 0.95,
+        replicates: int | None = None,
+        seed: Any = None,
+        executor: Executor | None = None,
+    ) -> pd.DataFrame:
+        """A confidence interval, `lower` to `upper`, for each fitted parameter.
+
+        `"profile"` follows the sum of squares, and an end that the data leave open is 0 or
+        infinite. `"bootstrap"` refits `replicates` (1,000) sets of resampled residuals. `"wald"`
+        comes from the standard errors.
+        """
+        method = choose("method", method, ("profile", "bootstrap", "wald"))
+        level = confidence(level)
+        if method != "bootstrap":
+            _bootstrap_only(replicates=replicates, seed=seed)
+            return self._direct_intervals(method, level, executor)
+        count = 1000 if replicates is None else whole_number("replicates", replicates, 2, MOST_SETS)
+        if count * (1 - level) < 5:
+            raise InputError(f"A level of {level:g} needs {math.ceil(5 / (1 - level))} replicates.")
+        points = self._bootstrap(count, seed, executor)
+        return self._intervals(
+            [_percentiles(*pair, level) for pair in zip(self._fits.values(), points, strict=True)]
+        )
+
+    def parameter_sets(
+        self,
+        method: str = "wald",
+        *,
+        size: int = SETS,
+        seed: Any = None,
+        executor: Executor | None = None,
+    ) -> OneOf:
+        """Joint draws of the parameters, for `model.replace(sets)` or one by one as `sets["a"]`.
+
+        `"wald"` draws from the t distribution of the estimates, on the log scale where a sign is
+        known, as `.model` does. `"bootstrap"` refits resampled residuals, which is slower but
+        follows a curved ridge.
+        """
+        if choose("method", method, ("wald", "bootstrap")) == "wald":
+            _bootstrap_only(executor=executor)
+            return super().parameter_sets(size=size, seed=seed)
+        size = whole_number("size", size, most=MOST_SETS)
+        return self._joint(self._bootstrap(size, seed, executor))
+
+    @property
+    def _fits(self) -> dict[str, CurveEstimate]:
+        return {group: cast(CurveEstimate, part) for group, part in self._parts()}
+
+    @property
+    def _parameter_count(self) -> int:
+        return sum(len(part.free) + 1 for part in self._fits.values())
+
+    def _build(self, parameters: Mapping[str, Any]) -> PeriodicModel:
+        return self._curve.model(parameters)
+
+    def _bootstrap(self, count: int, seed: Any, executor: Executor | None) -> list[Array]:
+        """The refitted points of each group."""
+        for group, part in self._fits.items():
+            if not part.is_determined or not part.df:
+                advice = " Profile intervals show what the data rule out." * bool(part.df)
+                reason = within(group, " ".join(part.doubts))
+                raise UndefinedError(f"This fit cannot be bootstrapped. {reason}{advice}")
+        sizes = [piece.stop - piece.start for piece in chunks(count, _REFITS_PER_TASK)]
+        seeds = iter(seed_sequence(seed).spawn(len(sizes) * len(self._fits)))
+        tasks = [(part, size, next(seeds)) for part in self._fits.values() for size in sizes]
+        found = run_tasks(CurveEstimate.resampled, tasks, executor, "Bootstrapping")
+        points = np.split(np.vstack(list(found)), len(self._fits))
+        for (group, part), refits in zip(self._fits.items(), points, strict=True):
+            if (lost := part.problem.at_edge(refits).any(axis=1).mean()) > 0.01:
+                text = f"In {lost:.0%} of the refits a parameter ran to 0 or to infinity"
+                warn(within(group, f"{text}, so the extreme values are arbitrary."))
+        return points
+
+    def _name(self) -> str:
+        fixed = next(iter(self._fits.values())).problem.fixed
+        held = f" ({listing(fixed)} fixed)" if fixed else ""
+        return self._curve.title + held + (f" by {self.by}" if self.by else "")
+
+    def _headline(self) -> str:
+        plots = counted(sum(len(part.rows) for part in self._fits.values()), "plot")
+        scores = [] if self.by or math.isnan(self.r_squared) else [f"R2 {figures(self.r_squared)}"]
+        scores += [] if math.isnan(self.aic) else [f"AIC {self.aic:.3f}"]
+        return (
+            f"{self._name()}: {self.response} against {listing(self.density)} in {plots}, with "
+            f"{self.errors.replace('log', 'log-')} errors. {', '.join(scores)}"
+        ).rstrip(". ") + "."
+
+
+def _bootstrap_only(**options: object) -> None:
+    for name, value in options.items():
+        if value is not None:
+            raise InputError(f"{name}= applies only to the method 'bootstrap'.")
+
+
+def _percentiles(part: CurveEstimate, points: Array, level: float) -> list[Array]:
+    """Percentiles widened from the normal to the t quantile, for few plots (Hesterberg 2015)."""
+    from scipy import stats
+
+    tail = stats.norm.sf(part.quantile(level))
+    return [np.quantile(column, [tail, 1 - tail]) for column in points.T]

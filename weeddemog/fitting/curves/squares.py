@@ -1,0 +1,178 @@
+"""A least-squares problem: residuals, their exact derivatives, and the descent by lmfit.
+
+With log-normal errors the residual is ln(observed) - ln(curve), and otherwise observed - curve.
+"""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from weeddemog.core.arguments import Array
+from weeddemog.fitting.curves.shapes import Curve, Term
+
+Values = dict[str, float]
+_IMPOSSIBLE = 1e50
+"""The residual that turns the optimiser back from where the curve is undefined."""
+
+
+@dataclass(frozen=True)
+class Problem:
+    """`curve` through the points (`densities`, `response`), with some parameters `fixed`.
+
+    A `point` is an array whose last axis holds the free parameters. Other axes are a batch.
+    """
+
+    curve: Curve
+    densities: Array
+    response: Array
+    logged: bool
+    fixed: Mapping[str, float]
+
+    @cached_property
+    def terms(self) -> tuple[Term, ...]:
+        """The free parameters."""
+        return tuple(term for term in self.curve.terms if term.name not in self.fixed)
+
+    @cached_property
+    def positive(self) -> Array:
+        """Which free parameters are fitted as logarithms."""
+        return np.array([term.positive for term in self.terms], dtype=bool)
+
+    @cached_property
+    def target(self) -> Array:
+        """The response on the scale of the errors."""
+        return np.log(self.response) if self.logged else self.response
+
+    @cached_property
+    def scale(self) -> float:
+        """The size of a residual that would be as large as the response."""
+        return 1.0 if self.logged else float(np.abs(self.response).max()) or 1.0
+
+    @cached_property
+    def typical_densities(self) -> Array:
+        """The size of each density."""
+        return np.array([typical(row) for row in self.densities])
+
+    @cached_property
+    def sizes(self) -> Array:
+        """The size that its unit suggests for each free parameter."""
+        density = self.typical_densities
+        output = typical(self.response) / (density[0] if self.curve.times_density else 1)
+        return np.array(
+            [t.size * output**t.output * density[t.column] ** t.density for t in self.terms]
+        )
+
+    @cached_property
+    def box(self) -> tuple[Array, Array]:
+        """The least and greatest value of each free parameter."""
+        reach = np.array([term.reach for term in self.terms])
+        return (
+            np.where(self.positive, self.sizes / reach, -np.inf),
+            np.where(self.positive, self.sizes * reach, np.inf),
+        )
+
+    def at_edge(self, point: Array) -> Array:
+        """Which free parameters have gone as far as they may."""
+        return (point <= self.box[0] * 1.001) | (point >= self.box[1] / 1.001)
+
+    def changed(self, **fields: Any) -> Problem:
+        """A copy with other data, or other fixed values."""
+        return dataclasses.replace(self, **fields)
+
+    def values(self, point: Array) -> Values:
+        """Every parameter by name, at one point."""
+        found = {**self.fixed, **{t.name: v for t, v in zip(self.terms, point, strict=True)}}
+        return {name: float(found[name]) for name in self.curve.names}
+
+    def point(self, values: Mapping[str, float]) -> Array:
+        """The free parameters among `values`."""
+        return np.array([values[term.name] for term in self.terms], dtype=float)
+
+    def _params(self, point: Array) -> dict[str, Array]:
+        free = {term.name: point[..., k, None] for k, term in enumerate(self.terms)}
+        return {name: np.array([value]) for name, value in self.fixed.items()} | free
+
+    def mean(self, point: Array) -> Array:
+        """The curve at each plot."""
+        return self.curve(self.densities, self._params(point))
+
+    def residuals(self, point: Array) -> Array:
+        """A residual for each plot: not finite where the curve is undefined."""
+        mean = self.mean(point)
+        if self.curve.name == "reciprocal":  # beyond its pole it would give negative plants
+            mean = np.where(mean < 0, np.nan, mean)
+        with np.errstate(all="ignore"):
+            return self.target - (np.log(mean) if self.logged else mean)
+
+    def squares(self, point: Array) -> Array:
+        """The sum of squared residuals: infinite where the curve is undefined."""
+        with np.errstate(all="ignore"):
+            total = (self.residuals(point) ** 2).sum(axis=-1)
+        return np.where(np.isfinite(total), total, np.inf)
+
+    def jacobian(self, point: Array) -> Array:
+        """The slopes of the fitted values, with a row for each plot and a column for each term."""
+        slopes = np.empty((*point.shape[:-1], len(self.response), len(self.terms)))
+        with np.errstate(all="ignore"):
+            weight = 1 / self.mean(point) if self.logged else np.ones(1)
+            found = self.curve.equations.vjp(self.densities, self._params(point), [weight])[1]
+        for k, term in enumerate(self.terms):
+            slopes[..., k] = found[term.name]
+        return np.where(np.isfinite(slopes), slopes, 0)
+
+
+def typical(values: Array) -> float:
+    """The geometric mean of those above 0, or 1 if there are none."""
+    return float(np.exp(np.log(values[values > 0]).mean())) if (values > 0).any() else 1.0
+
+
+def descend(problem: Problem, start: Array, *, boxed: bool = True) -> Array:
+    """The minimum nearest `start`, by Levenberg-Marquardt.
+
+    lmfit moves offsets from the start, in units that make the search the same at any scale.
+    """
+    import lmfit
+
+    if not len(start) or not np.isfinite(problem.squares(start)):
+        return start
+    positive, (least, most) = problem.positive, problem.box if boxed else (-np.inf, np.inf)
+    start = np.clip(start, least, most)
+    padding = max(0, len(start) - len(problem.response))  # MINPACK wants a row for each unknown
+
+    def moved(offsets: Any) -> Array:
+        steps = np.array([offset.value for offset in offsets.values()])
+        return np.where(positive, start * np.exp(steps), start + steps * units)
+
+    def residuals(offsets: Any) -> Array:
+        found = problem.residuals(np.clip(moved(offsets), least, most)) / problem.scale
+        found = np.where(np.abs(found) < _IMPOSSIBLE, found, _IMPOSSIBLE)
+        return np.append(found, np.zeros(padding))
+
+    def jacobian(offsets: Any) -> Array:
+        point = moved(offsets)
+        inside = np.clip(point, least, most)
+        chain = np.where(positive, inside, units) * (point == inside) / problem.scale
+        return np.vstack([-problem.jacobian(inside) * chain, np.zeros((padding, len(start)))])
+
+    offsets = lmfit.Parameters()
+    for k in range(len(start)):
+        offsets.add(f"p{k}", 0.0)
+    with np.errstate(all="ignore"):
+        units = problem.scale / np.abs(problem.jacobian(start)).max(axis=0)
+        units = np.where(units < 1e100, units, np.abs(start))
+        found = lmfit.Minimizer(residuals, offsets, nan_policy="propagate").leastsq(
+            Dfun=jacobian,
+            ftol=1e-14,
+            xtol=1e-13,
+            factor=1,
+            diag=np.ones(len(start)),
+            max_nfev=200 * len(start),
+        )
+        end = np.clip(moved(found.params), least, most)
+    return end if problem.squares(end) <= problem.squares(start) else start

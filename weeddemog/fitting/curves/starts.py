@@ -1,0 +1,98 @@
+"""Finding the least-squares estimate without starting values.
+
+Thousands of guesses are drawn at the sizes that the data's units suggest. The best are walked
+downhill together, by the logarithms of their sizes, and lmfit finishes from the best of those.
+The guesses are always the same, so a fit needs no seed.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from weeddemog.core.arguments import Array
+from weeddemog.fitting.curves.squares import Problem, descend, typical
+
+_MOST_PLOTS = 150
+"""How many plots guide the search. The last descent uses all."""
+
+
+def best_point(problem: Problem, hints: Mapping[str, float] | None = None) -> Array:
+    """The lowest minimum found. `hints` are a user's guesses, which are tried beside ours."""
+    if not problem.terms:
+        return np.empty(0)
+    sample = _thinned(problem)
+    guesses = _guesses(problem, hints or {})
+    guides = [sample]
+    if not problem.logged and (above := sample.response > 0).any():
+        # Far from the data, logarithms still slope towards it where plain differences are flat.
+        kept = {"densities": sample.densities[:, above], "response": sample.response[above]}
+        guides.append(sample.changed(logged=True, **kept))
+    starts = [guesses[0]] if hints else []
+    walkers = 40 * min(len(problem.terms), 6) if problem.curve.is_own else 16
+    for guide in guides:
+        order = np.argsort(guide.squares(guesses), kind="stable")
+        # The best guesses tend to share a valley, so half are taken from further down the list.
+        picked = np.r_[order[: walkers // 2], order[walkers // 2 :: 8][: walkers // 2]]
+        points = _walk(guide, guesses[picked], problem.box)
+        points = points if guide is sample else _walk(sample, points, problem.box)
+        for _ in range(3 if problem.curve.is_own else 2):
+            squares = sample.squares(points)
+            if len(points):
+                starts.append(_plainest(sample, points))
+                points = points[squares > squares.min() * 1.001]
+    return _plainest(problem, np.array([descend(problem, start) for start in starts]))
+
+
+def _thinned(problem: Problem) -> Problem:
+    if len(problem.response) <= _MOST_PLOTS:
+        return problem
+    order = np.lexsort(problem.densities)
+    kept = order[np.linspace(0, len(order) - 1, _MOST_PLOTS).astype(int)]
+    return problem.changed(densities=problem.densities[:, kept], response=problem.response[kept])
+
+
+def _guesses(problem: Problem, hints: Mapping[str, float]) -> Array:
+    rng = np.random.default_rng(0)
+    shape = (4000 * min(len(problem.terms), 5) if problem.curve.is_own else 400, len(problem.terms))
+    guesses = problem.sizes * 10 ** rng.normal(0, 0.7, shape)
+    if problem.curve.is_own:
+        density = rng.choice(problem.typical_densities, shape)
+        guesses *= typical(problem.response) ** rng.choice([0, 1, -1], shape, p=[0.6, 0.3, 0.1])
+        guesses *= density ** rng.choice([0, -1, 1, -2], shape, p=[0.5, 0.3, 0.15, 0.05])
+        guesses *= rng.choice([1, -1], shape, p=[0.8, 0.2])
+    for k, term in enumerate(problem.terms):
+        if term.name in hints:
+            guesses[::2, k] = hints[term.name]
+    return np.clip(guesses, *problem.box)
+
+
+def _walk(problem: Problem, points: Array, box: tuple[Array, Array]) -> Array:
+    """Damped Gauss-Newton steps for a batch of points, in which no parameter changes sign."""
+    squares, damping = problem.squares(points), np.full(len(points), 0.1)
+    identity = np.eye(points.shape[1])
+    with np.errstate(all="ignore"):
+        for _ in range(60 if problem.curve.is_own else 25):
+            slopes = problem.jacobian(points) * points[:, None] / problem.scale
+            misses = problem.residuals(points)[..., None] / problem.scale
+            slopes, misses = (np.clip(np.nan_to_num(a), -1e50, 1e50) for a in (slopes, misses))
+            normal = slopes.swapaxes(1, 2) @ slopes
+            ridge = damping * np.trace(normal, axis1=1, axis2=2) + 1e-200
+            system = normal + ridge[:, None, None] * identity
+            step = np.linalg.solve(system, slopes.swapaxes(1, 2) @ misses)[..., 0]
+            step /= np.maximum(1, np.abs(step).max(axis=1, keepdims=True) / 2)
+            trial = np.clip(points * np.exp(step), *box)
+            found = problem.squares(trial)
+            better = found < squares
+            points, squares = np.where(better[:, None], trial, points), np.minimum(found, squares)
+            damping = np.clip(damping * np.where(better, 0.1, 10), 1e-12, 1e6)
+    return points
+
+
+def _plainest(problem: Problem, points: Array) -> Array:
+    """Of the points that fit best, that with the fewest negative and the least extreme values."""
+    squares = problem.squares(points)
+    tied = points[squares <= squares.min() * (1 + 1e-10) + (1e-13 * problem.scale) ** 2]
+    oddness = np.abs(np.log(np.abs(tied) / problem.sizes + 1e-300)).sum(axis=1)
+    return tied[np.lexsort((oddness, (tied < 0).sum(axis=1)))[0]]

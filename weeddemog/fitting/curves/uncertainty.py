@@ -1,0 +1,155 @@
+"""Parameters that were estimated together: their intervals, and joint draws of them.
+
+A profile interval holds the values at which the best fit of the other parameters is worse than
+the best of all by less than t^2 residual variances, as in R's `confint` (Bates and Watts 1988).
+"""
+
+from __future__ import annotations
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from weeddemog.core.arguments import Array
+
+
+@dataclass(frozen=True, kw_only=True)
+class Estimate(ABC):
+    """One regression on one group of plots."""
+
+    values: Mapping[str, float]
+    """Every parameter, fixed ones included."""
+    free: tuple[str, ...]
+    covariance: Array
+    """Of the free parameters. NaN for those that the data do not determine."""
+    df: float
+    """The degrees of freedom of the variance. Infinite if that is known, 0 if unknowable."""
+    keeps_sign: Array
+    """Which free parameters would make no sense with the other sign."""
+    doubts: tuple[str, ...] = ()
+    """Why the estimates cannot be taken at face value."""
+    notes: tuple[str, ...] = ()
+
+    @abstractmethod
+    def _profiled(
+        self, name: str, value: float, near: Mapping[str, float] | None
+    ) -> tuple[float, Mapping[str, float]]:
+        """How much worse, in variances, the best fit is with one parameter held; and that fit.
+
+        It is sought from `near`, or else afresh.
+        """
+
+    def _reach(self, name: str) -> tuple[float, float]:
+        """The values beyond which a parameter is as good as 0 or infinite."""
+        return -math.inf, math.inf
+
+    def _possible(self, points: Array) -> Array:
+        """Which draws make sense."""
+        return np.asarray(np.isfinite(points).all(axis=1))
+
+    @property
+    def point(self) -> Array:
+        """The free parameters."""
+        return np.array([self.values[name] for name in self.free])
+
+    @property
+    def errors(self) -> dict[str, float]:
+        """The standard error of each parameter: NaN if it was fixed or is not determined."""
+        found = dict(zip(self.free, np.sqrt(np.diag(self.covariance)), strict=True))
+        return {name: float(found.get(name, math.nan)) for name in self.values}
+
+    @property
+    def is_determined(self) -> bool:
+        """Whether every free parameter has a standard error."""
+        return bool(np.isfinite(self.covariance).all())
+
+    def quantile(self, level: float) -> float:
+        """How many standard errors an interval reaches to each side."""
+        from scipy import stats
+
+        return float(stats.t.ppf((1 + level) / 2, self.df)) if self.df else math.nan
+
+    def wald(self, name: str, level: float) -> tuple[float, float]:
+        """The interval from the standard error, on the log scale if the sign is known."""
+        value, half = self.values[name], self.quantile(level) * self.errors[name]
+        if not self.keeps_sign[self.free.index(name)]:
+            return value - half, value + half
+        with np.errstate(over="ignore"):
+            low, high = np.sort(value * np.exp([-half / value, half / value]))
+        return float(low), float(high)
+
+    def profile(self, name: str, level: float) -> tuple[float, float]:
+        """The profile interval. An end that the data do not close is 0 or infinite."""
+        if not self.df:
+            return math.nan, math.nan
+        cut = self.quantile(level)
+        return self._end(name, -1, cut), self._end(name, 1, cut)
+
+    def _end(self, name: str, side: int, cut: float) -> float:
+        from scipy.optimize import brentq
+
+        least, most = self._reach(name)
+        logged, value = least > 0, self.values[name]
+        forth, back = (math.log, math.exp) if logged else (float, float)
+        step = self.errors[name] / (value if logged else 1)
+        step = step if math.isfinite(step) else 0.2 * (1 if logged else abs(value) or 1)
+        inside, near, edge = forth(value), self.values, forth(most if side > 0 else least)
+
+        def beyond(place: float, start: Mapping[str, float] | None) -> tuple[float, Mapping]:
+            excess, found = self._profiled(name, back(place), start)
+            return min(math.sqrt(max(excess, 0)), 1e3 * cut) - cut, found
+
+        for turn in range(50):
+            step = min(step, 0.5 * (turn + 1)) if logged else step
+            place = inside + side * min(step, abs(edge - inside))
+            gap, found = beyond(place, near)
+            if gap > 0:
+                gap, found = min((gap, found), beyond(place, None), key=lambda pair: pair[0])
+            if gap > 0:
+                break
+            if step >= abs(edge - inside):
+                return back(side * math.inf)
+            inside, near, step = place, found, 1.5 * step
+        else:
+            return back(side * math.inf)
+        known = {inside: min(beyond(inside, near)[0], 0), place: gap}
+
+        def crossing(at: float) -> float:
+            if at in known:
+                return known[at]
+            gap = beyond(at, near)[0]
+            return gap if gap < 0.5 else min(gap, beyond(at, found)[0])
+
+        return back(brentq(crossing, inside, place, xtol=1e-6 * abs(place - inside)))
+
+    def draws(self, count: int, rng: np.random.Generator) -> Array:
+        """Joint draws from the t distribution about the estimate, a row each.
+
+        Parameters that keep their sign are drawn as logarithms. The draws are a shuffled Sobol
+        sequence, so a few thousand stand for the distribution closely.
+        """
+        from scipy import stats
+
+        point = self.point
+        if not len(point) or not self.is_determined:
+            return np.tile(point, (count, 1))
+        errors = np.sqrt(np.diag(self.covariance))
+        sizes, axes = np.linalg.eigh(self.covariance / np.outer(errors, errors))
+        root = errors[:, None] * axes * np.sqrt(np.maximum(sizes, 0))
+        kept = np.empty((0, len(point)))
+        for _ in range(100):
+            sobol = stats.qmc.Sobol(len(point) + 1, seed=int(rng.integers(2**63)))
+            even = rng.permutation(sobol.random_base2((count - 1).bit_length()))
+            even = np.clip(even, 1e-12, 1 - 1e-12)
+            steps = stats.norm.ppf(even[:, 1:]) @ root.T
+            if math.isfinite(self.df):
+                steps /= np.sqrt(stats.chi2.ppf(even[:, :1], self.df) / self.df)
+            with np.errstate(all="ignore"):
+                found = np.where(self.keeps_sign, point * np.exp(steps / point), point + steps)
+            kept = np.vstack([kept, found[self._possible(found)]])
+            if len(kept) >= count:
+                break
+        return np.resize(kept if len(kept) else point, (count, len(point)))
