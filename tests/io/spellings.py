@@ -97,7 +97,7 @@ SPELLINGS = {
     "empty lines": lambda rows: "\n" + text(rows, end="\n\n"),
     "empty rows and columns": lambda rows: text(padded(rows)),
     "empty first column": lambda rows: text([["", *row] for row in rows]),
-    "comma after each row": lambda rows: text(rows[:1]) + text(rows[1:], end=",\n"),
+    "comma after each row": lambda rows: text(rows[:1]) + text([[*r, ""] for r in rows[1:]]),
     "write.csv": lambda rows: text(numbered(rows, [""]), **QUOTED),
     "write.table": lambda rows: text(numbered(rows, []), " ", **QUOTED),
     "write.table with commas": lambda rows: text(numbered(rows, []), **QUOTED),

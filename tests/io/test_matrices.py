@@ -77,8 +77,9 @@ def test_every_spelling_gives_the_same_bare_grid(read, spelling, matrix):
         pd.DataFrame(A, STAGES, STAGES).iloc[:, ::-1].to_csv(),
         pd.DataFrame(A, STAGES, STAGES).add_prefix("from ").add_prefix("to ", axis=0),
         pd.DataFrame(A, STAGES, STAGES).to_string(),
+        pd.DataFrame(A, columns=STAGES).assign(stage=STAGES, remark="ours").to_csv(index=False),
     ],
-    ids=range(12),
+    ids=range(13),
 )
 def test_the_labels_of_a_grid_are_never_entries(read, content):
     assert listed(read(content)) == [("A", A)]
@@ -166,6 +167,13 @@ def test_periods_follow_their_order_or_numbers(read):
     assert read(rows.assign(period=rows["order"]).drop(columns="order")).periods == ("9", "10")
     with pytest.warns(wd.WeeddemogWarning, match="not grouped by period"):
         read(frame(ENTRIES).iloc[[0, 2, 1]])
+
+
+def test_a_slip_in_a_period_is_warned_of(read):
+    with pytest.warns(wd.WeeddemogWarning) as caught:
+        read(text(ENTRIES).replace("summer", "sumer", 1))
+    assert "similar names" in str(caught[0].message)
+    assert "no rows for sumer in osr" in str(caught[1].message)
 
 
 def test_periods_listed_in_full_may_be_rectangular(read):

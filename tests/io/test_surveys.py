@@ -255,7 +255,7 @@ def test_counts_are_whole_and_limited():
 def test_counts_and_single_quadrats_are_never_taken_for_each_other():
     table = tallied(paired()).assign(count=10)
     unusual, nitrogen = table.rename(columns={"count": "Anzahl"}), pd.concat([table, table])
-    for rows in (unusual, nitrogen.rename(columns={"count": "N"})):
+    for rows in (unusual, nitrogen.rename(columns={"count": "N"}), nitrogen.assign(x=1, y=2)):
         with pytest.raises(wd.InputError, match="may or may not count quadrats"):
             wd.read_survey(rows)
     assert len(wd.read_survey(unusual, columns={"count": "Anzahl"})) == 60

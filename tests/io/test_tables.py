@@ -65,6 +65,8 @@ def test_a_guessed_code_page_is_noted_and_can_be_overruled(read):
     content = "site,n\nŁódź,1\n".encode("cp1250")
     assert "Windows-1252" in read(content).notes[0]
     assert read(content, encoding="cp1250").text("site")[0] == "Łódź"
+    with pytest.warns(wd.WeeddemogWarning, match="encoding="):
+        read("site,n\nПшдж,1\n".encode("cp1251"))
     with pytest.raises(wd.InputError, match="row 2 is UTF-8, but row 3 is not"):
         read("site,n\nblé,1\n".encode() + "blé,2\n".encode("cp1252"))
 
@@ -95,6 +97,7 @@ def test_numbers(read, content, expected):
         ("a;b\n1;1.234\n", 1.234, 1234),
         ("a\tb\n1\t1,234\n", 1234, 1.234),
         ("a;b\n0.5;1,234\n", 1234, 1.234),
+        ("a;b\n0.5;2.000\n1.5;20\n", 2, 2000),
     ],
 )
 def test_a_number_that_reads_two_ways_needs_the_option(read, content, point, comma):

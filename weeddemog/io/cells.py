@@ -33,6 +33,8 @@ Cell = str | int | float
 
 _PIECE = 1 << 15
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060"))
+_UNWRITABLE = dict.fromkeys(range(0xD800, 0xE000), "\ufffd")
+_CLEANED = {**_INVISIBLE, **_UNWRITABLE}
 
 
 @dataclass(frozen=True, eq=False)
@@ -198,7 +200,7 @@ def check_shape(name: str, rows: int, columns: int) -> None:
 def to_cell(value: Any) -> Cell:
     """What a workbook, R or pandas holds, as a cell."""
     if isinstance(value, str):
-        text = (value if value.isascii() else value.translate(_INVISIBLE)).strip()
+        text = (value if value.isascii() else value.translate(_CLEANED)).strip()
         # ="007" is how exports stop a spreadsheet from dropping the zeros.
         return text[2:-1] if text.startswith('="') and text.endswith('"') else text
     if isinstance(value, float):

@@ -56,6 +56,11 @@ def read_grid(
         numeric = [line for line in lines[:titles] + lines[end:] if any(map(marks, line))]
         notes.append(warn(note) if numeric and not sheet.prose.issuperset(aside) else note)
     body, size = sheet.take(slice(start, end)), end - start
+    if header is not None and (kept := _names_first(header, lines[start:end])):
+        if unused := [name for j, name in enumerate(header) if j not in kept and name]:
+            notes.append(f"Columns of {sheet.name} that were not used: {listing(unused)}.")
+        lines = [[line[j] for j in kept] for line in lines]
+        header, used = [header[j] for j in kept], [used[j] for j in kept]
     filled = [j for j in range(len(used)) if any(line[j] for line in lines[start:end])]
     first, width = filled[0], filled[-1] + 1
     labelled = _labelled([line[first:width] for line in lines[start:end]], header)
@@ -140,6 +145,15 @@ def _numbered_header(line: list[str], rows_below: int, cells_below: int) -> bool
     if len(numeric) != rows_below:
         return False
     return _is_counter(numeric) or (cells_below == rows_below + 1 and not line[0])
+
+
+def _names_first(header: list[str], lines: list[list[str]]) -> list[int]:
+    """The column of stages' names and then those of numbers, if the names are their headers."""
+    sides = [list(side) for side in zip(*lines, strict=True)]
+    numeric = [j for j, side in enumerate(sides) if any(map(marks, side))]
+    tops = [header[j] for j in numeric]
+    named = (j for j, side in enumerate(sides) if j not in numeric and _places(side, tops))
+    return next(([j, *numeric] for j in named), [])
 
 
 def _labelled(lines: list[list[str]], header: list[str] | None) -> int:

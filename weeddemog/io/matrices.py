@@ -17,7 +17,7 @@ from weeddemog.io import numerals
 from weeddemog.io.cells import squash
 from weeddemog.io.grids import checked_entries, read_grid
 from weeddemog.io.roles import Roles, bare
-from weeddemog.io.survey_labels import Labels, read_names
+from weeddemog.io.survey_labels import Labels, read_names, similar_names
 from weeddemog.io.tables import Source, Table, headed, option_map, read_sheet, to_table
 from weeddemog.models.stage import StageModel
 
@@ -140,6 +140,11 @@ class _Entries:
         self.size = len(self.stages or ()) or int(max(self.to.max(), self.source.max())) + 1
         self._check_repeats()
         self._check_other_columns()
+        for role, labels in (("crop", self.crop), ("period", self.period)):
+            if alike := similar_names([fold(name) for name in labels.names]):
+                pairs = listing(f"{first!r} and {second!r}" for first, second in alike)
+                note = f"{self.table.name} has {role}s with similar names, kept apart: {pairs}."
+                self.notes.append(warn(note))
 
     def matrices(self) -> Years:
         """Each crop's periods, in order."""
@@ -291,8 +296,10 @@ class _Entries:
             self.notes.append(f"The periods were taken to come in the order {listing(first)}.")
         if lacking := [f"{p} in {c}" for c, year in years.items() for p in every if p not in year]:
             self.notes.append(
-                f"A period that a crop has no rows for leaves its stages as they are: "
-                f"{listing(lacking)}."
+                warn(
+                    f"{self.table.name} has no rows for {listing(lacking)}. Such a period is "
+                    "skipped, and leaves the stages as they are. If none survive it, list a 0."
+                )
             )
 
     def _matrix(self, rows: list[int]) -> Array:

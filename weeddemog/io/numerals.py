@@ -11,7 +11,11 @@ GAPS = frozenset({"", "na", "n/a", "n.a.", "#n/a", "<na>", "nan", "null", "."})
 """What stands for a missing value. A dash does not, since it often means zero."""
 MARKS = {".": "point", ",": "comma"}
 
-_SIGNS = str.maketrans({"\u2212": "-", "\u2019": "'"} | dict.fromkeys("\xa0\u2009\u202f", " "))
+_SIGNS = str.maketrans(
+    {"\u2212": "-", "\u2019": "'"}
+    | dict.fromkeys("\xa0\u2009\u202f", " ")
+    | {chr(ord(sign) + 0xFEE0): sign for sign in "0123456789+-.,"}  # Their full-width forms.
+)
 _FORMS = {
     mark: re.compile(
         rf"[+-]?(\d+|[1-9]\d{{0,2}}([{other} '])\d{{3}}(\2\d{{3}})*|(?=[{mark}]\d))"

@@ -36,11 +36,11 @@ _NAMES: dict[str, Sequence[Sequence[str]]] = {  # In tiers, the surest first.
     "y": [["y"], ["ycoord", "ycoordinate", "ypos", "gridy", "northing", "northings"]],
 }
 _SITES, _PLOTS = _labels("site", "location"), _labels("plot")
-_COUNTS = (
+COUNT_NAMES = (
     ["count", "counts", "freq", "frequency", "quadrats", "nquadrats", "quadratcount"],
     ["n", "number", "transitions", "ntransitions", "numberofquadrats"],
 )
-_NO_SLIPS = {"yield", "form", *_COUNTS[0], *_COUNTS[1]}
+_NO_SLIPS = {"yield", "form", *COUNT_NAMES[0], *COUNT_NAMES[1]}
 """Headers that are close to a role's name without being a slip for it."""
 _STEMS = {
     "state": [
@@ -172,7 +172,7 @@ class SurveyColumns(Roles):
                 "with the two states: columns={'crop': ..., 'next_crop': ...}."
             )
         if not located:
-            self.recognise("count", *_COUNTS)
+            self.recognise("count", *COUNT_NAMES)
         return COUNTS if "count" in self else PAIRED
 
     def _anchor(self, role: str) -> str | None:

@@ -120,7 +120,7 @@ def _aliases(aliases: Any, known: Sequence[str], source: str) -> dict[str, str]:
     return renamed
 
 
-def similar_crops(names: Sequence[str]) -> list[tuple[str, str]]:
+def similar_names(names: Sequence[str]) -> list[tuple[str, str]]:
     """Pairs (rarer, commoner) that may be one crop, from `names` with the commonest first."""
     short = [name for name in names[:_MOST_COMPARED] if len(name) < 60]
     words = {name: re.findall(r"[^\W_]+", name) for name in short}

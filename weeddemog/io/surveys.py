@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -17,11 +18,18 @@ from weeddemog.core.survey import COLUMNS, Survey
 from weeddemog.io import numerals
 from weeddemog.io.cells import code_type, spread, spread_text, squash, to_text
 from weeddemog.io.survey_codes import EXAMPLES, SurveyCodes
-from weeddemog.io.survey_columns import COUNTS, PAIRED, YEARLY, SurveyColumns, is_survey_header
+from weeddemog.io.survey_columns import (
+    COUNT_NAMES,
+    COUNTS,
+    PAIRED,
+    YEARLY,
+    SurveyColumns,
+    is_survey_header,
+)
 from weeddemog.io.survey_labels import (
     NO_YEAR,
     read_years,
-    similar_crops,
+    similar_names,
 )
 from weeddemog.io.survey_rows import firsts, groups, key, pair_years, repeats
 from weeddemog.io.survey_states import GAP
@@ -155,16 +163,19 @@ class _Reader(SurveyCodes):
 
     def _check_counts(self) -> None:
         """Counts read as single quadrats, or the reverse, would give wrong numbers unnoticed."""
-        if self.quadrat is not None or "count" in self.roles.given:
+        if "count" in self.roles.given:
             return
-        codes = [self.field_year, *(crops.codes for crops in self.crops), *self.coding.places]
-        once = not repeats(key(*codes)).size
-        if self.roles.layout == COUNTS:
-            doubtful = (
-                [self.roles["count"]] if squash(self.roles["count"]) == "n" and not once else []
-            )
+        if self.quadrat is not None:  # Its x and y may be those of whole fields.
+            named = self.roles.named(itertools.chain(*COUNT_NAMES))
+            again = repeats(key(self.field_year, self.quadrat.codes)).size if named else 0
+            doubtful = named if again > len(self.table) / 4 else []
         else:
-            doubtful = [h for h in self.roles.free() if once and self._whole_numbers(h)]
+            crops = (one.codes for one in self.crops)
+            once = not repeats(key(self.field_year, *crops, *self.coding.places)).size
+            if self.roles.layout == PAIRED:
+                doubtful = [h for h in self.roles.free() if once and self._whole_numbers(h)]
+            else:  # N may be nitrogen.
+                doubtful = [h for h in [self.roles["count"]] if squash(h) == "n" and not once]
         if doubtful and len(self.table) > 1:
             raise InputError(
                 f"The column {doubtful[0]!r} of {self.table.name} may or may not count quadrats. "
@@ -270,7 +281,7 @@ class _Reader(SurveyCodes):
         used = np.append(crop.codes[first][parts], next_crop.codes[second][parts])
         uses = np.bincount(used)
         common = [crop.names[i] for i in np.argsort(-uses, kind="stable") if uses[i]]
-        alike = [f"{rare!r} and {usual!r}" for rare, usual in similar_crops(common)]
+        alike = [f"{rare!r} and {usual!r}" for rare, usual in similar_names(common)]
         what, advice = "pairs of similar crop names, kept apart", "Merge any with aliases=."
         self.account.find("similar crops", what, len(alike), listing(alike), advice)
 

@@ -169,7 +169,11 @@ class Table:
         usual = _USUAL_MARK.get(self._sheet.separator, ".")
         if len(written) == 1:
             (mark,) = written
-            if len(self._shown) == 1 and (self._shown == written or usual not in written):
+            # Among 2 and 20, an unusual 2.000 may be thousands whatever other columns show.
+            whole = any(str(cell).isdigit() for cell in column.cells)
+            if self._shown == written and not (whole and usual not in ("", mark)):
+                return mark
+            if len(self._shown - written) == len(self._shown) == 1 and usual != mark:
                 return next(iter(self._shown))
             if not self._shown and mark == (usual or "."):
                 return mark

@@ -16,7 +16,7 @@ from typing import Any
 
 from weeddemog.core import limits
 from weeddemog.core.arguments import brief
-from weeddemog.core.errors import InputError
+from weeddemog.core.errors import InputError, warn
 
 PathLike = str | os.PathLike[str]
 
@@ -114,7 +114,11 @@ def to_utf8(data: bytes, name: str, encoding: str | None = None) -> tuple[bytes,
         data = data.removeprefix(codecs.BOM_UTF8)
     data = data.rstrip(b"\x1a")  # The end-of-file mark of DOS.
     if b"\0" in data:
-        raise InputError(f"{name} is not a text file. If it is, say how it is coded: encoding=.")
+        row = data.count(b"\n", 0, data.index(b"\0")) + 1
+        raise InputError(
+            f"{name} is not a text file, or is damaged: row {row} holds a zero byte. If it is text "
+            "in a rare encoding, give encoding=."
+        )
     if b"\r" in data:
         data = data.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
     return data, notes
@@ -168,7 +172,9 @@ def _from_code_page(data: bytes, name: str) -> tuple[bytes, str]:
     recoded = _recoded(data, name, "cp1252")
     word = re.search(rb"\w{0,20}[\x80-\xff][\w\x80-\xff]{0,20}", lines[0][1])
     example = word[0].decode("cp1252") if word else ""
-    return recoded, (
+    note = (
         f"{name} is not UTF-8, and was read as Windows-1252. If {example!r} in row {lines[0][0]} "
         "looks wrong, give encoding=."
     )
+    # Western languages seldom have three such letters in a row; other alphabets have little else.
+    return recoded, warn(note) if re.search(rb"[\x80-\xff]{3}", data) else note
