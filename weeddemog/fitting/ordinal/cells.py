@@ -5,6 +5,7 @@ from __future__ import annotations
 import hashlib
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import compress
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -72,6 +73,20 @@ class Cells:
         table = np.zeros((len(self.field_years), self.states, self.states), dtype=np.int64)
         np.add.at(table, (self.field, self.state), self.counts)
         return table
+
+    def take(self, chosen: Array) -> Cells:
+        """Only the field-years for which `chosen` is true."""
+        rows = chosen[self.field]
+        cells = rows[np.nonzero(self.counts)[0]]
+        return Cells(
+            pair=self.pair,
+            field_years=tuple(compress(self.field_years, chosen)),
+            field=(np.cumsum(chosen) - 1)[self.field[rows]],
+            state=self.state[rows],
+            covariates=self.covariates[rows],
+            counts=self.counts[rows],
+            quadrat_cell=(np.cumsum(cells) - 1)[self.quadrat_cell[cells[self.quadrat_cell]]],
+        )
 
     def uninformed(self) -> Array:
         """The states in which no quadrat started."""

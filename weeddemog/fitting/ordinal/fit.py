@@ -68,7 +68,7 @@ def fit_survey(
     pairs = collapse(rows, len(survey.states), described)
     estimates = estimate(pairs, options, root, executor)
     if survey.simulated:
-        remarks.insert(0, "The survey is simulated: these are not real data.")
+        remarks.insert(0, notes.SIMULATED)
     remarks += notes.caveats(
         estimates,
         options["model"],

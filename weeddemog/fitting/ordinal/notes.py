@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from weeddemog.fitting.ordinal.cells import Cells, standardised
 from weeddemog.fitting.ordinal.estimates import Estimates, PairEstimates, named
 from weeddemog.fitting.ordinal.sampling import LEAST_ESS, MOST_R_HAT, converged, diverged
 
+SIMULATED = "The survey is simulated: these are not real data."
 FEW_QUADRATS = 5
 _NUMBERS = ("no", "one", "two", "three", "four", "five", "six", "seven", "eight", "nine")
 _POOL = 'model="pooled" lets thin crop pairs borrow from the others.'
@@ -32,6 +33,7 @@ def caveats(
         yield from _borrowed(pairs, states)
         yield from _confounded("all crop pairs", pairs, columns)
         yield from _sampling("all crop pairs", estimates.pairs[0], draws_set, pooled=True)
+        yield from _few_divergences({"all crop pairs": estimates.pairs[0]})
         return
     for pair in estimates.pairs:
         cells = pair.cells
@@ -48,6 +50,8 @@ def caveats(
         else:
             yield from _maximum(pair, columns)
     yield from _sparse(pairs, states)
+    if method == "nuts":
+        yield from _few_divergences({pair.cells.name: pair for pair in estimates.pairs})
 
 
 def _columns(count: int) -> str:
@@ -116,11 +120,21 @@ def _sampling(name: str, pair: PairEstimates, draws_set: bool, pooled: bool) -> 
             f"(at most {MOST_R_HAT} is wanted) and the least effective sample size is "
             f"{quality['ess']:.0f} (at least {LEAST_ESS}). {advice}"
         )
-    if diverged(quality, quality["transitions"]):
+    if diverged(quality):
         yield warn(
             f"The sampler diverged in {quality['divergences']:,} of {quality['transitions']:,} "
             f"steps for {name}, so it may have missed part of the posterior. {advice}"
         )
+
+
+def _few_divergences(runs: Mapping[str, PairEstimates]) -> Iterator[str]:
+    few = [
+        f"{name} ({pair.quality['divergences']} of {pair.quality['transitions']:,})"
+        for name, pair in runs.items()
+        if pair.quality["divergences"] and not diverged(pair.quality)
+    ]
+    if few:
+        yield f"The sampler diverged in a few steps, which may blur the far tails: {listing(few)}."
 
 
 def _maximum(pair: PairEstimates, columns: Sequence[str]) -> Iterator[str]:

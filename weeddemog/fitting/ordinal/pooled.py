@@ -1,17 +1,22 @@
 """One model for all crop pairs, in which thin pairs borrow from the others.
 
-For field-year f of the pair p, from crop a to crop b:
+For field-year f of the pair p, which leads into crop b:
 
     log gap_kf ~ N(log_gap_kp, sigma_k)
     c_1f ~ N(level_p + slope (log gap_1f - log_gap_1p), tau_p)
-    level_p ~ N(level + from_a + into_b, .),   log tau_p ~ N(log tau, .)
-    log_gap_kp ~ N(log_gap_k, .),              beta_jp - beta_j-1,p ~ N(beta_step_j, .)
 
-Each dot, and the spread of the crops' effects, is a standard deviation learned from the survey.
+    level_p ~ N(level_b, .)          level_b ~ N(level, .)
+    log tau_p ~ N(log tau, .)        log_gap_kp ~ N(log_gap_k, .)
+    beta_jp - beta_j-1,p ~ N(beta_step_j, .)
+
+Each dot is a standard deviation learned from the survey. All scales have log-normal priors: a
+few thin pairs cannot rule out 0 or 1,000, and no sampler copes well with either.
 Covariates have the same effects in all pairs.
 """
 
 from __future__ import annotations
+
+import math
 
 import numpy as np
 
@@ -20,6 +25,8 @@ from weeddemog.fitting.ordinal.graph import ZERO
 from weeddemog.fitting.ordinal.hierarchies import Draws, Hierarchy, from_gaps
 from weeddemog.fitting.ordinal.priors import Priors
 
+LOG_SCALE_SD = 0.6
+"""A scale is then within a factor of three of its prior median, nine times in ten or more."""
 _BY_PAIR = ("beta", "level", "tau", "log_gap")
 
 
@@ -38,19 +45,21 @@ class Pooled(Hierarchy):
         self.beta = kept["beta"] = np.column_stack(beta)
 
         mean = kept["overall_level"] = graph.fixed_normal(priors["level"])
-        for side, name in enumerate(("crop", "next_crop")):
-            crops, crop = np.unique([c.pair[side] for c in self.pairs], return_inverse=True)
-            if len(crops) > 1:
-                effects = graph.normal(np.full(len(crops), ZERO), self._spread(name))
-                mean = graph.add(mean, effects[crop])
+        crops, crop = np.unique([cells.pair[1] for cells in self.pairs], return_inverse=True)
+        if len(crops) > 1:
+            mean = graph.normal(np.full(len(crops), mean), self._spread("crop", "between_crops"))[
+                crop
+            ]
         level = kept["level"] = graph.normal(np.broadcast_to(mean, count), self._spread("level"))
 
-        kept["overall_tau"] = graph.half_cauchy(priors["tau"])
-        ratio = graph.exp(graph.normal(np.full(count, ZERO), self._spread("log_tau")))
-        tau = kept["tau"] = graph.product(kept["overall_tau"], ratio)
+        log_tau = self._log_scale("tau")
+        kept["overall_tau"] = graph.exp(log_tau)
+        tau = kept["tau"] = graph.exp(
+            graph.normal(np.full(count, log_tau), self._spread("log_tau"))
+        )
 
         overall = kept["overall_log_gap"] = self._each(priors["log_gap"], gaps)
-        sigma = kept["sigma"] = graph.half_cauchy(priors["sigma"], gaps)
+        sigma = kept["sigma"] = graph.exp(self._log_scale("sigma", gaps))
         spread = self._spread("log_gap") if gaps else ZERO
         log_gap = kept["log_gap"] = np.zeros((count, gaps), dtype=int)
         self.gaps = kept["gaps"] = np.zeros(self.seen.shape, dtype=int)
@@ -69,8 +78,11 @@ class Pooled(Hierarchy):
     def _each(self, prior: tuple[float, float], count: int) -> Array:
         return np.array([self.graph.fixed_normal(prior) for _ in range(count)], dtype=int)
 
-    def _spread(self, name: str) -> Array:
-        node = self.kept[f"sd_{name}"] = self.graph.half_cauchy(self.priors["between_pairs"])
+    def _log_scale(self, prior: str, size: int | tuple[()] = ()) -> Array:
+        return self.graph.fixed_normal((math.log(self.priors[prior]), LOG_SCALE_SD), size)
+
+    def _spread(self, name: str, prior: str = "between_pairs") -> Array:
+        node = self.kept[f"sd_{name}"] = self.graph.exp(self._log_scale(prior))
         return node
 
     def complete(self, kept: Draws, rng: np.random.Generator) -> tuple[list[Draws], Draws]:

@@ -25,9 +25,10 @@ DEFAULTS: dict[str, dict[str, Any]] = {
         "level": (0.0, 5.0),
         "log_gap": (0.5, 1.0),
         "slope": (0.0, 2.5),
-        "tau": 2.5,
+        "tau": 2.0,
         "sigma": 0.5,
-        "between_pairs": 0.5,
+        "between_pairs": 0.6,
+        "between_crops": 2.5,
     },
 }
 """For each model. Those of I to V are from Goodsell et al. (2021)."""

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -15,7 +15,9 @@ from weeddemog.core.arguments import Array, seed_sequence, whole_number
 from weeddemog.core.errors import InputError, UndefinedError
 from weeddemog.core.names import choose, listing
 from weeddemog.core.result import Result, counted
-from weeddemog.fitting.ordinal import building
+from weeddemog.fitting.comparison import Entry
+from weeddemog.fitting.ordinal import building, checks, scores
+from weeddemog.fitting.ordinal.cells import fingerprint
 from weeddemog.fitting.ordinal.covariates import Covariate, column_names
 from weeddemog.fitting.ordinal.estimates import (
     SUMMARY,
@@ -26,6 +28,7 @@ from weeddemog.fitting.ordinal.estimates import (
 )
 from weeddemog.fitting.ordinal.export import to_arviz
 from weeddemog.fitting.ordinal.likelihood import probabilities
+from weeddemog.fitting.ordinal.notes import SIMULATED
 from weeddemog.fitting.ordinal.sampling import MODELS, converged
 from weeddemog.models.density import DensityStructured
 
@@ -180,7 +183,62 @@ class SurveyFit(Result):
         self._need("ml", "aic")
         return 2 * (sum(pair.quality["parameters"] for pair in self._pairs) - self.log_likelihood)
 
+    def loo(self) -> scores.Loo:
+        """PSIS-LOO over all pairs, leaving out one quadrat at a time: `.looic`, `.pareto_k`."""
+        self._need("nuts", "loo()")
+        return self._loo
+
+    def waic(self) -> scores.Waic:
+        """WAIC over all pairs, by quadrat: `.waic`."""
+        self._need("nuts", "waic()")
+        return scores.waic(self._estimates, self.states)
+
+    def check(
+        self, *, replicates: int = 200, edges: Sequence[float] | None = None, seed: Any = None
+    ) -> checks.PredictiveCheck:
+        """Simulate each field-year's next year from the fit, and compare it with what was seen.
+
+        The statistics are each state's share, the mean state, and the mean of a gamma
+        distribution fitted to the shares. For that, `edges` gives the upper edge of each state but
+        the last; by default state k covers k - 1 to k.
+        """
+        return checks.check(self._estimates, self.states, replicates, edges, seed)
+
     # The machinery behind those.
+
+    @cached_property
+    def _loo(self) -> scores.Loo:
+        return scores.loo(self._estimates, self.states)
+
+    def _comparison(self, criterion: str | None) -> Entry:
+        sampled = self.options["method"] == "nuts"
+        known = ("loo", "waic") if sampled else ("aic",)
+        where = f'for a fit with method="{self.options["method"]}"'
+        criterion = known[0] if criterion is None else choose("criterion", criterion, known, where)
+        table = self.diagnostics()
+        notes = [SIMULATED] * self.simulated
+        if not table["converged"].all():
+            notes.append("The fit did not converge, so its score is in doubt.")
+        parts: dict[str, Any]
+        if sampled:
+            score = self.loo() if criterion == "loo" else self.waic()
+            notes += score.notes
+            parts = {
+                "criterion": score._criterion.lower(),
+                "value": -2 * score.elpd,
+                "row": {name: getattr(score, name) for name in ("se", "parameters", "unreliable")},
+                "pointwise": scores.by_quadrat(self._estimates, score),
+            }
+        else:
+            row = {"log_likelihood": self.log_likelihood, "parameters": table["parameters"].sum()}
+            parts = {"criterion": "aic", "value": self.aic, "row": row}
+        return Entry(
+            name=self._name(),
+            fingerprint=fingerprint([pair.cells for pair in self._pairs]),
+            data=self._data(),
+            notes=tuple(notes),
+            **parts,
+        )
 
     @property
     def _pairs(self) -> tuple[PairEstimates, ...]:

@@ -7,7 +7,7 @@ import math
 import threading
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -34,6 +34,8 @@ MODELS: dict[str, type[Hierarchy]] = {
 DRAWS = 1000
 MOST_R_HAT = 1.01
 LEAST_ESS = 400
+MANY_PARAMETERS = 2000
+"""Among more than this, a short run would leave some R-hat too high by chance alone."""
 
 
 @dataclass(frozen=True)
@@ -45,7 +47,7 @@ class Effort:
     thin: int
 
 
-EFFORTS = (Effort(300, 0.8, 1), Effort(600, 0.95, 2), Effort(1000, 0.99, 5))
+EFFORTS = (Effort(300, 0.8, 1), Effort(600, 0.92, 2), Effort(1000, 0.97, 5))
 
 
 def sample(
@@ -65,7 +67,10 @@ def sample(
     label = (pairs[0].name if len(pairs) == 1 else "All crop pairs") if show else ""
     random = hierarchy.graph.random_nodes()
     nodes = np.unique(np.concatenate([random, *map(np.ravel, hierarchy.kept.values())]))
-    for effort in EFFORTS if draws is None else EFFORTS[:1]:
+    efforts = EFFORTS[:1] if draws else EFFORTS
+    if not draws and hierarchy.graph.dimensions > MANY_PARAMETERS:
+        efforts = (replace(EFFORTS[0], thin=2), *EFFORTS[1:])
+    for effort in efforts:
         values, diverging = _run(density, mode, nodes, effort, draws or DRAWS, chains, rng, label)
         sampled = values[:, np.searchsorted(nodes, random)]
         r_hat, ess = (libraries.statistic(name, sampled, chains) for name in ("rhat", "ess"))
@@ -83,10 +88,13 @@ def sample(
             "r_hat": float(np.nanmax([*np.nan_to_num(r_hat, nan=np.inf), *reported[:, -1]])),
             "ess": float(np.nanmin([*np.nan_to_num(ess), *reported[:, -2]])),
             "divergences": int(diverging.sum()),
+            "transitions": diverging.size * effort.thin,
         }
-        if converged(quality) and not diverged(quality, diverging.size * effort.thin):
+        hopeless = (
+            effort != efforts[0] and quality["ess"] * EFFORTS[-1].thin < LEAST_ESS * effort.thin
+        )
+        if hopeless or (converged(quality) and not diverged(quality)):
             break
-    quality["transitions"] = diverging.size * effort.thin
     return Estimates(
         pairs=tuple(
             PairEstimates(cells, _single(d), table, quality)
@@ -103,9 +111,9 @@ def converged(quality: Any) -> bool:
     return quality["r_hat"] <= MOST_R_HAT and quality["ess"] >= LEAST_ESS
 
 
-def diverged(quality: Any, transitions: int) -> bool:
-    """Whether more than one transition in a thousand diverged."""
-    return quality["divergences"] > transitions / 1000
+def diverged(quality: Any) -> bool:
+    """Whether more than one transition in 400 diverged."""
+    return quality["divergences"] > quality["transitions"] / 400
 
 
 class _Recorder:

@@ -14,6 +14,7 @@ from weeddemog.core.model import distinct_names
 from weeddemog.core.names import choose, fold
 from weeddemog.core.survey import COLUMNS, Survey
 from weeddemog.fitting.ordinal.hierarchies import from_gaps, positive_normal
+from weeddemog.fitting.ordinal.notes import SIMULATED
 from weeddemog.models.density import state_names
 
 if TYPE_CHECKING:
@@ -99,7 +100,7 @@ def simulate_survey(
         _rows=rows[[*COLUMNS, *slopes]],
         states=names,
         simulated=True,
-        notes=("The survey is simulated: these are not real data.",),
+        notes=(SIMULATED,),
     )
 
 

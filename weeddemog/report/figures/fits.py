@@ -3,20 +3,27 @@
 from __future__ import annotations
 
 import math
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.patches import Patch, Rectangle
 
 from weeddemog.core.errors import InputError
+from weeddemog.core.names import choose
+from weeddemog.core.result import counted, sentence
 from weeddemog.report.figures import style
 
 if TYPE_CHECKING:
+    from weeddemog.fitting.comparison import FitComparison
     from weeddemog.fitting.ordinal.cells import Cells
+    from weeddemog.fitting.ordinal.checks import PredictiveCheck
     from weeddemog.fitting.ordinal.result import SurveyFit
+    from weeddemog.fitting.ordinal.scores import Score
+    from weeddemog.fitting.ordinal.validation import CrossValidation
 
-_HATCH = {"fill": False, "hatch": "///", "edgecolor": "#BBBBBB", "linewidth": 0}
+_HATCH: dict[str, Any] = {"fill": False, "hatch": "///", "edgecolor": "#BBBBBB", "linewidth": 0}
+_INTERVAL: dict[str, Any] = {"color": style.BLUE, "alpha": 0.3, "label": "90% of replicates"}
 
 
 def transitions(fit: SurveyFit, ax: Axes | None, *, pair: tuple[str, str] | None = None) -> Axes:
@@ -43,6 +50,8 @@ def transitions(fit: SurveyFit, ax: Axes | None, *, pair: tuple[str, str] | None
         if i + across < len(chosen):
             panel.tick_params(labelbottom=False)
             panel.xaxis.label.set_visible(False)
+        elif i // across < (len(chosen) - 1) // across:
+            panel.xaxis.set_in_layout(False)  # its labels hang into an empty place
     first = panels[0]
     bar = {"shrink": min(1, 2 / math.ceil(len(chosen) / across)) * 0.85, "aspect": 25}
     first.figure.colorbar(first.images[0], ax=panels, label="Share of quadrats", **bar)
@@ -50,7 +59,7 @@ def transitions(fit: SurveyFit, ax: Axes | None, *, pair: tuple[str, str] | None
         title = f"{fit._name()}{', simulated survey' * fit.simulated}: mean transition matrices"
         figure.suptitle(style.plain(title, 24 * across + 36), fontsize="medium")
         if any(len(cells.uninformed()) for cells in chosen):
-            key = Patch(**_HATCH, label="No quadrat started in this state")  # type: ignore[arg-type]
+            key = Patch(**_HATCH, label="No quadrat started in this state")
             figure.legend(handles=[key], loc="outside lower center", frameon=False)
     return first
 
@@ -63,13 +72,89 @@ def _heat_map(ax: Axes, fit: SurveyFit, cells: Cells) -> None:
             text, colour = f"{share:.2f}", "black" if share > 0.6 else "white"
             ax.text(column, row, text, ha="center", va="center", color=colour, fontsize="x-small")
     for column in cells.uninformed():
-        ax.add_patch(Rectangle((column - 0.5, -0.5), 1, count, alpha=0.6, **_HATCH))  # type: ignore[arg-type]
+        ax.add_patch(Rectangle((column - 0.5, -0.5), 1, count, alpha=0.6, **_HATCH))
     ticks = range(0, count, math.ceil(count / 10))
     names = [style.plain(fit.states[i], 14) for i in ticks]
     ax.set_xticks(ticks, names, rotation=40, ha="right", rotation_mode="anchor", fontsize="small")
     ax.set_yticks(ticks, names, fontsize="small")
     style.label(ax, "State this year", "State next year")
-    title = (
-        f"{cells.name} ({len(cells.field_years)} field-year{'s' * (len(cells.field_years) > 1)})"
+    title = f"{style.plain(cells.name, 32)}\n{counted(len(cells.field_years), 'field-year')}"
+    ax.set_title(title, fontsize="small", loc="left")
+
+
+def score(result: Score, ax: Axes | None) -> Axes:
+    """Each cell's diagnostic against its size, with the limit above which it is unreliable."""
+    ax, cells = style.axes(ax), result._cells
+    values = cells.iloc[:, -1].to_numpy()
+    top = 1.1 * max(result._limit, values[np.isfinite(values)].max(initial=0))
+    ax.scatter(cells["quadrats"], np.minimum(values, top), s=10, alpha=0.5, color=style.BLUE)
+    ax.axhline(result._limit, color=style.ORANGE, linestyle="--", label="Unreliable above this")
+    ax.set_xscale("log")
+    ax.xaxis.set_major_formatter("{x:,.0f}")
+    ax.tick_params(axis="x", which="minor", labelbottom=False)
+    style.legend(ax)
+    name = "Pareto k" if "pareto_k" in cells else "Variance of the log-likelihood"
+    title = f"{result._criterion} {-2 * result.elpd:,.1f}: each point is a cell of counts"
+    return style.label(ax, "Quadrats in the cell", name, title)
+
+
+def check(result: PredictiveCheck, ax: Axes | None, *, statistic: str | None = None) -> Axes:
+    """Predicted against observed for each field-year: every statistic, or on given axes one."""
+    rows = result._rows
+    names = list(rows["statistic"].unique())
+    names.sort(key=lambda name: name.startswith("share "))
+    if statistic is not None:
+        names = [choose("statistic", statistic, names)]
+    if ax is None:
+        across = min(len(names), 4)
+        down = math.ceil(len(names) / across)
+        figure = style.new_figure(2.6 * across + 1.4, 2.7 * down + 0.9)
+        panels = [figure.add_subplot(down, across, i + 1) for i in range(len(names))]
+    else:
+        panels = [ax]
+    errors = result.summary().set_index("statistic")["rmse"]
+    for panel, name in zip(panels, names, strict=False):
+        own = rows[rows["statistic"] == name]
+        style.axes(panel).vlines(own["observed"], own["lower"], own["upper"], **_INTERVAL)
+        panel.scatter(own["observed"], own["predicted"], s=8, color=style.BLUE, label="Field-year")
+        corner = own["observed"].min()
+        panel.axline((corner, corner), slope=1, color=style.GREY, linewidth=0.8, label="Equality")
+        style.label(panel, "Observed", "Predicted")
+        title = style.plain(f"{sentence(name)} (RMSE {errors[name]:.2g})", 36)
+        panel.set_title(title, fontsize="small", loc="left")
+    if ax is None:
+        handles = panels[0].get_legend_handles_labels()[0]
+        figure.legend(
+            handles=handles, loc="outside lower center", ncols=min(across, 3), frameon=False
+        )
+    else:
+        style.legend(ax)
+    return panels[0]
+
+
+def comparison(result: FitComparison, ax: Axes | None) -> Axes:
+    """How far each fit's criterion lies above the best."""
+    rows = result._rows
+    ax = _differences(ax, rows["fit"], rows["difference"], rows.get("difference_se"))
+    return style.label(ax, f"{result.criterion.upper()} above the best (lower is better)", "Fit")
+
+
+def validation(result: CrossValidation, ax: Axes | None) -> Axes:
+    """How far each model's score on held-out fields lies below the best."""
+    rows = result.to_frame()
+    ax = _differences(ax, rows["model"], rows["difference"], rows["se"])
+    return style.label(
+        ax, "Log score on held-out fields, less the best (higher is better)", "Model"
     )
-    ax.set_title(style.plain(title, 36), fontsize="small", loc="left")
+
+
+def _differences(ax: Axes | None, names: Any, values: Any, errors: Any) -> Axes:
+    ax, places = style.category_axes(ax, list(names), row=0.35, extra=0.3)
+    ax.axvline(0, color=style.GREY, linewidth=0.8)
+    if errors is not None:
+        span = values - 2 * errors, values + 2 * errors
+        ax.hlines(places, *span, color=style.BLUE, label="Two standard errors either side")
+    ax.plot(values, places, "o", color=style.BLUE)
+    ax.xaxis.set_major_formatter("{x:,g}")
+    style.legend(ax)
+    return ax

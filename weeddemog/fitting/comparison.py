@@ -1,0 +1,132 @@
+"""Several fits to the same data, side by side, whatever their family.
+
+A fit takes part through one method, `_comparison(criterion)`, which returns an `Entry`.
+"""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Hashable, Iterable, Mapping
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from weeddemog.core.arguments import Array, brief
+from weeddemog.core.errors import InputError
+from weeddemog.core.result import Result
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Entry:
+    """What a fit says of itself."""
+
+    name: str
+    """What to call it if the user gives no name."""
+    fingerprint: Hashable
+    """Equal for fits to the same observations, and only for those."""
+    data: str
+    """Those observations in words: `28,518 quadrats in 143 field-years`."""
+    criterion: str
+    """The name of the score, such as `looic` or `aic`. It is on the scale of a deviance."""
+    value: float
+    row: Mapping[str, Any] = field(default_factory=dict)
+    """Further columns of the table."""
+    pointwise: Array | None = None
+    """Each observation's part of `value`, in an order that fits to the same data share."""
+    notes: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class FitComparison(Result):
+    """Fits ranked by an information criterion. Lower is better."""
+
+    criterion: str
+    best: str
+    """The name of the fit with the lowest criterion."""
+    _data: str
+    _rows: pd.DataFrame
+
+    _figure = "fits.comparison"
+
+    def to_frame(self) -> pd.DataFrame:
+        """A row for each `fit`, best first, with its `difference` from the best."""
+        return self._rows.copy()
+
+    def _headline(self) -> str:
+        second = self._rows.iloc[1]
+        error = second.get("difference_se")
+        doubt = "" if error is None else f" (standard error {error:,.1f})"
+        return (
+            f"{self.best} has the lowest {self.criterion.upper()} on {self._data}, by "
+            f"{second['difference']:,.1f}{doubt} over {second['fit']}."
+        )
+
+
+def compare_fits(
+    fits: Mapping[str, Any] | Iterable[Any], *, criterion: str | None = None
+) -> FitComparison:
+    """Rank fits to the same data, given as a list or by name.
+
+    Sampled fits are compared by `"loo"` (the default) or `"waic"`, and others by `"aic"`. Fits to
+    different rows are refused, because their scores are sums over different things.
+    """
+    import pandas as pd
+
+    if isinstance(fits, str) or not isinstance(fits, Iterable):
+        raise InputError(f"Give a list of fits, or a mapping from name to fit, not {brief(fits)}.")
+    given = list(fits.values() if isinstance(fits, Mapping) else fits)
+    for fit in given:
+        if not hasattr(fit, "_comparison"):
+            raise InputError(f"compare_fits takes fits, not {brief(fit)}.")
+    if len(given) < 2:
+        raise InputError("compare_fits needs at least two fits.")
+    entries: list[Entry] = [fit._comparison(criterion) for fit in given]
+    names = _distinct(map(str, fits) if isinstance(fits, Mapping) else (e.name for e in entries))
+    for name, entry in zip(names, entries, strict=True):
+        _check_alike(names[0], entries[0], name, entry)
+
+    ranked = sorted(zip(names, entries, strict=True), key=lambda item: item[1].value)
+    best, rows = ranked[0][1], []
+    for name, entry in ranked:
+        row = {"fit": name, entry.criterion: entry.value, "difference": entry.value - best.value}
+        if entry.pointwise is not None and best.pointwise is not None:
+            each = entry.pointwise - best.pointwise
+            row["difference_se"] = float(np.sqrt(len(each) * each.var(ddof=len(each) > 1)))
+        rows.append({**row, **entry.row})
+    shared = [note for note in best.notes if all(note in entry.notes for entry in entries)]
+    own = [f"{name}: {n}" for name, entry in ranked for n in entry.notes if n not in shared]
+    return FitComparison(
+        criterion=best.criterion,
+        best=ranked[0][0],
+        notes=(*shared, *own),
+        _data=best.data,
+        _rows=pd.DataFrame(rows),
+    )
+
+
+def _distinct(names: Iterable[str]) -> list[str]:
+    seen: Counter[str] = Counter()
+    result = []
+    for name in names:
+        seen[name] += 1
+        result.append(name if seen[name] == 1 else f"{name} ({seen[name]})")
+    return result
+
+
+def _check_alike(first_name: str, first: Entry, name: str, entry: Entry) -> None:
+    refusal = f"{first_name} and {name} cannot be compared"
+    if entry.fingerprint != first.fingerprint:
+        other = "as many others" if entry.data == first.data else entry.data
+        raise InputError(
+            f"{refusal}: they were fitted to different rows, the first to {first.data} and the "
+            f"second to {other}. A score is a sum over rows, so fit both to the same ones."
+        )
+    if entry.criterion != first.criterion:
+        raise InputError(
+            f"{refusal}: the first is scored by {first.criterion.upper()} and the second by "
+            f"{entry.criterion.upper()}. Fit both by the same method."
+        )

@@ -1,0 +1,82 @@
+"""Checks that the parts of a fit read from a file belong together."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from weeddemog.core import limits
+from weeddemog.core.errors import WeeddemogError
+from weeddemog.fitting.ordinal.covariates import column_names
+from weeddemog.fitting.ordinal.estimates import SUMMARY, PairEstimates
+from weeddemog.fitting.ordinal.priors import DEFAULTS
+from weeddemog.fitting.ordinal.result import SurveyFit
+
+
+def check_consistent(fit: SurveyFit) -> None:
+    """Raise `ValueError`, or whatever using it would, unless the fit is whole."""
+    options, estimates = fit.options, fit._estimates
+    limits.check("density states", len(fit.states), limits.DENSITY_STATES)
+    texts = [*fit.states, *fit.notes, *column_names(fit._covariates)]
+    _require(all(isinstance(text, str) for text in texts), "a name is not text")
+    _require(isinstance(fit.simulated, bool), "it does not say whether it is simulated")
+    _require(options["model"] in DEFAULTS and options["method"] in SUMMARY, "an unknown model")
+    _require(0 < len(set(fit.pairs)) == len(fit.pairs), "crop pairs are missing or repeated")
+    if options["method"] == "nuts":
+        chains = options["chains"]
+        _require(chains > 0 and estimates.size % chains == 0, "the chains are uneven")
+        _require(set(DEFAULTS[options["model"]]) <= set(options["priors"]), "priors are missing")
+    else:
+        _require(np.isfinite(fit.aic), "the likelihood is not finite")
+    for pair in estimates.pairs:
+        _check_cells(fit, pair)
+        _check_draws(fit, pair)
+    try:
+        repr(fit), fit.left_out, fit.to_frame(), fit.diagnostics()
+        fit.new_field_model(fields=1, seed=0)
+    except WeeddemogError as error:
+        raise ValueError(str(error)) from None
+
+
+def _require(holds: object, fault: str) -> None:
+    if not holds:
+        raise ValueError(fault)
+
+
+def _check_cells(fit: SurveyFit, pair: PairEstimates) -> None:
+    cells, rows = pair.cells, len(pair.cells.field)
+    whole = cells.field, cells.state, cells.counts, cells.quadrat_cell
+    _require(
+        all(array.dtype.kind == "i" and array.min() >= 0 for array in whole)
+        and cells.field.shape == cells.state.shape == (rows,)
+        and cells.counts.shape == (rows, len(fit.states))
+        and cells.covariates.shape == (rows, len(column_names(fit._covariates)))
+        and np.isfinite(cells.covariates).all()
+        and cells.state.max() < cells.states
+        and (np.diff(cells.field) >= 0).all()
+        and np.array_equal(np.unique(cells.field), np.arange(len(cells.labels)))
+        and cells.quadrat_cell.max() < np.count_nonzero(cells.counts)
+        and np.array_equal(np.bincount(cells.quadrat_cell), cells.counts[cells.counts > 0]),
+        "the counts do not match",
+    )
+
+
+def _check_draws(fit: SurveyFit, pair: PairEstimates) -> None:
+    model, size = fit.options["model"], fit._estimates.size
+    fields, states = len(pair.cells.field_years), len(fit.states)
+    shapes: dict[str, tuple[int, ...]] = {
+        "beta": (states,),
+        "effect": pair.cells.covariates.shape[1:],
+    }
+    cuts = "cutpoint" if model in ("I", "II", "III") else "field_cutpoint"
+    shapes[cuts] = (states - 1,) if cuts == "cutpoint" else (fields, states - 1)
+    if model in ("II", "III", "V"):
+        shapes["gamma"] = (fields, states) if model == "III" else (fields,)
+        shapes["tau"] = shapes["gamma"][1:]
+    draws = fit._estimates.draws(pair)
+    _require(
+        all(len(values) == size and np.isfinite(values).all() for values in draws.values())
+        and all(draws[name].shape[1:] == shape for name, shape in shapes.items())
+        and not ({"cutpoint", "gamma"} & set(draws)) - set(shapes)
+        and (np.diff(draws[cuts]) >= 0).all(),
+        "the draws do not match",
+    )
