@@ -48,6 +48,10 @@ class Orbits:
             if item.name in found:
                 getattr(self, item.name)[..., runs] = found[item.name]
 
+    def take(self, runs: Array) -> Orbits:
+        """Some of the runs."""
+        return Orbits(*(getattr(self, item.name)[..., runs] for item in fields(self)))
+
     def by_period(self) -> Iterator[tuple[int, Array]]:
         """Each period that occurs among the orbits that repeat, with the runs that have it."""
         for period in np.unique(self.period[self.period > 0]):

@@ -7,6 +7,7 @@ parameter in every year of the rotation.
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from collections.abc import Container
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,6 +15,7 @@ import numpy as np
 
 from weeddemog.analysis.attractor import explain_undefined, mean_outputs
 from weeddemog.analysis.growth import check_grows, growth_gradients, growth_rates
+from weeddemog.analysis.orbits import Orbits
 from weeddemog.analysis.projection import check_path
 from weeddemog.analysis.settling import settle
 from weeddemog.core import limits
@@ -69,10 +71,13 @@ class Outcome(ABC):
         """`values`, in the form that compares rotations of any length: growth is per year."""
         return growth_rates(cycle, len(cycle)) if self.output is None else self.values(cycle)
 
-    def gradients(self, cycle: Cycle) -> tuple[Array, YearGradients]:
-        """The values and their gradients. Raises `UndefinedError` if any run has none."""
+    def gradients(
+        self, cycle: Cycle, needed: Container[str] | None = None, orbits: Orbits | None = None
+    ) -> tuple[Array, YearGradients]:
+        """The values and their gradients. Raises `UndefinedError` if any run has none by a
+        parameter that is `needed`, as all are by default. Known `orbits` save settling again."""
         with np.errstate(all="ignore"):
-            values, found = self._gradients(cycle)
+            values, found = self._gradients(cycle, orbits)
         complete = [
             {
                 name: np.broadcast_to(part.get(name, 0.0), (*value.shape[:-1], cycle.size))
@@ -83,12 +88,12 @@ class Outcome(ABC):
         if not np.isfinite(values).all():
             raise UndefinedError(f"The {self.label} is undefined here.")
         for name, gradient in (item for part in complete for item in part.items()):
-            if not np.isfinite(gradient).all():
+            if (needed is None or name in needed) and not np.isfinite(gradient).all():
                 raise UndefinedError(f"The {self.label} has no finite derivative by {name} here.")
         return values, complete
 
     @abstractmethod
-    def _gradients(self, cycle: Cycle) -> tuple[Array, YearGradients]: ...
+    def _gradients(self, cycle: Cycle, orbits: Orbits | None) -> tuple[Array, YearGradients]: ...
 
 
 def missing_values(values: Array, what: str) -> list[str]:
@@ -138,7 +143,7 @@ class _Growth(Outcome):
     def values(self, cycle: Cycle) -> Array:
         return growth_rates(cycle)
 
-    def _gradients(self, cycle: Cycle) -> tuple[Array, YearGradients]:
+    def _gradients(self, cycle: Cycle, orbits: Orbits | None) -> tuple[Array, YearGradients]:
         return growth_gradients(cycle)
 
 
@@ -155,7 +160,7 @@ class _After(Outcome):
                 overflowed |= np.isposinf(state).any(axis=0)
             return np.where(overflowed, np.inf, cycle[self.of.years].output(self.output, state))
 
-    def _gradients(self, cycle: Cycle) -> tuple[Array, YearGradients]:
+    def _gradients(self, cycle: Cycle, orbits: Orbits | None) -> tuple[Array, YearGradients]:
         years, start = self.of.years, cycle.start(self.of.start)
         limits.check("years times states", years * start.size, limits.STORED_VALUES)
         path = cycle.path(start, years)
@@ -173,10 +178,10 @@ class _LongRun(Outcome):
     output: str
 
     def values(self, cycle: Cycle) -> Array:
-        return mean_outputs(cycle, settle(cycle, cycle.start()), self.output)
+        return mean_outputs(cycle, settle(cycle, cycle.start(), lyapunov=False), self.output)
 
-    def _gradients(self, cycle: Cycle) -> tuple[Array, YearGradients]:
-        orbits = settle(cycle, cycle.start())
+    def _gradients(self, cycle: Cycle, orbits: Orbits | None) -> tuple[Array, YearGradients]:
+        orbits = orbits or settle(cycle, cycle.start(), lyapunov=False)
         if len(undefined := np.flatnonzero(orbits.kind == "undefined")):
             explain_undefined(cycle.take(undefined), cycle.start()[:, undefined])
         for kind, reason in _NO_SLOPE.items():

@@ -31,8 +31,9 @@ _BLOCK = 4_000_000
 """States times runs times rotations that are held at once."""
 
 
-def settle(cycle: Cycle, start: Array) -> Orbits:
-    """The attractor that each run reaches from `start`."""
+def settle(cycle: Cycle, start: Array, *, lyapunov: bool = True) -> Orbits:
+    """The attractor that each run reaches from `start`. Without `lyapunov`, aperiodic ones get
+    no exponent, which saves most of their cost."""
     with np.errstate(all="ignore"):
         if cycle.model.linear:
             return linear_orbits(cycle, start)
@@ -45,8 +46,9 @@ def settle(cycle: Cycle, start: Array) -> Orbits:
             for runs in np.array_split(unsettled, pieces) if len(unsettled) else ():
                 _Round(cycle.take(runs), orbits, runs, rotations, longest).settle(tolerance)
         if len(runs := np.flatnonzero(orbits.kind == "")):
-            exponents = lyapunov_exponents(cycle.take(runs), orbits.state[:, runs])
-            orbits.record(runs, kind="aperiodic", lyapunov=exponents)
+            orbits.record(runs, kind="aperiodic")
+            if lyapunov:
+                orbits.lyapunov[runs] = lyapunov_exponents(cycle.take(runs), orbits.state[:, runs])
     return orbits
 
 
@@ -203,15 +205,18 @@ def _solve(cycle: Cycle, guess: Array, period: int) -> tuple[Array, Array]:
     """A point of an orbit of `period` rotations near each guess, and whether it was found."""
     state, residuals = guess.copy(), np.full(cycle.size, np.inf)
     active, patience = np.arange(cycle.size), np.full(cycle.size, 10.0)
+    stalls = np.zeros(cycle.size, dtype=int)
     for _ in range(250):
         part, x = cycle.take(active), state[:, active]
         path = part.path(x, period * len(cycle))
         scale = _scale(np.abs(x))
         residual = (path[-1] - x) / scale
-        residuals[active] = np.abs(residual).max(axis=0)
+        size = np.abs(residual).max(axis=0)
+        stalls[active] += (size >= residuals[active]) & (size < 1e-12) & (patience[active] > 1e12)
+        residuals[active] = size
         jacobian = _on_support(part.jacobian(path), x) * scale.T[:, None, :] / scale.T[:, :, None]
         usable = np.isfinite(jacobian).all(axis=(1, 2)) & (residuals[active] > 4e-16)
-        usable &= np.isfinite(residuals[active])
+        usable &= np.isfinite(residuals[active]) & (stalls[active] < 3)  # at the rounding error
         active, x, scale = active[usable], x[:, usable], scale[:, usable]
         if not len(active):
             break
@@ -234,8 +239,11 @@ def _solve(cycle: Cycle, guess: Array, period: int) -> tuple[Array, Array]:
 
 def _shortest_period(visits: Array) -> Array:
     """The first return of each run, given its state at the start of each rotation of an orbit."""
-    gaps = (np.abs(visits[1:] - visits[0]) / _scale(np.abs(visits).max(axis=0))).max(axis=1)
-    divides = (len(gaps) % np.arange(1, len(gaps) + 1) == 0)[:, None]
-    back = (gaps < 1e-7) & divides
-    back[-1] = True
-    return back.argmax(axis=0) + 1
+    period, scale = len(visits) - 1, _scale(np.abs(visits).max(axis=0))
+    shortest = np.full(visits.shape[-1], period)
+    for length in range(period - 1, 0, -1):
+        if period % length == 0:
+            # Every phase must return: two troughs look alike, though the peaks after them differ.
+            gaps = np.abs(visits[length:] - visits[:-length]) / scale
+            shortest[gaps.max(axis=(0, 1)) < 1e-7] = length
+    return shortest

@@ -51,17 +51,14 @@ def simulate(
     stored = (years + 1) * replicates * len(model.output_names)
     limits.check("years times replicates times outputs", stored, limits.STORED_VALUES)
     state = model._first_state(start)
-    parts = chunks(replicates, runs_per_task(len(state)))
-    tasks = [
-        (schedule, state, years, part.stop - part.start, vary, child)
-        for part, child in zip(parts, seed_sequence(seed).spawn(len(parts)), strict=True)
-    ]
+    parts = seeded_parts(replicates, runs_per_task(len(state)), seed)
+    tasks = [(schedule, state, years, part.stop - part.start, vary, child) for part, child in parts]
     outputs = {name: np.empty((years + 1, replicates)) for name in model.output_names}
     final = np.empty((replicates, len(state)))
     drawn: dict[str, Array] = {}
     redrawn: Counter[str] = Counter()
     notes: list[str] = []
-    for part, runs in zip(parts, run_tasks(_run, tasks, executor, "Simulating"), strict=True):
+    for (part, _), runs in zip(parts, run_tasks(_run, tasks, executor, "Simulating"), strict=True):
         for name, values in runs.outputs.items():
             outputs[name][:, part] = values
         for name, values in runs.drawn.items():
@@ -70,10 +67,7 @@ def simulate(
         redrawn += runs.redrawn
         notes = notes or runs.notes
     by_run = {name: values.T for name, values in outputs.items()}
-    notes += check_outputs(by_run)
-    notes += [
-        f"{name}: drawn again {n:,} times, being out of range." for name, n in redrawn.items()
-    ]
+    notes += check_outputs(by_run) + redraw_notes(redrawn)
     if not uncertain_cells(schedule) and type(model).sample_step is PeriodicModel.sample_step:
         notes.append("No parameter is a distribution or a OneOf, so all replicates are the same.")
     return Simulation(
@@ -86,6 +80,17 @@ def simulate(
         redrawn=dict(redrawn),
         notes=tuple(notes),
     )
+
+
+def seeded_parts(total: int, size: int, seed: Any) -> list[tuple[slice, np.random.SeedSequence]]:
+    """Batches of runs, each with its own seed, so that no result depends on who runs which."""
+    parts = chunks(total, size)
+    return list(zip(parts, seed_sequence(seed).spawn(len(parts)), strict=True))
+
+
+def redraw_notes(redrawn: Counter[str]) -> list[str]:
+    """How often each parameter was drawn again, in words."""
+    return [f"{name}: drawn again {n:,} times, being out of range." for name, n in redrawn.items()]
 
 
 @dataclass(frozen=True)
