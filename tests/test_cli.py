@@ -9,6 +9,7 @@ import sys
 import time
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -154,7 +155,7 @@ def test_a_survey_is_ranked_saved_and_used_again(run, survey_file):
     assert ranking.index[-1] == "wheat"
     assert len(ranking) == 3
     assert "osr to osr (2)" in " ".join(printed.split())
-    (saved,) = Path("out").glob("fit.*")
+    saved = Path("out/survey.fit")
     Path("s.toml").write_text(f"format = 1\nrotations = ['wheat']\nmodel.fit = '{saved}'")
     assert run("run", "s.toml", "-o", "out")[0] == 0
     assert pd.read_csv("out/ranking.csv")["value"][0] == pytest.approx(ranking["value"]["wheat"])
@@ -162,6 +163,19 @@ def test_a_survey_is_ranked_saved_and_used_again(run, survey_file):
     assert pd.read_csv("out/search.csv")["value"].tolist() == pytest.approx(list(ranking["value"]))
     status, _, errors = run("survey", survey_file, "--rotation", "osr", "-o", "out")
     assert (status, "--min-field-years" in errors, saved.exists()) == (1, True, True)
+
+
+def test_an_experiment_is_fitted_and_its_curves_compared(run):
+    sown = np.repeat([10, 100, 1000, 10_000, 100_000], 5)  # simulated
+    seeds = 500 * sown / (1 + 0.05 * sown) ** 1.3 * np.random.default_rng(1).lognormal(0, 0.1, 25)
+    pd.DataFrame({"Sown": sown, "Seeds": seeds}).to_csv("e.csv", index=False)
+    status, printed, _ = run("fit", "e.csv", "--curve", "ricker", "--curve", "hassell", "-o", "out")
+    direct = wd.fit_curve("e.csv", "hassell", density="sown", response="seeds")
+    assert status == 0
+    assert f"equilibrium of {wd.long_run(direct.model).abundance:,.0f}" in " ".join(printed.split())
+    assert "assell" in pd.read_csv("out/comparison.csv").iloc[0, 0]
+    assert "--f-max means nothing" in run("fit", "e.csv", "--f-max", "fit")[2]
+    assert "survivors" in run("fit", "e.csv", "--curve", "partitioned")[2]
 
 
 @pytest.mark.slow

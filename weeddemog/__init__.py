@@ -84,6 +84,7 @@ _LAZY = {
     "stochastic_growth_rate": "analysis.stochastic_growth",
     "compare": "analysis.comparison",
     "sample_survey": "analysis.bridge",
+    "fates": "analysis.fates",
     "fit_curve": "fitting.curves.fit",
     "fit_partitioned": "fitting.partitioned",
     "deconstruct": "analysis.deconstruction",

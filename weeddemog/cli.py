@@ -7,7 +7,7 @@ import os
 import sys
 import tomllib
 import warnings
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -18,6 +18,7 @@ from weeddemog import terminal
 from weeddemog.core.errors import collected_warnings
 from weeddemog.io.folder import OutputFolder
 from weeddemog.io.scenario import example_names, example_text
+from weeddemog.io.settings import keywords
 from weeddemog.terminal import FILE, output_option, pairs_option, say
 
 if TYPE_CHECKING:
@@ -92,7 +93,7 @@ def check(file: Path, **reading: Any) -> None:
     from weeddemog.report import page
 
     if file.suffix.lower() == ".toml":
-        _refuse_unused(reading, "a scenario", but="encoding")
+        _refuse_unused(reading, "a scenario", ["encoding"])
         with collected_warnings() as raised:
             say(repr(wd.read_scenario(file, encoding=reading["encoding"])))
         for message in raised:
@@ -127,7 +128,7 @@ def survey(
     **options: Any,
 ) -> None:
     """Fit the survey in FILE, rank the rotations that it covers, and save the fit."""
-    from weeddemog.report.surveys import check_covered, survey_chapter
+    from weeddemog.report.surveys import check_covered, saved_bytes, survey_chapter
 
     if rotations and max_years:
         raise click.UsageError("--rotation lists the rotations, so --max-years has no use.")
@@ -135,20 +136,73 @@ def survey(
     fitting = {name: options.pop(name) for name in names}
     data = wd.read_survey(file, **options)
     check_covered(data, rotations, fitting["min_field_years"], fitting["model"])
-    fit = wd.fit_survey(data, **fitting)
+    fitted = wd.fit_survey(data, **fitting)
     chapter = survey_chapter(
         f"Rotations in {file.name}",
         data,
-        fit,
+        fitted,
         rotations=rotations,
         max_years=max_years,
         seed=fitting["seed"],
     )
+    chapter.files["survey.fit"] = saved_bytes(fitted)
     _publish([chapter], folder)
 
 
-def _refuse_unused(options: dict[str, Any], what: str, but: str) -> None:
-    if given := [name for name, value in options.items() if value and name != but]:
+@command.command()
+@click.argument("file", type=FILE)
+@click.option(
+    "--curve",
+    "curves",
+    multiple=True,
+    default=["hassell"],
+    show_default=True,
+    help="hassell, beverton_holt, ricker, reciprocal, cousens, an equation, or partitioned. "
+    "Repeat it to compare curves.",
+)
+@click.option("--density", multiple=True, help="The column of densities; one for each competitor.")
+@click.option("--response", help="The column of totals for the plot.")
+@click.option("--per-plant", help="Or else the column of values per plant.")
+@click.option("--errors", help="lognormal or normal.")
+@click.option("--by", callback=terminal.as_list, help="Fit each value of this column apart.")
+@pairs_option("--where", metavar="COLUMN=VALUE", help="Use only these rows.")
+@pairs_option("--fixed", metavar="NAME=VALUE", numbers=True, help="Hold a parameter.")
+@pairs_option("--start", metavar="NAME=VALUE", numbers=True, help="A guess to try as well.")
+@click.option("--sown", help="For partitioned: the column of seeds sown.  [default: sown]")
+@click.option("--survivors", help="For partitioned: of survivors.  [default: survivors]")
+@click.option("--flowering", help="For partitioned: of flowering plants.  [default: flowering]")
+@click.option("--seeds", help="For partitioned: of seeds produced.  [default: seeds]")
+@click.option(
+    "--f-max", type=terminal.number_or_text, metavar="HOW", help="largest, fit or a number."
+)
+@click.option("--overdispersion", help="For partitioned: scale or williams.")
+@terminal.seed_option
+@terminal.table_options
+@output_option("fit")
+def fit(file: Path, curves: Sequence[str], seed: int, folder: OutputFolder, **options: Any) -> None:
+    """Fit a curve, or the partitioned model, to the density experiment in FILE."""
+    from weeddemog.report.experiments import experiment_chapter
+
+    given = {name: value for name, value in options.items() if value not in (None, ())}
+    fits: list[Any]
+    if "partitioned" in curves:
+        if len(curves) > 1:
+            raise click.UsageError(
+                "partitioned fits other columns than the curves do: run it alone."
+            )
+        _refuse_unused(given, "the partitioned model", keywords(wd.fit_partitioned))
+        fits = [wd.fit_partitioned(file, **given)]
+    else:
+        _refuse_unused(given, "a curve", keywords(wd.fit_curve))
+        given.setdefault("density", "sown")
+        if "per_plant" not in given:
+            given.setdefault("response", "seeds")
+        fits = [wd.fit_curve(file, curve, **given) for curve in dict.fromkeys(curves)]
+    _publish([experiment_chapter(f"The experiment in {file.name}", fits, seed)], folder)
+
+
+def _refuse_unused(options: dict[str, Any], what: str, used: Container[str]) -> None:
+    if given := [name for name, value in options.items() if value and name not in used]:
         raise click.UsageError(f"--{given[0].replace('_', '-')} means nothing for {what}.")
 
 

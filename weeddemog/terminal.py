@@ -49,7 +49,8 @@ def _literal(text: str) -> Any:
         return None
 
 
-def _number_or_text(text: str) -> float | str:
+def number_or_text(text: str) -> float | str:
+    """A number if `text` is one."""
     for kind in (int, float):
         try:
             return kind(text)
@@ -79,7 +80,7 @@ def as_mapping(numbers: bool = False) -> Callable[..., Any]:
                 key, equals, value = (piece.strip() for piece in part.partition("="))
                 if not equals or key in found:
                     raise click.BadParameter(f"{part!r} must be NAME=VALUE, with each name once.")
-                found[key] = _number_or_text(value) if numbers else value or None
+                found[key] = number_or_text(value) if numbers else value or None
         return found or None
 
     return convert

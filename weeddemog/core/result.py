@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import html
 import importlib
+import inspect
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
@@ -12,7 +13,9 @@ from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
-from weeddemog.core.arguments import FrozenMap, read_only
+from weeddemog.core.arguments import FrozenMap, brief, read_only
+from weeddemog.core.errors import InputError
+from weeddemog.core.names import unknown
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -50,6 +53,12 @@ class Result(ABC):
         # Found by name and only now, so that results depend on neither figures nor matplotlib.
         module, function = self._figure.split(".")
         draw = getattr(importlib.import_module(f"weeddemog.report.figures.{module}"), function)
+        offered = list(inspect.signature(draw).parameters.values())[2:]
+        if all(item.kind is not item.VAR_KEYWORD for item in offered):
+            for name in options.keys() - {item.name for item in offered}:
+                raise unknown("option", name, (item.name for item in offered), "for this plot")
+        if ax is not None and not hasattr(ax, "plot"):
+            raise InputError(f"plot draws on matplotlib axes, not on {brief(ax)}.")
         return draw(self, ax, **options)
 
     def __repr__(self) -> str:

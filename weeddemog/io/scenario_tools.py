@@ -7,14 +7,30 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from weeddemog.analysis.attractor import long_run
+from weeddemog.analysis.bifurcations import bifurcation
+from weeddemog.analysis.bridge import sample_survey
+from weeddemog.analysis.closed_forms import closed_form
+from weeddemog.analysis.cobwebs import cobweb
+from weeddemog.analysis.comparison import compare
+from weeddemog.analysis.contributions import ltre
+from weeddemog.analysis.crossings import threshold
+from weeddemog.analysis.deconstruction import deconstruct
+from weeddemog.analysis.fates import fates
+from weeddemog.analysis.global_indices import global_sensitivity
 from weeddemog.analysis.growth import growth_rate
+from weeddemog.analysis.matrices import matrix_analysis
 from weeddemog.analysis.outcomes import After
 from weeddemog.analysis.pairings import pairings
+from weeddemog.analysis.passage import years_until
 from weeddemog.analysis.perturbation import elasticity, sensitivity
 from weeddemog.analysis.projection import project
+from weeddemog.analysis.random_design import random_ltre
 from weeddemog.analysis.ranking import rank_rotations
 from weeddemog.analysis.search import search_rotations
 from weeddemog.analysis.simulation import simulate
+from weeddemog.analysis.stability import stability_region
+from weeddemog.analysis.stochastic_growth import stochastic_growth_rate
+from weeddemog.analysis.sweeps import sweep
 from weeddemog.analysis.transients import project_pairings
 from weeddemog.core.arguments import FrozenMap
 from weeddemog.core.errors import InputError
@@ -26,7 +42,10 @@ from weeddemog.io import settings
 
 _TOOLS: tuple[Callable[..., Result], ...] = (
     *(project, growth_rate, long_run, sensitivity, elasticity, simulate),
-    *(rank_rotations, search_rotations, pairings, project_pairings),
+    *(rank_rotations, search_rotations, pairings, project_pairings, compare),
+    *(ltre, random_ltre, sweep, threshold, bifurcation, cobweb, stability_region),
+    *(global_sensitivity, stochastic_growth_rate, fates, sample_survey),
+    *(deconstruct, closed_form, matrix_analysis, years_until),
 )
 TOOLS = {tool.__name__: tool for tool in _TOOLS}
 _NOT_IN_FILES = ("executor", "posterior", "resample_fields")
@@ -39,6 +58,8 @@ class Analysis:
     title: str
     tool: str
     arguments: Mapping[str, Any]
+    plots: tuple[Mapping[str, Any], ...] = ()
+    """The options of each figure wanted, if not just the usual one."""
 
     def run(self) -> Result:
         """Call the tool."""
@@ -114,6 +135,8 @@ class Names:
             return [self.control(item) for item in settings.array(key, given)]
         if key in ("treatment", "reference"):
             return self.side(given)
+        if key == "by" and isinstance(given, str) and given in self.controls:
+            return self.control(given)
         return self.outcome(given) if key == "of" else given
 
 
@@ -124,8 +147,10 @@ def read_analysis(given: Any, names: Names) -> Analysis:
         raise InputError(f"Say which tool to run, with tool = one of: {listing(TOOLS, 40)}.")
     tool = choose("tool", spec.pop("tool"), TOOLS)
     title = settings.text("title", spec.pop("title", tool.replace("_", " ").capitalize()))
+    plots = [settings.table("a plot", p) for p in settings.array("plots", spec.pop("plots", []))]
     wanted = {k: v for k, v in settings.keywords(TOOLS[tool]).items() if k not in _NOT_IN_FILES}
     settings.table(f"the arguments of {tool}", spec, wanted)
     spec = {key: value for key, value in names.defaults().items() if key in wanted} | spec
     settings.require(tool, spec, wanted)
-    return Analysis(title, tool, FrozenMap((k, names.argument(k, v)) for k, v in spec.items()))
+    arguments = FrozenMap((key, names.argument(key, value)) for key, value in spec.items())
+    return Analysis(title, tool, arguments, tuple(plots))

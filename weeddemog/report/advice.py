@@ -83,7 +83,7 @@ def verdict(ranking: Ranking) -> str:
     words = f"{subject} hold{'s' * (len(tied) == 1)} the weed down best: {level}"
     if math.isfinite(rival["value"]):
         fall = (
-            f"{_percent(1 - best['value'] / rival['value'])} less than"
+            f"{percent(1 - best['value'] / rival['value'])} less than"
             if best["value"] > 0
             else "against"
         )
@@ -92,8 +92,8 @@ def verdict(ranking: Ranking) -> str:
     if ranking.uncertainty:
         chance = ranking.probability(best.name, rival.name)
         words += (
-            f" Given the data, the chance that it beats “{rival.name}” is {_percent(chance, 0)}, "
-            f"and that it is the best of all {len(rows)} is {_percent(best['p_best'], 0)}."
+            f" Given the data, the chance that it beats “{rival.name}” is {percent(chance, 0)}, "
+            f"and that it is the best of all {len(rows)} is {percent(best['p_best'], 0)}."
         )
     worse = [
         name
@@ -117,7 +117,7 @@ def _trend(ranking: Ranking, value: float) -> str:
     return " The weed dies out." if value == 0 and ranking.output == "abundance" else ""
 
 
-def _percent(share: float, decimals: int = 1) -> str:
+def percent(share: float, decimals: int = 1) -> str:
     """A share in words, never rounded to all or nothing."""
     edge = 10.0**-decimals
     if 100 * share > 100 - edge:

@@ -17,7 +17,8 @@ from weeddemog.core.parameters import described, key_label
 from weeddemog.io.scenario import Scenario
 from weeddemog.models.density import DensityStructured
 from weeddemog.report.advice import advise
-from weeddemog.report.document import Chapter, Section, Table, picture, section_of
+from weeddemog.report.analyses import analysis_section
+from weeddemog.report.document import Chapter, Section, Table, picture
 from weeddemog.report.figures.matrices import transition_matrices
 
 
@@ -46,8 +47,7 @@ def scenario_chapter(scenario: Scenario, warnings: Sequence[str] = ()) -> Chapte
             chapter.sections += advice.sections
             answers[name] = advice.answer
             raised += [*model.notes, *(saved.fit.notes if saved else ())]
-        for analysis in progress(scenario.analyses, "Analysing"):
-            chapter.sections.append(section_of(analysis.title, analysis.run()))
+        chapter.sections += map(analysis_section, progress(scenario.analyses, "Analysing"))
     for name, model in scenario.models.items():
         chapter.sections.append(_parameters(name * several, model, scenario.sources[name]))
     chapter.answer = _joined(answers)

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import tempfile
 from collections.abc import Sequence
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -18,6 +20,7 @@ from weeddemog.core.rotation import Rotation
 from weeddemog.core.survey import Survey
 from weeddemog.fitting.ordinal.fit import enough_field_years
 from weeddemog.fitting.ordinal.result import SurveyFit
+from weeddemog.io.fits import save_fit
 from weeddemog.io.scenario import Run
 from weeddemog.io.settings import located
 from weeddemog.report.advice import advise
@@ -61,6 +64,12 @@ def survey_chapter(
     chapter.sections += [_matrices(fit), _diagnostics(fit), reading_section(survey)]
     chapter.warnings = list(dict.fromkeys([*fit.notes, *raised]))
     return chapter
+
+
+def saved_bytes(fit: SurveyFit) -> bytes:
+    """A fit as `save_fit` writes it, so that it can be written with the rest of a report."""
+    with tempfile.TemporaryDirectory() as folder:
+        return save_fit(fit, Path(folder, "fit")).read_bytes()
 
 
 def check_covered(survey: Survey, rotations: Sequence[str], least: int | None, model: str) -> None:

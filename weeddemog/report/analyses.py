@@ -1,0 +1,36 @@
+"""The sections of a scenario's own analyses."""
+
+from __future__ import annotations
+
+import pandas as pd
+
+from weeddemog.analysis.ensemble import Simulation
+from weeddemog.analysis.transients import Transients
+from weeddemog.core.errors import UndefinedError
+from weeddemog.io.scenario_tools import Analysis
+from weeddemog.io.settings import located
+from weeddemog.report.document import Section, Table, picture, section_of
+
+
+def analysis_section(analysis: Analysis) -> Section:
+    """Run an analysis, and show it with the figures that it asks for."""
+    result, title = analysis.run(), analysis.title
+    section = section_of(title, result)
+    with located(f"The plots of the analysis {title!r}"):
+        if analysis.plots:
+            drawings = [
+                lambda options=options: result.plot(**options) for options in analysis.plots
+            ]
+            section.pictures = [picture(draw, result._headline()) for draw in drawings]
+    if isinstance(result, Simulation):  # every replicate's every year would swamp the folder
+        section.tables = [Table(result.quantiles(), title, pd.DataFrame())]
+    if isinstance(result, Transients):
+        try:
+            partition = section_of(f"{title}: variance", result.variance_partition())
+        except UndefinedError as error:
+            section.notes.append(str(error))
+        else:
+            section.text += partition.text
+            section.pictures += partition.pictures
+            section.tables += partition.tables
+    return section

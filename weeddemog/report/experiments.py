@@ -1,0 +1,84 @@
+"""The report of curves fitted to an experiment."""
+
+from __future__ import annotations
+
+import contextlib
+from collections.abc import Sequence
+
+import pandas as pd
+
+from weeddemog.analysis.attractor import long_run
+from weeddemog.analysis.fates import fates
+from weeddemog.core.draws import uncertain_cells
+from weeddemog.core.errors import UndefinedError, WeeddemogError, collected_warnings
+from weeddemog.core.model import PeriodicModel
+from weeddemog.core.result import figures
+from weeddemog.core.schedule import Schedule
+from weeddemog.fitting.comparison import compare_fits
+from weeddemog.fitting.curves.experiment import ExperimentFit
+from weeddemog.fitting.curves.result import CurveFit
+from weeddemog.report.advice import percent
+from weeddemog.report.document import Chapter, Section, Table, picture, section_of
+
+_FATES = {
+    "equilibrium": "settles at an equilibrium of {}",
+    "cycle": "cycles around a mean of {}",
+    "aperiodic": "never settles, and averages {}",
+    "extinct": "dies out",
+    "unbounded": "grows without bound",
+}
+
+
+def experiment_chapter(title: str, fits: Sequence[ExperimentFit], seed: int) -> Chapter:
+    """Show each fit, choose among several by AIC, and say what the best one's model does."""
+    chapter = Chapter(title, [])
+    with collected_warnings() as raised:
+        if len(fits) > 1:
+            comparison = compare_fits(fits)
+            chapter.conclusion.append(comparison._headline())
+            chapter.sections.append(section_of("Which curve fits best", comparison, "comparison"))
+            fits = sorted(fits, key=lambda fit: fit._comparison(None).value)
+        for fit in fits:
+            chapter.sections.append(_fit_section(fit, f" {fit._name()}" if len(fits) > 1 else ""))
+        best = fits[0]
+        chapter.conclusion.append(best._headline())
+        chapter.answer = best.to_frame()
+        try:
+            model = best.model
+        except WeeddemogError:  # competition and yield loss describe no population
+            pass
+        else:
+            _add_dynamics(chapter, model, seed)
+    chapter.warnings = list(dict.fromkeys([*best.notes, *raised]))
+    return chapter
+
+
+def _fit_section(fit: ExperimentFit, suffix: str) -> Section:
+    section = section_of(fit._name(), fit, "parameters" + suffix)
+    section.pictures.append(picture(lambda: fit.plot(kind="residuals"), "The residuals."))
+    with contextlib.suppress(UndefinedError):  # the fit's own notes say why there are none
+        section.tables.append(Table(fit.intervals(), "intervals" + suffix))
+        section.text.append("The second table has 95% confidence intervals.")
+    if isinstance(fit, CurveFit):
+        section.tables.append(Table(fit.residuals(), "residuals" + suffix, pd.DataFrame()))
+    return section
+
+
+def _add_dynamics(chapter: Chapter, model: PeriodicModel, seed: int) -> None:
+    for crop in model.crops or [None]:
+        rotation, where = ([crop], f" in {crop}") if crop else (None, "")
+        try:
+            found = long_run(model, rotation)
+        except WeeddemogError as error:
+            chapter.conclusion.append(f"The long run{where} is unknown. {error}")
+            continue
+        fate = _FATES[found.kind].format(figures(found.abundance))
+        words = f"If the response is next year's density, the population{where} {fate}."
+        if uncertain_cells(Schedule(model, rotation)):
+            chances = fates(model, rotation, seed=seed)
+            chance = percent(chances.probability("cycle", "aperiodic"), 0)
+            words += (
+                f" Given the fit's uncertainty, the chance that it fluctuates for good is {chance}."
+            )
+            chapter.sections.append(section_of(f"The long run{where}", chances, f"fates{where}"))
+        chapter.conclusion.append(words)
