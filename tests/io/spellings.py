@@ -8,6 +8,7 @@ import lzma
 import re
 import shutil
 import subprocess
+import unicodedata
 
 import openpyxl
 import pandas as pd
@@ -77,6 +78,7 @@ SPELLINGS = {
     "UTF-16 LE without a mark": lambda rows: text(rows).encode("utf-16-le"),
     "UTF-16 BE without a mark": lambda rows: text(rows).encode("utf-16-be"),
     "Windows-1252": lambda rows: text(rows).encode("cp1252"),
+    "accents apart, as on macOS": lambda rows: unicodedata.normalize("NFD", text(rows)),
     "CRLF": lambda rows: text(rows, end="\r\n"),
     "CR": lambda rows: text(rows, end="\r"),
     "no last line end": lambda rows: text(rows).rstrip(),

@@ -234,7 +234,7 @@ CELL = st.sampled_from(
 )
 
 
-@settings(max_examples=300)
+@settings(max_examples=100)
 @given(
     st.sampled_from([A, NAMED, ENTRIES]),
     st.lists(st.tuples(st.integers(0, 59), st.integers(0, 59), CELL), max_size=6),

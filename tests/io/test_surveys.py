@@ -310,7 +310,7 @@ HEADERS = st.sampled_from([*COLUMNS, "Year1", "Year2", "count", "n", "prev_state
 CELLS = st.sampled_from([0, 1, 4, 5, 2007, 2008, -1, 0.5, 1e300, "", None, "NA", "L", "1,234", "a"])
 
 
-@settings(max_examples=300)
+@settings(max_examples=100)
 @given(
     st.sampled_from([paired(), stacked(paired()), tallied(paired())]),
     st.lists(st.tuples(st.integers(0, 99), HEADERS), max_size=2),

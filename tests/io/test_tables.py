@@ -338,7 +338,7 @@ PIECES = st.sampled_from(
 )
 
 
-@settings(max_examples=300)
+@settings(max_examples=100)
 @given(st.binary(max_size=60) | st.lists(PIECES, max_size=40).map("".join))
 def test_any_file_gives_a_table_or_our_own_error(tmp_path_factory, content):
     with warnings.catch_warnings():

@@ -10,6 +10,7 @@ import dataclasses
 import datetime
 import itertools
 import re
+import unicodedata
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from numbers import Integral, Real
@@ -200,7 +201,9 @@ def check_shape(name: str, rows: int, columns: int) -> None:
 def to_cell(value: Any) -> Cell:
     """What a workbook, R or pandas holds, as a cell."""
     if isinstance(value, str):
-        text = (value if value.isascii() else value.translate(_CLEANED)).strip()
+        if not value.isascii():
+            value = unicodedata.normalize("NFC", value.translate(_CLEANED))
+        text = value.strip()
         # ="007" is how exports stop a spreadsheet from dropping the zeros.
         return text[2:-1] if text.startswith('="') and text.endswith('"') else text
     if isinstance(value, float):
