@@ -16,13 +16,13 @@ import math
 from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass
-from typing import Any, cast
+from typing import Any, NoReturn, cast
 
 import pandas as pd
 from scipy import stats
 
 from weeddemog.core.arguments import Array, number
-from weeddemog.core.errors import InputError
+from weeddemog.core.errors import InputError, UndefinedError
 from weeddemog.core.names import choose
 from weeddemog.core.result import counted, figures
 from weeddemog.fitting import binomial
@@ -68,6 +68,12 @@ class PartitionedFit(ExperimentFit):
     def _build(self, parameters: Mapping[str, Any]) -> Partitioned:
         return Partitioned(**parameters)
 
+    def _comparison(self, criterion: str | None) -> NoReturn:
+        raise UndefinedError(
+            "A partitioned fit is three regressions, on other counts than a curve is fitted to, "
+            "so it has no AIC to compare. See its statistics(), or compare the fits' models."
+        )
+
     def _headline(self) -> str:
         table = self.statistics()
         plots = counted(int(table.groupby("process")["plots"].sum().max()), "plot")
@@ -85,7 +91,7 @@ def fit_partitioned(
     flowering: str = "flowering",
     seeds: str = "seeds",
     f_max: float | str = "largest",
-    errors: str = "normal",
+    errors: str = "lognormal",
     overdispersion: str = "scale",
     by: str | Sequence[str] | None = None,
     where: Mapping[str, Any] | None = None,
@@ -100,7 +106,7 @@ def fit_partitioned(
 
     `sown`, `survivors`, `flowering` and `seeds` name its columns, which are counts for the whole
     plot. `f_max` is `"largest"`, the most seeds per flowering plant in any plot; `"fit"`; or a
-    number. `errors`, for fecundity, is `"normal"` as in Buckley et al. (2001), or `"lognormal"`.
+    number. `errors`, for fecundity, is `"lognormal"`, or `"normal"` as in Buckley et al. (2001).
     Where plots vary more than binomially, `overdispersion` is met by `"scale"` (quasi-binomial)
     or `"williams"`. The other options are those of `fit_curve`.
     """

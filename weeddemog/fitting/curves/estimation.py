@@ -17,6 +17,7 @@ from weeddemog.core.arguments import Array
 from weeddemog.core.errors import InputError
 from weeddemog.core.names import listing
 from weeddemog.core.result import counted, figures
+from weeddemog.fitting.curves.ridges import bent
 from weeddemog.fitting.curves.squares import Problem, descend
 from weeddemog.fitting.curves.starts import best_point
 from weeddemog.fitting.curves.uncertainty import Estimate
@@ -100,6 +101,10 @@ class CurveEstimate(Estimate):
     def _reach(self, name: str) -> tuple[float, float]:
         least, most = (float(edge[self.free.index(name)]) for edge in self.problem.box)
         return least, most
+
+    def _bent(self, steps: Array) -> Array:
+        errors = np.sqrt(np.diag(self.covariance))
+        return bent(self.problem, self.point, steps, errors, self.keeps_sign)
 
     def _possible(self, points: Array) -> Array:
         problem = self.problem
@@ -202,7 +207,7 @@ def _limit(problem: Problem, point: Array) -> str:
             return "Yield does not fall with density: is the response the yield, not its loss?"
         if values["a"] > 1e4:
             return "The loss does not level off: try fixed={'a': 100}."
-        steep = values["i"] * low > 1e3 * values["a"]
+        steep = bool(values["i"] * low > 1e3 * values["a"])
         return "The loss is complete at the lowest density: add lower ones." * steep
     _, rate, power = (*values.values(), 1.0)[:3]
     if power * math.log1p(rate * high) < 1e-2:
@@ -210,7 +215,8 @@ def _limit(problem: Problem, point: Array) -> str:
     if power > 1e3:
         simpler = "fit 'ricker'" if problem.curve.name == "hassell" else "hold it, or accept that"
         return f"As the exponent grows the curve tends to Ricker's: {simpler}."
-    return "Even the lowest density is crowded: add lower ones." * bool(rate * low > 1e3)
+    other = " If output falls at high density, fit 'hassell'." * (len(values) == 2)
+    return f"Even the lowest density is crowded: add lower ones.{other}" * bool(rate * low > 1e3)
 
 
 def _weaknesses(

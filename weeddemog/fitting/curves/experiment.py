@@ -24,7 +24,7 @@ from weeddemog.core.result import Result, figures
 from weeddemog.fitting.curves.plots import ALL, Plots
 from weeddemog.fitting.curves.uncertainty import Estimate
 
-SETS = 2048
+SETS = 1024
 """How many joint parameter sets a fit's model holds."""
 MOST_SETS = 100_000
 Groups = Mapping[str, Sequence[Estimate]]
@@ -84,12 +84,12 @@ class ExperimentFit(Result):
 
     @cached_property
     def _model(self) -> PeriodicModel:
-        model = self._build(self.params)
+        model = self._build(self.params)._copy(notes=self._model_doubts())
         varied = {name for _, part in self._parts() if part.is_determined for name in part.free}
         if varied:
             sets = self._drawn(SETS, 0)
             model = model.replace({name: sets for name in self.params if name in varied})
-        return model._copy(notes=self._model_doubts())
+        return model
 
     def parameter_sets(self, *, size: int = SETS, seed: Any = None) -> OneOf:
         """Joint draws of the parameters, for `model.replace(sets)` or one by one as `sets["a"]`.
@@ -167,16 +167,17 @@ class ExperimentFit(Result):
 
     def _joint(self, draws: Sequence[Array]) -> OneOf:
         """Joint sets, from an array of draws of its free parameters for each regression."""
-        parts = [part for _, part in self._parts()]
-        sets = [
-            self._by_parameter(
-                [
-                    {**part.values, **dict(zip(part.free, row, strict=True))}
-                    for part, row in zip(parts, rows, strict=True)
-                ]
-            )
-            for rows in zip(*(array.tolist() for array in draws), strict=True)
-        ]
+        sets: list[dict[str, Any]] = [{} for _ in draws[0]]
+        for (group, part), points in zip(self._parts(), draws, strict=True):
+            for one, point in zip(sets, points.tolist(), strict=True):
+                for name, value in {
+                    **part.values,
+                    **dict(zip(part.free, point, strict=True)),
+                }.items():
+                    if self.by is None:
+                        one[name] = value
+                    else:
+                        one.setdefault(name, {})[group] = value
         return OneOf(sets, centre=self.params)
 
     def _model_doubts(self) -> tuple[str, ...]:

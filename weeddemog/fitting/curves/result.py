@@ -18,8 +18,10 @@ from weeddemog.core.model import PeriodicModel
 from weeddemog.core.names import choose, listing
 from weeddemog.core.parallel import chunks, run_tasks
 from weeddemog.core.result import counted, figures
+from weeddemog.fitting.comparison import Entry
 from weeddemog.fitting.curves.estimation import CurveEstimate
 from weeddemog.fitting.curves.experiment import MOST_SETS, SETS, ExperimentFit, confidence, within
+from weeddemog.fitting.curves.scoring import common_scale
 from weeddemog.fitting.curves.shapes import Curve
 
 _REFITS_PER_TASK = 100
@@ -153,8 +155,8 @@ class CurveFit(ExperimentFit):
         """Joint draws of the parameters, for `model.replace(sets)` or one by one as `sets["a"]`.
 
         `"wald"` draws from the t distribution of the estimates, on the log scale where a sign is
-        known, as `.model` does. `"bootstrap"` refits resampled residuals, which is slower but
-        follows a curved ridge.
+        known, as `.model` does. `"bootstrap"` refits resampled residuals, which is slower
+        but assumes less.
         """
         if choose("method", method, ("wald", "bootstrap")) == "wald":
             _bootstrap_only(executor=executor)
@@ -190,6 +192,32 @@ class CurveFit(ExperimentFit):
                 text = f"In {lost:.0%} of the refits a parameter ran to 0 or to infinity"
                 warn(within(group, f"{text}, so the extreme values are arbitrary."))
         return points
+
+    def _comparison(self, criterion: str | None) -> Entry:
+        if criterion is not None:
+            choose("criterion", criterion, ("aic",), "for curve fits")
+        if math.isnan(self.aic):
+            raise UndefinedError(f"{self._name()} leaves no scatter, so it has no AIC to compare.")
+        seen, shift = common_scale([part.problem for part in self._fits.values()])
+        notes = [within(group, text) for group, part in self._parts() for text in part.doubts]
+        notes.append(
+            "aic is on one scale for all fits, that of the untransformed total of a plot. "
+            "aic_as_fitted is what R gives, and compares only fits of one column with like errors."
+        )
+        kind = "values per plant" if self._curve.per_plant else "totals"
+        return Entry(
+            name=self._name(),
+            fingerprint=seen,
+            data=f"{counted(len(seen.values), 'plot')} ({kind} in {self.response!r})",
+            criterion="aic",
+            value=self.aic + shift,
+            row={
+                "errors": self.errors,
+                "parameters": self._parameter_count,
+                "aic_as_fitted": self.aic,
+            },
+            notes=tuple(notes),
+        )
 
     def _name(self) -> str:
         fixed = next(iter(self._fits.values())).problem.fixed

@@ -12,6 +12,7 @@ from __future__ import annotations
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -71,7 +72,7 @@ class Curve:
         """The parameters."""
         return tuple(term.name for term in self.terms)
 
-    @property
+    @cached_property
     def equations(self) -> Equations:
         """The expected response."""
         text = f"{self.densities[0]} * ({self.text})" if self.times_density else self.text
@@ -82,7 +83,8 @@ class Curve:
         arrays = {name: np.asarray(value, dtype=float) for name, value in values.items()}
         with np.errstate(all="ignore"):
             found = self.equations(densities, arrays)[0]
-        return np.broadcast_arrays(found, densities[0], *arrays.values())[0]
+        shape = np.broadcast(found, densities[0], *arrays.values()).shape
+        return found if np.shape(found) == shape else np.broadcast_to(found, shape)
 
     def model(self, parameters: Mapping[str, Any]) -> PeriodicModel:
         """The population model in which the response is next year's density."""

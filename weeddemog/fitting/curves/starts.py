@@ -22,7 +22,7 @@ def best_point(problem: Problem, hints: Mapping[str, float] | None = None) -> Ar
     """The lowest minimum found. `hints` are a user's guesses, which are tried beside ours."""
     if not problem.terms:
         return np.empty(0)
-    sample = _thinned(problem)
+    sample = thinned(problem)
     guesses = _guesses(problem, hints or {})
     guides = [sample]
     if not problem.logged and (above := sample.response > 0).any():
@@ -45,7 +45,8 @@ def best_point(problem: Problem, hints: Mapping[str, float] | None = None) -> Ar
     return _plainest(problem, np.array([descend(problem, start) for start in starts]))
 
 
-def _thinned(problem: Problem) -> Problem:
+def thinned(problem: Problem) -> Problem:
+    """The problem on a few plots that span its densities."""
     if len(problem.response) <= _MOST_PLOTS:
         return problem
     order = np.lexsort(problem.densities)
@@ -62,6 +63,9 @@ def _guesses(problem: Problem, hints: Mapping[str, float]) -> Array:
         guesses *= typical(problem.response) ** rng.choice([0, 1, -1], shape, p=[0.6, 0.3, 0.1])
         guesses *= density ** rng.choice([0, -1, 1, -2], shape, p=[0.5, 0.3, 0.15, 0.05])
         guesses *= rng.choice([1, -1], shape, p=[0.8, 0.2])
+        # A base that is raised to the density, like k in k^N, is close to 1.
+        bases = np.exp(-np.minimum(10 ** rng.normal(-0.5, 0.7, shape) / density, 100))
+        guesses = np.where(rng.random(shape) < 0.05, bases, guesses)
     for k, term in enumerate(problem.terms):
         if term.name in hints:
             guesses[::2, k] = hints[term.name]
@@ -78,8 +82,9 @@ def _walk(problem: Problem, points: Array, box: tuple[Array, Array]) -> Array:
             misses = problem.residuals(points)[..., None] / problem.scale
             slopes, misses = (np.clip(np.nan_to_num(a), -1e50, 1e50) for a in (slopes, misses))
             normal = slopes.swapaxes(1, 2) @ slopes
-            ridge = damping * np.trace(normal, axis1=1, axis2=2) + 1e-200
-            system = normal + ridge[:, None, None] * identity
+            diagonal = np.diagonal(normal, axis1=1, axis2=2)
+            ridge = diagonal + np.minimum(diagonal.sum(axis=1, keepdims=True), 1) + 1e-200
+            system = normal + (damping[:, None] * ridge)[:, None] * identity
             step = np.linalg.solve(system, slopes.swapaxes(1, 2) @ misses)[..., 0]
             step /= np.maximum(1, np.abs(step).max(axis=1, keepdims=True) / 2)
             trial = np.clip(points * np.exp(step), *box)

@@ -14,6 +14,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from weeddemog.core.arguments import Array
+from weeddemog.core.parallel import chunks
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -45,6 +46,10 @@ class Estimate(ABC):
     def _reach(self, name: str) -> tuple[float, float]:
         """The values beyond which a parameter is as good as 0 or infinite."""
         return -math.inf, math.inf
+
+    def _bent(self, steps: Array) -> Array:
+        """Steps from the estimate, corrected for a likelihood that is not quadratic."""
+        return steps
 
     def _possible(self, points: Array) -> Array:
         """Which draws make sense."""
@@ -129,7 +134,7 @@ class Estimate(ABC):
         """Joint draws from the t distribution about the estimate, a row each.
 
         Parameters that keep their sign are drawn as logarithms. The draws are a shuffled Sobol
-        sequence, so a few thousand stand for the distribution closely.
+        sequence, so a thousand stand for the distribution closely.
         """
         from scipy import stats
 
@@ -148,6 +153,7 @@ class Estimate(ABC):
             if math.isfinite(self.df):
                 steps /= np.sqrt(stats.chi2.ppf(even[:, :1], self.df) / self.df)
             with np.errstate(all="ignore"):
+                steps = np.vstack([self._bent(steps[part]) for part in chunks(len(steps), 2048)])
                 found = np.where(self.keeps_sign, point * np.exp(steps / point), point + steps)
             kept = np.vstack([kept, found[self._possible(found)]])
             if len(kept) >= count:

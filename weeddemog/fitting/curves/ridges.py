@@ -1,0 +1,46 @@
+"""Keeping joint draws on a curved ridge of the likelihood.
+
+The covariance describes a straight ridge. Where the true one bends, as Hassell's does, a draw far
+along it gives a curve that misses the data. So each draw is moved until its curve is the one that
+the linear approximation promised, at a cost of one for a move of one standard error. Directions
+that the data fix tightly are corrected in full, and the place along the ridge hardly changes. In
+a model that is linear in the drawn quantities, nothing moves.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from weeddemog.core.arguments import Array
+from weeddemog.fitting.curves.squares import Problem
+from weeddemog.fitting.curves.starts import thinned
+
+
+def bent(problem: Problem, point: Array, steps: Array, errors: Array, logged: Array) -> Array:
+    """Corrected `steps` from `point`, a row each. Those that are `logged` act on a logarithm."""
+    variance = problem.squares(point) / max(len(problem.response) - len(point), 1)
+    few = thinned(problem)
+    weight = np.sqrt(len(problem.response) / len(few.response) / variance)
+    promised = few.residuals(point) - steps @ few.jacobian(point).T
+    drawn = steps / errors
+
+    def place(scores: Array) -> Array:
+        return np.where(logged, point * np.exp(scores * errors / point), point + scores * errors)
+
+    def judged(scores: Array) -> tuple[Array, Array]:
+        misses = weight * (few.residuals(place(scores)) - promised)
+        return misses, (misses**2).sum(axis=1) + ((scores - drawn) ** 2).sum(axis=1)
+
+    scores, stride = drawn, np.ones((len(steps), 1))
+    for _ in range(12):
+        (misses, cost), at = judged(scores), place(scores)
+        chain = weight * errors * np.where(logged, at / point, 1)
+        slopes = np.clip(np.nan_to_num(few.jacobian(at) * chain[:, None]), -1e7, 1e7)
+        pull = np.einsum("dnp,dn->dp", slopes, np.nan_to_num(misses)) - (scores - drawn)
+        system = slopes.swapaxes(1, 2) @ slopes + np.eye(len(point))
+        system *= 1 + 1e-13 * np.eye(len(point))
+        trial = scores + stride * np.linalg.solve(system, pull[..., None])[..., 0]
+        better = (judged(trial)[1] < cost)[:, None]
+        scores = np.where(better, trial, scores)
+        stride = np.where(better, np.minimum(2 * stride, 1), stride / 4)
+    return scores * errors
