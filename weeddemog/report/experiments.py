@@ -15,8 +15,8 @@ from weeddemog.core.model import PeriodicModel
 from weeddemog.core.result import figures
 from weeddemog.core.schedule import Schedule
 from weeddemog.fitting.comparison import compare_fits
-from weeddemog.fitting.curves.experiment import ExperimentFit
 from weeddemog.fitting.curves.result import CurveFit
+from weeddemog.fitting.partitioned import PartitionedFit
 from weeddemog.report.advice import percent
 from weeddemog.report.document import Chapter, Section, Table, picture, section_of
 
@@ -29,7 +29,7 @@ _FATES = {
 }
 
 
-def experiment_chapter(title: str, fits: Sequence[ExperimentFit], seed: int) -> Chapter:
+def experiment_chapter(title: str, fits: Sequence[CurveFit | PartitionedFit], seed: int) -> Chapter:
     """Show each fit, choose among several by AIC, and say what the best one's model does."""
     chapter = Chapter(title, [])
     with collected_warnings() as raised:
@@ -39,7 +39,7 @@ def experiment_chapter(title: str, fits: Sequence[ExperimentFit], seed: int) -> 
             chapter.sections.append(section_of("Which curve fits best", comparison, "comparison"))
             fits = sorted(fits, key=lambda fit: fit._comparison(None).value)
         for fit in fits:
-            chapter.sections.append(_fit_section(fit, f" {fit._name()}" if len(fits) > 1 else ""))
+            chapter.sections.append(_fit_section(fit, several=len(fits) > 1))
         best = fits[0]
         chapter.conclusion.append(best._headline())
         chapter.answer = best.to_frame()
@@ -53,8 +53,10 @@ def experiment_chapter(title: str, fits: Sequence[ExperimentFit], seed: int) -> 
     return chapter
 
 
-def _fit_section(fit: ExperimentFit, suffix: str) -> Section:
-    section = section_of(fit._name(), fit, "parameters" + suffix)
+def _fit_section(fit: CurveFit | PartitionedFit, several: bool) -> Section:
+    name = fit._name() if isinstance(fit, CurveFit) else "The partitioned model"
+    suffix = f" {name}" if several else ""
+    section = section_of(name, fit, "parameters" + suffix)
     section.pictures.append(picture(lambda: fit.plot(kind="residuals"), "The residuals."))
     with contextlib.suppress(UndefinedError):  # the fit's own notes say why there are none
         section.tables.append(Table(fit.intervals(), "intervals" + suffix))
