@@ -78,7 +78,7 @@ def compare_fits(
 
     if isinstance(fits, str) or not isinstance(fits, Iterable):
         raise InputError(f"Give a list of fits, or a mapping from name to fit, not {brief(fits)}.")
-    given = list(fits.values() if isinstance(fits, Mapping) else fits)
+    given: list[Any] = list(fits.values() if isinstance(fits, Mapping) else fits)
     for fit in given:
         if not hasattr(fit, "_comparison"):
             raise InputError(f"compare_fits takes fits, not {brief(fit)}.")

@@ -152,7 +152,8 @@ class DensityStructured(PeriodicModel):
 
     def replace(self, joint: OneOf | Mapping[str, Any] | None = None, /, **changes: Any) -> Self:
         if isinstance(joint, Mapping):
-            joint, changes = None, {**joint, **changes}
+            changes = {**joint, **changes}
+            joint = None
         for name, levels in self._levels.items():
             if name in changes:
                 changes |= _indicators(name, levels, changes.pop(name))

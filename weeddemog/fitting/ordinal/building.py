@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -44,7 +45,7 @@ def drawn_models(
     ]
     models = []
     for s in range(len(which)):
-        changes = {
+        changes: dict[str, list[Any]] = {
             "T": [
                 _refilled(model.parameters["T"][key], stack[s])
                 for key, stack in zip(keys, stacks, strict=True)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
+from itertools import compress
 
 import numpy as np
 
@@ -77,9 +78,9 @@ def _sparse(pairs: Sequence[Cells], states: Sequence[str]) -> Iterator[str]:
     for cells in pairs:
         table = cells.transitions().sum(axis=0)
         starts, ends = table.sum(axis=1), table.sum(axis=0)
-        if few := [states[i] for i in np.flatnonzero((starts > 0) & (starts < FEW_QUADRATS))]:
+        if few := list(compress(states, (starts > 0) & (starts < FEW_QUADRATS))):
             thin.append(f"{cells.name} ({listing(few)})")
-        if never := [states[i] for i in np.flatnonzero(ends == 0)]:
+        if never := list(compress(states, ends == 0)):
             unreached.append(f"{cells.name} ({listing(never)})")
     if thin:
         yield f"These columns rest on fewer than {FEW_QUADRATS} quadrats: {listing(thin)}."

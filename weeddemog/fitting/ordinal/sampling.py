@@ -117,24 +117,32 @@ def diverged(quality: Any) -> bool:
 
 
 class _Recorder:
-    """Turns each draw of one chain into the values of nodes.
+    """Keeps the values of nodes in one chain's draws, so that nutpie need not store the rest.
 
     It also keeps Python's state for the sampler's thread alive from the first draw to the last.
     Otherwise that is built and freed for every gradient, at several times a small pair's cost.
     """
 
-    def __init__(self, density: Density, nodes: Array, length: int) -> None:
-        self.density, self.nodes, self.length = density, nodes, length
+    def __init__(
+        self, density: Density, nodes: Array, effort: Effort, draws: int, tag: int
+    ) -> None:
+        self.density, self.nodes, self.effort = density, nodes, effort
+        self.values = np.empty((draws, len(nodes)), dtype=np.float32)
+        self.length = effort.tune + draws * effort.thin
+        self.tag = np.array([float(tag)])
         self.count = 0
         self._held = 0, 0
 
     def __call__(self, z: Array) -> dict[str, Array]:
+        draw, skipped = divmod(self.count - self.effort.tune, self.effort.thin)
+        if draw >= 0 and not skipped:
+            self.values[draw] = self.density.values(z, self.nodes)
         self.count += 1
         if self.count == 1:
             self._held = threading.get_ident(), ctypes.pythonapi.PyGILState_Ensure()
         elif self.count == self.length and self._held[0] == threading.get_ident():
             ctypes.pythonapi.PyGILState_Release(self._held[1])
-        return {"nodes": self.density.values(z, self.nodes).astype(np.float32)}
+        return {"recorder": self.tag}
 
 
 def _run(
@@ -149,20 +157,19 @@ def _run(
 ) -> tuple[Array, Array]:
     """The values of `nodes` in each kept draw, and the divergences on the way to it."""
     nutpie = libraries.load("nutpie")
-    length = effort.tune + draws * effort.thin
     recorders: list[_Recorder] = []
 
     def recorder(*_: int) -> _Recorder:
-        recorders.append(_Recorder(density, nodes, length))
+        recorders.append(_Recorder(density, nodes, effort, draws, len(recorders)))
         return recorders[-1]
 
     compiled = libraries.load("nutpie.compiled_pyfunc").from_pyfunc(
         len(mode),
         lambda: density.evaluate,
         recorder,
-        [np.dtype("float32")],
-        [(len(nodes),)],
-        ["nodes"],
+        [np.dtype("float64")],
+        [(1,)],
+        ["recorder"],
         make_initial_point_fn=lambda s: mode + np.random.default_rng(s).uniform(-1, 1, len(mode)),
     )
     # One core: the density holds Python's lock, and the chains share its buffers. Not blocking:
@@ -183,8 +190,9 @@ def _run(
     traces: list[Any] = []
 
     def percents() -> Iterator[int]:
+        total = chains * (effort.tune + draws * effort.thin)
         for percent in range(1, 101):
-            needed = percent / 100 * chains * length if percent < 100 else math.inf
+            needed = percent / 100 * total if percent < 100 else math.inf
             while not traces and sum(chain.count for chain in recorders) < needed:
                 with suppress(TimeoutError):
                     traces.append(sampler.wait(timeout=0.1))
@@ -193,7 +201,7 @@ def _run(
     try:
         for _ in progress(percents(), label, 100) if label else percents():
             pass
-        positions, statistics = traces[0].get_arrow_trace()
+        tags, statistics = traces[0].get_arrow_trace()
     except RuntimeError as error:
         raise UndefinedError(
             f"The sampler failed: {str(error).splitlines()[0]}. Check the priors and covariates."
@@ -201,18 +209,13 @@ def _run(
     except BaseException:
         sampler.cancel()
         raise
-    values = [
-        np.asarray(_column(chain, "nodes").flatten()).reshape(-1, len(nodes)) for chain in positions
-    ]
-    diverging = [np.asarray(_column(chain, "diverging"))[effort.tune :] for chain in statistics]
-    return (
-        np.concatenate([chain[effort.tune :: effort.thin] for chain in values], dtype=float),
-        np.concatenate(diverging).reshape(-1, effort.thin).sum(axis=1),
-    )
-
-
-def _column(batch: Any, name: str) -> Any:
-    return libraries.load("pyarrow").array(batch.column(name))
+    column = libraries.load("pyarrow").array
+    by_chain = [recorders[int(column(c.column("recorder")).flatten()[0].as_py())] for c in tags]
+    if [chain.count - chain.length for chain in by_chain] != [0] * chains:
+        raise UndefinedError("The sampler stopped early. Check the priors and covariates.")
+    diverging = [np.asarray(column(c.column("diverging")))[effort.tune :] for c in statistics]
+    values = np.concatenate([chain.values for chain in by_chain], dtype=float)
+    return values, np.reshape(diverging, (-1, effort.thin)).sum(axis=1)
 
 
 def _summary(draws: Draws, cells: Cells | None, chains: int) -> Array:

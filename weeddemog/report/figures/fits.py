@@ -53,7 +53,7 @@ def transitions(fit: SurveyFit, ax: Axes | None, *, pair: tuple[str, str] | None
         elif i // across < (len(chosen) - 1) // across:
             panel.xaxis.set_in_layout(False)  # its labels hang into an empty place
     first = panels[0]
-    bar = {"shrink": min(1, 2 / math.ceil(len(chosen) / across)) * 0.85, "aspect": 25}
+    bar: dict[str, Any] = {"shrink": min(1, 2 / math.ceil(len(chosen) / across)) * 0.85, "aspect": 25}
     first.figure.colorbar(first.images[0], ax=panels, label="Share of quadrats", **bar)
     if ax is None:
         title = f"{fit._name()}{', simulated survey' * fit.simulated}: mean transition matrices"
