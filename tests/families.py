@@ -73,6 +73,33 @@ def seedbank(rng):
     return Case(model, 50, "effort", (0.15, 0.3), wd.Control("seedbank", kill=0.1))
 
 
+def resistance(rng):
+    model = wd.Resistance(
+        **seedbank(rng).model.replace(mortality=0.65, survival=by_crop(rng, 0.01, 0.02)).parameters,
+        resistant_survival=by_crop(rng, 0.05, 0.08),
+        dominance=0.9,  # RS is fittest, so both alleles stay and no output vanishes
+        seed_penalty=by_crop(rng, 0.6, 0.8),
+        competition_penalty=0.3,
+        penalty_dominance=0.1,
+        selfing=0.3,
+        mutation=0.01,
+    ).with_yield_loss(i=by_crop(rng, 0.5, 2), a=60)
+    start = {"seeds": 50, "allele_frequency": 0.1}
+    return Case(model, start, "effort", (0.15, 0.3), wd.Control("seedbank", kill=0.1))
+
+
+def layered(rng):
+    model = wd.LayeredSeedbank(
+        tillage={crop: rng.dirichlet(np.full(3, 4), 3).T for crop in CROPS},
+        emergence=[0.4, 0.1, 0.01],
+        mortality={crop: rng.uniform(0.1, 0.3, 3) for crop in CROPS},
+        survival=by_crop(rng, 0.2, 0.5),
+        fecundity=100,
+        crowding=0.05,
+    ).with_yield_loss(i=1.5, a=by_crop(rng, 40, 90))
+    return Case(model, [50, 20, 5], "fecundity", (60, 150), wd.Control("seedbank", kill=0.1))
+
+
 def stages(rng):
     model = wd.StageModel(
         stages=["seeds", "rosettes"],
@@ -83,7 +110,7 @@ def stages(rng):
         },
         parameters={"g": by_crop(rng, 0.1, 0.8), "s": 0.7, "f": by_crop(rng, 1, 20)},
         abundance="seeds + 10 * s * rosettes",
-    )
+    ).with_yield_loss(i=0.01, a=70, density="s * rosettes", after="summer")
     return Case(model, [20, 3], "s", (0.4, 0.9), wd.Control("rosettes", kill=0.5, after="summer"))
 
 
@@ -129,7 +156,10 @@ def step_only(rng):
     return Case(model, [10, 2], "s", (0.3, 0.7), wd.Control(parameter="f", scale=0.8))
 
 
-FAMILIES = [hassell, partitioned, seedbank, stages, matrices, density, equations, step_only]
+FAMILIES = [
+    *(hassell, partitioned, seedbank, resistance, layered),
+    *(stages, matrices, density, equations, step_only),
+]
 
 
 def case_of(family, seed=0):

@@ -4,17 +4,21 @@ from __future__ import annotations
 
 import dataclasses
 import functools
+import re
 from collections.abc import Mapping
+from typing import Any, Self
 
 import numpy as np
 
+from weeddemog.core import latex
 from weeddemog.core.arguments import Array, FrozenMap
+from weeddemog.core.crop_loss import LOSS_RANGES, YIELD_LOSS, CropLossModel, loss_text
 from weeddemog.core.equations import Equations
-from weeddemog.core.model import TINY, Gradients, PeriodicModel, as_state
+from weeddemog.core.model import TINY, Gradients, as_state
 from weeddemog.core.parameters import Params
 
 
-class SymbolicModel(PeriodicModel):
+class SymbolicModel(CropLossModel):
     """A model whose step, outputs and derivatives all come from `_equations`."""
 
     _equations: Equations
@@ -23,11 +27,46 @@ class SymbolicModel(PeriodicModel):
     """For each output: its text, which may use the definitions, and its unit."""
     _abundance: str | None = None
     """The abundance as text, if it is not the sum of the states. Controls do not act on it."""
+    _plant_density: str | None = None
+    """The output that counts the plants competing with the crop, if there is one."""
+
+    def with_yield_loss(self, *, i: Any, a: Any, density: str | None = None) -> Self:
+        """A copy with the output `yield_loss`, in percent: i D / (1 + i D / a) (Cousens 1985).
+
+        `i` is the percentage lost to each weed at low density, and `a` the most that can be lost.
+        They become the parameters `loss_i` and `loss_a`, and may differ by crop. `density` is D:
+        an output, a state or an expression, by default the model's plants if it has any.
+        """
+        return self._with_loss(i, a, self._plant_density if density is None else density)
 
     def _seal(self) -> None:
+        if self._loss_density is not None:
+            self._add_loss(self._loss_density)
         self.states = self._equations.states
         self.control_stages = self._equations.control_stages
         super()._seal()
+
+    def _add_loss(self, density: str) -> None:
+        outputs = {name: item for name, item in self._outputs.items() if name != YIELD_LOSS}
+        density = re.sub(
+            r"\w+",
+            lambda name: f"({outputs[name[0]][0]})" if name[0] in outputs else name[0],
+            density,
+        )
+        _for(self._equations, (("density", density),)).symbolic()
+        names = tuple(dict.fromkeys([*self._equations.parameters, *LOSS_RANGES]))
+        self._equations = dataclasses.replace(self._equations, parameters=names)
+        self._outputs = FrozenMap(outputs | {YIELD_LOSS: (loss_text(density), "%")})
+
+    def _repr_latex_(self) -> str:
+        """The equations without controls, and the parameters, for a notebook."""
+        equations, defined = self._equations, dict(self._equations.definitions)
+        if self._loss_density is not None:
+            loss = (YIELD_LOSS, self._outputs[YIELD_LOSS][0])
+            equations = _for(equations, (*equations.results, loss))
+        writer = latex.Writer([*self.states, *self.parameters, *defined])
+        lines = latex.equation_lines(equations, writer, primed=len(self.states))
+        return latex.display(lines, writer.values(self.parameters))
 
     def step(self, state: Array, params: Params) -> Array:
         return as_state(self._equations(state, params), state)

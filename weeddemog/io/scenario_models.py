@@ -14,11 +14,13 @@ from weeddemog.io import settings
 from weeddemog.models.density import DensityStructured
 from weeddemog.models.equation import EquationModel
 from weeddemog.models.hassell import Hassell
+from weeddemog.models.layered import LayeredSeedbank
 from weeddemog.models.partitioned import Partitioned
+from weeddemog.models.resistance import Resistance
 from weeddemog.models.seedbank import SeedbankBiomass
 from weeddemog.models.stage import StageModel
 
-_OPTIONS = ("unit",)
+_OPTIONS = ("unit", "layers")
 """Arguments of the classical families that are not parameters."""
 
 
@@ -33,7 +35,14 @@ def build(spec: Mapping[str, Any], folder: Path) -> Any:
     for key in ("fit", "file"):
         if key in given:
             given[key] = folder / Path(settings.text(key, given[key])).expanduser()
-    return _FAMILIES[family](given, values)
+    loss = given.pop("yield_loss", None)
+    model = _FAMILIES[family](given, values)
+    if loss is None:
+        return model
+    if not hasattr(model, "with_yield_loss"):
+        raise InputError(f"A {family} model has no plant density, so it takes no yield_loss.")
+    loss = {k: settings.value(k, v) for k, v in settings.table("yield_loss", loss).items()}
+    return settings.call("yield_loss", model.with_yield_loss, loss)
 
 
 def _classical(family: Callable[..., Any]) -> Callable[..., Any]:
@@ -42,7 +51,8 @@ def _classical(family: Callable[..., Any]) -> Callable[..., Any]:
         for name in options:
             if name in taken and name not in _OPTIONS:
                 raise InputError(f"{name} is a parameter, so it goes in the model's parameters.")
-        settings.table("the model", options, ["family", "parameters", *taken.keys() & _OPTIONS])
+        keys = ["family", "parameters", "yield_loss", *taken.keys() & _OPTIONS]
+        settings.table("the model", options, keys)
         settings.table("parameters", values, [name for name in taken if name not in _OPTIONS])
         return settings.call("The model's parameters", family, options | values)
 
@@ -109,6 +119,8 @@ _FAMILIES: dict[str, Callable[..., Any]] = {
     "hassell": _classical(Hassell),
     "partitioned": _partitioned,
     "seedbank_biomass": _classical(SeedbankBiomass),
+    "resistance": _classical(Resistance),
+    "layered_seedbank": _classical(LayeredSeedbank),
     "stage": _stage,
     "density_structured": _density_structured,
     "equations": _equations,

@@ -78,6 +78,7 @@ class Partitioned(SymbolicModel):
     )
     density_dependent: tuple[str, ...] = tuple(_PROCESSES)
     """The processes that have not been switched off."""
+    _plant_density = "plants"
 
     def __init__(
         self,

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from weeddemog.core import limits
+from weeddemog.core import latex, limits
 from weeddemog.core.alternatives import OneOf
 from weeddemog.core.arguments import Array, brief, number
 from weeddemog.core.domains import Domain, entry_name
@@ -18,6 +18,7 @@ from weeddemog.core.model import distinct_names
 from weeddemog.core.parameters import Params
 
 PERIOD_MATRIX = Domain(0, ndim=2, optional=True)
+_UNUSED = np.zeros(1)
 _ROUNDING = 1e-14
 """How far below 0 an entry such as 1 - a - b may fall and still count as 0."""
 
@@ -81,8 +82,19 @@ class Periods:
         found = {name: by_matrix[name] for name in self.numeric if name in by_matrix}
         if not self._written:
             return found
-        weights = [by_matrix[name][index] for name, index in self._written]
+        weights = [by_matrix[n][index] if n in by_matrix else _UNUSED for n, index in self._written]
         return self.equations.vjp((), params, weights)[1] | found
+
+    def typeset(self, writer: latex.Writer) -> list[tuple[str, str]]:
+        """Each period that is written with expressions, as a line of LaTeX."""
+        rows = {
+            name: [[f"{entry:g}" for entry in row] for row in matrix[..., 0]]
+            for name, matrix in self._constants.items()
+        }
+        entries = self.equations.symbolic().results
+        for (name, (i, j)), entry in zip(self._written, entries, strict=True):
+            rows[name][i][j] = writer(entry)
+        return [(writer.name(name), latex.matrix(matrix)) for name, matrix in rows.items()]
 
     def empties(self, period: str, row: int) -> bool:
         """Whether `row` of a written period is zero whatever the parameters."""

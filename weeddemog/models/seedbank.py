@@ -54,6 +54,7 @@ class SeedbankBiomass(SymbolicModel):
         stages=("early", "established", "late", "fecundity"),
         removals=(("seedbank", "seedbank"),),
     )
+    _plant_density = "plants"
     _outputs = FrozenMap(
         {
             "seedlings": ("N_s", "seedlings per m²"),
@@ -91,12 +92,17 @@ class SeedbankBiomass(SymbolicModel):
         )
 
     def violations(self, params: Params) -> Iterable[tuple[Array, str]]:
-        leaving = params["emergence"] + params["mortality"]
-        yield (
-            leaving > 1,
-            f"emergence + mortality is {np.max(leaving):g}, but at most 1 can leave the seed bank.",
-        )
-        yield (
-            params["b0"] + params["b_c"] * params["crop_density"] <= 0,
-            "b0 + b_c * crop_density is 0, so a lone plant would grow without limit.",
-        )
+        return seedbank_violations(params)
+
+
+def seedbank_violations(params: Params) -> Iterable[tuple[Array, str]]:
+    """The rules that bind the parameters of a seed bank with competition for biomass."""
+    leaving = params["emergence"] + params["mortality"]
+    yield (
+        leaving > 1,
+        f"emergence + mortality is {np.max(leaving):g}, but at most 1 can leave the seed bank.",
+    )
+    yield (
+        params["b0"] + params["b_c"] * params["crop_density"] <= 0,
+        "b0 + b_c * crop_density is 0, so a lone plant would grow without limit.",
+    )

@@ -13,20 +13,23 @@ from typing import Any, Self
 
 import numpy as np
 
+from weeddemog.core import latex
 from weeddemog.core.arguments import Array, FrozenMap
+from weeddemog.core.crop_loss import LOSS_RANGES, YIELD_LOSS, CropLossModel, loss_text
 from weeddemog.core.domains import declared_ranges
 from weeddemog.core.equations import Equations, check_names, equation_texts
 from weeddemog.core.errors import InputError
-from weeddemog.core.model import Gradients, PeriodicModel, as_state, distinct_names, times
+from weeddemog.core.model import Gradients, as_state, distinct_names, times
 from weeddemog.core.names import choose, listing, unknown
 from weeddemog.core.parameters import Params, by_key, mean, resolve
 from weeddemog.core.rotation import Control
 from weeddemog.models.periods import PERIOD_MATRIX, Periods, bare_periods
 
+Factors = list[tuple[str, Array]]
 _SEED_STAGE = re.compile(r"seed(s|[_ ]?bank)?([_ ].*|\d+)?", re.IGNORECASE)
 
 
-class StageModel(PeriodicModel):
+class StageModel(CropLossModel):
     """A linear model of stages, with one or more matrices a year.
 
     >>> annual = StageModel(
@@ -51,6 +54,9 @@ class StageModel(PeriodicModel):
     abundance_name = "stage total"
     _gaps_allowed = False
     """Whether a crop may lack a period that another has."""
+    _loss: Equations | None = None
+    _loss_after: str | None = None
+    """The period after which the density behind the yield loss is counted."""
 
     def __init__(
         self,
@@ -82,10 +88,7 @@ class StageModel(PeriodicModel):
         if abundance is not None:
             text = equation_texts("abundance", {"abundance": abundance})["abundance"]
             self.abundance_name = text
-            # A stage's name need not be one that an equation can spell.
-            symbols = tuple("_stage" if name == text else name for name in self.states)
-            formula = "_stage" if text in self.states else text
-            self._abundance = Equations(symbols, tuple(named), (("abundance", formula),))
+            self._abundance = self._in_stages(text, "abundance")
             self._abundance.symbolic()
         self._periods.equations.warn_of_unused(text)
 
@@ -128,13 +131,36 @@ class StageModel(PeriodicModel):
         params = self._table.mean_params(crop if crop is not None else next(iter(self.crops), None))
         return {name: matrix[..., 0] for name, matrix in self._periods.matrices(params).items()}
 
+    def with_yield_loss(
+        self, *, i: Any, a: Any, density: str | None = None, after: str | None = None
+    ) -> Self:
+        """A copy with the output `yield_loss`, in percent: i D / (1 + i D / a) (Cousens 1985).
+
+        `i` is the percentage lost to each weed at low density, and `a` the most that can be lost.
+        They become the parameters `loss_i` and `loss_a`, and may differ by crop. `density` is D:
+        a stage or an expression. It is counted at the start of the year, or `after` a period and
+        that period's controls.
+        """
+        if after is not None:
+            after = choose("period", after, self.periods, "for after=")
+        return self._with_loss(i, a, density, _loss_after=after)
+
     def step(self, state: Array, params: Params) -> Array:
-        for _, factor in self._factors(params):
-            state = _times(factor, state)
-        return state
+        return _through(self._factors(params), state)
+
+    def outputs(self, state: Array, params: Params) -> Mapping[str, Array]:
+        if self._loss is None:
+            return {}
+        return {YIELD_LOSS: self._loss(_through(self._before_loss(params), state), params)[0]}
 
     def vjp(self, state: Array, params: Params, weights: Array) -> Gradients:
-        factors, entering = self._factors(params), []
+        return self._pull_back(self._factors(params), state, params, weights)
+
+    def _pull_back(
+        self, factors: Factors, state: Array, params: Params, weights: Array
+    ) -> Gradients:
+        """The gradients of sum(weights * the state after `factors`)."""
+        entering = []
         for _, factor in factors:
             entering.append(state)
             state = _times(factor, state)
@@ -152,6 +178,12 @@ class StageModel(PeriodicModel):
         return state.sum(axis=0) if self._abundance is None else self._abundance(state, params)[0]
 
     def output_gradient(self, name: str, state: Array, params: Params) -> Gradients:
+        if name == YIELD_LOSS and self._loss is not None:
+            factors = self._before_loss(params)
+            counted = _through(factors, state)
+            weights, direct = self._loss.vjp(counted, params, np.ones_like(state[:1]))
+            through, found = self._pull_back(factors, state, params, as_state(weights, counted))
+            return through, found | {k: v + found.get(k, 0.0) for k, v in direct.items()}
         if name != "abundance":
             return super().output_gradient(name, state, params)
         if self._abundance is None:
@@ -160,7 +192,7 @@ class StageModel(PeriodicModel):
         return as_state(by_state, state), by_parameter
 
     def unit_of(self, output: str) -> str:
-        return self.unit
+        return super().unit_of(output) or self.unit
 
     def violations(self, params: Params) -> Iterable[tuple[Array, str]]:
         size, source = len(self.states), f"the year starts with {len(self.states)} stages"
@@ -175,11 +207,66 @@ class StageModel(PeriodicModel):
         yield from self._periods.violations(params)
 
     def _seal(self) -> None:
+        if self._loss_density is not None:
+            self._loss = self._in_stages(self._loss_density, YIELD_LOSS)
         super()._seal()
         for name in () if self._gaps_allowed else self._periods.numeric:
             for crop in self.crops:
                 if name not in self._table.cells(crop):
                     raise InputError(f"The period {name!r} has no matrix for the crop {crop!r}.")
+        if self._loss_density is not None:
+            self._check_counted(self._loss_density, self._loss_after)
+
+    def _in_stages(self, text: str, name: str) -> Equations:
+        """A stage or an expression, as the equation for `name`."""
+        # A stage's name need not be one that an equation can spell.
+        symbols = tuple("_stage" if stage == text else stage for stage in self.states)
+        text, named = "_stage" if text in self.states else text, self._periods.equations.parameters
+        if name == YIELD_LOSS:
+            text, named = loss_text(text), (*named, *LOSS_RANGES)
+        return Equations(symbols, named, ((name, text),))
+
+    def _check_counted(self, density: str, after: str | None) -> None:
+        parsed = self._in_stages(density, "density").symbolic()
+        rows = [row for row, stage in enumerate(parsed.states) if parsed.results[0].has(stage)]
+        present = False
+        for where, params in self._table.each_year():
+            matrices = self._periods.matrices(params)
+            last = after or list(matrices)[-1]
+            if len(matrices.get(last, ())) != len(self.states):
+                raise InputError(f"The named stages cannot be counted after {after!r}{where}.")
+            present |= bool(matrices[last][rows].any())
+        if not present:
+            when = f"after {after!r}" if after else "at the start of the year"
+            raise InputError(
+                f"{density} never counts anything {when}, so no yield would be lost. Say with "
+                f"after= which period it follows: {listing(self.periods)}."
+            )
+
+    def _before_loss(self, params: Params) -> Factors:
+        """The part of the year that comes before the weeds are counted for the yield loss."""
+        if self._loss_after is None:
+            return []
+        factors = self._factors(params)
+        end = [name for name, _ in factors].index(self._loss_after) + 1
+        while end < len(factors) and factors[end][1].ndim == 2:
+            end += 1
+        return factors[:end]
+
+    def _year_in_periods(self, params: Params) -> list[tuple[str | None, Array]]:
+        """One run's year as matrices in order: each period by name, and each control unnamed."""
+        return [
+            (name, factor[..., 0]) if factor.ndim == 3 else (None, np.diag(factor[:, 0]))
+            for name, factor in self._factors(params)
+        ]
+
+    def _repr_latex_(self) -> str:
+        """The product of the periods, each period, and the parameters, for a notebook."""
+        writer = latex.Writer([*self.periods, *self.parameters])
+        stages = latex.matrix([latex.text(name)] for name in self.states)
+        product = r" \cdot ".join(map(writer.name, reversed(self.periods)))
+        lines = [(f"{stages}'", rf"{product} \cdot {stages}"), *self._periods.typeset(writer)]
+        return latex.display(lines, writer.values(self.parameters))
 
     def _kill_name(self, control: Control, params: Params) -> str:
         if control.stage == "seedbank" and control.after is None and self._seeds.any():
@@ -206,10 +293,10 @@ class StageModel(PeriodicModel):
             return self._seeds
         return np.array([any(kill == _kill_after(s, p) for p in self.periods) for s in self.states])
 
-    def _factors(self, params: Params) -> list[tuple[str, Array]]:
+    def _factors(self, params: Params) -> Factors:
         """The year in order: period matrices, and for each control the share left of each stage."""
 
-        def kills(names: Iterable[str]) -> list[tuple[str, Array]]:
+        def kills(names: Iterable[str]) -> Factors:
             present = (name for name in names if name in params)
             return [(name, 1 - self._thinned_by(name)[:, None] * params[name]) for name in present]
 
@@ -224,6 +311,12 @@ class StageModel(PeriodicModel):
 
 def _kill_after(stage: str, period: str) -> str:
     return f"kill({stage} after {period})"
+
+
+def _through(factors: Factors, state: Array) -> Array:
+    for _, factor in factors:
+        state = _times(factor, state)
+    return state
 
 
 def _times(factor: Array, state: Array) -> Array:

@@ -1,0 +1,217 @@
+"""Herbicide resistance at one locus, on a seed bank with competition for biomass.
+
+Each genotype g of SS, RS and RR has a seed bank B_g, a herbicide survival s_g, a competitive
+ability c_g and a fertility f_g. The last two are 1 for SS, and RS lies between SS and RR.
+
+    plants     N_g = emergence s_g B_g
+    biomass    M_g = c_g N_g / (b0 + b_w sum(c N) + b_c N_c)
+    new seeds  dS  = effort sum(f M) / seed_weight
+    B_g' = (1 - mortality - emergence) B_g + seed_survival dS x_g + immigrants
+
+x_g is the genotype's share of the offspring of parents weighted by f M. A share `selfing` of
+seeds has one parent, the rest two at random, and a share `mutation` of S gametes becomes R.
+"""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+
+from weeddemog.core.arguments import Array, FrozenMap
+from weeddemog.core.domains import NON_NEGATIVE, SHARE
+from weeddemog.core.equations import Equations
+from weeddemog.core.errors import InputError, UndefinedError
+from weeddemog.core.model import as_state
+from weeddemog.core.names import unknown
+from weeddemog.core.parameters import Params
+from weeddemog.core.symbolic import SymbolicModel
+from weeddemog.models.seedbank import SeedbankBiomass, seedbank_violations
+
+_GENOTYPES = ("SS", "RS", "RR")
+_START = FrozenMap({"seeds": 1000.0, "allele_frequency": 1e-4})
+
+# What the genotypes share is kept out of the mating weights w, so that gamete frequencies and
+# their derivatives hold even in a year when nothing emerges. 1 - sign(x) turns 0 / 0 into 0 / 1.
+_DEFINITIONS = {
+    "s_RS": "survival + dominance * (resistant_survival - survival)",
+    "c_RS": "1 - penalty_dominance * competition_penalty",
+    "c_RR": "1 - competition_penalty",
+    "f_RS": "1 - penalty_dominance * seed_penalty",
+    "f_RR": "1 - seed_penalty",
+    "carried": "(1 - (mortality + emergence)) * (1 - kill_seedbank)",
+    "e": "emergence * (1 - kill_seedbank) * (1 - kill_early) * (1 - kill_established)",
+    "C": "e * (survival * SS + c_RS * s_RS * RS + c_RR * resistant_survival * RR)",
+    "size": "(1 - kill_late) / (b0 + b_w * C + b_c * crop_density)",
+    "F": "effort * e * size * (1 - kill_fecundity) / seed_weight",
+    "w_SS": "survival * SS",
+    "w_RS": "f_RS * c_RS * s_RS * RS",
+    "w_RR": "f_RR * c_RR * resistant_survival * RR",
+    "W": "w_SS + w_RS + w_RR",
+    "G_S": "(1 - mutation) * (w_SS + w_RS / 2)",
+    "G_R": "w_RR + w_RS / 2 + mutation * (w_SS + w_RS / 2)",
+    "barren": "1 - sign(W)",
+    "p": "G_R / (W + barren)",
+    "q": "(G_S + barren) / (W + barren)",
+    "selfed_SS": "(1 - mutation)^2 * (w_SS + w_RS / 4)",
+    "selfed_RS": "(1 - mutation) * (2 * mutation * w_SS + (1 + mutation) * w_RS / 2)",
+    "selfed_RR": "mutation^2 * w_SS + (1 + mutation)^2 * w_RS / 4 + w_RR",
+    "bank": "SS + RS + RR + (1 - sign(SS + RS + RR))",
+}
+_CROSSED = {"SS": "G_S * q", "RS": "(G_S * p + G_R * q)", "RR": "G_R * p"}
+_IMMIGRANTS = {
+    "SS": "(1 - immigrant_frequency)^2",
+    "RS": "2 * immigrant_frequency * (1 - immigrant_frequency)",
+    "RR": "immigrant_frequency^2",
+}
+_PURE_LINES = (
+    ("SS", "(carried + seed_survival * F * survival) * (SS + RS / 2)"),
+    ("RS", "0"),
+    ("RR", "(carried + seed_survival * F * f_RR * c_RR * resistant_survival) * (RR + RS / 2)"),
+)
+
+
+class Resistance(SymbolicModel):
+    """`SeedbankBiomass` with a seed bank each for the genotypes SS, RS and RR.
+
+    `survival` and `resistant_survival` are the shares of SS and RR seedlings that become plants;
+    in a crop without the herbicide, give both the same value. RS has the share `dominance` of
+    the difference. RR loses the share `seed_penalty` of its seeds and pollen, and the share
+    `competition_penalty` of its competitive ability; RS pays `penalty_dominance` of both.
+    `selfing` is the share of seeds with one parent, and `mutation` the rate from S to R.
+    `immigration` seeds per m2 arrive each year, with the allele at `immigrant_frequency`.
+    The other parameters, and the controls, are those of `SeedbankBiomass`. A control at a life
+    stage kills all genotypes alike.
+
+    A start is `{"seeds": 1000, "allele_frequency": 1e-4}`, which is the default and is put in
+    Hardy-Weinberg proportions, or seeds by genotype. A plain number is susceptible seeds alone.
+
+    The output `allele_frequency` is that of R in the seed bank, and `resistant_share` is the
+    share of seeds that are RR, plus `dominance` times the share that are RS. Both are 0 in an
+    empty field.
+
+    Growth at low density depends on the mix of genotypes, which selection changes. The growth
+    rate is therefore that of the faster of two pure lines, SS and RR. A line counts only if its
+    allele is in the default start (see `starting_at`) or arises by mutation.
+    """
+
+    abundance_name = "seed bank"
+    unit = "seeds per m²"
+    ranges = FrozenMap(
+        dict(SeedbankBiomass.ranges)
+        | dict.fromkeys(("resistant_survival", "dominance", "selfing", "mutation"), SHARE)
+        | dict.fromkeys(("seed_penalty", "competition_penalty", "penalty_dominance"), SHARE)
+        | {"immigration": NON_NEGATIVE, "immigrant_frequency": SHARE}
+    )
+    _plant_density = "plants"
+    _low_density_note = (
+        "Growth is that of the faster pure line, SS or RR, among the alleles that are present. "
+        "Where RS is fitter than both, a mixed population grows faster."
+    )
+    _outputs = FrozenMap(
+        {
+            "allele_frequency": ("(RR + RS / 2) / bank", ""),
+            "resistant_share": ("(RR + dominance * RS) / bank", ""),
+            "seedlings": ("emergence * (1 - kill_seedbank) * (SS + RS + RR)", "seedlings per m²"),
+            "plants": (
+                "e * (survival * SS + s_RS * RS + resistant_survival * RR)",
+                "plants per m²",
+            ),
+            "biomass": ("C * size", "g per m²"),
+            "new_seeds": ("F * W", "seeds per m²"),
+        }
+    )
+
+    def __init__(
+        self,
+        *,
+        mortality: Any,
+        emergence: Any,
+        survival: Any,
+        resistant_survival: Any,
+        dominance: Any,
+        b0: Any,
+        b_w: Any,
+        b_c: Any,
+        crop_density: Any,
+        effort: Any,
+        seed_weight: Any,
+        seed_survival: Any,
+        seed_penalty: Any = 0,
+        competition_penalty: Any = 0,
+        penalty_dominance: Any = 0.5,
+        selfing: Any = 0,
+        mutation: Any = 0,
+        immigration: Any = None,
+        immigrant_frequency: Any = None,
+    ) -> None:
+        given = {name: value for name, value in locals().items() if name in self.ranges}
+        if immigration is None:
+            if immigrant_frequency is not None:
+                raise InputError("immigrant_frequency needs immigration, the seeds that arrive.")
+            del given["immigration"], given["immigrant_frequency"]
+        elif immigrant_frequency is None:
+            given["immigrant_frequency"] = 0
+        super().__init__({name: given[name] for name in self.ranges if name in given})
+        arriving = " + immigration * {}" * (immigration is not None)
+        self._equations = Equations(
+            states=_GENOTYPES,
+            parameters=tuple(self.parameters),
+            definitions=tuple(_DEFINITIONS.items()),
+            results=tuple(
+                (
+                    g,
+                    f"carried * {g} + seed_survival * F * (selfing * selfed_{g} + (1 - selfing) * "
+                    f"{_CROSSED[g]}){arriving.format(_IMMIGRANTS[g])}",
+                )
+                for g in _GENOTYPES
+            ),
+            stages=("seedbank", "early", "established", "late", "fecundity"),
+        )
+        uncrowded = tuple((_DEFINITIONS | {"C": "0"}).items())
+        self._lines = dataclasses.replace(
+            self._equations, definitions=uncrowded, results=_PURE_LINES
+        )
+
+    def initial_state(self, start: Any = None) -> Array:
+        """A state from `seeds` and `allele_frequency`, or from the seeds of each genotype."""
+        start = _START if start is None else start
+        if not isinstance(start, Mapping) or (start and set(start) <= set(_GENOTYPES)):
+            return super().initial_state(start)
+        for name in start:
+            if name in _GENOTYPES and set(start) & set(_START):
+                raise InputError("start takes seeds and allele_frequency, or genotypes: not both.")
+            if name not in (*_START, *_GENOTYPES):
+                raise unknown("name", name, (*_START, *_GENOTYPES), "in start")
+        given = {**_START, **start}
+        seeds = NON_NEGATIVE.accept("seeds", " in start", given["seeds"], [])
+        p = SHARE.accept("allele_frequency", " in start", given["allele_frequency"], [])
+        return seeds * np.array([(1 - p) ** 2, 2 * p * (1 - p), p**2])
+
+    def unit_of(self, output: str) -> str:
+        return self.unit if output in _GENOTYPES else super().unit_of(output)
+
+    def violations(self, params: Params) -> Iterable[tuple[Array, str]]:
+        return seedbank_violations(params)
+
+    def low_density_step(self, state: Array, params: Params) -> Array:
+        if np.any(params.get("immigration", 0)):
+            raise UndefinedError(
+                "There is no growth rate at low density, because with immigration an empty field "
+                'does not stay empty. Use long_run, or of="long_run".'
+            )
+        return self._present(params) * as_state(self._lines(state, params), state)
+
+    def low_density_gradient(
+        self, state: Array, params: Params, weights: Array
+    ) -> dict[str, Array]:
+        return self._lines.vjp(state, params, self._present(params) * weights)[1]
+
+    def _present(self, params: Params) -> Array:
+        """For each genotype and run, whether it counts as a pure line."""
+        ss, rs, rr = self._first_state(None) > 0
+        mutates = any(m.any() for (name, _), m in self._table.means.items() if name == "mutation")
+        resistant = (params["mutation"] > 0) | bool(rs or rr or mutates)
+        return np.array(np.broadcast_arrays(ss or rs or not rr, False, resistant))
