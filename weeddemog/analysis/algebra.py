@@ -1,0 +1,256 @@
+"""Solving f(x) = x in symbols, within a limit of time.
+
+Most population models yield to three moves: split a product into its factors, undo the operations
+around an unknown that stands once, and apply the quadratic formula. Sympy's own solver comes last,
+since it may never return.
+"""
+
+from __future__ import annotations
+
+import contextlib
+import ctypes
+import sys
+import threading
+import time
+import traceback
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import Any
+
+import sympy
+
+Solution = dict[sympy.Expr, sympy.Expr]
+"""The value of each unknown, and of any larger part that was found on the way to it."""
+
+
+class _OutOfTime(BaseException):
+    """No `except Exception` inside sympy can swallow this."""
+
+
+def within(seconds: float, work: Callable[[], object]) -> bool:
+    """Do `work`, but stop it once it has run for `seconds`. Returns whether it ended in time.
+
+    The work has a thread of its own, which is stopped by raising an exception in it. Unlike a
+    signal, that works from any thread and on Windows. Time spent waiting for a busy processor
+    does not count, up to four times as long, so the answer depends little on what else runs.
+    """
+    ended = threading.Event()
+
+    def run() -> None:
+        with contextlib.suppress(_OutOfTime):
+            with contextlib.suppress(Exception):  # sympy gives up in many ways
+                work()
+            ended.set()
+
+    worker = threading.Thread(target=run, daemon=True)
+    wall, processor = time.monotonic(), time.process_time()
+    worker.start()
+    try:
+        while worker.is_alive() and (waited := time.monotonic() - wall) < 4 * seconds:
+            if min(waited, time.process_time() - processor) > seconds:
+                break
+            worker.join(0.01)
+    finally:
+        _stop(worker)
+    return ended.is_set()
+
+
+def _stop(worker: threading.Thread) -> None:
+    """Interrupt a thread until it ends: only in sympy, and never while it holds an import lock."""
+    patience = time.monotonic() + 2
+    while worker.is_alive() and time.monotonic() < patience:
+        top = sys._current_frames().get(worker.ident or 0)
+        frames = traceback.walk_stack(top) if top else ()
+        packages = [str(frame.f_globals.get("__name__")).partition(".")[0] for frame, _ in frames]
+        if packages[:1] in (["sympy"], ["mpmath"]) and "importlib" not in packages:
+            ctypes.pythonapi.PyThreadState_SetAsyncExc(
+                ctypes.c_ulong(worker.ident or 0), ctypes.py_object(_OutOfTime)
+            )
+        worker.join(0.005)
+
+
+def exact(expression: sympy.Expr) -> sympy.Expr:
+    """With fractions for decimals, so that factors cancel. Powers keep their decimals."""
+    powers = {part.exp for part in expression.atoms(sympy.Pow)}
+    decimals = expression.atoms(sympy.Float) - powers
+    return expression.xreplace({n: sympy.Rational(f"{float(n):.15g}") for n in decimals})
+
+
+def solutions(zeros: Sequence[sympy.Expr], unknowns: Sequence[sympy.Symbol]) -> Iterator[Solution]:
+    """Isolated points at which all of `zeros` vanish. Some may be spurious, and some missed."""
+    zeros = [zero for zero in zeros if zero != 0]
+    if any(zero.has(sympy.nan, sympy.zoo) for zero in zeros):
+        return
+    if any(not zero.has(*unknowns) and sympy.cancel(zero) != 0 for zero in zeros):
+        return
+    zeros = sorted((zero for zero in zeros if zero.has(*unknowns)), key=sympy.count_ops)
+    if not unknowns:
+        yield {}
+    if not zeros:
+        return
+    plans = [(zero, _branches(zero, unknowns)) for zero in zeros]
+    chosen, branches = min(plans, key=lambda plan: sum(roots is None for _, roots in plan[1]))
+    for factor, roots in branches:
+        for root in _last_resort(factor, unknowns) if roots is None else roots:
+            rest = [zero.xreplace(root) for zero in zeros if zero is not chosen]
+            for more in solutions(rest, [x for x in unknowns if x not in root]):
+                yield {part.xreplace(more): v.xreplace(more) for part, v in root.items()} | more
+
+
+def slopes(
+    step: Sequence[sympy.Expr], states: Sequence[sympy.Symbol], at: Solution
+) -> sympy.Matrix:
+    """The Jacobian at an equilibrium. Where a step is x g(x) and x is not 0, g is 1 there."""
+    rows = []
+    for f, x in zip(step, states, strict=True):
+        factors = sympy.Mul.make_args(sympy.factor_terms(f)) if at[x] != 0 else ()
+        g = sympy.Mul(*(factor for factor in factors if factor != x)) if x in factors else None
+        rows.append([f.diff(y) if g is None else int(x == y) + x * g.diff(y) for y in states])
+    jacobian = sympy.Matrix(rows)
+    flat = dict.fromkeys(jacobian.atoms(sympy.Derivative, sympy.Subs), sympy.S.Zero)  # of sign()
+    return jacobian.xreplace(flat).xreplace(at)
+
+
+def tidy(expression: sympy.Expr, values: Mapping[sympy.Symbol, float]) -> sympy.Expr:
+    """The shortest of a few equal forms, with brackets that are positive at `values`."""
+    forms, size = [expression, sympy.factor_terms(expression)], sympy.count_ops(expression)
+    if size <= 40:
+        spread = sympy.expand(expression, power_base=False, power_exp=False, log=False)
+        forms += [spread, 1 - sympy.factor_terms(1 - spread), sympy.powsimp(expression)]
+    if size <= 150 and len(expression.free_symbols) <= 6 and expression.is_rational_function():
+        factored = sympy.factor(expression)
+        forms += [factored, 1 - sympy.factor(1 - factored)]
+    best = min(forms, key=sympy.count_ops)
+    turned = best.replace(lambda part: part.is_Mul, lambda part: _positive_brackets(part, values))
+    minus_gained = turned.is_Mul and turned.args[0].is_negative and not best.args[0].is_negative
+    return best if minus_gained else turned
+
+
+def _positive_brackets(product: sympy.Expr, values: Mapping[sympy.Symbol, float]) -> sympy.Expr:
+    """a / (1 - k) for -a / (k - 1)."""
+    factors = []
+    for factor in product.args:
+        base, power = factor.as_base_exp()
+        plain = all(part.exp.is_number for part in base.atoms(sympy.Pow, sympy.exp))
+        if base.is_Add and power.is_Integer and plain and base.xreplace(values).is_negative:
+            factors += [(-base) ** power, sympy.S.NegativeOne**power]
+        else:
+            factors.append(factor)
+    return sympy.Mul(*factors)
+
+
+def stability(jacobian: sympy.Matrix) -> sympy.Basic | None:
+    """When all roots lie inside the unit circle, by Jury's conditions. None above three states."""
+    size = jacobian.rows
+    if size > 3:
+        return None
+    if size == 1:
+        return _all_below([(-1, jacobian[0]), (jacobian[0], 1)])
+    trace, determinant = jacobian.trace(), _determinant(jacobian)
+    if size == 2:
+        return _all_below([(_size(trace), 1 + determinant), (determinant, 1)])
+    minors = sum(_determinant(jacobian.minor_submatrix(i, i)) for i in range(3))
+    return _all_below(
+        [
+            (_size(trace + determinant), 1 + minors),
+            (_size(minors - trace * determinant), 1 - determinant**2),
+        ]
+    )
+
+
+def _determinant(matrix: sympy.Matrix) -> sympy.Expr:
+    """By cofactors, since sympy's own spends seconds on simplifying."""
+    if matrix.rows == 1:
+        return matrix[0]
+    minors = (_determinant(matrix.minor_submatrix(0, j)) for j in range(matrix.rows))
+    return sum((-1) ** j * matrix[0, j] * minor for j, minor in enumerate(minors))
+
+
+def _size(expression: sympy.Expr) -> sympy.Expr:
+    return sympy.Abs(expression, evaluate=expression.is_number)
+
+
+def _all_below(pairs: Sequence[tuple[Any, Any]]) -> sympy.Basic:
+    return sympy.And(*(sympy.Lt(low, high) for low, high in pairs))
+
+
+def _branches(
+    zero: sympy.Expr, unknowns: Sequence[sympy.Symbol]
+) -> list[tuple[sympy.Expr, list[Solution] | None]]:
+    """Each factor that can vanish, with its roots if they are easy."""
+    found = []
+    for factor in sympy.Mul.make_args(sympy.factor_terms(zero)):
+        base, power = factor.as_base_exp()
+        if base.has(*unknowns) and not power.could_extract_minus_sign():
+            found.append((base, _roots(base, [x for x in unknowns if base.has(x)])))
+    return sorted(found, key=lambda branch: branch[1] is None)
+
+
+def _roots(zero: sympy.Expr, unknowns: Sequence[sympy.Symbol]) -> list[Solution] | None:
+    # Dividing by a coefficient that holds another unknown could lose roots, so those come later.
+    for x in sorted(unknowns, key=lambda x: zero.diff(x).has(*unknowns)):
+        if zero.count(x) == 1 and (found := _undo(zero, sympy.S.Zero, x)) is not None:
+            return found
+    numerator = sympy.together(zero).as_numer_denom()[0]
+    polynomials = [sympy.Poly(numerator, x) for x in unknowns if numerator.is_polynomial(x)]
+    for polynomial in sorted(polynomials, key=sympy.Poly.degree):
+        x, terms = polynomial.gen, polynomial.all_coeffs()
+        roots = [sympy.S.Zero] * (terms[-1] == 0)
+        while terms and terms[-1] == 0:
+            terms.pop()
+        if len(terms) == 2:
+            roots.append(sympy.factor_terms(-terms[1] / terms[0]))
+        elif len(terms) == 3:
+            a, b, c = map(sympy.factor_terms, terms)
+            spread = sympy.sqrt(b**2 - 4 * a * c)
+            roots += [(-b + spread) / (2 * a), (-b - spread) / (2 * a)]
+        if 0 < len(terms) <= 3:
+            return [{x: root} for root in roots]
+    return None
+
+
+def _undo(part: sympy.Expr, value: sympy.Expr, x: sympy.Symbol) -> list[Solution] | None:
+    """The solutions of part = value, where x stands once in `part`."""
+    if part == x:
+        return [{x: value}]
+    inner = next(argument for argument in part.args if argument.has(x))
+    others = [argument for argument in part.args if argument is not inner]
+    if part.is_Add or part.is_Mul:
+        rest = part.func(*others)
+        values = [value - rest if part.is_Add else sympy.signsimp(value / rest)]
+    elif isinstance(part, sympy.log):
+        values = [sympy.exp(value)]
+    elif isinstance(part, sympy.exp):
+        values = [_log(value)]
+    elif part.is_Pow and inner is part.exp:
+        values = [_log(value) / sympy.log(part.base)]
+    elif part.is_Pow:
+        turned = part.exp.could_extract_minus_sign()
+        root = (1 / value) ** (-1 / part.exp) if turned else value ** (1 / part.exp)
+        values = [root, -root] if part.exp.is_even else [root]
+    else:
+        return None
+    found = [_undo(inner, item, x) for item in values]
+    if None in found:
+        return None
+    return [{part: value, **root} for roots in found for root in roots or ()]
+
+
+def _log(value: sympy.Expr) -> sympy.Expr:
+    """ln(r), where -ln(1 / r) would do."""
+    above, below = value.as_numer_denom()
+    return -sympy.log(below / above) if below.free_symbols else sympy.log(value)
+
+
+def _last_resort(zero: sympy.Expr, unknowns: Sequence[sympy.Symbol]) -> list[Solution]:
+    if zero.is_rational_function(*unknowns):
+        factored = sympy.factor(sympy.together(zero).as_numer_denom()[0])
+        easy = [root for _, roots in _branches(factored, unknowns) for root in roots or ()]
+        if any(value != 0 for root in easy for value in root.values()):
+            return easy
+    x, *others = (x for x in unknowns if zero.has(x))
+    if others:
+        return []
+    try:
+        return [{x: root} for root in sympy.solve(zero, x, simplify=False, check=False)]
+    except Exception:  # sympy gives up in many ways
+        return []
