@@ -25,7 +25,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _REACH = 1e6
-"""How many times its present size an unbounded parameter is followed to."""
+"""How many times its present size, or 1 if that is more, an unbounded parameter is followed to."""
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -173,7 +173,7 @@ def threshold(
 
 def _widest(item: Lever) -> tuple[float, float]:
     low, high = item.limits()
-    reach = _REACH * (abs(item.typical) or 1)
+    reach = _REACH * max(abs(item.typical), 1)
     if item.domain.open_below and low == item.domain.lower:
         low += max(abs(low), abs(item.typical) or 1) * 1e-12
     low = low if math.isfinite(low) else min(high, 0) - reach

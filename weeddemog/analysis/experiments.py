@@ -229,9 +229,11 @@ def backfire(
         return None
     first, last, worst = values[worse].min(), values[worse].max(), rows[0][worse].max()
     first = max(values[values < first], default=first) if item.no_effect is not None else first
-    span = f"of {figures(first)}" if first == last else f"from {first:.3g} to {last:.3g}"
+    span = (
+        f"the strength {first:g}" if first == last else f"strengths from {first:.3g} to {last:.3g}"
+    )
     return (
-        f"This control makes the infestation worse at strengths {span}: the {weed.label} "
+        f"This control makes the infestation worse at {span}: the {weed.label} "
         f"reaches {figures(worst)}, against {figures(without)} without it."
     )
 

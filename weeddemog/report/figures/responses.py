@@ -120,6 +120,8 @@ def threshold(result: Threshold, ax: Axes | None) -> Axes:
         keep = x >= places.min() / 10
         x, y = x[keep], y[keep]
         ax.set_xscale("log")
+    elif result.target > 0:  # a pole at the edge would flatten the rest
+        y = np.where((np.abs(x) < np.ptp(x) / 200) & (y > 1000 * result.target), np.nan, y)
     ax.plot(x, y, color=style.BLUE)
     ax.axhline(result.target, color=style.GREY, linestyle="--", label="target")
     for place, meeting in enumerate(result._meetings):
