@@ -7,6 +7,7 @@ gradient by all parameters costs a few evaluations, and programs can be differen
 
 from __future__ import annotations
 
+import itertools
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any
@@ -19,6 +20,12 @@ Steps = Iterable[tuple[sympy.Symbol, sympy.Expr]]
 
 _FLOOR = sympy.Float(1e-300)
 """Added to the base of a power in derivatives, so that x * x^d has slope 0, not NaN, at 0."""
+_serial = itertools.count()
+
+
+def _fresh() -> sympy.Symbol:
+    """A new symbol. Sympy orders terms by name, and padded names sort alike in every process."""
+    return sympy.Dummy(f"d{next(_serial):012}")
 
 
 class Program:
@@ -44,7 +51,7 @@ class Program:
         if expression in self._known or not expression.args:
             return self._known.get(expression, expression)
         step = expression.func(*map(self._atom, expression.args))
-        symbol = sympy.Dummy() if step.free_symbols and step.args else step
+        symbol = _fresh() if step.free_symbols and step.args else step
         if symbol is not step:
             self.steps[symbol] = step
         self._known[expression] = symbol
@@ -52,25 +59,25 @@ class Program:
 
     def tangent(self, by: Sequence[sympy.Symbol]) -> Program:
         """The Jacobian by the inputs `by`, times a direction, which is appended to the inputs."""
-        change: dict[sympy.Expr, sympy.Expr] = {symbol: sympy.Dummy() for symbol in by}
+        change: dict[sympy.Expr, sympy.Expr] = {symbol: _fresh() for symbol in by}
         inputs = (*self.inputs, *change.values())
         steps = list(self.steps.items())
         for symbol, step in self.steps.items():
             terms = [_partial(step, a) * change[a] for a in _arguments(step) if a in change]
             if terms:
-                change[symbol] = sympy.Dummy()
+                change[symbol] = _fresh()
                 steps.append((change[symbol], sympy.Add(*terms)))
         return Program(inputs, steps, [change.get(result, 0) for result in self.results])
 
     def adjoint(self, by: Sequence[sympy.Symbol]) -> Program:
         """The gradient by `by` of a weighted sum of the results. Weights follow the inputs."""
-        weights = [sympy.Dummy() for _ in self.results]
+        weights = [_fresh() for _ in self.results]
         terms: defaultdict[sympy.Expr, list[sympy.Expr]] = defaultdict(list)
         for result, weight in zip(self.results, weights, strict=True):
             terms[result].append(weight)
         steps = list(self.steps.items())
         for symbol, step in reversed(self.steps.items()):
-            total = sympy.Dummy()
+            total = _fresh()
             steps.append((total, sympy.Add(*terms[symbol])))
             for argument in _arguments(step):
                 terms[argument].append(_partial(step, argument) * total)
