@@ -137,6 +137,8 @@ class Names:
             return self.side(given)
         if key == "by" and isinstance(given, str) and given in self.controls:
             return self.control(given)
+        if key == "of" and isinstance(given, Mapping) and given and set(given) <= set(self.models):
+            return {name: self.outcome(of) for name, of in given.items()}  # as `compare` takes it
         return self.outcome(given) if key == "of" else given
 
 
