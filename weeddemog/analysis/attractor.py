@@ -172,6 +172,10 @@ def _notes(cycle: Cycle, orbits: Orbits, start: Array) -> list[str]:
     if kind == "extinct" and abs(multiplier) > 1 + 1e-10:
         if not start.any():
             return ["The start is empty. Any weed that arrived would increase."]
+        matrix, log_scale = cycle_matrix(cycle)
+        reached = spectrum.roots(spectrum.reachable_part(matrix, start))[0, 0]
+        if abs(reached) * np.exp(log_scale[0]) <= 1:
+            return ["The states that are 0 at the start would increase, if any arrived."]
         return [
             warn(
                 "The weed increases when rare, but from this start it fell to exactly 0, or below "

@@ -2,7 +2,7 @@
 
 Each period's matrix is split into survival and fecundity, B = U + F. With the periods as the
 blocks of one cyclic matrix, R0 is the leading root of F (I - U)^-1. It is the number by which all
-fecundities must be divided for the population to hold steady (Bacaër 2009), and it counts every
+fecundities must be divided for the population to hold steady, and it counts every
 generation, however many fall within a rotation.
 """
 

@@ -64,7 +64,7 @@ def growth_rate(model: PeriodicModel, rotation: RotationLike = None) -> GrowthRa
         per_cycle = float(np.abs(roots[0, 0]) * np.exp(log_scale[0]))
     if np.isnan(log_growth):
         raise UndefinedError("The growth rate is undefined: one year's step has no finite value.")
-    notes = structure_notes(roots)
+    notes = [*structure_notes(roots), *filter(None, [getattr(model, "_low_density_note", "")])]
     if np.isfinite(log_growth) and not 0 < per_cycle < np.inf:
         notes.append(
             warn(

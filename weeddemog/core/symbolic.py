@@ -31,7 +31,7 @@ class SymbolicModel(CropLossModel):
     """The output that counts the plants competing with the crop, if there is one."""
 
     def with_yield_loss(self, *, i: Any, a: Any, density: str | None = None) -> Self:
-        """A copy with the output `yield_loss`, in percent: i D / (1 + i D / a) (Cousens 1985).
+        """A copy with the output `yield_loss`, in percent: i D / (1 + i D / a).
 
         `i` is the percentage lost to each weed at low density, and `a` the most that can be lost.
         They become the parameters `loss_i` and `loss_a`, and may differ by crop. `density` is D:

@@ -83,7 +83,7 @@ class LayeredSeedbank(CropLossModel):
         self.linear = crowding is None
 
     def with_yield_loss(self, *, i: Any, a: Any) -> Self:
-        """A copy with the output `yield_loss`, in percent: i D / (1 + i D / a) (Cousens 1985).
+        """A copy with the output `yield_loss`, in percent: i D / (1 + i D / a).
 
         D is the output `plants`. `i` is the percentage lost to each at low density, and `a` the
         most that can be lost. They become the parameters `loss_i` and `loss_a`.

@@ -134,7 +134,7 @@ class StageModel(CropLossModel):
     def with_yield_loss(
         self, *, i: Any, a: Any, density: str | None = None, after: str | None = None
     ) -> Self:
-        """A copy with the output `yield_loss`, in percent: i D / (1 + i D / a) (Cousens 1985).
+        """A copy with the output `yield_loss`, in percent: i D / (1 + i D / a).
 
         `i` is the percentage lost to each weed at low density, and `a` the most that can be lost.
         They become the parameters `loss_i` and `loss_a`, and may differ by crop. `density` is D:
