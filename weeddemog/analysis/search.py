@@ -17,6 +17,7 @@ from weeddemog.analysis.sequences import ADVICE, Rules, by_crop
 from weeddemog.analysis.settling import settle
 from weeddemog.core import limits
 from weeddemog.core.arguments import Array, brief, number, whole_number
+from weeddemog.core.crop_loss import YIELD_LOSS
 from weeddemog.core.cycle import Cycle, Year, mix
 from weeddemog.core.errors import InputError
 from weeddemog.core.model import PeriodicModel
@@ -29,9 +30,6 @@ from weeddemog.core.schedule import Slot, YearMaker, as_changes
 
 if TYPE_CHECKING:
     import pandas as pd
-
-YIELD_LOSS = "yield_loss"
-"""The output, in percent, that lowers a crop's margin."""
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)

@@ -80,7 +80,8 @@ def verdict(ranking: Ranking) -> str:
         return f"All {len(rows)} do equally well: {level}.{_trend(ranking, best['value'])}"
     subject = " and ".join(f"“{name}”" for name in tied[:3]) + " and others" * (len(tied) > 3)
     rival = rows.iloc[len(tied)] if ranking.baseline in tied else base
-    words = f"{subject} hold{'s' * (len(tied) == 1)} the weed down best: {level}"
+    what = "the weed" if ranking.output in (None, "abundance") else ranking.output.replace("_", " ")
+    words = f"{subject} hold{'s' * (len(tied) == 1)} {what} down best: {level}"
     if math.isfinite(rival["value"]):
         fall = (
             f"{percent(1 - best['value'] / rival['value'])} less than"
@@ -101,7 +102,7 @@ def verdict(ranking: Ranking) -> str:
         if _adds_control(ranking, name)
     ]
     if worse:
-        words += f" “{worse[-1]}” makes the infestation worse than no control does."
+        words += f" “{worse[-1]}” makes things worse than no control does."
     return words
 
 
