@@ -1,12 +1,12 @@
 // Model IV with a row for each cell of counts.
 data {
-  int<lower=1> rows;
+  int<lower=1> records;
   int<lower=1> fields;
   int<lower=3> states;
-  int field[rows];
-  int state[rows];
-  int next_state[rows];
-  vector[rows] quadrats;
+  int field[records];
+  int state[records];
+  int next_state[records];
+  vector[records] quadrats;
 }
 parameters {
   vector[states - 1] beta;
@@ -23,6 +23,6 @@ model {
     cutpoint[f, 1] ~ normal(0, 1);
     target += normal_lpdf(tail(cutpoint[f], states - 2) - head(cutpoint[f], states - 2) | mu, sigma);
   }
-  for (i in 1:rows)
+  for (i in 1:records)
     target += quadrats[i] * ordered_logistic_lpmf(next_state[i] | eta[state[i]], cutpoint[field[i]]);
 }

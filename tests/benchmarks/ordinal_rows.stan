@@ -1,11 +1,11 @@
 // Model IV with a row for each quadrat, as Goodsell et al. (2021) fit it.
 data {
-  int<lower=1> rows;
+  int<lower=1> records;
   int<lower=1> fields;
   int<lower=3> states;
-  int field[rows];
-  int state[rows];
-  int next_state[rows];
+  int field[records];
+  int state[records];
+  int next_state[records];
 }
 parameters {
   vector[states - 1] beta;
@@ -22,6 +22,6 @@ model {
     cutpoint[f, 1] ~ normal(0, 1);
     target += normal_lpdf(tail(cutpoint[f], states - 2) - head(cutpoint[f], states - 2) | mu, sigma);
   }
-  for (i in 1:rows)
+  for (i in 1:records)
     next_state[i] ~ ordered_logistic(eta[state[i]], cutpoint[field[i]]);
 }

@@ -8,7 +8,7 @@ sizes <- as.integer(arguments[4:6])
 # Debian keeps Boost's headers outside R's BH package.
 boost <- if (dir.exists("/usr/include/boost")) "/usr/include" else NULL
 model <- stan_model(arguments[1], boost_lib = boost)
-data <- c(as.list(table), rows = nrow(table), fields = max(table$field), states = max(table$next_state))
+data <- c(as.list(table), records = nrow(table), fields = max(table$field), states = max(table$next_state))
 fit <- suppressWarnings(sampling(
   model, data = data, chains = sizes[1], warmup = sizes[2], iter = sizes[2] + sizes[3],
   cores = 1, seed = 1, refresh = 0

@@ -7,7 +7,7 @@ import math
 import threading
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -34,8 +34,6 @@ MODELS: dict[str, type[Hierarchy]] = {
 DRAWS = 1000
 MOST_R_HAT = 1.01
 LEAST_ESS = 400
-MANY_PARAMETERS = 2000
-"""Among more than this, a short run would leave some R-hat too high by chance alone."""
 
 
 @dataclass(frozen=True)
@@ -67,9 +65,8 @@ def sample(
     label = (pairs[0].name if len(pairs) == 1 else "All crop pairs") if show else ""
     random = hierarchy.graph.random_nodes()
     nodes = np.unique(np.concatenate([random, *map(np.ravel, hierarchy.kept.values())]))
-    efforts = EFFORTS[:1] if draws else EFFORTS
-    if not draws and hierarchy.graph.dimensions > MANY_PARAMETERS:
-        efforts = (replace(EFFORTS[0], thin=2), *EFFORTS[1:])
+    # The short run is seldom enough for thin pairs and full ones together.
+    efforts = EFFORTS[:1] if draws else EFFORTS[1:] if len(pairs) > 20 else EFFORTS
     for effort in efforts:
         values, diverging = _run(density, mode, nodes, effort, draws or DRAWS, chains, rng, label)
         sampled = values[:, np.searchsorted(nodes, random)]
