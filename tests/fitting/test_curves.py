@@ -249,7 +249,7 @@ def test_results_and_their_figures(density):
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    ("method", "experiments"), [("profile", 300), ("wald", 300), ("draws", 300), ("bootstrap", 100)]
+    ("method", "experiments"), [("profile", 300), ("wald", 300), ("draws", 300), ("bootstrap", 300)]
 )
 def test_intervals_cover_in_simulated_chamomile_experiments(method, experiments):
     truth, estimates, covered = np.array(list(CHAMOMILE.values())), [], []

@@ -60,6 +60,8 @@ def test_f_max_is_the_largest_seen_unless_told():
     assert fit.params["f_max"] == 275_000 / 6
     agrees(fit, i=(0.031910867, 0.0041150858), j=(1.418743557, 0.0647797246))
     assert wd.fit_partitioned(INVENTED, f_max=62_000).params["f_max"] == 62_000
+    with pytest.warns(wd.WeeddemogWarning, match="intervals of i and j are too narrow"):
+        wd.fit_partitioned(simulated(0))
 
 
 @pytest.mark.filterwarnings("error")

@@ -185,6 +185,13 @@ def _fecundity(free: Problem, rows: Array, f_max: float | str) -> CurveEstimate:
             f"f_max is fixed at {figures(value)}{source}. The errors of i and j take it as exact."
         ]
         doubts = _rejected(found, free)
+        reached = found.problem.mean(found.point).max() / (value or math.inf)
+        if f_max == "largest" and not doubts and 0 < reached < 0.9:
+            doubts.append(
+                f"The curve reaches only {reached:.0%} of f_max in the thinnest plots, so the "
+                "largest value seen is a poor guide to it, and the intervals of i and j are too "
+                "narrow. Try f_max='fit'."
+            )
     doubts += [f"Fecundity: {text}" for text in (*found.doubts, found.unequal_scatter) if text]
     return dataclasses.replace(found, doubts=tuple(doubts), notes=tuple(notes))
 
