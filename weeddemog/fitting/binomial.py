@@ -17,7 +17,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy import optimize, special, stats
+import scipy
 
 from weeddemog.core.arguments import Array
 from weeddemog.core.result import figures
@@ -45,7 +45,7 @@ class Counts:
 
     def chance(self, point: Array, density: Array) -> Array:
         """The share expected at each density, for one point or for a row each."""
-        return special.expit(point @ self.design(density).T)
+        return scipy.special.expit(point @ self.design(density).T)
 
     def pearson(self, point: Array) -> Array:
         """Each plot's residual, in binomial standard deviations."""
@@ -57,7 +57,9 @@ class Counts:
     def deviance(self, point: Array, weights: Array) -> float:
         """Minus twice the log-likelihood, but for a constant."""
         logit, failures = self.design(self.trials) @ point, self.trials - self.successes
-        each = self.successes * special.log_expit(logit) + failures * special.log_expit(-logit)
+        each = self.successes * scipy.special.log_expit(logit) + failures * scipy.special.log_expit(
+            -logit
+        )
         return float(-2 * weights @ each)
 
     def glm(self, weights: Array) -> Any:
@@ -93,7 +95,7 @@ class BinomialEstimate(Estimate):
             return self.counts.deviance(point, self.weights)
 
         first = (near or self.values)[self.free[other]]
-        best = optimize.minimize_scalar(deviance, bracket=(first, first + 0.1))
+        best = scipy.optimize.minimize_scalar(deviance, bracket=(first, first + 0.1))
         excess = best.fun - self.counts.deviance(self.point, self.weights)
         return excess, {name: value, self.free[other]: best.x}
 
@@ -104,7 +106,7 @@ def estimate(counts: Counts, remedy: str) -> BinomialEstimate:
     shared: dict[str, Any] = {"free": counts.names, "keeps_sign": np.zeros(2, bool)}
     if cause := _degenerate(counts):
         share = counts.successes.sum() / counts.trials.sum()
-        logit = float(np.clip(special.logit(share), -_CERTAIN, _CERTAIN))
+        logit = float(np.clip(scipy.special.logit(share), -_CERTAIN, _CERTAIN))
         doubt = (
             f"The parameters {' and '.join(counts.names)} of {counts.process} cannot be told "
             f"apart: {cause}. It is taken as {figures(share)} at every density, without standard "
@@ -121,7 +123,9 @@ def estimate(counts: Counts, remedy: str) -> BinomialEstimate:
         )
     found = counts.glm(weights)
     squares = float((counts.pearson(found.params) ** 2).sum())
-    dispersion, p_value = (squares / df, stats.chi2.sf(squares, df)) if df else (math.nan,) * 2
+    dispersion, p_value = (
+        (squares / df, scipy.stats.chi2.sf(squares, df)) if df else (math.nan,) * 2
+    )
     doubts, notes = [], []
     if p_value < 0.05:
         weights = weights / dispersion if remedy == "scale" else _williams(counts, df)
@@ -172,14 +176,14 @@ def _williams(counts: Counts, df: int) -> Array:
     def excess(log_rho: float) -> float:
         return weights(log_rho) @ counts.pearson(counts.glm(weights(log_rho)).params) ** 2 / df - 1
 
-    return weights(20 if excess(20) > 0 else optimize.brentq(excess, -150, 20, xtol=1e-8))
+    return weights(20 if excess(20) > 0 else scipy.optimize.brentq(excess, -150, 20, xtol=1e-8))
 
 
 def _grows_with_size(counts: Counts, point: Array) -> bool:
     if counts.trials.max() < _UNEVEN * counts.trials.min():
         return False
     sizes = np.abs(counts.pearson(point))
-    return stats.spearmanr(counts.trials, sizes, alternative="greater").pvalue < 0.05
+    return scipy.stats.spearmanr(counts.trials, sizes, alternative="greater").pvalue < 0.05
 
 
 def _overdispersed(counts: Counts, remedy: str, dispersion: float) -> str:

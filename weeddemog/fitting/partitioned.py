@@ -19,7 +19,7 @@ from dataclasses import dataclass
 from typing import Any, NoReturn, cast
 
 import pandas as pd
-from scipy import stats
+import scipy
 
 from weeddemog.core.arguments import Array, number
 from weeddemog.core.errors import InputError, UndefinedError
@@ -202,7 +202,7 @@ def _rejected(held: CurveEstimate, free: Problem) -> list[str]:
         return []
     point = best_point(free)
     squares = max(float(free.squares(point)), 1e-30 * held.squares)
-    if stats.f.sf((held.squares / squares - 1) * (held.df - 1), 1, held.df - 1) >= 0.05:
+    if scipy.stats.f.sf((held.squares / squares - 1) * (held.df - 1), 1, held.df - 1) >= 0.05:
         return []
     way = "higher" if free.values(point)["f_max"] > held.values["f_max"] else "lower"
     return [

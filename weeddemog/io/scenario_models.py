@@ -17,6 +17,7 @@ from weeddemog.models.hassell import Hassell
 from weeddemog.models.layered import LayeredSeedbank
 from weeddemog.models.partitioned import Partitioned
 from weeddemog.models.resistance import Resistance
+from weeddemog.models.ricker import Ricker
 from weeddemog.models.seedbank import SeedbankBiomass
 from weeddemog.models.stage import StageModel
 
@@ -117,6 +118,7 @@ class ChangedFit:
 
 _FAMILIES: dict[str, Callable[..., Any]] = {
     "hassell": _classical(Hassell),
+    "ricker": _classical(Ricker),
     "partitioned": _partitioned,
     "seedbank_biomass": _classical(SeedbankBiomass),
     "resistance": _classical(Resistance),

@@ -16,7 +16,7 @@ _NEW_SEEDS = "lam * competing * exp(-a * competing) * (1 - kill_late) * (1 - kil
 
 
 class Ricker(SymbolicModel):
-    """What a fit of Ricker's curve gives. `k`, `unit` and the controls are as in `Hassell`."""
+    """Seeds from year to year, by Ricker's curve. The arguments and controls are `Hassell`'s."""
 
     abundance_name = "seeds"
     ranges = FrozenMap({name: Hassell.ranges[name] for name in ("lam", "a", "k")})
