@@ -11,7 +11,9 @@ from weeddemog.core.alternatives import OneOf
 from weeddemog.core.arguments import Array, FrozenMap, read_only
 from weeddemog.fitting.ordinal.covariates import Covariate, column_names
 from weeddemog.fitting.ordinal.estimates import Estimates, matrices
+from weeddemog.fitting.ordinal.neighbours import Neighbourhood
 from weeddemog.models.density import DensityStructured
+from weeddemog.models.spatial import SpatialDensity
 
 
 def density_model(
@@ -19,6 +21,7 @@ def density_model(
     alternatives: Sequence[OneOf],
     states: Sequence[str],
     covariates: Sequence[Covariate],
+    spatial: Neighbourhood | None,
 ) -> DensityStructured:
     """The model with these matrices for each crop pair, and the mean effects of covariates."""
     effects, centres = {}, {}
@@ -29,12 +32,19 @@ def density_model(
         }
         centres[name] = {p.cells.pair: float(p.cells.centre[i]) for p in estimates.pairs}
     by_pair = {p.cells.pair: one for p, one in zip(estimates.pairs, alternatives, strict=True)}
-    model = DensityStructured(by_pair, states=states, effects=effects, covariates=centres)
+    common: dict[str, Any] = {"states": states, "effects": effects, "covariates": centres}
+    model: DensityStructured
+    if spatial and spatial.kernel.weights:
+        common |= spatial.options
+        spacing = common.pop("spacing")
+        model = SpatialDensity(by_pair, **common)._copy(_spacing=spacing)
+    else:
+        model = DensityStructured(by_pair, **common)
     return model._with_levels({c.name: c.levels for c in covariates if c.levels})
 
 
 def drawn_models(
-    estimates: Estimates, model: DensityStructured, which: Array
+    estimates: Estimates, model: DensityStructured, columns: Sequence[str], which: Array
 ) -> list[DensityStructured]:
     """`model` with the matrices and effects of each chosen draw."""
     keys = list(model.parameters["T"])
@@ -52,7 +62,7 @@ def drawn_models(
             ],
             **{
                 f"effect({name})": [float(values["effect"][s, i]) for values in draws]
-                for i, name in enumerate(model.covariates)
+                for i, name in enumerate(columns)
             },
         }
         by_pair = {name: FrozenMap(zip(keys, v, strict=True)) for name, v in changes.items()}

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 import hashlib
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -13,6 +14,7 @@ import numpy as np
 from weeddemog.core.arguments import Array
 from weeddemog.core.survey import FIELD_YEAR, PAIR
 from weeddemog.fitting.ordinal.covariates import Covariate, design
+from weeddemog.fitting.ordinal.neighbours import PLACE
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -38,6 +40,8 @@ class Cells:
     quadrat_cell: Array
     """For each quadrat, its place among `np.nonzero(counts)`, in an order that is the same
     whatever the covariates, so that two fits can be compared quadrat by quadrat."""
+    places: Array = dataclasses.field(default_factory=lambda: np.zeros((0, 2), dtype=np.int32))
+    """In that order, the row and column of each on its field's grid. Empty unless spatial."""
 
     @property
     def name(self) -> str:
@@ -86,6 +90,7 @@ class Cells:
             covariates=self.covariates[rows],
             counts=self.counts[rows],
             quadrat_cell=(np.cumsum(cells) - 1)[self.quadrat_cell[cells[self.quadrat_cell]]],
+            places=self.places[cells[self.quadrat_cell][: len(self.places)]],
         )
 
     def uninformed(self) -> Array:
@@ -145,9 +150,12 @@ def _cells(
     place = row * states + following
     counts = np.bincount(place, minlength=len(example) * states)
     cell = (np.cumsum(counts > 0) - 1)[place]
-    if covariates:
+    mapped, places = PLACE[0] in rows, np.zeros((0, 2))
+    if covariates or mapped:
         identity = pd.util.hash_pandas_object(rows["quadrat"], index=False).to_numpy()
-        cell = cell[np.lexsort((identity, following, start))]
+        shared_order = np.lexsort((identity, following, start))
+        cell = cell[shared_order]
+        places = rows[list(PLACE)].to_numpy()[shared_order] if mapped else places
     else:
         cell = np.sort(cell)
     return Cells(
@@ -158,6 +166,7 @@ def _cells(
         covariates=values[example],
         counts=counts.reshape(-1, states),
         quadrat_cell=cell.astype(np.int32),
+        places=places.astype(np.int32),
     )
 
 

@@ -27,10 +27,11 @@ def check_consistent(fit: SurveyFit) -> None:
         _require(set(DEFAULTS[options["model"]]) <= set(options["priors"]), "priors are missing")
     else:
         _require(np.isfinite(fit.aic), "the likelihood is not finite")
-    for pair in estimates.pairs:
-        _check_cells(fit, pair)
-        _check_draws(fit, pair)
     try:
+        for pair in estimates.pairs:
+            _check_cells(fit, pair)
+            _check_places(fit, pair)
+            _check_draws(fit, pair)
         repr(fit), fit.left_out, fit.to_frame(), fit.diagnostics()
         fit.new_field_model(fields=1, seed=0)
     except WeeddemogError as error:
@@ -58,6 +59,16 @@ def _check_cells(fit: SurveyFit, pair: PairEstimates) -> None:
         and np.array_equal(np.bincount(cells.quadrat_cell), cells.counts[cells.counts > 0]),
         "the counts do not match",
     )
+
+
+def _check_places(fit: SurveyFit, pair: PairEstimates) -> None:
+    cells = pair.cells
+    shape = (cells.quadrats if fit._spatial else 0, 2)
+    _require(cells.places.shape == shape and cells.places.dtype.kind == "i", "no maps match")
+    if fit._spatial:
+        field = cells.field[np.nonzero(cells.counts)[0][cells.quadrat_cell]]
+        distinct = len(np.unique(np.column_stack([field, cells.places]), axis=0))
+        _require(distinct == cells.quadrats and (np.diff(field) >= 0).all(), "the maps overlap")
 
 
 def _check_draws(fit: SurveyFit, pair: PairEstimates) -> None:

@@ -28,6 +28,8 @@ class Covariate:
 
     name: str
     levels: tuple[str, ...] = ()
+    column: str | None = None
+    """Where the rows hold it, if not under its name."""
 
     @property
     def columns(self) -> tuple[str, ...]:
@@ -63,7 +65,7 @@ def design(rows: pd.DataFrame, covariates: Iterable[Covariate]) -> Array:
     """A row for each quadrat, and a column for each number and each level but the first."""
     columns = []
     for covariate in covariates:
-        values = rows[covariate.name]
+        values = rows[covariate.column or covariate.name]
         if covariate.levels:
             codes, found = values.factorize()
             folded = np.array([fold(str(level)) for level in found], dtype=object)

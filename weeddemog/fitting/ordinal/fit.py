@@ -21,7 +21,9 @@ from weeddemog.fitting.ordinal import priors as prior_constants
 from weeddemog.fitting.ordinal.cells import Cells, collapse
 from weeddemog.fitting.ordinal.estimates import Estimates
 from weeddemog.fitting.ordinal.laplace import maximise
+from weeddemog.fitting.ordinal.neighbours import Neighbourhood
 from weeddemog.fitting.ordinal.result import SurveyFit
+from weeddemog.models.spatial import MEAN_FIELD
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -35,9 +37,12 @@ MOST_STORED = 150_000_000
 def fit_survey(
     survey: Survey,
     *,
-    model: str = "IV",
+    model: str | None = None,
     method: str = "nuts",
     covariates: str | Sequence[str] | None = None,
+    neighbourhood: Any = None,
+    missing_neighbours: str | None = None,
+    spacing: float | Sequence[float] | None = None,
     priors: Mapping[str, Any] | None = None,
     min_field_years: int | None = None,
     draws: int | None = None,
@@ -54,6 +59,12 @@ def fit_survey(
     `"nuts"`, or `"ml"` for maximum likelihood in I and II. `priors` maps a prior's name to its
     scale, or to (mean, standard deviation).
 
+    The default model is IV, or II with a `neighbourhood`. That adds the mean states of a quadrat's
+    neighbours as covariates, with a kernel or weights as `SpatialDensity` takes them, and uses only
+    quadrats on a grid. `"none"` adds no term, and so fits the non-spatial model to the same rows.
+    `missing_neighbours` are `"ignored"`, the default, or `"absent"`. The `spacing` of quadrats is
+    found from x and y unless it is given.
+
     Pairs with fewer than `min_field_years` are left out. The default is 7; but `"pooled"`, and a
     survey of a single pair, leave out none.
 
@@ -61,10 +72,16 @@ def fit_survey(
     sampled again for longer. Setting `draws` turns that off.
     """
     check_survey(survey)
+    spatial = Neighbourhood.of(neighbourhood, missing_neighbours, spacing)
+    model = ("II" if spatial else "IV") if model is None else model
     model, root = choose("model", model, sampling.MODELS), seed_sequence(seed)
-    rows, left_out, remarks = enough_field_years(survey, min_field_years, model)
-    described = covariate_columns.describe(rows, covariates)
+    used, remarks = spatial.mapped(survey) if spatial else (survey, [])
+    rows, left_out, thin = enough_field_years(used, min_field_years, model)
+    remarks += thin
+    described = covariate_columns.describe(rows[survey._rows.columns], covariates)
+    described = spatial.covariates(described) if spatial else described
     options = settings(model, method, priors, bool(described), draws, chains)
+    options |= spatial.options if spatial else {}
     pairs = collapse(rows, len(survey.states), described)
     estimates = estimate(pairs, options, root, executor)
     if survey.simulated:
@@ -77,6 +94,8 @@ def fit_survey(
         covariate_columns.column_names(described),
         draws is not None,
     )
+    if spatial and spatial.kernel.weights:
+        remarks.append(MEAN_FIELD)
     return SurveyFit(
         states=survey.states,
         simulated=survey.simulated,

@@ -9,13 +9,11 @@ Importing this module loads numba.
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
-from typing import Any
 
-import numba
 import numpy as np
 
 from weeddemog.core.arguments import Array
+from weeddemog.core.compiling import compiled
 from weeddemog.fitting.ordinal.graph import (
     ADD,
     CORRELATION,
@@ -33,16 +31,7 @@ BY, _EXP, _SHRINK, _CENTRE, _SLOPE = range(WORK_COLUMNS)
 """What `work` holds for each node. `BY` is the derivative by it of all that follows it."""
 
 
-def _compiled(function: Callable[..., Any]) -> Callable[..., Any]:
-    # An exception would panic the sampler, so division by zero gives inf, as in numpy.
-    options = {"error_model": "numpy", "fastmath": {"contract", "arcp"}}
-    try:
-        return numba.njit(cache=True, **options)(function)
-    except RuntimeError:  # nowhere to write a cache
-        return numba.njit(**options)(function)
-
-
-@_compiled
+@compiled
 def _forward(z: Array, blocks: Array, links: Array, nodes: Array, x: Array, work: Array) -> float:
     """Set the values `x` and return the log prior. `work` keeps what the pass back needs."""
     total = 0.0
@@ -97,7 +86,7 @@ def _forward(z: Array, blocks: Array, links: Array, nodes: Array, x: Array, work
     return total + math.log(jacobian)
 
 
-@_compiled
+@compiled
 def _backward(
     z: Array, blocks: Array, links: Array, nodes: Array, x: Array, work: Array, by_z: Array
 ) -> None:
@@ -154,7 +143,7 @@ def _backward(
                     by[links[i, 1]] -= hazard * ratio / sd
 
 
-@_compiled
+@compiled
 def _likelihood(
     terms: Array, counts: Array, gaps: Array, between: Array, read: Array, x: Array, work: Array
 ) -> float:
@@ -191,7 +180,7 @@ def _likelihood(
     return total - power * math.log(product)
 
 
-@_compiled
+@compiled
 def log_density(
     blocks: Array,
     links: Array,

@@ -16,7 +16,7 @@ from weeddemog.core.errors import InputError, UndefinedError
 from weeddemog.core.names import choose, listing
 from weeddemog.core.result import Result, counted
 from weeddemog.fitting.comparison import Entry
-from weeddemog.fitting.ordinal import building, checks, scores
+from weeddemog.fitting.ordinal import building, checks, map_checks, scores
 from weeddemog.fitting.ordinal.cells import fingerprint
 from weeddemog.fitting.ordinal.covariates import Covariate, column_names
 from weeddemog.fitting.ordinal.estimates import (
@@ -28,6 +28,7 @@ from weeddemog.fitting.ordinal.estimates import (
 )
 from weeddemog.fitting.ordinal.export import to_arviz
 from weeddemog.fitting.ordinal.likelihood import probabilities
+from weeddemog.fitting.ordinal.neighbours import Neighbourhood
 from weeddemog.fitting.ordinal.notes import SIMULATED
 from weeddemog.fitting.ordinal.sampling import MODELS, converged
 from weeddemog.models.density import DensityStructured
@@ -37,6 +38,10 @@ if TYPE_CHECKING:
 
 ALL_PAIRS = "(all)"
 """What tables give as the crops of a parameter that all pairs share."""
+_SAME_ROWS = (
+    'A spatial fit uses only the quadrats that lie on a grid; neighbourhood="none" fits the '
+    "non-spatial model to those."
+)
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -47,7 +52,8 @@ class SurveyFit(Result):
     simulated: bool
     """Whether the survey was simulated."""
     options: Mapping[str, Any]
-    """How it was fitted: `model`, `method` and, if sampled, `priors`, `draws` and `chains`."""
+    """How it was fitted: `model`, `method` and, if sampled, `priors`, `draws` and `chains`. A
+    spatial fit also has `neighbourhood`, `missing_neighbours` and `spacing`."""
     _estimates: Estimates
     _covariates: tuple[Covariate, ...]
     _left_out: tuple[tuple[str, str, int, int], ...]
@@ -58,13 +64,16 @@ class SurveyFit(Result):
 
     @cached_property
     def model(self) -> DensityStructured:
-        """The fitted model: for each crop pair, `OneOf` the mean matrices of its field-years."""
+        """The fitted model: for each crop pair, `OneOf` the mean matrices of its field-years.
+
+        With a neighbourhood it is a `SpatialDensity`, on a blank field of 20 x 20 quadrats.
+        """
         estimates = self._estimates
         alternatives = [
             OneOf(mean_matrices(estimates.draws(pair), pair.cells), labels=pair.cells.labels)
             for pair in estimates.pairs
         ]
-        return building.density_model(estimates, alternatives, self.states, self._covariates)
+        return self._model_of(alternatives)
 
     def posterior_models(self, *, draws: int = 200, seed: Any = None) -> list[DensityStructured]:
         """A model like `.model` for each of `draws` posterior draws.
@@ -79,7 +88,8 @@ class SurveyFit(Result):
         entries = sum(len(p.cells.field_years) for p in self._pairs) * len(self.states) ** 2
         limits.check("matrix entries", 4 * draws * entries, limits.STORED_VALUES, "Lower draws=.")
         which = np.random.default_rng(seed_sequence(seed)).choice(size, draws, replace=False)
-        return building.drawn_models(self._estimates, self.model, which)
+        columns = column_names(self._covariates)
+        return building.drawn_models(self._estimates, self.model, columns, which)
 
     def new_field_model(self, *, fields: int = 500, seed: Any = None) -> DensityStructured:
         """The model of a field that was not surveyed: `OneOf` this many `fields` for each pair.
@@ -98,7 +108,7 @@ class SurveyFit(Result):
             cuts = MODELS[self.options["model"]].new_field(draws, self.options.get("priors", {}), z)
             chances = probabilities(cuts.astype(float) - draws["beta"][..., None])
             alternatives.append(OneOf(chances.swapaxes(1, 2), labels=labels))
-        return building.density_model(self._estimates, alternatives, self.states, self._covariates)
+        return self._model_of(alternatives)
 
     # Tables.
 
@@ -204,7 +214,23 @@ class SurveyFit(Result):
         """
         return checks.check(self._estimates, self.states, replicates, edges, seed)
 
+    def check_maps(self, *, replicates: int = 100, seed: Any = None) -> map_checks.MapCheck:
+        """Draw each field-year's next map from a spatial fit, and compare it with what was seen.
+
+        The result has Moran's I over the eight neighbours, and `.maps()` shows one field-year.
+        """
+        return map_checks.check_maps(self._estimates, self.states, self.simulated, replicates, seed)
+
     # The machinery behind those.
+
+    @cached_property
+    def _spatial(self) -> Neighbourhood | None:
+        return Neighbourhood.in_options(self.options)
+
+    def _model_of(self, alternatives: Sequence[OneOf]) -> DensityStructured:
+        return building.density_model(
+            self._estimates, alternatives, self.states, self._covariates, self._spatial
+        )
 
     @cached_property
     def _loo(self) -> scores.Loo:
@@ -236,6 +262,7 @@ class SurveyFit(Result):
             name=self._name(),
             fingerprint=fingerprint([pair.cells for pair in self._pairs]),
             data=self._data(),
+            advice=_SAME_ROWS if self._spatial else "",
             notes=tuple(notes),
             **parts,
         )
@@ -260,7 +287,11 @@ class SurveyFit(Result):
     def _name(self) -> str:
         model = self.options["model"]
         name = "Pooled model" if model == "pooled" else f"Model {model}"
-        return " + ".join([name, *(covariate.name for covariate in self._covariates)])
+        terms = self._spatial.kernel.weights if self._spatial else {}
+        parts = [covariate.name for covariate in self._covariates if covariate.name not in terms]
+        return " + ".join(
+            [name, *parts, *([str(self._spatial.kernel)] if self._spatial and terms else [])]
+        )
 
     def _data(self) -> str:
         cells = [pair.cells for pair in self._pairs]

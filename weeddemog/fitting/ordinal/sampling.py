@@ -7,7 +7,7 @@ import math
 import threading
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -45,7 +45,7 @@ class Effort:
     thin: int
 
 
-EFFORTS = (Effort(300, 0.8, 1), Effort(600, 0.92, 2), Effort(1000, 0.97, 5))
+EFFORTS: tuple[Effort, ...] = (Effort(300, 0.8, 1), Effort(600, 0.92, 2), Effort(1000, 0.97, 5))
 
 
 def sample(
@@ -65,8 +65,10 @@ def sample(
     label = (pairs[0].name if len(pairs) == 1 else "All crop pairs") if show else ""
     random = hierarchy.graph.random_nodes()
     nodes = np.unique(np.concatenate([random, *map(np.ravel, hierarchy.kept.values())]))
-    # The short run is seldom enough for thin pairs and full ones together.
-    efforts = EFFORTS[:1] if draws else EFFORTS[1:] if len(pairs) > 20 else EFFORTS
+    # Long steps seldom serve many thin pairs and full ones together.
+    efforts = EFFORTS[1:] if len(pairs) > 20 else EFFORTS
+    if draws:
+        efforts = (replace(efforts[0], thin=1),)
     for effort in efforts:
         values, diverging = _run(density, mode, nodes, effort, draws or DRAWS, chains, rng, label)
         sampled = values[:, np.searchsorted(nodes, random)]
