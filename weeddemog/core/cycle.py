@@ -152,6 +152,12 @@ class Cycle:
             direction = self[time].jvp(state, direction)
         return direction
 
+    def pull(self, path: Array, weights: Array) -> Array:
+        """The transpose of `push`: the gradient by the start of sum(weights * the path's end)."""
+        for time in reversed(range(len(path) - 1)):
+            weights = self[time].vjp(path[time], weights)[0]
+        return self.model.tangent(weights)
+
     def jacobian(self, path: Array) -> Array:
         """The matrix of `push`, with shape (runs, states, states)."""
         return matrix_of(lambda direction: self.push(path, direction), path.shape[1:])

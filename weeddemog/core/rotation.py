@@ -15,6 +15,7 @@ from weeddemog.core.arguments import brief, number, numbers, whole_number
 from weeddemog.core.domains import SHARE
 from weeddemog.core.errors import InputError
 from weeddemog.core.names import fold, unknown
+from weeddemog.core.patches import Patch
 
 ANY_CROP = "any"
 """The crop of `Rotation()`, for models whose parameters do not differ by crop."""
@@ -48,6 +49,12 @@ class Control:
     one entry of a matrix, like `"A[2,1]"`. `years` are places in the rotation, from 1; with both
     `crops` and `years`, a year must match both. `after` names the period of a `StageModel` after
     which the share is removed. Several controls act in the order given.
+
+    On a spatial model, `patch` limits what is added to the `shift` to part of the field.
+    `{"state": "high", "buffer": 1}` is the quadrats that were at least that dense in the survey
+    before, and all within one quadrat of them; with `"fixed": True` they are read once, from the
+    model's own map. `{"quadrats": ..., "buffer": 0}`, or the quadrats alone, takes a list of
+    [row, column] from 1, or a map of true and false.
     """
 
     stage: str | None = None
@@ -60,6 +67,7 @@ class Control:
     value: Any = None
     crops: Iterable[str] | None = None
     years: Iterable[int] | None = None
+    patch: Any = None
 
     def __post_init__(self) -> None:
         given = self._actions()
@@ -84,6 +92,13 @@ class Control:
             if not years:
                 raise InputError("A control's years= needs at least one year.")
             object.__setattr__(self, "years", years)
+        if self.patch is not None:
+            if (self.parameter, self.action) != ("shift", "add"):
+                raise InputError(
+                    'patch= is for spatial density-structured models, with parameter="shift" and '
+                    "add=. For a covariate, add its effect times its change."
+                )
+            object.__setattr__(self, "patch", Patch.of(self.patch))
 
     def _actions(self) -> list[str]:
         return [a for a in ("kill", "scale", "add", "value") if getattr(self, a) is not None]
@@ -127,6 +142,8 @@ class Control:
         else:
             sign = {"scale": "x", "add": "+", "value": "="}[self.action]
             text = f"{self.parameter} {sign} {self.strength:g}".replace("+ -", "- ")
+        if self.patch:
+            text += f" ({self.patch})"
         if self.crops:
             text += f" in {' and '.join(self.crops)}"
         if self.years:

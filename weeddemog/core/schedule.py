@@ -9,11 +9,12 @@ import numpy as np
 
 from weeddemog.core.arguments import Array, brief
 from weeddemog.core.cycle import Cycle, Year
-from weeddemog.core.domains import SHARE, Domain, entry_name
+from weeddemog.core.domains import REAL, SHARE, Domain, entry_name
 from weeddemog.core.errors import InputError
 from weeddemog.core.model import PeriodicModel
 from weeddemog.core.names import listing
 from weeddemog.core.parameters import Params
+from weeddemog.core.patches import PatchShift
 from weeddemog.core.rotation import ANY_CROP, Control, Rotation, RotationLike
 from weeddemog.core.table import Cell, fits
 
@@ -69,8 +70,8 @@ class YearMaker:
                 raise InputError(f"Impossible parameters{where}: {rule}")
 
     def domain(self, name: str) -> Domain:
-        """The domain of a parameter of the model, or of the share that a control kills."""
-        return self.model._table.domains.get(name, SHARE)
+        """The domain of a parameter of the model, or of one that a control brings."""
+        return self.model._table.domains.get(name, REAL if isinstance(name, PatchShift) else SHARE)
 
     def violations(self, params: Params) -> Iterator[tuple[Array, str]]:
         """For each range or rule that some run breaks: which runs do, and why."""
@@ -83,6 +84,10 @@ class YearMaker:
         yield from self.model.violations(params)
 
     def _apply(self, control: Control, strength: Array, params: dict[str, Array]) -> None:
+        if control.patch is not None:
+            name = self.model._patch_name(control)
+            params[name] = params.get(name, 0.0) + strength
+            return
         if control.parameter is None:
             name = self.model._kill_name(control, params)
             earlier = params.get(name, 0.0)
