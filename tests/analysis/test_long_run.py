@@ -141,3 +141,19 @@ def test_overflow_and_negative_numbers_are_never_silent():
 def test_immigration_has_no_growth_rate():
     with pytest.raises(wd.UndefinedError, match="does not stay empty"):
         wd.growth_rate(wd.EquationModel({"N": "0.5 * N + 3"}))
+
+
+@pytest.mark.parametrize("b", [1.7, 2, 4])
+def test_growth_that_slows_for_ever_is_no_equilibrium(b):
+    assert wd.long_run(wd.Hassell(lam=5, a=0.1, b=b, k=1)).kind == "unbounded"
+
+
+def test_a_start_on_the_edge_of_the_logistic_map_is_not_pushed_over_it():
+    assert wd.long_run(logistic(2.5)).abundance == pytest.approx(0.6)
+
+
+def test_derivatives_at_a_long_run_that_can_be_invaded_come_with_a_warning():
+    equations = {"A": "3 * A / (1 + A)", "B": "2 * B / (1 + B) + m * A"}
+    with pytest.warns(wd.WeeddemogWarning, match="would spread"):
+        result = wd.sensitivity(wd.EquationModel(equations, {"m": 0}).starting_at([1, 0]))
+    assert "would spread" in result.notes[0]

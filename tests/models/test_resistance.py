@@ -161,3 +161,25 @@ def test_years_until_says_when_the_level_is_not_reached():
         wd.years_until(wd.StageModel.from_matrices([[1e5]]), level=0.5, direction="below")
     with pytest.raises(wd.InputError, match="finite"):
         wd.years_until(resistance(), level=np.nan)
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {"dominance": 1, "seed_penalty": 0.8, "penalty_dominance": 0},  # RS fittest
+        {"dominance": 0, "seed_penalty": 0.3, "penalty_dominance": 1},  # RS least fit
+    ],
+)
+def test_growth_follows_selection_where_the_heterozygote_is_not_between(changes):
+    model = resistance(b_w=0, **changes)
+    model = model.replace({k: v.mean() for k, v in model.parameters.items() if hasattr(v, "rvs")})
+    sizes = wd.project(model, start={"seeds": 1e-200}, years=200).abundance
+    assert wd.growth_rate(model).per_year == pytest.approx(sizes[-1] / sizes[-2], rel=1e-9)
+    assert wd.stochastic_growth_rate(model, years=20, replicates=2).per_year == pytest.approx(
+        sizes[-1] / sizes[-2]
+    )
+
+
+def test_a_vanishing_seed_bank_keeps_its_allele_frequency():
+    run = wd.project(resistance(), start={"seeds": 1e-30, "allele_frequency": 0.3}, years=0)
+    assert run.outputs["allele_frequency"] == pytest.approx([0.3])

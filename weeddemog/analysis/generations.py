@@ -61,6 +61,11 @@ def _year(model: PeriodicModel, params: Params) -> list[tuple[str | None, Array]
     """A model's own periods if it has any, and else its whole year at low density, as `A`."""
     if hasattr(model, "_year_in_periods"):
         return model._year_in_periods(params)
+    if model.frequency_dependent:
+        raise UndefinedError(
+            "This model has no one matrix, since its growth depends on the mix of its states. "
+            "Use growth_rate."
+        )
     shape = (len(model.states), 1)
     return [("A", matrix_of(lambda state: model.low_density_step(state, params), shape)[0])]
 

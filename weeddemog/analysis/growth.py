@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from weeddemog.analysis import spectrum
+from weeddemog.analysis.mixtures import at_settled_mix
 from weeddemog.core.arguments import Array
 from weeddemog.core.cycle import Cycle, matrix_of
 from weeddemog.core.errors import UndefinedError, warn
@@ -64,7 +65,11 @@ def growth_rate(model: PeriodicModel, rotation: RotationLike = None) -> GrowthRa
         per_cycle = float(np.abs(roots[0, 0]) * np.exp(log_scale[0]))
     if np.isnan(log_growth):
         raise UndefinedError("The growth rate is undefined: one year's step has no finite value.")
-    notes = [*structure_notes(roots), *filter(None, [getattr(model, "_low_density_note", "")])]
+    notes = structure_notes(roots)
+    if model.frequency_dependent:
+        notes.append(
+            "This is the growth of the mix that selection leads to from the default start."
+        )
     if np.isfinite(log_growth) and not 0 < per_cycle < np.inf:
         notes.append(
             warn(
@@ -102,12 +107,25 @@ def check_grows(model: PeriodicModel) -> None:
         )
 
 
-def cycle_matrix(cycle: Cycle) -> tuple[Array, Array]:
+def linearised(cycle: Cycle, start: Array | None = None) -> Cycle:
+    """The rotation with years whose `low_density_step` is linear."""
+    check_grows(cycle.model)
+    if not cycle.model.frequency_dependent:
+        return cycle
+    with np.errstate(all="ignore"):
+        return at_settled_mix(cycle, start)
+
+
+def cycle_matrix(cycle: Cycle, start: Array | None = None) -> tuple[Array, Array]:
     """Each run's low-density matrix for the whole rotation, as M and s in A = M exp(s).
 
-    The scale s is 0 unless A is too large or too small to hold.
+    The scale s is 0 unless A is too large or too small to hold. `start` matters only if growth
+    depends on the mix of states.
     """
-    check_grows(cycle.model)
+    return _product(linearised(cycle, start))
+
+
+def _product(cycle: Cycle) -> tuple[Array, Array]:
     shape = (len(cycle.model.states), cycle.size)
     log_scale = np.zeros(cycle.size)
     product = np.eye(shape[0])
@@ -135,7 +153,8 @@ def growth_gradients(cycle: Cycle) -> tuple[Array, list[dict[str, Array]]]:
     With w and v the right and left eigenvectors of A, the derivative in year t is
     (v A_m ... A_t+1) dA_t (A_t-1 ... A_1 w) / (v w), which takes one pass in each direction.
     """
-    matrix, log_scale = cycle_matrix(cycle)
+    cycle = linearised(cycle)
+    matrix, log_scale = _product(cycle)
     roots = spectrum.roots(matrix)
     with np.errstate(all="ignore"):
         growth = np.abs(roots[:, 0]) * np.exp(log_scale)

@@ -278,8 +278,7 @@ def _add_structure(found: _Findings, perron: Perron) -> None:
 def _notes(model: PeriodicModel, perron: Perron) -> list[str]:
     notes = []
     if not model.linear:
-        limit = "The model is not linear, so this is its matrix at low density."
-        notes.append(f"{limit} {getattr(model, '_low_density_note', '')}".strip())
+        notes.append("The model is not linear, so this is its matrix at low density.")
     if perron.growth > 0 and perron.period > 1:
         notes.append(
             f"The structure oscillates, repeating every {perron.period} rotations, and never "

@@ -78,7 +78,7 @@ def years_until(
     with np.errstate(all="ignore"):
         for time in range(max_years + 1):
             value = cycle[time].output(output, states[-1])[0]
-            if np.isnan(value) or not np.isfinite(states[-1]).all():
+            if not np.isfinite(value) or not np.isfinite(states[-1]).all():
                 check_path(np.array(states))
                 raise UndefinedError(f"{output} is undefined in year {time}, before the level.")
             if sign * value >= sign * level:

@@ -15,7 +15,7 @@ import numpy as np
 from weeddemog.analysis.outcomes import After, Of, outcome
 from weeddemog.core.arguments import Array
 from weeddemog.core.domains import entry_name, split_entry
-from weeddemog.core.errors import InputError
+from weeddemog.core.errors import InputError, collected_warnings, warn
 from weeddemog.core.model import PeriodicModel
 from weeddemog.core.names import choose, listing
 from weeddemog.core.result import Result, figures
@@ -99,7 +99,8 @@ def sensitivity(
 
     schedule = Schedule(model, rotation)
     target, cycle = outcome(model, of, output), schedule.cycle()
-    values, gradients = target.gradients(cycle)
+    with collected_warnings() as doubts:
+        values, gradients = target.gradients(cycle)
     labels, names, sizes, slopes = [], [], [], []
     steps = zip(schedule.slots, cycle.years, gradients, strict=True)
     for slot, year, by_name in sorted(steps, key=lambda step: step[0].year):
@@ -127,7 +128,7 @@ def sensitivity(
         value=result,
         measure="sensitivity",
         _rows=rows,
-        notes=_notes(rows, result, target.of),
+        notes=(*map(warn, doubts), *_notes(rows, result, target.of)),
     )
 
 

@@ -16,7 +16,7 @@ from weeddemog.analysis.outcomes import After, Of, Outcome, missing_values, outc
 from weeddemog.analysis.sequences import ADVICE, Rules, by_crop
 from weeddemog.analysis.settling import settle
 from weeddemog.core import limits
-from weeddemog.core.arguments import Array, brief, number, whole_number
+from weeddemog.core.arguments import Array, as_mapping, brief, number, whole_number
 from weeddemog.core.crop_loss import YIELD_LOSS
 from weeddemog.core.cycle import Cycle, Year, mix
 from weeddemog.core.errors import InputError
@@ -205,7 +205,7 @@ def _money(
         raise InputError("revenues= needs margins=, and a model with a yield loss to act on them.")
     if margins is None:
         return None
-    table = []
+    table, margins, revenues = [], as_mapping(margins), as_mapping(revenues)
     for what, given in (("margins", margins), ("revenues", revenues or margins)):
         if isinstance(given, Mapping):  # a price list may cover more crops than are searched
             idle = set(map(fold, model.crops)) - set(map(fold, crops))

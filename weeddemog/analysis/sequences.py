@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from weeddemog.core import limits
-from weeddemog.core.arguments import Array, brief, number, whole_number
+from weeddemog.core.arguments import Array, as_mapping, brief, number, whole_number
 from weeddemog.core.domains import SHARE
 from weeddemog.core.errors import InputError
 from weeddemog.core.names import choose
@@ -24,7 +24,7 @@ ADVICE = "Lower max_years, or search fewer crops."
 
 def by_crop(what: str, given: Any, crops: Sequence[str]) -> dict[int, Any]:
     """One value for all crops, or a mapping by crop, keyed by each crop's place."""
-    if given is None:
+    if (given := as_mapping(given)) is None:
         return {}
     if not isinstance(given, Mapping):
         return dict.fromkeys(range(len(crops)), given)

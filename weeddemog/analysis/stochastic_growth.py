@@ -16,6 +16,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from weeddemog.analysis.growth import check_grows, growth_rates
+from weeddemog.analysis.mixtures import rare_step
 from weeddemog.analysis.simulation import redraw_notes, seeded_parts, yearly_draws
 from weeddemog.core import limits
 from weeddemog.core.arguments import Array, whole_number
@@ -161,13 +162,15 @@ def _run(
     weights[0, skipped:, 0] = _faded(turns)
     weights[1, skipped : skipped + half, 0] = weights[2, -half:, 0] = _faded(half)
     state, rates = np.ones((len(schedule.model.states), size)), np.zeros((3, size))
-    state, redrawn = state / len(state), Counter[str]()
+    if by_mix := schedule.model.frequency_dependent:
+        state = state * schedule.model._first_state(None)[:, None]
+    state, redrawn = state / (state.sum(axis=0) + 1e-300), Counter[str]()
     drawn = yearly_draws(
         schedule, (skipped + turns) * length, size, np.random.default_rng(seed), redrawn
     )
     with np.errstate(all="ignore"):
         for time, year in enumerate(drawn):
-            state = year.low_density_step(state)
+            state = rare_step(year, state) if by_mix else year.low_density_step(state)
             total = np.abs(state).sum(axis=0)
             if not np.isfinite(total).all() or state.min() < -1e-12 * total.max():
                 raise UndefinedError(

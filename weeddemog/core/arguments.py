@@ -8,6 +8,7 @@ from numbers import Real
 from typing import Any, TypeVar
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
 from weeddemog.core import limits
@@ -36,12 +37,29 @@ class FrozenMap(Mapping[K, V]):
     def __repr__(self) -> str:
         return repr(self._items)
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self._items = relocked(state["_items"])
+
+
+def relocked(values: Mapping[K, Any]) -> dict[K, Any]:
+    """`values` with its arrays read-only, which they stop being when pickled or deep-copied."""
+    return {k: read_only(v) if isinstance(v, np.ndarray) else v for k, v in values.items()}
+
 
 def read_only(values: Any) -> Array:
     """A view of `values` that cannot be written to."""
     view = np.asarray(values).view()
     view.flags.writeable = False
     return view
+
+
+def as_mapping(given: Any) -> Any:
+    """A pandas Series with names for its index as a dict; anything else as it is."""
+    if isinstance(given, pd.Series) and not pd.api.types.is_numeric_dtype(given.index):
+        if not given.index.is_unique:
+            raise InputError(f"{given.index[given.index.duplicated()][0]!r} is given twice.")
+        return given.to_dict()
+    return given
 
 
 def number(what: str, value: Any) -> float:

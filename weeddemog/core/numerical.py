@@ -43,18 +43,36 @@ def parameter_gradients(function: Callable[[Params], Array], params: Params) -> 
 
 
 def _derivative(along: Callable[[Array], Array], scale: Array) -> Array:
-    h = _STEP * scale
     with np.errstate(all="ignore"):
-        values = [along(k * h) for k in (-2, -1, 1, 2)]
-        difference = (8 * (values[2] - values[1]) - (values[3] - values[0])) / (12 * h)
         try:
             with warnings.catch_warnings():
                 warnings.simplefilter("error", np.exceptions.ComplexWarning)
-                exact = np.imag(along(1e-20j * scale)) / (1e-20 * scale)
+                exact = np.imag(along(1e-100j * scale)) / (1e-100 * scale)
         except (TypeError, ValueError, np.exceptions.ComplexWarning):
-            return difference
-        rounding = 1e-14 * np.abs(values[1]) / h
-        truncation = np.abs(difference - (values[2] - values[1]) / (2 * h))
-        disagree = np.abs(exact - difference) > 1e-7 * np.abs(difference) + rounding + truncation
-        lost = difference == 0  # the change was too small to survive rounding inside the step
-    return np.where((disagree & ~lost) | ~np.isfinite(exact), difference, exact)
+            exact = np.nan
+        best, least_error = _difference(along, _STEP * scale)
+        # A parameter at 0 gives no hint of its scale, and a step may cross a pole or a corner.
+        for shrink in 1e-2 ** np.arange(1, 16):
+            agrees = np.abs(exact - best) <= 1e-7 * np.abs(best)
+            if (agrees | (least_error <= 1e-7 * np.abs(best))).all():
+                break
+            difference, error = _difference(along, shrink * _STEP * scale)
+            better = error * np.abs(best) < least_error * np.abs(difference)
+            better |= ~np.isfinite(least_error) & np.isfinite(error)
+            best, least_error = (
+                np.where(better, difference, best),
+                np.where(better, error, least_error),
+            )
+            if not (better | (error > 0.1 * np.abs(difference))).any() or not difference.any():
+                break
+        refuted = np.abs(exact - best) > 1e-7 * np.abs(best) + 3 * least_error
+        lost = best == 0  # the change was too small to survive rounding inside the step
+    return np.where((refuted & ~lost) | ~np.isfinite(exact), best, exact)
+
+
+def _difference(along: Callable[[Array], Array], h: Array) -> tuple[Array, Array]:
+    """A fourth-order central difference, and a bound on its error."""
+    values = [along(k * h) for k in (-2, -1, 1, 2)]
+    plain = (values[2] - values[1]) / (2 * h)
+    difference = (4 * plain - (values[3] - values[0]) / (4 * h)) / 3
+    return difference, np.abs(difference - plain) + 1e-15 * np.abs(values[1]) / h

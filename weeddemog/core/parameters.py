@@ -7,15 +7,16 @@ of crops for a transition between surveys. A value is a float, a read-only array
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from weeddemog.core.alternatives import OneOf
-from weeddemog.core.arguments import Array, FrozenMap, brief
+from weeddemog.core.arguments import Array, FrozenMap, as_mapping, brief, read_only
 from weeddemog.core.domains import Domain
 from weeddemog.core.errors import InputError
+from weeddemog.core.frames import in_order_of_labels
 from weeddemog.core.names import fold
 
 Key = str | tuple[str, str] | None
@@ -57,7 +58,8 @@ def by_key(parameter: Any) -> Iterator[tuple[Key, Any]]:
 
 def mean(value: Any) -> Array:
     """The value that deterministic tools use, as a batch of one."""
-    return np.asarray(value.mean() if is_uncertain(value) else value, dtype=float)[..., None]
+    centre = np.asarray(value.mean() if is_uncertain(value) else value, dtype=float)
+    return read_only(centre[..., None])
 
 
 def described(value: Any) -> str:
@@ -74,14 +76,23 @@ def described(value: Any) -> str:
     return f"<{name}, mean {value.mean():g}, sd {value.std():g}>"
 
 
-def resolve(name: str, given: Any, domain: Domain, pairs: bool, notes: list[str]) -> Any:
-    """Check one parameter. `pairs` says whether pairs of crops may be keys."""
+def resolve(
+    name: str,
+    given: Any,
+    domain: Domain,
+    pairs: bool,
+    notes: list[str],
+    states: Sequence[str] | None = None,
+) -> Any:
+    """Check one parameter. `pairs` says whether pairs of crops may be keys, and a matrix that is
+    labelled with `states` is put in their order."""
+    given = given if domain.ndim else as_mapping(given)
     if isinstance(given, OneOf) and given.is_joint:
         given = given[name]
         if given.is_joint:
             given = {key: given[key] for key in given.alternatives[0]}
     if not isinstance(given, Mapping):
-        return _value(name, None, given, domain, notes)
+        return _value(name, None, given, domain, notes, states)
     if not given:
         raise InputError(f"{name} is an empty mapping: give a value for each crop.")
     resolved: dict[Key, Any] = {}
@@ -96,7 +107,7 @@ def resolve(name: str, given: Any, domain: Domain, pairs: bool, notes: list[str]
         seen[fold_key(key)] = key
         if isinstance(value, OneOf) and value.is_joint:
             value = value[name]._map(lambda item: item, group=(value._group, fold_key(key)))
-        resolved[key] = _value(name, key, value, domain, notes)
+        resolved[key] = _value(name, key, value, domain, notes, states)
     if len({isinstance(key, tuple) for key in resolved}) > 1:
         raise InputError(f"{name} mixes crops and pairs of crops as keys: use one kind.")
     return FrozenMap(resolved)
@@ -111,17 +122,23 @@ def _key(name: str, key: object, pairs: bool) -> Key:
     return (first, second[0]) if second else first
 
 
-def _value(name: str, key: Key, value: Any, domain: Domain, notes: list[str]) -> Any:
+def _value(
+    name: str, key: Key, value: Any, domain: Domain, notes: list[str], states: Sequence[str] | None
+) -> Any:
     where = place(key)
+
+    def accept(item: Any, repairs: list[str]) -> Any:
+        return domain.accept(name, where, in_order_of_labels(name + where, item, states), repairs)
+
     if isinstance(value, OneOf):
         repairs: list[str] = []
-        value = value._map(lambda item: domain.accept(name, where, item, repairs))
+        value = value._map(lambda item: accept(item, repairs))
         if len({np.shape(item) for item in value.alternatives}) > 1:
             raise InputError(f"The alternatives for {name}{where} must all have the same shape.")
         notes.extend(repairs[:1])
         return value
     if not is_distribution(value):
-        return domain.accept(name, where, value, notes)
+        return accept(value, notes)
     if domain.ndim:
         raise InputError(f"{name}{where} must be a matrix, or OneOf several, not a distribution.")
     if callable(value) or not callable(value.mean) or np.ndim(value.mean()) > 0:

@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
-from weeddemog.core.arguments import FrozenMap, brief, read_only
+from weeddemog.core.arguments import FrozenMap, brief, read_only, relocked
 from weeddemog.core.errors import InputError
 from weeddemog.core.names import unknown
 
@@ -35,6 +35,9 @@ class Result(ABC):
     def __post_init__(self) -> None:
         for item in fields(self):
             object.__setattr__(self, item.name, _frozen(getattr(self, item.name)))
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.__dict__.update(relocked(state))
 
     @abstractmethod
     def to_frame(self) -> pd.DataFrame:

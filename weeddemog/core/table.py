@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from weeddemog.core.alternatives import OneOf
-from weeddemog.core.arguments import Array, number
+from weeddemog.core.arguments import Array, as_mapping, number
 from weeddemog.core.domains import Domain, split_entry
 from weeddemog.core.errors import InputError
 from weeddemog.core.names import fold, listing, unknown
@@ -98,6 +98,7 @@ class ParameterTable:
         result = dict(self.parameters)
         for text, new in changes.items():
             name, index = self.locate(text)
+            new = new if self.domains[name].ndim and not index else as_mapping(new)
             if index:
                 result[name] = self._with_entry(text, name, index, result[name], new)
             elif isinstance(new, Mapping):

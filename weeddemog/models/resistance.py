@@ -14,17 +14,15 @@ seeds has one parent, the rest two at random, and a share `mutation` of S gamete
 
 from __future__ import annotations
 
-import dataclasses
 from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
 
-from weeddemog.core.arguments import Array, FrozenMap
+from weeddemog.core.arguments import Array, FrozenMap, as_mapping
 from weeddemog.core.domains import NON_NEGATIVE, SHARE
 from weeddemog.core.equations import Equations
-from weeddemog.core.errors import InputError, UndefinedError
-from weeddemog.core.model import as_state
+from weeddemog.core.errors import InputError
 from weeddemog.core.names import unknown
 from weeddemog.core.parameters import Params
 from weeddemog.core.symbolic import SymbolicModel
@@ -58,7 +56,8 @@ _DEFINITIONS = {
     "selfed_SS": "(1 - mutation)^2 * (w_SS + w_RS / 4)",
     "selfed_RS": "(1 - mutation) * (2 * mutation * w_SS + (1 + mutation) * w_RS / 2)",
     "selfed_RR": "mutation^2 * w_SS + (1 + mutation)^2 * w_RS / 4 + w_RR",
-    "bank": "SS + RS + RR + (1 - sign(SS + RS + RR))",
+    "empty": "1 - sign(SS + RS + RR)",
+    "bank": "SS + RS + RR + empty",
 }
 _CROSSED = {"SS": "G_S * q", "RS": "(G_S * p + G_R * q)", "RR": "G_R * p"}
 _IMMIGRANTS = {
@@ -66,11 +65,6 @@ _IMMIGRANTS = {
     "RS": "2 * immigrant_frequency * (1 - immigrant_frequency)",
     "RR": "immigrant_frequency^2",
 }
-_PURE_LINES = (
-    ("SS", "(carried + seed_survival * F * survival) * (SS + RS / 2)"),
-    ("RS", "0"),
-    ("RR", "(carried + seed_survival * F * f_RR * c_RR * resistant_survival) * (RR + RS / 2)"),
-)
 
 
 class Resistance(SymbolicModel):
@@ -93,8 +87,8 @@ class Resistance(SymbolicModel):
     empty field.
 
     Growth at low density depends on the mix of genotypes, which selection changes. The growth
-    rate is therefore that of the faster of two pure lines, SS and RR. A line counts only if its
-    allele is in the default start (see `starting_at`) or arises by mutation.
+    rate is that of the mix which a rare population tends to from the default start (see
+    `starting_at`).
     """
 
     abundance_name = "seed bank"
@@ -106,10 +100,7 @@ class Resistance(SymbolicModel):
         | {"immigration": NON_NEGATIVE, "immigrant_frequency": SHARE}
     )
     _plant_density = "plants"
-    _low_density_note = (
-        "Growth is that of the faster pure line, SS or RR, among the alleles that are present. "
-        "Where RS is fitter than both, a mixed population grows faster."
-    )
+    frequency_dependent = True
     _outputs = FrozenMap(
         {
             "allele_frequency": ("(RR + RS / 2) / bank", ""),
@@ -170,14 +161,10 @@ class Resistance(SymbolicModel):
             ),
             stages=("seedbank", "early", "established", "late", "fecundity"),
         )
-        uncrowded = tuple((_DEFINITIONS | {"C": "0"}).items())
-        self._lines = dataclasses.replace(
-            self._equations, definitions=uncrowded, results=_PURE_LINES
-        )
 
     def initial_state(self, start: Any = None) -> Array:
         """A state from `seeds` and `allele_frequency`, or from the seeds of each genotype."""
-        start = _START if start is None else start
+        start = _START if start is None else as_mapping(start)
         if not isinstance(start, Mapping) or (start and set(start) <= set(_GENOTYPES)):
             return super().initial_state(start)
         for name in start:
@@ -195,23 +182,3 @@ class Resistance(SymbolicModel):
 
     def violations(self, params: Params) -> Iterable[tuple[Array, str]]:
         return seedbank_violations(params)
-
-    def low_density_step(self, state: Array, params: Params) -> Array:
-        if np.any(params.get("immigration", 0)):
-            raise UndefinedError(
-                "There is no growth rate at low density, because with immigration an empty field "
-                'does not stay empty. Use long_run, or of="long_run".'
-            )
-        return self._present(params) * as_state(self._lines(state, params), state)
-
-    def low_density_gradient(
-        self, state: Array, params: Params, weights: Array
-    ) -> dict[str, Array]:
-        return self._lines.vjp(state, params, self._present(params) * weights)[1]
-
-    def _present(self, params: Params) -> Array:
-        """For each genotype and run, whether it counts as a pure line."""
-        ss, rs, rr = self._first_state(None) > 0
-        mutates = any(m.any() for (name, _), m in self._table.means.items() if name == "mutation")
-        resistant = (params["mutation"] > 0) | bool(rs or rr or mutates)
-        return np.array(np.broadcast_arrays(ss or rs or not rr, False, resistant))

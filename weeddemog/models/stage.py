@@ -19,6 +19,7 @@ from weeddemog.core.crop_loss import LOSS_RANGES, YIELD_LOSS, CropLossModel, los
 from weeddemog.core.domains import declared_ranges
 from weeddemog.core.equations import Equations, check_names, equation_texts
 from weeddemog.core.errors import InputError
+from weeddemog.core.frames import stage_labels
 from weeddemog.core.model import Gradients, as_state, distinct_names, times
 from weeddemog.core.names import choose, listing, unknown
 from weeddemog.core.parameters import Params, by_key, mean, resolve
@@ -108,6 +109,7 @@ class StageModel(CropLossModel):
         matrix is the parameter `A`, and listed periods are `B1`, `B2` and so on.
         """
         periods = bare_periods(matrices)
+        stages = stage_labels(matrices) if stages is None else stages
         if stages is None:
             name, given = next(iter(periods.items()))
             first = next(by_key(resolve(name, given, PERIOD_MATRIX, False, [])))[1]
