@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import weeddemog as wd
+from weeddemog.models.spatial import SpatialDensity
 
 CROPS = ("wheat", "osr", "barley")
 rotations = st.lists(st.sampled_from(CROPS), min_size=1, max_size=4)
@@ -134,6 +135,22 @@ def density(rng):
     return Case(model, [0.6, 0.3, 0.1], "shift", (-1, 1), wd.Control(parameter="shift", add=-0.5))
 
 
+def spatial(rng):
+    """A field with a hole, and with enough states for the solver that forms no Jacobian."""
+    base = density(rng).model.parameters
+    effects = {term: by_crop(rng, 0.1, 0.5) for term in ("along", "across", "diagonal")}
+    model = SpatialDensity(
+        base["T"],
+        shift=base["shift"],
+        neighbourhood="full",
+        effects=effects,
+        missing_neighbours="absent",
+    )
+    start = [[1, 1, 2, 3, 1], [1, None, 2, 2, 1], [3, 1, 1, 1, 1]]
+    control = wd.Control(parameter="shift", add=-0.5, patch={"state": 3, "buffer": 1})
+    return Case(model.starting_at(start), start, "shift", (-1, 1), control)
+
+
 def equations(rng):
     model = wd.EquationModel(
         {"S": "s * (1 - gamma) * S + lambda * E", "I": "E * 0.3 + 0.2 * I"},
@@ -158,7 +175,7 @@ def step_only(rng):
 
 FAMILIES = [
     *(hassell, partitioned, seedbank, resistance, layered),
-    *(stages, matrices, density, equations, step_only),
+    *(stages, matrices, density, spatial, equations, step_only),
 ]
 
 

@@ -68,6 +68,9 @@ def test_derivatives_match_central_differences(family, seed, crops, data):
 
 def nudged(case, crops, row, change):
     """The rotation with one row's parameter changed in that row's year alone."""
+    if row.parameter.startswith("shift("):
+        nudge = dataclasses.replace(case.control, add=change, years=[row.year])
+        return wd.Rotation(crops).with_control(case.control, nudge)
     if not row.parameter.startswith("kill("):
         nudge = wd.Control(parameter=row.parameter, add=change, years=[row.year])
         return wd.Rotation(crops).with_control(case.control, nudge)

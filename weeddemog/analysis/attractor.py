@@ -12,6 +12,7 @@ from weeddemog.analysis.growth import cycle_matrix, structure_notes
 from weeddemog.analysis.orbits import Orbits
 from weeddemog.analysis.projection import Trajectory, check_outputs, check_path, observe
 from weeddemog.analysis.settling import SAMPLE_ROTATIONS, settle
+from weeddemog.core import limits
 from weeddemog.core.arguments import Array
 from weeddemog.core.cycle import Cycle
 from weeddemog.core.errors import UndefinedError, warn
@@ -91,6 +92,7 @@ def long_run(model: PeriodicModel, rotation: RotationLike = None, *, start: Any 
     if kind == "undefined":
         explain_undefined(cycle, first)
     rotations = SAMPLE_ROTATIONS if kind == "aperiodic" else int(orbits.period[0])
+    limits.check("years times states", rotations * len(cycle) * len(first), limits.STORED_VALUES)
     is_structure = model.linear and kind in ("extinct", "unbounded")
     with np.errstate(all="ignore"):
         if is_structure:
@@ -102,6 +104,10 @@ def long_run(model: PeriodicModel, rotation: RotationLike = None, *, start: Any 
         if is_structure:
             outputs = {name: outputs[name] for name in model.states if name in outputs}
         notes += check_outputs(outputs)
+        if type(model).sample_step is not PeriodicModel.sample_step and not model.linear:
+            notes.append(
+                "This is the long run of expected steps. Drawn runs may average otherwise."
+            )
         abundance = mean_outputs(cycle, orbits, "abundance")[0]
         period = rotations if kind in ("equilibrium", "cycle") else None
         lyapunov = orbits.lyapunov[0]
@@ -183,6 +189,8 @@ def _notes(cycle: Cycle, orbits: Orbits, start: Array) -> list[str]:
             )
         ]
     if kind in ("equilibrium", "cycle") and abs(multiplier) > 1 + 1e-10:
+        if start.all():
+            return [warn("A state that would increase fell to exactly 0: try another start.")]
         return ["This is stable only while the states that are 0 at the start stay absent."]
     if kind in ("equilibrium", "cycle") and abs(multiplier) > 1 - 1e-10:
         verb = "depends" if cycle.model.linear else "is at a bifurcation, or depends"

@@ -13,6 +13,7 @@ from typing import Any
 
 import numpy as np
 
+from weeddemog.analysis import large
 from weeddemog.analysis.attractor import explain_undefined, mean_outputs
 from weeddemog.analysis.growth import check_grows, growth_gradients, growth_rates
 from weeddemog.analysis.orbits import Orbits
@@ -178,7 +179,8 @@ class _LongRun(Outcome):
     output: str
 
     def values(self, cycle: Cycle) -> Array:
-        return mean_outputs(cycle, settle(cycle, cycle.start(), lyapunov=False), self.output)
+        orbits = settle(cycle, cycle.start(), lyapunov=False, multipliers=False)
+        return mean_outputs(cycle, orbits, self.output)
 
     def _gradients(self, cycle: Cycle, orbits: Orbits | None) -> tuple[Array, YearGradients]:
         orbits = orbits or settle(cycle, cycle.start(), lyapunov=False)
@@ -194,6 +196,11 @@ class _LongRun(Outcome):
             raise UndefinedError(
                 "The long run has no derivative, because disturbances never fade (the multiplier "
                 "has modulus 1) and it depends on the start. Use of=After(years)."
+            )
+        if (np.abs(orbits.multiplier[orbits.kind != "extinct"]) > 1).any():
+            warn(
+                "A state that is absent in this long run would spread if any arrived. So the "
+                "derivative by a parameter that would supply some, such as mutation, does not hold."
             )
         gradients = [
             {name: np.zeros((*value.shape[:-1], cycle.size)) for name, value in year.params.items()}
@@ -233,6 +240,8 @@ _NO_SLOPE = {
 
 def _periodic_weights(cycle: Cycle, path: Array, forcing: Array) -> Array:
     """The solution w of w = J' w + forcing, with J the Jacobian around the orbit `path`."""
+    if large.is_large(cycle):
+        return large.periodic_weights(cycle, path, forcing)
     system = np.eye(len(forcing)) - cycle.jacobian(path).swapaxes(1, 2)
     return np.linalg.solve(system, forcing.T[..., None])[..., 0].T
 

@@ -12,7 +12,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from weeddemog.analysis import spectrum
+from weeddemog.analysis import large, spectrum
 from weeddemog.analysis.growth import cycle_matrix
 from weeddemog.analysis.orbits import NEUTRAL, Orbits, linear_orbits
 from weeddemog.core.arguments import Array
@@ -31,24 +31,34 @@ _BLOCK = 4_000_000
 """States times runs times rotations that are held at once."""
 
 
-def settle(cycle: Cycle, start: Array, *, lyapunov: bool = True) -> Orbits:
+def settle(
+    cycle: Cycle, start: Array, *, lyapunov: bool = True, multipliers: bool = True
+) -> Orbits:
     """The attractor that each run reaches from `start`. Without `lyapunov`, aperiodic ones get
-    no exponent, which saves most of their cost."""
+    no exponent, which saves most of their cost. So may leaving out `multipliers`, for the rest."""
     with np.errstate(all="ignore"):
         if cycle.model.linear:
             return linear_orbits(cycle, start)
-        # A nudge, so that a start exactly on an unstable orbit does not stay there.
-        nudge = 1 + 1e-10 * np.sqrt(np.arange(2, len(start) + 2))[:, None]
-        orbits = Orbits.blank(start if cycle.model.conserved else start * nudge)
-        for rotations, longest, tolerance in _ROUNDS:
-            unsettled = np.flatnonzero(orbits.kind == "")
-            pieces = 1 + len(unsettled) * len(start) * 2 * longest // _BLOCK
-            for runs in np.array_split(unsettled, pieces) if len(unsettled) else ():
-                _Round(cycle.take(runs), orbits, runs, rotations, longest).settle(tolerance)
+        if large.is_large(cycle):
+            orbits = large.settle_large(cycle, start, LONGEST_PERIOD, multipliers)
+        else:
+            orbits = _settle_small(cycle, start)
         if len(runs := np.flatnonzero(orbits.kind == "")):
             orbits.record(runs, kind="aperiodic")
             if lyapunov:
                 orbits.lyapunov[runs] = lyapunov_exponents(cycle.take(runs), orbits.state[:, runs])
+    return orbits
+
+
+def _settle_small(cycle: Cycle, start: Array) -> Orbits:
+    # A nudge, so that a start exactly on an unstable orbit does not stay there.
+    nudge = 1 - 1e-10 * np.sqrt(np.arange(2, len(start) + 2))[:, None]
+    orbits = Orbits.blank(start if cycle.model.conserved else start * nudge)
+    for rotations, longest, tolerance in _ROUNDS:
+        unsettled = np.flatnonzero(orbits.kind == "")
+        pieces = 1 + len(unsettled) * len(start) * 2 * longest // _BLOCK
+        for runs in np.array_split(unsettled, pieces) if len(unsettled) else ():
+            _Round(cycle.take(runs), orbits, runs, rotations, longest).settle(tolerance)
     return orbits
 
 
@@ -85,6 +95,9 @@ class _Round:
         lost = ~np.isfinite(state).all(axis=0)
         overflowed = (last_finite >= 0).all(axis=0) & self._overflows(last_finite)
         orbits.record(runs[lost], kind=np.where(overflowed[lost], "unbounded", "undefined"))
+        # A ratio of two vanishing numbers can fail before they reach 0.
+        faded = runs[lost & (np.abs(last_finite).max(axis=0) < 1e-250) & last_finite.any(axis=0)]
+        orbits.record(faded, kind="extinct", period=1, state=0.0)
 
     def _overflows(self, state: Array) -> Array:
         path = self.cycle.path(state, len(self.cycle))
@@ -107,6 +120,8 @@ class _Round:
             for divisor in range(1, period):
                 if period % divisor == 0:
                     recurs &= ~tried[divisor]
+            # An invariant circle nearly recurs at many periods, and has none of them.
+            recurs &= (tried[3:].sum(axis=0) < 2) | (gaps.max(axis=(0, 1)) < 1e-4)
             tried[period] = recurs
             chosen = open_[recurs[open_] | (last and period == 1)]
             if len(chosen):
@@ -120,7 +135,7 @@ class _Round:
         A run that lingers by an unstable orbit may show no sign yet of leaving for the `doubled`.
         """
         cycle = self.cycle.take(chosen)
-        state, converged = _solve(cycle, guess, period)
+        state, converged = _solve(cycle, guess, period, 250 if doubled or period < 3 else 12)
         self._find_extinct(chosen, state)
         path = cycle.path(state, period * len(cycle))
         jacobian = cycle.jacobian(path)
@@ -129,6 +144,13 @@ class _Round:
         far = np.abs(state).max(axis=0) > 1e9 * np.abs(self.recent[-1][:, chosen]).max(axis=0)
         rising = (np.diff(self.recent[::period][..., chosen].sum(axis=1), axis=0) > 0).all(axis=0)
         escaped = open_ & far & rising & ~(converged & (np.abs(felt) < 1 - 1e-9))
+        # Growth that slows for ever stalls the solver at a false, neutral equilibrium.
+        creeping = open_ & rising & (np.abs(felt - 1) < 1e-9)
+        creeping &= state.sum(axis=0) > 1.5 * self.recent[-1][:, chosen].sum(axis=0)
+        for factor in (2, 1e3, 1e6) if creeping.any() else ():
+            beyond = cycle.advance(factor * state, period).sum(axis=0)
+            creeping &= beyond >= factor * state.sum(axis=0) * (1 - 1e-13)
+        escaped |= creeping
         self.orbits.record(self.runs[chosen[escaped]], kind="unbounded")
         open_ &= converged & ~escaped
         stable = np.abs(felt) <= 1 + _MARGIN
@@ -176,7 +198,7 @@ class _Round:
         following = cycle.advance(state)
         gone = (size == 0) & (following == 0).all(axis=0)
         try:
-            matrix, log_scale = cycle_matrix(cycle)
+            matrix, log_scale = cycle_matrix(cycle, state)
         except UndefinedError:
             gone |= (size < 1e-100) & (np.abs(following).max(axis=0) <= size)
             root = np.full(len(suspects), np.nan)
@@ -201,12 +223,15 @@ def _on_support(jacobian: Array, state: Array) -> Array:
     return jacobian * (state.T != 0)[:, None, :]
 
 
-def _solve(cycle: Cycle, guess: Array, period: int) -> tuple[Array, Array]:
-    """A point of an orbit of `period` rotations near each guess, and whether it was found."""
+def _solve(cycle: Cycle, guess: Array, period: int, allowance: int) -> tuple[Array, Array]:
+    """A point of an orbit of `period` rotations near each guess, and whether it was found.
+
+    A run that is not close after `allowance` steps is given up.
+    """
     state, residuals = guess.copy(), np.full(cycle.size, np.inf)
     active, patience = np.arange(cycle.size), np.full(cycle.size, 10.0)
     stalls = np.zeros(cycle.size, dtype=int)
-    for _ in range(250):
+    for steps in range(250):
         part, x = cycle.take(active), state[:, active]
         path = part.path(x, period * len(cycle))
         scale = _scale(np.abs(x))
@@ -217,6 +242,7 @@ def _solve(cycle: Cycle, guess: Array, period: int) -> tuple[Array, Array]:
         jacobian = _on_support(part.jacobian(path), x) * scale.T[:, None, :] / scale.T[:, :, None]
         usable = np.isfinite(jacobian).all(axis=(1, 2)) & (residuals[active] > 4e-16)
         usable &= np.isfinite(residuals[active]) & (stalls[active] < 3)  # at the rounding error
+        usable &= (steps < allowance) | (size < 1e-7)
         active, x, scale = active[usable], x[:, usable], scale[:, usable]
         if not len(active):
             break

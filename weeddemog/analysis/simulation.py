@@ -50,6 +50,10 @@ def simulate(
     vary = choose("option", vary, ("replicate", "year"), "for vary=")
     stored = (years + 1) * replicates * len(model.output_names)
     limits.check("years times replicates times outputs", stored, limits.STORED_VALUES)
+    final_values = replicates * len(model.states)
+    limits.check(
+        "replicates times states", final_values, limits.STORED_VALUES, "Lower replicates=."
+    )
     state = model._first_state(start)
     parts = seeded_parts(replicates, runs_per_task(len(state)), seed)
     tasks = [(schedule, state, years, part.stop - part.start, vary, child) for part, child in parts]

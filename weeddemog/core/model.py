@@ -9,6 +9,7 @@ in all runs has 1 for `runs`, so ordinary broadcasting does the work.
 from __future__ import annotations
 
 import copy
+import functools
 import inspect
 from abc import ABCMeta, abstractmethod
 from collections.abc import Iterable, Mapping, Sequence
@@ -16,9 +17,9 @@ from typing import Any, Self
 
 import numpy as np
 
-from weeddemog.core import numerical
+from weeddemog.core import numerical, probing
 from weeddemog.core.alternatives import OneOf
-from weeddemog.core.arguments import Array, FrozenMap, brief, numbers, read_only
+from weeddemog.core.arguments import Array, FrozenMap, brief, numbers, read_only, relocked
 from weeddemog.core.domains import ANY, Domain
 from weeddemog.core.errors import InputError, UndefinedError, warn
 from weeddemog.core.names import listing, unknown
@@ -74,6 +75,8 @@ class PeriodicModel(metaclass=_Sealing):
     """Whether the step is linear in the state, whatever the parameter values."""
     conserved: bool = False
     """Whether the state is a set of shares, whose total the step keeps."""
+    frequency_dependent: bool = False
+    """Whether a rare population's growth depends on the mix of its states, as on genotypes."""
     between_surveys: bool = False
     """Whether a step leads from a survey in one crop to a survey in the next."""
     control_stages: tuple[str, ...] = ()
@@ -88,6 +91,8 @@ class PeriodicModel(metaclass=_Sealing):
     default_start: Array | None = None
     """Where tools start when they are not told. Set it with `starting_at`."""
     _table: ParameterTable
+    _calling: str = ""
+    """How a user's own step is called: `in batches` or `run by run`, and always on a copy."""
 
     def __init__(
         self,
@@ -122,7 +127,7 @@ class PeriodicModel(metaclass=_Sealing):
 
     def sample_step(self, state: Array, params: Params, rng: np.random.Generator) -> Array:
         """The step that `simulate` takes, for a model with chance of its own."""
-        return self.step(state, params)
+        return self._advance(state, params)
 
     def initial_state(self, start: Any = None) -> Array:
         """A state from a list, a mapping by name, or a number for the first state alone.
@@ -265,6 +270,9 @@ class PeriodicModel(metaclass=_Sealing):
             raise AttributeError("A model cannot be changed; use .replace() for a changed copy.")
         super().__setattr__(name, value)
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.__dict__.update(relocked(state))
+
     def __delattr__(self, name: str) -> None:
         raise AttributeError("A model cannot be changed; use .replace() for a changed copy.")
 
@@ -292,9 +300,18 @@ class PeriodicModel(metaclass=_Sealing):
             raise InputError(f"{type(self).__name__} has no periods, so after= means nothing.")
         return f"kill({control.stage})"
 
+    def _patch_name(self, control: Control) -> str:
+        """The parameter through which a control that is limited to a patch acts."""
+        raise InputError(
+            f"{type(self).__name__} has no map of quadrats, so patch= means nothing. Use a "
+            "SpatialDensity, such as the model of fit_survey(..., neighbourhood=)."
+        )
+
     def _advance(self, state: Array, params: Params) -> Array:
         """`step`, with its result checked and shaped like `state`."""
-        return as_state(self.step(state, params), state)
+        if self._calling == "run by run":
+            return probing.run_by_run(self.step, state, params)
+        return as_state(self.step(state.copy() if self._calling else state, params), state)
 
     def _observe(self, state: Array, params: Params) -> dict[str, Array]:
         """Every output, by name."""
@@ -325,7 +342,7 @@ class PeriodicModel(metaclass=_Sealing):
                 raise InputError(f"A parameter's name must be text, not {brief(name)}.")
         domains = {name: self._domain(name) for name in self.parameters}
         self.parameters = FrozenMap(
-            (name, resolve(name, given, domains[name], self.between_surveys, notes))
+            (name, resolve(name, given, domains[name], self.between_surveys, notes, self.states))
             for name, given in self.parameters.items()
         )
         self.notes = (*self.notes, *map(warn, notes))
@@ -334,6 +351,17 @@ class PeriodicModel(metaclass=_Sealing):
             for broken, rule in self.violations(params):
                 if np.any(broken):
                     raise InputError(f"Impossible parameters{where}: {rule}")
+        if not self._calling and not type(self).step.__module__.startswith("weeddemog."):
+            self._probe()
+
+    def _probe(self) -> None:
+        def batched(state: Array, params: Params) -> Array:
+            return as_state(self.step(state.copy(), params), state)
+
+        single = functools.partial(probing.run_by_run, self.step)
+        sample = (self.initial_state(), self._table.example(), self.linear)
+        batches = probing.takes_batches(batched, single, *sample)
+        self.__dict__["_calling"] = "in batches" if batches else "run by run"
 
 
 def as_state(rows: Any, like: Array) -> Array:

@@ -38,6 +38,8 @@ class Entry:
     pointwise: Array | None = None
     """Each observation's part of `value`, in an order that fits to the same data share."""
     notes: tuple[str, ...] = ()
+    advice: str = ""
+    """Why its rows may differ from those of a fit that gives no such advice."""
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -121,9 +123,10 @@ def _check_alike(first_name: str, first: Entry, name: str, entry: Entry) -> None
     refusal = f"{first_name} and {name} cannot be compared"
     if entry.fingerprint != first.fingerprint:
         other = "as many others" if entry.data == first.data else entry.data
+        advice = "" if first.advice == entry.advice else f" {first.advice or entry.advice}"
         raise InputError(
             f"{refusal}: they were fitted to different rows, the first to {first.data} and the "
-            f"second to {other}. A score is a sum over rows, so fit both to the same ones."
+            f"second to {other}. A score is a sum over rows, so fit both to the same ones.{advice}"
         )
     if entry.criterion != first.criterion:
         raise InputError(

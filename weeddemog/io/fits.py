@@ -32,7 +32,7 @@ MOST_BYTES = 2_000_000_000
 """Of a saved fit, once unpacked."""
 _MOST_HEADER_BYTES = 50_000_000
 _KIND, _HEADER = "weeddemog survey fit", "fit.json"
-_COUNTS = ("field", "state", "covariates", "counts", "quadrat_cell")
+_COUNTS = ("field", "state", "covariates", "counts", "quadrat_cell", "places")
 _DAMAGE = (
     *(zipfile.BadZipFile, zlib.error, EOFError, NotImplementedError, RuntimeError, OverflowError),
     *(ValueError, LookupError, TypeError, AttributeError),

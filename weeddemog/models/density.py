@@ -21,6 +21,7 @@ from weeddemog.core.alternatives import OneOf
 from weeddemog.core.arguments import Array, FrozenMap, brief
 from weeddemog.core.domains import PRINTED_ROUNDING, REAL, TRANSITIONS
 from weeddemog.core.errors import InputError
+from weeddemog.core.frames import stage_labels
 from weeddemog.core.model import Gradients, PeriodicModel, distinct_names, times
 from weeddemog.core.names import choose, listing, unknown
 from weeddemog.core.parameters import Params, by_key, is_uncertain, mean, resolve
@@ -116,6 +117,8 @@ class DensityStructured(PeriodicModel):
         limits.check("density states", count, limits.DENSITY_STATES)
         if count < 2:
             raise InputError("A density-structured model needs at least two states.")
+        if states is None and (states := stage_labels(matrices)) and set(states) <= {*FIVE_STATES}:
+            states = sorted(states, key=FIVE_STATES.index)  # a crosstab sorts them by letter
         self.states = state_names(count) if states is None else distinct_names("states", states)
         self.unit = f"1 = {self.states[0]}, {len(self.states)} = {self.states[-1]}"
 
@@ -187,12 +190,16 @@ class DensityStructured(PeriodicModel):
         by_matrix -= np.concatenate([zero, np.cumsum(by_cut * below, axis=0)])
         by_shift = -(by_cut * below * above).sum(axis=(0, 1))
         by_state = times(shifted(matrix, shift).swapaxes(0, 1), weights)
-        gradients = {"T": by_matrix, "shift": by_shift}
+        return by_state, {"T": by_matrix, **self._shift_gradients(by_shift, params)}
+
+    def _shift_gradients(self, by_shift: Array, params: Params) -> dict[str, Array]:
+        """The gradients by all that makes up the shift, from that by the whole of it."""
+        gradients = {"shift": by_shift}
         for x in self.covariates:
             gradients[x] = by_shift * params[f"effect({x})"]
             gradients[f"effect({x})"] = by_shift * (params[x] - params[f"reference({x})"])
             gradients[f"reference({x})"] = -gradients[x]
-        return by_state, gradients
+        return gradients
 
     def abundance(self, state: Array, params: Params) -> Array:
         return np.arange(1, len(state) + 1) @ state

@@ -1,0 +1,188 @@
+"""Each quadrat's own transition matrix, applied without ever being stored.
+
+With C and U the sums of a column of T below and above a cut, and z = exp(-shift), the chance of
+ending below the cut is z C / (z C + U). States are quadrats by density states by runs, and shifts
+are quadrats by runs. A parameter that all runs share has 1 for its runs.
+
+Importing this module loads numba.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numba
+import numpy as np
+
+from weeddemog.core.arguments import Array
+from weeddemog.core.compiling import compiled
+
+_STATE, _BY_QUADRAT, _MATRIX, _NUMBER, _WEIGHTS = (
+    numba.types.Array(numba.float64, dimensions, layout, readonly=True)
+    for dimensions, layout in ((3, "C"), (2, "C"), (3, "A"), (1, "A"), (1, "C"))
+)
+_PLACES = numba.types.Array(numba.int32, 1, "C", readonly=True)
+
+
+def _taking(*types: Any) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
+    """One version serves writable and read-only arrays alike."""
+    return lambda function: compiled(function, types, nogil=True)
+
+
+@_taking(numba.float64)
+def _odds(shift: float) -> float:
+    return math.exp(min(max(-shift, -300.0), 300.0))
+
+
+@_taking(
+    numba.float64[:, ::1], _BY_QUADRAT, _PLACES, _PLACES, _WEIGHTS, _BY_QUADRAT, _NUMBER, _NUMBER
+)
+def add_term(
+    shift: Array,
+    level: Array,
+    starts: Array,
+    neighbours: Array,
+    weights: Array,
+    constant: Array,
+    effect: Array,
+    reference: Array,
+) -> None:
+    """Add effect * (S - reference) to `shift`, for the term S with these sparse weights."""
+    for i in range(len(level)):
+        for run in range(level.shape[1]):
+            total = constant[i, 0] - reference[min(run, len(reference) - 1)]
+            for link in range(np.uint64(starts[i]), np.uint64(starts[i + 1])):
+                total += weights[link] * level[np.uint64(neighbours[link]), run]
+            shift[i, run] += effect[min(run, len(effect) - 1)] * total
+
+
+@_taking(_STATE)
+def summary(state: Array) -> Array:
+    """Rows of the mean state, and then of the share of the field in each state."""
+    quadrats, count, runs = state.shape
+    totals, flat = np.zeros(count * runs), state.reshape(quadrats, count * runs)
+    for i in range(quadrats):
+        for place in range(count * runs):
+            totals[place] += flat[i, place]
+    result = np.zeros((count + 1, runs))
+    for k in range(count):
+        for run in range(runs):
+            result[k + 1, run] = totals[k * runs + run] / quadrats
+            result[0, run] += (k + 1) * result[k + 1, run]
+    return result
+
+
+@_taking(_MATRIX)
+def _columns(matrix: Array) -> Array:
+    """By run, column and cut: C, U, and the entry of T just under the cut."""
+    count = len(matrix)
+    table = np.zeros((matrix.shape[2], count, count + 1, 3))
+    for run in range(len(table)):
+        for j in range(count):
+            for k in range(count):
+                table[run, j, k + 1, 0] = table[run, j, k, 0] + matrix[k, j, run]
+                top = count - 1 - k
+                table[run, j, top, 1] = table[run, j, top + 1, 1] + matrix[top, j, run]
+                table[run, j, k + 1, 2] = matrix[k, j, run]
+    return table
+
+
+@_taking(_STATE, _BY_QUADRAT, _MATRIX)
+def advance(state: Array, shift: Array, matrix: Array) -> Array:
+    """Next year's chances, as products, so that the smallest keep their precision."""
+    table, (quadrats, count, runs) = _columns(matrix), state.shape
+    result = np.zeros(state.shape)
+    for i in range(quadrats):
+        for run in range(runs):
+            z, own = _odds(shift[i, run]), min(run, len(table) - 1)
+            for j in range(count):
+                share, lower = state[i, j, run] * z, 1.0
+                if share == 0:
+                    continue
+                for k in range(count):
+                    upper = z * table[own, j, k + 1, 0] + table[own, j, k + 1, 1]
+                    result[i, k, run] += share * table[own, j, k + 1, 2] / (lower * upper)
+                    lower = upper
+    return result
+
+
+@_taking(_STATE, _BY_QUADRAT, _MATRIX, _STATE, _BY_QUADRAT)
+def push(state: Array, shift: Array, matrix: Array, by_state: Array, by_shift: Array) -> Array:
+    """The change in `advance` for these changes in the state and the shift."""
+    table, (quadrats, count, runs) = _columns(matrix), state.shape
+    result = np.empty(state.shape)
+    for i in range(quadrats):
+        for run in range(runs):
+            z, own, lower = _odds(shift[i, run]), min(run, len(table) - 1), 0.0
+            for k in range(count):
+                upper = 0.0
+                for j in range(count):
+                    below, above = z * table[own, j, k + 1, 0], table[own, j, k + 1, 1]
+                    scale = 1 / (below + above)
+                    moved = state[i, j, run] * by_shift[i, run] * above * scale
+                    upper += below * scale * (by_state[i, j, run] - moved)
+                result[i, k, run], lower = upper - lower, upper
+    return result
+
+
+@_taking(_STATE, _BY_QUADRAT, _MATRIX, _STATE)
+def pull(state: Array, shift: Array, matrix: Array, weights: Array) -> tuple[Array, Array, Array]:
+    """The gradients of sum(weights * advance) by the state, the shift and the matrix."""
+    table, (quadrats, count, runs) = _columns(matrix), state.shape
+    by_state, by_shift = np.empty(state.shape), np.zeros(shift.shape)
+    by_tail = np.zeros((runs, count, count, 2))
+    for i in range(quadrats):
+        for run in range(runs):
+            z, own = _odds(shift[i, run]), min(run, len(table) - 1)
+            for j in range(count):
+                total = weights[i, count - 1, run]
+                for k in range(1, count):
+                    below, above = table[own, j, k, 0], table[own, j, k, 1]
+                    scale = 1 / (z * below + above)
+                    gain = (weights[i, k - 1, run] - weights[i, k, run]) * z * scale
+                    total += gain * below
+                    gain *= state[i, j, run] * scale
+                    by_shift[i, run] -= gain * below * above
+                    by_tail[run, j, k, 0] += gain * above
+                    by_tail[run, j, k, 1] -= gain * below
+                by_state[i, j, run] = total
+    by_matrix = np.zeros((count, count, runs))
+    for run in range(runs):
+        for j in range(count):
+            for row in range(count):
+                for k in range(1, count):
+                    by_matrix[row, j, run] += by_tail[run, j, k, 0 if row < k else 1]
+    return by_state, by_shift, by_matrix
+
+
+@_taking(_STATE)
+def levels(state: Array) -> tuple[Array, bool]:
+    """Each quadrat's expected state, from 1, and whether all are certain."""
+    quadrats, count, runs = state.shape
+    result, doubts = np.empty((quadrats, runs)), 0
+    for i in range(quadrats):
+        for run in range(runs):
+            total = 0.0
+            for k in range(count):
+                chance = state[i, k, run]
+                total += (k + 1) * chance
+                doubts += chance * chance != chance
+            result[i, run] = total
+    return result, doubts == 0
+
+
+@_taking(_BY_QUADRAT, _BY_QUADRAT, _MATRIX, _BY_QUADRAT)
+def draw(level: Array, shift: Array, matrix: Array, uniform: Array) -> Array:
+    """A next state for each quadrat, from its state now and a number between 0 and 1."""
+    table, (quadrats, runs), count = _columns(matrix), level.shape, len(matrix)
+    result = np.zeros((quadrats, count, runs))
+    for i in range(quadrats):
+        for run in range(runs):
+            own, j, u = min(run, len(table) - 1), int(level[i, run]) - 1, uniform[i, run]
+            rest, drawn = (1 - u) * _odds(shift[i, run]), 0
+            for k in range(1, count):
+                drawn += rest * table[own, j, k, 0] <= u * table[own, j, k, 1]
+            result[i, drawn, run] = 1
+    return result
