@@ -105,7 +105,10 @@ def check(file: Path, **reading: Any) -> None:
 
 @command.command()
 @click.argument("file", type=FILE)
-@click.option("--model", default="IV", show_default=True, help="I, II, III, IV, V or pooled.")
+@click.option("--model", help="I, II, III, IV, V or pooled.  [default: IV, or II if spatial]")
+@click.option("--neighbourhood", metavar="KERNEL", help="uniform, diagonal, axis or full.")
+@click.option("--missing-neighbours", metavar="HOW", help="ignored or absent.  [default: ignored]")
+@click.option("--spacing", type=float, help="Between quadrats.  [default: found from x and y]")
 @click.option(
     "--rotation",
     "rotations",
@@ -133,14 +136,19 @@ def survey(
     if rotations and max_years:
         raise click.UsageError("--rotation lists the rotations, so --max-years has no use.")
     names = ("model", "min_field_years", "covariates", "draws", "seed")
-    fitting = {name: options.pop(name) for name in names}
+    spatial = ("neighbourhood", "missing_neighbours", "spacing")
+    fitting = {name: options.pop(name) for name in (*names, *spatial)}
     data = wd.read_survey(file, **options)
-    check_covered(data, rotations, fitting["min_field_years"], fitting["model"])
-    fitted = wd.fit_survey(data, **fitting)
+    check_covered(data, rotations, fitting)
+    fitted = plain = wd.fit_survey(data, **fitting)
+    if fitted.options.get("neighbourhood", "none") != "none":
+        fitting["neighbourhood"] = "none"
+        plain = wd.fit_survey(data, **fitting)
     chapter = survey_chapter(
         f"Rotations in {file.name}",
         data,
-        fitted,
+        plain,
+        spatial=None if plain is fitted else fitted,
         rotations=rotations,
         max_years=max_years,
         seed=fitting["seed"],

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import tempfile
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -19,12 +20,15 @@ from weeddemog.core.result import counted
 from weeddemog.core.rotation import Rotation
 from weeddemog.core.survey import Survey
 from weeddemog.fitting.ordinal.fit import enough_field_years
+from weeddemog.fitting.ordinal.neighbours import Neighbourhood
 from weeddemog.fitting.ordinal.result import SurveyFit
 from weeddemog.io.fits import save_fit
 from weeddemog.io.scenario import Run
 from weeddemog.io.settings import located
+from weeddemog.models.spatial import MEAN_FIELD
 from weeddemog.report.advice import advise
 from weeddemog.report.document import Chapter, Section, Table, picture
+from weeddemog.report.spatial import add_space
 
 USUAL_YEARS = 3
 _LONGEST = 8
@@ -39,9 +43,14 @@ def survey_chapter(
     rotations: Sequence[str] = (),
     max_years: int | None = None,
     seed: int = 1,
+    spatial: SurveyFit | None = None,
 ) -> Chapter:
-    """Rank `rotations`, or else all that the fitted crop pairs cover, and show the fit."""
-    chapter = Chapter(title, [], about=fit._headline(), simulated=fit.simulated)
+    """Rank `rotations`, or else all that the fitted crop pairs cover, and show the fit.
+
+    `spatial` is a fit to the same rows with a neighbourhood, which is then set beside `fit`.
+    """
+    shown, ranking = spatial or fit, None
+    chapter = Chapter(title, [], about=shown._headline(), simulated=fit.simulated)
     with collected_warnings() as raised:
         model = fit.model.starting_at(_average_field(survey))
         chosen = [Rotation(crops) for crops in rotations] or covered_rotations(model, max_years)
@@ -61,8 +70,12 @@ def survey_chapter(
                 f"cycle: {listing(' to '.join(pair) for pair in fit.pairs)}. Lower "
                 "--min-field-years, or use --model pooled."
             ]
-    chapter.sections += [_matrices(fit), _diagnostics(fit), reading_section(survey)]
-    chapter.warnings = list(dict.fromkeys([*fit.notes, *raised]))
+        if spatial:
+            add_space(chapter, spatial, fit, ranking, seed)
+    chapter.sections += [_matrices(fit), _diagnostics(shown), reading_section(survey)]
+    own = [f"Without the neighbourhood: {note}" for note in fit.notes if note not in shown.notes]
+    notes = [note for note in shown.notes if note != MEAN_FIELD]  # the report draws its runs
+    chapter.warnings = list(dict.fromkeys([*notes, *own, *raised]))
     return chapter
 
 
@@ -72,10 +85,13 @@ def saved_bytes(fit: SurveyFit) -> bytes:
         return save_fit(fit, Path(folder, "fit")).read_bytes()
 
 
-def check_covered(survey: Survey, rotations: Sequence[str], least: int | None, model: str) -> None:
+def check_covered(survey: Survey, rotations: Sequence[str], options: Mapping[str, Any]) -> None:
     """Refuse now, and not after the fit, a rotation that needs a pair which will be left out."""
     if not rotations:
         return
+    least, model = options["min_field_years"], options["model"]
+    if spatial := Neighbourhood.in_options(options):
+        survey = spatial.mapped(survey)[0]
     left_out = {row[:2]: row[2] for row in enough_field_years(survey, least, model)[1]}
     for rotation in named_rotations(rotations).values():
         for pair in _successions(rotation):
