@@ -65,6 +65,10 @@ class Simulation(Result):
         values = pd.DataFrame({name: values.ravel() for name, values in self.outputs.items()})
         return pd.concat([labels, values], axis=1)
 
+    def maps(self) -> Any:
+        """For a spatial model: the last year of the first replicates, and the mean of all."""
+        return self.model.maps(self)
+
     def quantiles(
         self, levels: Sequence[float] = (0.1, 0.5, 0.9), *, output: str | None = None
     ) -> pd.DataFrame:

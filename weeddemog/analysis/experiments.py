@@ -175,7 +175,7 @@ def _outcome_rows(target: Outcome, cycle: Cycle) -> Array:
     if target.of != "long_run" or target.output is None:
         return np.array([target.values(cycle), np.zeros(cycle.size)])
     start = cycle.start()
-    orbits = settle(cycle, start, lyapunov=False)
+    orbits = settle(cycle, start, lyapunov=False, multipliers=False)
     rough = (orbits.kind == "aperiodic") | crashed(cycle, orbits, start)
     return np.array([mean_outputs(cycle, orbits, target.output), rough])
 

@@ -117,7 +117,7 @@ def lever(schedule: Schedule, given: Any) -> Lever:
 def _essence(control: Control) -> tuple[object, ...]:
     crops = None if control.crops is None else set(map(fold, control.crops))
     years = None if control.years is None else set(control.years)
-    return control.stage, control.after, control.parameter, crops, years
+    return control.stage, control.after, control.parameter, control.patch, crops, years
 
 
 def _split(schedule: Schedule, text: str) -> tuple[str, str]:
@@ -171,6 +171,9 @@ def _of_control(schedule: Schedule, control: Control) -> Lever:
     strength = number("The strength of a control that is varied", control.strength)
     place = f" in {' and '.join(control.crops)}" if control.crops else ""
     place += f" in year {' and '.join(map(str, control.years))}" if control.years else ""
+    if control.patch is not None:
+        schedule.model._patch_name(control)
+        place += f" ({control.patch})"
     if control.parameter is None:
         schedule.rotation.with_control(control)
         for slot in schedule.slots:

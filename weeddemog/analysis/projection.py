@@ -38,6 +38,10 @@ class Trajectory(Result):
         crops = self.rotation.crops
         return tuple(crops[time % len(crops)] for time in range(len(self.states)))
 
+    def maps(self, *, times: Any = None) -> Any:
+        """For a spatial model: the expected states at `times`, by default up to six."""
+        return self.model.maps(self, times=times)
+
     def to_frame(self) -> pd.DataFrame:
         """A row for each `time`, in years since the start, and a column for each output."""
         import pandas as pd

@@ -261,6 +261,10 @@ class PeriodicModel(metaclass=_Sealing):
         """
         return self._copy(default_start=read_only(self.initial_state(start)))
 
+    def maps(self, run: Any, *, times: Any = None) -> Any:
+        """The maps of a run, for a model that has a field of quadrats."""
+        raise UndefinedError(f"{type(self).__name__} has no maps: use a SpatialDensity.")
+
     def __repr__(self) -> str:
         values = ", ".join(f"{name}={described(value)}" for name, value in self.parameters.items())
         return "\n".join([f"{type(self).__name__}({values})", *self.notes])

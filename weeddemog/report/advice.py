@@ -153,7 +153,8 @@ def _kill_in_words(parameter: str) -> str:
 
 
 def _entry_in_words(slopes: Sensitivity, row: Any) -> str:
-    index, states = split_entry(row.parameter)[1], slopes.model.states
+    index = split_entry(row.parameter)[1]
+    states = getattr(slopes.model, "density_states", slopes.model.states)
     if len(index) != 2 or len(states) <= max(index):
         return row.parameter
     move = "stay" if index[0] == index[1] else "become"
@@ -195,7 +196,8 @@ def _legend(ranking: Ranking) -> list[str]:
     text = f"Each dot is the {ranking.label}; lower is better."
     if ranking.variation and ranking.model.between_surveys:
         text += (
-            " It is what a field averages if every year is like a field-year drawn afresh. The pale"
+            f" It is {'' if ranking.model.linear else 'roughly '}what a field averages if every "
+            "year is like a field-year drawn afresh. The pale"
             " bar is the spread among fields that each keep one field-year's behaviour for good."
         )
     elif ranking.variation:
