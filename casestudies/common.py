@@ -60,7 +60,7 @@ class Study:
         warnings.formatwarning = lambda text, *_: textwrap.fill(f"Warning: {text}", 100) + "\n\n"
         say(f"{description.splitlines()[0]} Figures go to {self.arguments.output}.")
 
-    def report(self, title, computed, published, reason):
+    def report(self, title, computed, published, reason=""):
         """Print values from a survey, and the published ones only if it is the real survey."""
         if self.real:
             show(title, {"published": published, "computed": computed}, reason)

@@ -1,0 +1,171 @@
+"""Each case study runs as a user would run it, writes its figures and prints the right numbers."""
+
+import os
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from matplotlib.image import imread
+
+ROOT = Path(__file__).parents[1]
+SURVEYED = ["blackgrass", "blackgrass_spatial"]
+
+
+def start(name, folder, *arguments):
+    bare = {key: value for key, value in os.environ.items() if key not in ("DISPLAY", "MPLBACKEND")}
+    return subprocess.run(
+        [sys.executable, ROOT / "casestudies" / f"{name}.py", *arguments],
+        cwd=folder,
+        env=bare | {"PYTHONUTF8": "1"},
+        capture_output=True,
+        encoding="utf-8",
+        check=False,
+    )
+
+
+def run(name, folder, *arguments, figures, output=None):
+    """What a script prints, once it has left its figures and nothing else in `folder`."""
+    done = start(name, folder, *arguments, *(("-o", output) if output else ()))
+    assert done.returncode == 0, done.stderr
+    written = [path for path in folder.rglob("*") if path.is_file()]
+    assert {path.parent for path in written} == {folder / (output or f"weeddemog-{name}")}
+    assert len(written) == figures
+    assert all(imread(path)[..., :3].std() > 0.05 for path in written), "a figure is blank"
+    return done.stdout
+
+
+def row(printed, title, label):
+    """The numbers in the first row with this label, below a title that starts so."""
+    below = printed[printed.index(f"\n{title}") :]
+    cells = re.search(rf"^{re.escape(label)}  +(.*)", below, re.MULTILINE)[1]
+    return [float(n.replace(",", "")) for n in re.findall(r"-?\d[\d,]*\.?\d*", cells)]
+
+
+def assert_says_simulated(printed):
+    assert "SIMULATED survey" in " ".join(printed.split())
+    assert "Queenborough" in printed
+    assert "github.com/Rgoodsell/Density_structured" in printed
+    assert not re.search(r"published +computed", printed)
+
+
+def test_the_manual_lists_every_script():
+    page = (ROOT / "docs" / "case-studies.md").read_text(encoding="utf-8")
+    scripts = {path.name for path in (ROOT / "casestudies").glob("*.py")} - {"common.py"}
+    assert len(scripts) == 6
+    assert [name for name in scripts if f"`{name}`" not in page] == []
+
+
+@pytest.mark.examples
+def test_chamomile(tmp_path):
+    printed = run("chamomile", tmp_path, figures=4, output="my figures/chamomile")
+    assert row(printed, "Equilibria", "Hassell") == [143_963, 139_702]
+    assert row(printed, "Seeds per plot", "fecundity")[:2] == [91_155, 91_155]
+    assert row(printed, "Seeds per plot", "flowering + fecundity, peak")[:2] == [41_845, 41_831]
+    full = row(printed, "Seeds per plot", "survival + flowering + fecundity")
+    assert full[:2] == [143_963, 135_648]
+    assert row(printed, "The equilibrium under", "early")[:2] == [160_907, 233_889]
+    assert row(printed, "The equilibrium under", "late") == [80_453, 23_389, 0.54]
+
+
+@pytest.mark.examples
+def test_barnyard_grass(tmp_path):
+    printed = run("barnyard_grass", tmp_path, figures=5)
+    first, late = "The seed bank per m², first", "The seed bank per m², late"
+    assert row(printed, first, "equilibrium") == [1_152_918]
+    assert row(printed, first, "median in year 30")[1] > 1e6
+    assert row(printed, late, "growth when rare") == [2.1748]
+    assert row(printed, late, "years to 80,000") == pytest.approx([10], abs=1)
+    with_penalty, without = row(printed, "Years until", "maize, wheat")
+    assert with_penalty > without > row(printed, "Years until", "maize")[1]
+
+
+@pytest.mark.examples
+def test_giant_foxtail(tmp_path):
+    printed = run("giant_foxtail", tmp_path, figures=3)
+    growth = "97% of plants survive: growth per cycle"
+    assert row(printed, "Growth in", f"W, {growth}") == [2.54, 1.855, 2.497]
+    assert row(printed, "Growth in", f"R, {growth}") == [1.16, 0.897, 1.172]
+    worst = re.search(r"difference is (\S+) with 0.016 and (\S+) with 0.024", printed)
+    assert float(worst[1]) > 0.1
+    assert float(worst[2]) <= 0.01
+    assert row(printed, "The largest contributions", "wheat   s_pred")[::2] == [0.55, 0.544]
+
+
+@pytest.mark.examples
+def test_blackgrass_on_a_simulated_survey(tmp_path):
+    printed = run("blackgrass", tmp_path, figures=7)
+    assert_says_simulated(printed)
+    assert row(printed, "LOOIC", "I")[0] > row(printed, "LOOIC", "IV")[0] + 20  # fields do differ
+    assert row(printed, "Pairings", "wheat, barley")[0] == 7 * 7
+    assert row(printed, "Mean state after two", "wheat") == [1, 1, 1]
+    shares = [row(printed, "Shares", s)[0] for s in ("pairing", "start", "rotation", "residual")]
+    assert sum(shares) == pytest.approx(1, abs=0.002)
+    wheat, beans = (row(printed, "Mean state over", r) for r in ("wheat", "wheat, beans"))
+    assert (wheat[0], beans[0]) == (1, 0.5)
+    assert 1 < beans[1] < wheat[1] < 5
+
+
+@pytest.mark.examples
+def test_spatial_blackgrass_on_a_simulated_survey(tmp_path):
+    printed = run("blackgrass_spatial", tmp_path, figures=7)
+    assert_says_simulated(printed)
+    assert row(printed, "WAIC", "none")[0] > row(printed, "WAIC", "uniform")[0] + 10
+    effects = re.findall(r"(\d\.\d\d) +\d\.\d\d +\d\.\d\d$", printed.split("\nMoran")[0], re.M)
+    assert list(map(float, effects)) == pytest.approx([1.2] * 5, abs=0.45)  # as they were simulated
+    plain, spatial = (row(printed, "Moran's I", f"{n} neighbours") for n in ("without", "with"))
+    assert plain[1] < spatial[1] == pytest.approx(spatial[0], abs=0.03)
+
+
+@pytest.mark.examples
+def test_families(tmp_path):
+    printed = run("families", tmp_path, figures=3)
+    verdicts = {
+        block.partition("?")[0]: re.findall(r"^(\S+ ?\S*)  .*DIFFERS$", block, re.MULTILINE)
+        for block in printed.split("\n\n")
+        if block.startswith("Which")
+    }
+    assert verdicts == {
+        "Which break crop, for a new patch": [],
+        "Which break crop, for a heavy infestation": ["stage matrix"],
+        "Which control, for a new patch": [],
+        "Which control, for a heavy infestation": ["stage matrix"],
+    }
+    heavy = "Which control, for a heavy"
+    assert row(printed, heavy, "seed bank") == pytest.approx(row(printed, heavy, "truth"), abs=0.05)
+    assert row(printed, heavy, "Ricker")[0] > 1  # the false backfire that the script describes
+
+
+@pytest.mark.examples
+@pytest.mark.parametrize("name", SURVEYED)
+def test_a_missing_survey_is_not_replaced_by_a_simulated_one(name, tmp_path):
+    done = start(name, tmp_path, "lost.csv")
+    assert done.returncode == 2
+    assert "lost.csv" in done.stderr
+    assert "Traceback" not in done.stderr
+
+
+@pytest.mark.slow
+def test_blackgrass_on_the_real_survey(shared, tmp_path):
+    survey = (shared / "data" / "blackgrass_survey.csv.gz").resolve()
+    printed = run("blackgrass", tmp_path, survey, figures=7)
+    print(printed)
+    assert "SIMULATED" not in printed
+    for label, both in {
+        "wheat to wheat, absent to low": [0.28, 0.285],
+        "barley to barley, absent to low": [0.11, 0.125],
+        "v.peas to wheat, very high stays": [0.18, 0.173],
+    }.items():
+        assert row(printed, "Entries", label) == pytest.approx(both, abs=0.005)
+    for source, share in {"pairing": 0.38, "start": 0.59, "rotation": 0.03}.items():
+        assert row(printed, "Shares", source)[1] == pytest.approx(share, abs=0.01)
+    assert row(printed, "Shares", "residual")[1] == pytest.approx(0.004, abs=0.002)
+    assert row(printed, "Pairings", "wheat, barley")[0] == 266
+    breaks = {"barley": 1.48, "v.peas": 1.42, "osr": 1.4, "sugar.beet": 1.31, "beans": 1.3}
+    means = {"wheat": 1.62, "barley": 1.2, "wheat, potatoes": 1.16}
+    means |= {f"wheat, {crop}": mean for crop, mean in breaks.items()}
+    # The mean of one run of 10,000 years has a standard error of up to 0.01.
+    assert {r: row(printed, "Mean state over", r)[1] for r in means} == pytest.approx(
+        means, abs=0.02
+    )
