@@ -148,6 +148,31 @@ def test_check_says_what_was_read(run, survey_file):
     assert re.search(r"wheat +rape +7 +448", printed)
 
 
+def test_check_tells_the_kind_of_file(run):
+    Path("s.toml.txt").write_text(example_text("chamomile"), encoding="utf-16")
+    Path("m.csv").write_text(",seeds,plants\nseeds,0.4,12\nplants,0.1,0\n")
+    Path("e.csv").write_text("sown,seeds\n1,20\n10,\n100,900\n")
+    Path("y.csv").write_text("field,year,crop,next_crop,state,next_state\na,2020,w,w,1,4\n")
+    assert "Scentless chamomile" in run("check", "s.toml.txt")[1]
+    assert "stages seeds, plants" in run("check", "m.csv")[1]
+    assert "--as" in run("check", "e.csv")[2]
+    assert re.search(r"seeds +numbers +1 +20 +900", run("check", "e.csv", "--as", "experiment")[1])
+    for states in ("1-5", "1,2,3,4,5", "[1, 2, 3, 4, 5]"):
+        assert run("check", "y.csv", "--states", states)[0] == 0
+
+
+def test_a_crop_may_have_a_comma_and_a_control_may_serve_several_rotations(run):
+    Path("s.toml").write_text(
+        """format = 1
+        model = { family = "hassell", parameters = { a = 1, b = 1, lam = { "a, b" = 2, c = 9 } } }
+        controls.spray = { stage = "late", kill = 0.5, crops = ["a, b", "c"] }
+        rotations = [{ crops = ["a, b"] }, { crops = "c", controls = ["spray"] }]"""
+    )
+    assert run("run", "s.toml", "-o", "out")[0] == run("search", "s.toml", "-o", "out")[0] == 0
+    Path("s.toml").write_text(Path("s.toml").read_text().replace('"c"] }', '"c", "d"] }'))
+    assert "Unknown crop 'd'" in run("check", "s.toml")[2]
+
+
 def test_a_survey_is_ranked_saved_and_used_again(run, survey_file):
     status, printed, _ = run("survey", survey_file, "--draws", 200, "-o", "out")
     ranking = pd.read_csv("out/ranking.csv", index_col="rotation")
@@ -161,6 +186,9 @@ def test_a_survey_is_ranked_saved_and_used_again(run, survey_file):
     assert pd.read_csv("out/ranking.csv")["value"][0] == pytest.approx(ranking["value"]["wheat"])
     assert run("search", saved, "--max-years", 3, "-o", "out")[0] == 0
     assert pd.read_csv("out/search.csv")["value"].tolist() == pytest.approx(list(ranking["value"]))
+    Path("cut").write_bytes(saved.read_bytes()[:5000])
+    assert "not a text file" not in run("search", "cut")[2]
+    assert "Model IV" in run("check", saved)[1]
     status, _, errors = run("survey", survey_file, "--rotation", "osr", "-o", "out")
     assert (status, "--min-field-years" in errors, saved.exists()) == (1, True, True)
 

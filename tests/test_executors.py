@@ -29,6 +29,7 @@ CALLS = {
     "stability_region": (FOXTAIL[0], {"parameter": "g", "values": [0.1, 0.6], "by": "s_plant"}),
     "global_sensitivity": (ON_WEED, {"samples": 2048, "of": wd.After(2), "seed": 1}),
     "stochastic_growth_rate": (ON_WEED, {"years": 6, "burn_in": 0, "replicates": 1100, "seed": 1}),
+    "fates": (ON_WEED, {"replicates": 10_100, "seed": 1}),
     "compare": (({"one": WEED, "other": WEED.replace(k=0.2)}, ROTATIONS), {}),
     "sample_survey": (ON_WEED, {"boundaries": [1, 5], "fields": 3, "quadrats": 6000, "seed": 1}),
 }

@@ -36,6 +36,7 @@ from weeddemog.analysis.sweeps import sweep
 from weeddemog.analysis.transients import project_pairings
 from weeddemog.core.alternatives import OneOf
 from weeddemog.core.errors import InputError, UndefinedError, WeeddemogError, WeeddemogWarning
+from weeddemog.core.grid import morans_i
 from weeddemog.core.model import PeriodicModel
 from weeddemog.core.rotation import Control, Rotation
 from weeddemog.fitting.comparison import compare_fits
@@ -56,6 +57,7 @@ from weeddemog.models.partitioned import Partitioned
 from weeddemog.models.resistance import Resistance
 from weeddemog.models.ricker import Ricker
 from weeddemog.models.seedbank import SeedbankBiomass
+from weeddemog.models.spatial import SpatialDensity
 from weeddemog.models.stage import StageModel
 
 __version__ = "0.1.0"
@@ -75,6 +77,7 @@ __all__ = [
     "Ricker",
     "Rotation",
     "SeedbankBiomass",
+    "SpatialDensity",
     "StageModel",
     "UndefinedError",
     "WeeddemogError",
@@ -98,6 +101,7 @@ __all__ = [
     "long_run",
     "ltre",
     "matrix_analysis",
+    "morans_i",
     "pairings",
     "project",
     "project_pairings",

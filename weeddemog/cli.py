@@ -16,9 +16,11 @@ import click
 import weeddemog as wd
 from weeddemog import terminal
 from weeddemog.core.errors import collected_warnings
+from weeddemog.core.names import fold
 from weeddemog.io.folder import OutputFolder
 from weeddemog.io.scenario import example_names, example_text
 from weeddemog.io.settings import keywords
+from weeddemog.io.text import file_name
 from weeddemog.terminal import FILE, output_option, pairs_option, say
 
 if TYPE_CHECKING:
@@ -29,6 +31,9 @@ if TYPE_CHECKING:
 @click.version_option(wd.__version__, prog_name="weeddemog")
 def command() -> None:
     """Which crop rotation holds a weed down, by how much, and what that depends on."""
+
+
+command.command_class = terminal.Command
 
 
 @command.command()
@@ -77,6 +82,7 @@ def run(scenario: Path, encoding: str | None, folder: OutputFolder) -> None:
 @pairs_option("--margins", metavar="CROP=MARGIN", numbers=True, help="Margin when weed-free.")
 @pairs_option("--revenues", metavar="CROP=REVENUE", numbers=True, help="What yield loss acts on.")
 @click.option("--controls", callback=terminal.as_list, metavar="A,B", help="Its named controls.")
+@click.option("--encoding", help="The text encoding, if it cannot be told.")
 @output_option("search")
 def search(file: Path, folder: OutputFolder, **options: Any) -> None:
     """Rank every rotation that the model in FILE, a scenario or a saved fit, allows."""
@@ -87,20 +93,19 @@ def search(file: Path, folder: OutputFolder, **options: Any) -> None:
 
 @command.command()
 @click.argument("file", type=FILE)
+@click.option(
+    "--as",
+    "kind",
+    type=click.Choice(["survey", "experiment", "matrices", "scenario", "fit"]),
+    help="What the file is.  [default: told from its content]",
+)
 @terminal.survey_options
-def check(file: Path, **reading: Any) -> None:
-    """Say what is read from FILE, a survey or a scenario, without running anything."""
-    from weeddemog.report import page
+def check(file: Path, kind: str | None, **reading: Any) -> None:
+    """Say what is read from FILE, and what is left out, without running anything."""
+    from weeddemog.report.checks import check_file
 
-    if file.suffix.lower() == ".toml":
-        _refuse_unused(reading, "a scenario", ["encoding"])
-        with collected_warnings() as raised:
-            say(repr(wd.read_scenario(file, encoding=reading["encoding"])))
-        for message in raised:
-            say(f"Warning: {message}")
-        return
-    data = wd.read_survey(file, **reading)
-    say(_flagged(page.account(data)))
+    given = {name: value for name, value in reading.items() if value not in (None, False)}
+    say(_flagged(check_file(file, kind, given)))
 
 
 @command.command()
@@ -145,7 +150,7 @@ def survey(
         fitting["neighbourhood"] = "none"
         plain = wd.fit_survey(data, **fitting)
     chapter = survey_chapter(
-        f"Rotations in {file.name}",
+        f"Rotations in {file_name(file)}",
         data,
         plain,
         spatial=None if plain is fitted else fitted,
@@ -173,7 +178,13 @@ def survey(
 @click.option("--per-plant", help="Or else the column of values per plant.")
 @click.option("--errors", help="lognormal or normal.")
 @click.option("--by", callback=terminal.as_list, help="Fit each value of this column apart.")
-@pairs_option("--where", metavar="COLUMN=VALUE", help="Use only these rows.")
+@click.option(
+    "--where",
+    multiple=True,
+    callback=terminal.as_choices,
+    metavar="COLUMN=VALUE",
+    help="Use only these rows. Repeat it for more values.",
+)
 @pairs_option("--fixed", metavar="NAME=VALUE", numbers=True, help="Hold a parameter.")
 @pairs_option("--start", metavar="NAME=VALUE", numbers=True, help="A guess to try as well.")
 @click.option("--sown", help="For partitioned: the column of seeds sown.  [default: sown]")
@@ -193,7 +204,7 @@ def fit(file: Path, curves: Sequence[str], seed: int, folder: OutputFolder, **op
 
     given = {name: value for name, value in options.items() if value not in (None, ())}
     fits: list[Any]
-    if "partitioned" in curves:
+    if "partitioned" in map(fold, curves):
         if len(curves) > 1:
             raise click.UsageError(
                 "partitioned fits other columns than the curves do: run it alone."
@@ -206,7 +217,7 @@ def fit(file: Path, curves: Sequence[str], seed: int, folder: OutputFolder, **op
         if "per_plant" not in given:
             given.setdefault("response", "seeds")
         fits = [wd.fit_curve(file, curve, **given) for curve in dict.fromkeys(curves)]
-    _publish([experiment_chapter(f"The experiment in {file.name}", fits, seed)], folder)
+    _publish([experiment_chapter(f"The experiment in {file_name(file)}", fits, seed)], folder)
 
 
 def _refuse_unused(options: dict[str, Any], what: str, used: Container[str]) -> None:

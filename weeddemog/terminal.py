@@ -29,6 +29,23 @@ def say(text: str, error: bool = False) -> None:
     click.echo(text, err=error)
 
 
+class Text(click.types.StringParamType):
+    """Words, with any accents that an ASCII locale could not decode."""
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        return str(value).encode(errors="surrogateescape").decode(errors="replace")
+
+
+class Command(click.Command):
+    """A command whose options in words are `Text`. Paths keep their bytes."""
+
+    def __init__(self, *args: Any, **kwargs: Any) -> None:
+        super().__init__(*args, **kwargs)
+        for option in self.params:
+            if option.type is click.STRING and option.name != "folder":
+                option.type = Text()
+
+
 def with_flags(message: str, command: click.Command | None) -> str:
     """A library's message with each `option=` as the command's `--option`."""
     for option in command.params if command else ():
@@ -65,6 +82,22 @@ def as_list(_context: click.Context, _option: click.Parameter, text: str | None)
         return None
     written = _literal(text)
     return [part.strip() for part in text.split(",")] if written is None else written
+
+
+def as_written(_context: click.Context, _option: click.Parameter, text: str | None) -> Any:
+    """Text for the library to read, unless it is a list in brackets."""
+    return None if text is None else _literal(text) or text
+
+
+def as_choices(_context: click.Context, _option: click.Parameter, texts: tuple[str, ...]) -> Any:
+    """Repeated `KEY=VALUE` options as a mapping from each key to all its values."""
+    found: dict[str, list[str]] = {}
+    for text in texts:
+        key, equals, value = (piece.strip() for piece in text.partition("="))
+        if not equals:
+            raise click.BadParameter(f"{text!r} must be NAME=VALUE.")
+        found.setdefault(key, []).append(value)
+    return found or None
 
 
 def as_mapping(numbers: bool = False) -> Callable[..., Any]:
@@ -129,8 +162,8 @@ table_options = together(
 survey_options = together(
     click.option("--infested-only", is_flag=True, help="Keep field-years where the weed was seen."),
     pairs_option("--columns", metavar="ROLE=HEADER", help="A column's role, like state=Score."),
-    click.option("--states", metavar="A,B,C", callback=as_list, help="The states, lowest first."),
-    click.option("--boundaries", metavar="A,B,C", help="Plant counts that divide the states."),
+    click.option("--states", metavar="A,B,C", callback=as_written, help="Lowest first; or 1-5."),
+    click.option("--boundaries", metavar="A,B,C", callback=as_written, help="For plant counts."),
     pairs_option("--aliases", metavar="CROP=CROP", help="A crop's other name, like sbeet=beet."),
     table_options,
 )

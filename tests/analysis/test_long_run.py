@@ -86,6 +86,11 @@ def test_the_start_chooses_among_attractors():
     assert wd.long_run(allee, start=0.501).abundance == pytest.approx(2)
     assert wd.sensitivity(allee.starting_at(0.4)).value == 0
     assert wd.sensitivity(allee.starting_at(5)).value == pytest.approx(2)
+    steep = wd.EquationModel({"N": "250 * N^2 / (10000 + N^2)"})
+    with pytest.warns(wd.WeeddemogWarning, match="default start of 1, but persists from 100"):
+        assert wd.long_run(steep).kind == "extinct"
+    with pytest.warns(wd.WeeddemogWarning, match="persists from 100"):
+        wd.rank_rotations(steep, [None, wd.Control("N", kill=0.1)])
     assert wd.growth_rate(allee).per_year == 0
 
 

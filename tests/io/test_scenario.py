@@ -91,6 +91,7 @@ def test_encodings_and_line_ends_make_no_difference(tmp_path, encoding, line_end
         ('"hassell"', "“hassell”", "curly"),
         ("[model.parameters]\n", "", "goes in the model's parameters"),
         ("b = 1", 'b = 1\n[run]\nof = "longrun"', "Did you mean 'long_run'"),
+        ("b = 1", 'b = 1\n[[analyses]]\ntool = "project"\nrotation = "ble"', "Did you mean 'blé'"),
         ("b = 1", 'b = 1\n[[analyses]]\ntool = "projct"', "number 1.*Did you mean 'project'"),
         ("b = 1", 'b = 1\n[[analyses]]\ntool = "project"\nyear = 3', "Did you mean 'years'"),
     ],

@@ -64,15 +64,17 @@ class LongRun(Trajectory):
 
     def _headline(self) -> str:
         amount = f"{self.model.label()}: {figures(self.abundance, 6)} on average"
+        turn = "year" if len(self.rotation) == 1 else "rotation"
         text = {
             "equilibrium": f"an equilibrium. {amount}",
-            "cycle": f"a cycle of {counted(self.period or 0, 'rotation')}. {amount}",
+            "cycle": f"a cycle of {counted(self.period or 0, turn)}. {amount}",
             "aperiodic": f"aperiodic. {amount}",
             "extinct": "the weed dies out",
             "unbounded": "the weed grows without bound",
         }[self.kind]
         if self.multiplier is not None:
-            text += f". Multiplier {figures(self.multiplier)} ({self.approach})"
+            text += f". Multiplier {figures(self.multiplier)}"
+            text += "" if self.kind == "cycle" else f" ({self.approach})"
         elif self.lyapunov is not None:
             text += f". Lyapunov exponent {figures(self.lyapunov, 3)} per year"
         return f"Long run{under(self.rotation)}: {text}."
@@ -101,6 +103,7 @@ def long_run(model: PeriodicModel, rotation: RotationLike = None, *, start: Any 
             path = cycle.path(orbits.state, rotations * len(cycle))[:-1]
         outputs = observe(cycle, path)
         notes = [*check_path(path), *_notes(cycle, orbits, first)]
+        notes += survivors_elsewhere(cycle) if kind == "extinct" and start is None else []
         if is_structure:
             outputs = {name: outputs[name] for name in model.states if name in outputs}
         notes += check_outputs(outputs)
@@ -151,6 +154,23 @@ def mean_outputs(cycle: Cycle, orbits: Orbits, output: str, weights: Array | Non
                 state = np.where(orbits.kind[runs] == "extinct", 0, part[time].step(state))
             means[runs] = total / (count * len(cycle))
     return means
+
+
+def survivors_elsewhere(cycle: Cycle) -> list[str]:
+    """For one run that dies out from a start that nobody chose: a warning if more would persist."""
+    if cycle.model.linear or cycle.model.default_start is not None:
+        return []
+    starts = cycle.start() * np.logspace(1, 8, 8)
+    kinds = settle(cycle.take(np.zeros(8, dtype=int)), starts, lyapunov=False).kind
+    if not len(lasting := np.flatnonzero(~np.isin(kinds, ("extinct", "undefined")))):
+        return []
+    usual, larger = (figures(state.sum()) for state in (cycle.start(), starts[:, lasting[0]]))
+    return [
+        warn(
+            f"The weed dies out from the default start of {usual}, but persists from {larger}. "
+            "Choose with model.starting_at(start)."
+        )
+    ]
 
 
 def explain_undefined(cycle: Cycle, start: Array) -> None:

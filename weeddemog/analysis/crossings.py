@@ -92,10 +92,9 @@ class Threshold(Result):
         known = self._scan.y[~np.isnan(self._scan.y)]
         if (self._scan.side[~np.isnan(self._scan.y)] == 0).all():
             return f"{subject} is {goal} throughout, for {span}."
-        return (
-            f"There is no threshold. {subject} never meets {goal} for {span}: it lies between "
-            f"{figures(known.min())} and {figures(known.max())}."
-        )
+        low, high = figures(known.min()), figures(known.max())
+        level = f"stays at {low}" if low == high else f"lies between {low} and {high}"
+        return f"There is no threshold. {subject} never meets {goal} for {span}: it {level}."
 
     def _table(self) -> pd.DataFrame | None:
         return self.to_frame() if self._meetings else None

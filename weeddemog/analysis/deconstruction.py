@@ -74,6 +74,7 @@ class Deconstruction(Result):
         rows = self.to_frame()
         ends = zip(rows["lowest"].map(figures), rows["highest"].map(figures), strict=True)
         rows["abundance"] = [low if low == high else f"{low} to {high}" for low, high in ends]
+        rows["approach"] = rows["approach"].where(rows["kind"] != "cycle")
         hidden = ["period", "lowest", "highest", "biomass"]
         return rows.drop(columns=hidden, errors="ignore").fillna({"approach": ""})
 

@@ -230,7 +230,9 @@ def backfire(
     first, last, worst = values[worse].min(), values[worse].max(), rows[0][worse].max()
     first = max(values[values < first], default=first) if item.no_effect is not None else first
     span = (
-        f"the strength {first:g}" if first == last else f"strengths from {first:.3g} to {last:.3g}"
+        f"the strength {first:g}"
+        if first == last
+        else f"strengths from {figures(first, 3)} to {figures(last, 3)}"
     )
     return (
         f"This control makes the infestation worse at {span}: the {weed.label} "

@@ -53,11 +53,14 @@ class Sensitivity(Result):
         return self._rows.copy()
 
     def by_parameter(self) -> pd.DataFrame:
-        """The response to changing each parameter in every year at once, largest first."""
+        """The response to changing each parameter in every year at once, largest first.
+
+        `value` is NaN where it differs among the years.
+        """
         groups = self._rows.groupby("parameter", sort=False)
         totals = groups[["sensitivity", "elasticity"]].sum(min_count=1)
-        totals.insert(0, "value", groups["value"].mean())
-        return _largest_first(totals.reset_index(), self.measure)
+        totals.insert(0, "value", groups["value"].first().where(groups["value"].nunique() == 1))
+        return largest_first(totals.reset_index(), self.measure)
 
     def matrix(self, name: str | None = None, *, year: int | None = None) -> Array:
         """The `measure` for each entry of a matrix parameter in one year, laid out like it."""
@@ -137,11 +140,11 @@ def elasticity(
 ) -> Sensitivity:
     """The same rows as `sensitivity`, sorted and plotted by the size of the elasticity."""
     result = sensitivity(model, rotation, of=of, output=output)
-    rows = _largest_first(result._rows, "elasticity")
+    rows = largest_first(result._rows, "elasticity")
     return dataclasses.replace(result, measure="elasticity", _rows=rows)
 
 
-def _largest_first(rows: pd.DataFrame, column: str) -> pd.DataFrame:
+def largest_first(rows: pd.DataFrame, column: str) -> pd.DataFrame:
     """Sorted by size. Rounding keeps rows that tie in their first order."""
     size = rows[column].abs()
     order = (-size / (size.max() or 1)).round(10).sort_values(kind="stable").index

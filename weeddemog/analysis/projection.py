@@ -14,7 +14,7 @@ from weeddemog.core.cycle import Cycle
 from weeddemog.core.errors import UndefinedError, warn
 from weeddemog.core.model import PeriodicModel
 from weeddemog.core.result import Result, counted, figures
-from weeddemog.core.rotation import Rotation, RotationLike, under
+from weeddemog.core.rotation import ANY_CROP, Rotation, RotationLike, under
 from weeddemog.core.schedule import Schedule
 
 if TYPE_CHECKING:
@@ -48,6 +48,12 @@ class Trajectory(Result):
 
         labels = pd.DataFrame({"time": np.arange(len(self.states)), "crop": self.crops})
         return pd.concat([labels, pd.DataFrame(dict(self.outputs))], axis=1)
+
+    def _table(self) -> pd.DataFrame:
+        rows = self.to_frame()
+        idle = ["crop"] * (self.rotation.crops == (ANY_CROP,))
+        idle += ["abundance"] * (self.model.states == (self.model.abundance_name.replace(" ", ""),))
+        return rows.drop(columns=idle, errors="ignore")
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)

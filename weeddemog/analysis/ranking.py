@@ -14,6 +14,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from weeddemog.analysis.attractor import survivors_elsewhere
 from weeddemog.analysis.outcomes import After, Of, Outcome, missing_values, outcome
 from weeddemog.core import limits
 from weeddemog.core.alternatives import OneOf
@@ -24,7 +25,7 @@ from weeddemog.core.model import PeriodicModel
 from weeddemog.core.names import fold, unknown
 from weeddemog.core.parallel import run_tasks
 from weeddemog.core.result import Result, counted, figures
-from weeddemog.core.rotation import Rotation, RotationLike
+from weeddemog.core.rotation import Control, Rotation, RotationLike
 from weeddemog.core.schedule import Schedule, YearMaker
 from weeddemog.core.table import Cell
 
@@ -37,7 +38,7 @@ _POSTERIOR_DRAWS = 400
 
 def named_rotations(rotations: Rotations) -> dict[str, Rotation]:
     """Several rotations by name, from a mapping or a list. The default name is the rotation."""
-    if isinstance(rotations, str | Rotation):
+    if isinstance(rotations, str | Rotation | Control):
         rotations = [rotations]
     if not isinstance(rotations, Iterable):
         raise InputError(f"Expected a list of rotations, not {brief(rotations)}.")
@@ -153,6 +154,12 @@ def rank_rotations(
     variation = {name: found[name][1] for name in order if len(found[name][1])}
     uncertainty = {name: found[name][2] for name in order if len(found[name][2])}
     notes = missing_values(values, "rotation")
+    for name in order if target.of == "long_run" and not model.conserved else ():
+        if found[name][0] == 0 and (
+            doubt := survivors_elsewhere(Schedule(model, named[name]).cycle())
+        ):
+            notes.append(f"{name}: {doubt[0]}")
+            break
     base = found[reference][0]
     if not 0 < base < np.inf:
         notes.append(f"The baseline's value is {figures(base)}, so nothing is relative to it.")

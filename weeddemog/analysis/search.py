@@ -41,14 +41,26 @@ class RotationSearch(Result):
     output: str | None
     label: str
     """What `value` is, in words."""
-    best: Rotation
-    """The rotation with the lowest value, with the controls that act in it."""
     _rows: pd.DataFrame
+    _words: Array
+    """For each row, the places of its crops in `_crops`, padded with -1."""
+    _crops: tuple[str, ...]
+    _controls: tuple[Control, ...]
 
     _figure = "rotations.search"
 
     def __len__(self) -> int:
         return len(self._rows)
+
+    def __getitem__(self, place: int) -> Rotation:
+        """The rotation in a row, with the controls that act in it: `[0]` is the best."""
+        crops = [self._crops[crop] for crop in self._words[place] if crop >= 0]
+        return with_controls(crops, self._controls)
+
+    @property
+    def best(self) -> Rotation:
+        """The rotation with the lowest value."""
+        return self[0]
 
     def to_frame(self) -> pd.DataFrame:
         """Rows of `rotation`, `years` and `value`, best first; with margins, also the `margin`
@@ -129,13 +141,15 @@ def search_rotations(
     order = np.argsort(_rounded(values), kind="stable")
     if money is not None:
         rows = rows.assign(margin=earned, on_front=_on_front(values, earned))
-    winner = next(itertools.islice(itertools.chain.from_iterable(parts), int(order[0]), None))
+    padded = [np.pad(w, ((0, 0), (0, max_years - w.shape[1])), constant_values=-1) for w in parts]
     return RotationSearch(
         model=model,
         of=target.of,
         output=target.output,
         label=target.yearly_label,
-        best=with_controls([names[crop] for crop in winner], controls),
+        _words=np.vstack(padded)[order],
+        _crops=tuple(names),
+        _controls=controls,
         _rows=rows.iloc[order].reset_index(drop=True),
         notes=(*missing_values(values, "rotation"), *_notes(model, target, values, money)),
     )

@@ -88,6 +88,8 @@ class PeriodicModel(metaclass=_Sealing):
     """Each parameter's value, or its mapping from crop to value."""
     notes: tuple[str, ...] = ()
     """What was repaired or assumed when the model was built."""
+    simulated: bool = False
+    """Whether it was fitted to simulated data, which its results then say."""
     default_start: Array | None = None
     """Where tools start when they are not told. Set it with `starting_at`."""
     _table: ParameterTable

@@ -21,6 +21,8 @@ if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.axes import Axes
 
+FITTED_TO_SIMULATED = "The model was fitted to simulated data."
+
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Result(ABC):
@@ -35,6 +37,11 @@ class Result(ABC):
     def __post_init__(self) -> None:
         for item in fields(self):
             object.__setattr__(self, item.name, _frozen(getattr(self, item.name)))
+        if self._rests_on_simulation() and FITTED_TO_SIMULATED not in self.notes:
+            object.__setattr__(self, "notes", (*self.notes, FITTED_TO_SIMULATED))
+
+    def _rests_on_simulation(self) -> bool:
+        return getattr(self.__dict__.get("model"), "simulated", False)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         self.__dict__.update(relocked(state))
@@ -62,7 +69,10 @@ class Result(ABC):
                 raise unknown("option", name, (item.name for item in offered), "for this plot")
         if ax is not None and not hasattr(ax, "plot"):
             raise InputError(f"plot draws on matplotlib axes, not on {brief(ax)}.")
-        return draw(self, ax, **options)
+        drawn = draw(self, ax, **options)
+        if self._rests_on_simulation() or (ax is not None and getattr(self, "simulated", False)):
+            importlib.import_module("weeddemog.report.figures.style").mark_simulated(drawn)
+        return drawn
 
     def __repr__(self) -> str:
         table = self._table()
@@ -84,6 +94,8 @@ def figures(value: complex, digits: int = 4) -> str:
         value = value.real
     if math.isfinite(value) and 1000 <= abs(value) < 1e13:
         return f"{value:,.0f}"
+    while abs(float(f"{value:.{digits}g}")) == 1 and abs(abs(value) - 1) > 1e-10:
+        digits += 1  # a kill or a growth rate of nearly 1 is not 1
     return f"{value + 0.0:.{digits}g}"
 
 

@@ -162,15 +162,17 @@ class Rotation:
     >>> Rotation("wheat, wheat, osr").with_control(Control("late", kill=0.9, crops=["osr"]))
     Rotation('wheat, wheat, osr').with_control(Control('late', kill=0.9, crops=['osr']))
 
-    `Rotation()` is one unnamed crop, to carry controls for a model without crops.
+    `Rotation()` is one unnamed crop, to carry controls for a model without crops. Tools take a bare
+    `Control` to mean that.
     """
 
     crops: tuple[str, ...]
     controls: tuple[Control, ...]
 
     def __init__(
-        self, crops: str | Iterable[str] = ANY_CROP, controls: Iterable[Control] = ()
+        self, crops: str | Iterable[str] | Control = ANY_CROP, controls: Iterable[Control] = ()
     ) -> None:
+        crops = Rotation(ANY_CROP, [crops]) if isinstance(crops, Control) else crops
         inherited = crops.controls if isinstance(crops, Rotation) else ()
         if not isinstance(controls, Iterable) or isinstance(controls, str):
             raise InputError(f"controls= takes a list of Control, not {brief(controls)}.")
@@ -241,4 +243,4 @@ def under(rotation: Rotation) -> str:
     return f" with {rotation}" if rotation.controls else ""
 
 
-RotationLike = Rotation | str | Iterable[str] | None
+RotationLike = Rotation | Control | str | Iterable[str] | None

@@ -123,13 +123,14 @@ class Schedule(YearMaker):
 
     def __init__(self, model: PeriodicModel, rotation: RotationLike = None) -> None:
         super().__init__(model)
+        controls, rotation = ([rotation], None) if isinstance(rotation, Control) else ([], rotation)
         if rotation is None and len(model.crops) > 1:
             raise InputError(
                 f"The model differs by crop ({listing(model.crops)}), so it needs a rotation, "
                 f"such as {', '.join(model.crops[:2])!r}."
             )
         if rotation is None:
-            rotation = model.crops or Rotation()
+            rotation = Rotation(model.crops or ANY_CROP, controls)
         self.rotation = rotation if isinstance(rotation, Rotation) else Rotation(rotation)
         self.slots = [self._slot(time) for time in range(len(self.rotation))]
         self.controls = as_changes(self.rotation.controls)

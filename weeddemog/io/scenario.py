@@ -12,16 +12,17 @@ from typing import Any
 
 from weeddemog.analysis.outcomes import Of, outcome
 from weeddemog.analysis.ranking import name_of
+from weeddemog.analysis.search import with_controls
 from weeddemog.core import limits
 from weeddemog.core.arguments import FrozenMap, brief, whole_number
 from weeddemog.core.errors import InputError, warn
 from weeddemog.core.model import PeriodicModel
-from weeddemog.core.names import choose, listing
+from weeddemog.core.names import choose, fold, listing
 from weeddemog.core.rotation import Control, Rotation
 from weeddemog.core.schedule import Schedule
 from weeddemog.io import scenario_models, settings
 from weeddemog.io.scenario_tools import Analysis, Names, read_analysis
-from weeddemog.io.text import read_text
+from weeddemog.io.text import file_name, read_text
 
 FORMAT = 1
 _KEYS = (
@@ -82,14 +83,14 @@ def read_scenario(path: str | os.PathLike[str], *, encoding: str | None = None) 
     file = Path(path)
     content = read_text(file, encoding=encoding)
     with settings.located(str(file)):
-        return _parse(content, file.parent, file.stem)
+        return _parse(content, file.parent, Path(file_name(file)).stem)
 
 
 def scenario_of_fit(path: Path) -> Scenario:
     """A saved fit as a scenario with one model and no rotations."""
     saved = scenario_models.build({"fit": path.name}, path.parent)
     return Scenario(
-        title=path.name,
+        title=file_name(path),
         description=saved.fit._headline(),
         source="",
         simulated=saved.fit.simulated,
@@ -138,19 +139,25 @@ def _parse(content: str, folder: Path, default_title: str) -> Scenario:
     for name, given in settings.table("controls", document.get("controls", {})).items():
         with settings.located(f"[controls.{name}]"):
             controls[name] = settings.call("a control", Control, given)
-    rotations = _rotations(document.get("rotations"), controls)
+    used: set[Control] = set()
+    rotations = _rotations(document.get("rotations"), Names({}, {}, controls, {}, used))
     models, sources, fits = _models(document, folder, run)
     if not rotations:
         with settings.located("There are no [[rotations]]"):
             rotation = Schedule(next(iter(models.values()))).rotation
         rotations = {str(rotation): rotation}
     _check_together(models, rotations, run)
-    names = Names(models, rotations, controls, vars(run))
+    names = Names(models, rotations, controls, vars(run), used)
     analyses = []
     for place, given in enumerate(settings.array("analyses", document.get("analyses", [])), 1):
         with settings.located(f"[[analyses]] number {place}"):
             analyses.append(read_analysis(given, names))
-    used = names.used.union(*(rotation.controls for rotation in rotations.values()))
+    known = [crop for model in models.values() for crop in model.crops]
+    known += [crop for rotation in rotations.values() for crop in rotation]
+    for crop in (crop for control in used for crop in control.crops or ()):
+        choose(
+            "crop", crop, dict(zip(map(fold, known), known, strict=True)).values(), "in a control"
+        )
     if idle := [name for name, control in controls.items() if control not in used]:
         warn(f"No rotation or analysis uses the control {listing(idle)}: add controls = [...].")
     if not isinstance(document.get("simulated", False), bool):
@@ -204,15 +211,17 @@ def _run(given: Any) -> Run:
     return Run(**found)
 
 
-def _rotations(given: Any, controls: Mapping[str, Control]) -> dict[str, Rotation]:
+def _rotations(given: Any, names: Names) -> dict[str, Rotation]:
     rotations: dict[str, Rotation] = {}
-    names = Names({}, {}, controls, {})
     for place, item in enumerate([] if given is None else settings.array("rotations", given), 1):
         with settings.located(f"[[rotations]] number {place}"):
             spec = {"crops": item} if isinstance(item, str | list) else item
             spec = settings.table("a rotation", spec, ("name", "crops", "controls"))
-            chosen = map(names.control, settings.array("controls", spec.get("controls", [])))
-            rotation = Rotation(spec.get("crops", Rotation()), list(chosen))
+            rotation = Rotation(spec.get("crops", Rotation()))
+            for control in map(names.control, settings.array("controls", spec.get("controls", []))):
+                # One control may serve rotations that each grow only some of its crops.
+                narrowed = with_controls(rotation.crops, [control]).controls
+                rotation = rotation.with_control(*narrowed or [control])
             name = settings.text("name", spec.get("name", str(rotation)))
             if name in rotations:
                 raise InputError(f"There is already a rotation named {name!r}.")
@@ -275,6 +284,8 @@ def _check_together(
         of_model = f" with the model {name!r}" * (len(models) > 1)
         with settings.located(f"[run]{of_model}"):
             outcome(model, run.of, run.output)
+            stored = (run.years + 1) * run.replicates * len(model.output_names)
+            limits.check("years times replicates times outputs", stored, limits.STORED_VALUES)
             if run.baseline is not None:
                 name_of(run.baseline, rotations)
         for label, rotation in rotations.items():

@@ -19,7 +19,7 @@ from weeddemog.analysis.fates import fates
 from weeddemog.analysis.global_indices import global_sensitivity
 from weeddemog.analysis.growth import growth_rate
 from weeddemog.analysis.matrices import matrix_analysis
-from weeddemog.analysis.outcomes import After
+from weeddemog.analysis.outcomes import After, outcome
 from weeddemog.analysis.pairings import pairings
 from weeddemog.analysis.passage import years_until
 from weeddemog.analysis.perturbation import elasticity, sensitivity
@@ -32,12 +32,14 @@ from weeddemog.analysis.stability import stability_region
 from weeddemog.analysis.stochastic_growth import stochastic_growth_rate
 from weeddemog.analysis.sweeps import sweep
 from weeddemog.analysis.transients import project_pairings
-from weeddemog.core.arguments import FrozenMap
+from weeddemog.core import limits
+from weeddemog.core.arguments import FrozenMap, whole_number
 from weeddemog.core.errors import InputError
 from weeddemog.core.model import PeriodicModel
 from weeddemog.core.names import choose, listing
 from weeddemog.core.result import Result
 from weeddemog.core.rotation import Control, Rotation
+from weeddemog.core.schedule import Schedule
 from weeddemog.io import settings
 
 _TOOLS: tuple[Callable[..., Result], ...] = (
@@ -90,9 +92,10 @@ class Names:
 
     def control(self, given: Any) -> Control:
         """A control of the file by name, or one written in place."""
-        if not isinstance(given, str):
-            return settings.call("a control", Control, given)
-        control = self.controls[choose("control", given, self.controls)]
+        if isinstance(given, str):
+            control = self.controls[choose("control", given, self.controls)]
+        else:
+            control = settings.call("a control", Control, given)
         self.used.add(control)
         return control
 
@@ -155,4 +158,17 @@ def read_analysis(given: Any, names: Names) -> Analysis:
     spec = {key: value for key, value in names.defaults().items() if key in wanted} | spec
     settings.require(tool, spec, wanted)
     arguments = FrozenMap((key, names.argument(key, value)) for key, value in spec.items())
+    _check_early(arguments)
     return Analysis(title, tool, arguments, tuple(plots))
+
+
+def _check_early(arguments: Mapping[str, Any]) -> None:
+    """Find the usual mistakes now, and not after the analyses before this one have run."""
+    if "model" in arguments:
+        rotations = [arguments["rotation"]] if "rotation" in arguments else []
+        for rotation in (*rotations, *arguments.get("rotations", {}).values()):
+            Schedule(arguments["model"], rotation).cycle()
+        if "of" in arguments:
+            outcome(arguments["model"], arguments["of"], arguments.get("output"))
+    for key in arguments.keys() & {"years", "max_years", "replicates"}:
+        whole_number(key, arguments[key], 0, limits.BATCH_VALUES)

@@ -14,7 +14,6 @@ from pandas.api.types import is_numeric_dtype
 
 from weeddemog import __version__
 from weeddemog.core.result import figures
-from weeddemog.core.survey import Survey
 from weeddemog.io.folder import OutputFolder, csv_bytes, slug
 from weeddemog.report.document import Chapter
 
@@ -95,15 +94,6 @@ def summary(chapters: Sequence[Chapter]) -> str:
             )
             blocks.append("\n".join(wrapped))
     return "\n\n".join(blocks)
-
-
-def account(survey: Survey) -> str:
-    """What was read from a survey's file, as plain text."""
-    findings = survey.account().drop(columns="detail")
-    findings = findings[findings["count"].notna()]
-    notes = "\n".join(f"Note: {note}" for note in survey.notes)
-    tables = (text_table(findings, len(findings)), text_table(survey.transitions(), _ROWS_ON_PAGE))
-    return "\n\n".join([survey._headline(), *tables, notes]).strip()
 
 
 def text_table(frame: pd.DataFrame, most: int) -> str:

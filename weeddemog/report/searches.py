@@ -3,18 +3,17 @@
 from __future__ import annotations
 
 import dataclasses
-import zipfile
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 from weeddemog.analysis.outcomes import After
 from weeddemog.analysis.ranking import rank_rotations
-from weeddemog.analysis.search import search_rotations, with_controls
+from weeddemog.analysis.search import search_rotations
 from weeddemog.core.errors import collected_warnings
 from weeddemog.core.names import choose
-from weeddemog.core.result import figures
-from weeddemog.core.rotation import crop_names
+from weeddemog.core.result import counted, figures
+from weeddemog.io.fits import is_saved_fit
 from weeddemog.io.scenario import read_scenario, scenario_of_fit
 from weeddemog.report.advice import advise
 from weeddemog.report.document import Chapter, section_of
@@ -23,11 +22,18 @@ _EXAMINED = 5
 
 
 def search_chapter(
-    file: Path, *, name: str | None, of: str | None, controls: Sequence[str] | None, **options: Any
+    file: Path,
+    *,
+    name: str | None,
+    of: str | None,
+    controls: Sequence[str] | None,
+    encoding: str | None,
+    **options: Any,
 ) -> Chapter:
     """Search with the model of a scenario or a saved fit, and look closely at the best few."""
+    is_fit = is_saved_fit(file) or file.suffix == ".fit"
     with collected_warnings() as raised:
-        scenario = scenario_of_fit(file) if zipfile.is_zipfile(file) else read_scenario(file)
+        scenario = scenario_of_fit(file) if is_fit else read_scenario(file, encoding=encoding)
         name = (
             next(iter(scenario.models)) if name is None else choose("model", name, scenario.models)
         )
@@ -42,10 +48,10 @@ def search_chapter(
         ]
         found = search_rotations(model, of=run.of, output=run.output, controls=applied, **options)
         rows = found.to_frame()
-        few = dict.fromkeys([rows["rotation"].iloc[-1], *rows["rotation"][:_EXAMINED]])
+        few = [found[place] for place in (-1, *range(min(_EXAMINED, len(found))))]
         ranking = rank_rotations(
             model,
-            {label: with_controls(crop_names(label), applied) for label in few},
+            {rotation.label: rotation for rotation in few},
             of=run.of,
             output=run.output,
             replicates=run.replicates,
@@ -54,8 +60,8 @@ def search_chapter(
         )
         advice = advise(ranking, run)
     conclusion = [
-        f"The search covered {len(rows):,} rotations; here the best are set against the worst. "
-        + advice.conclusion
+        f"The search covered {counted(len(rows), 'rotation')}. Here the best few are set "
+        "against the worst. " + advice.conclusion
     ]
     answer = rows
     if "margin" in rows:

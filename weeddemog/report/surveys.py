@@ -65,11 +65,7 @@ def survey_chapter(
             if any(doubtful):
                 advice.answer["thin data"] = np.where(doubtful, "yes", "")
         else:
-            chapter.conclusion = [
-                "No rotation can be ranked, because the fitted crop pairs do not close into a "
-                f"cycle: {listing(' to '.join(pair) for pair in fit.pairs)}. Lower "
-                "--min-field-years, or use --model pooled."
-            ]
+            chapter.conclusion = [_no_cycle(fit)]
         if spatial:
             add_space(chapter, spatial, fit, ranking, seed)
     chapter.sections += [_matrices(fit), _diagnostics(shown), reading_section(survey)]
@@ -129,9 +125,19 @@ def covered_rotations(model: PeriodicModel, max_years: int | None) -> list[Rotat
     cycles = (Rotation([crops[crop] for crop in word]) for word in words)
     if rules.count(max_years) <= _MOST_RANKED:
         return list(cycles)
-    best = search_rotations(model, crops=crops, max_years=max_years).to_frame()["rotation"]
+    best = search_rotations(model, crops=crops, max_years=max_years)
     warn(f"Of {len(best):,} possible rotations, only the best {_MOST_RANKED} are listed.")
-    return list(dict.fromkeys([next(cycles), *map(Rotation, best[:_MOST_RANKED])]))
+    return list(dict.fromkeys([next(cycles), *(best[place] for place in range(_MOST_RANKED))]))
+
+
+def _no_cycle(fit: SurveyFit) -> str:
+    words = (
+        "No rotation can be ranked, because the fitted crop pairs do not close into a cycle: "
+        f"{listing(' to '.join(pair) for pair in fit.pairs)}. "
+    )
+    if len(fit.left_out):
+        return words + "Lower --min-field-years, or use --model pooled, to fit those left out."
+    return words + f"It would take fields that went from {' to '.join(fit.pairs[0][::-1])}."
 
 
 def _is_sampled(fit: SurveyFit) -> bool:

@@ -228,9 +228,10 @@ class SurveyFit(Result):
         return Neighbourhood.in_options(self.options)
 
     def _model_of(self, alternatives: Sequence[OneOf]) -> DensityStructured:
-        return building.density_model(
+        model = building.density_model(
             self._estimates, alternatives, self.states, self._covariates, self._spatial
         )
+        return model._copy(simulated=True) if self.simulated else model
 
     @cached_property
     def _loo(self) -> scores.Loo:

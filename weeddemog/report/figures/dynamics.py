@@ -11,16 +11,32 @@ from weeddemog.analysis.attractor import LongRun
 from weeddemog.analysis.growth import GrowthRate
 from weeddemog.analysis.projection import Projection
 from weeddemog.core.names import choose
+from weeddemog.core.rotation import Rotation
 from weeddemog.report.figures import style
 
 
-def projection(result: Projection, ax: Axes | None, output: str = "abundance") -> Axes:
-    """One output by year. Drawing several projections on one `ax` compares them."""
-    return trajectories({str(result.rotation): result}, ax, output)
+def projection(
+    result: Projection,
+    ax: Axes | None,
+    output: str = "abundance",
+    label: str | None = None,
+    log: bool | None = None,
+) -> Axes:
+    """One output by year. Drawing several projections on one `ax` compares them.
+
+    `label` names the line. `log` sets the scale, which is by default logarithmic for a population
+    that spans 1000-fold.
+    """
+    unnamed = result.rotation == Rotation() and ax is None
+    name = ("" if unnamed else str(result.rotation)) if label is None else label
+    return trajectories({name: result}, ax, output, log)
 
 
 def trajectories(
-    results: Mapping[str, Projection], ax: Axes | None = None, output: str = "abundance"
+    results: Mapping[str, Projection],
+    ax: Axes | None = None,
+    output: str = "abundance",
+    log: bool | None = None,
 ) -> Axes:
     """A line for each named projection."""
     ax = style.axes(ax)
@@ -30,7 +46,13 @@ def trajectories(
         marker = "o" if len(values) <= 40 else ""
         look = style.line_style(len(ax.lines))
         ax.plot(values, marker=marker, markersize=3, label=style.plain(name, 60), **look)
-    style.value_scale(ax, np.concatenate([np.asarray(line.get_ydata()) for line in ax.lines]))
+    drawn = [np.asarray(line.get_ydata()) for line in ax.lines]
+    # A first leap from a small start must not flatten all that follows it.
+    later = np.concatenate([values[min(2, len(values) - 1) :] for values in drawn])
+    if log is None and result.model.unit_of(output) != "%":
+        style.value_scale(ax, later)
+    else:
+        ax.set_yscale("log" if log else "linear")
     style.year_axis(ax)
     style.legend(ax)
     return style.label(ax, "Years since the start", result.model.label(output))

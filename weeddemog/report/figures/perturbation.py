@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from weeddemog.analysis.perturbation import Sensitivity
+from weeddemog.analysis.perturbation import Sensitivity, largest_first
 from weeddemog.core.result import figures
 from weeddemog.report.figures import style
 
@@ -17,7 +17,7 @@ def sensitivity(result: Sensitivity, ax: Axes | None, most: int = 14) -> Axes:
     """The `most` largest rows as bars. A parameter at 0 shows its sensitivity in words."""
     rows = result.to_frame()
     measure = result.measure if rows[result.measure].notna().any() else "sensitivity"
-    shown = rows.loc[rows[measure].abs().sort_values(ascending=False, kind="stable").index[:most]]
+    shown = largest_first(rows, measure).head(most)
     if measure == "elasticity":
         zero = rows[(rows["value"] == 0) & ~rows["parameter"].str.endswith("]")]
         shown = pd.concat([shown[shown["value"] != 0], zero.head(4)])
@@ -30,7 +30,7 @@ def sensitivity(result: Sensitivity, ax: Axes | None, most: int = 14) -> Axes:
             ax.text(0, place, words, va="center", ha=side, fontsize="small", color=style.GREY)
     unit = "% per 1% change" if measure == "elasticity" else "per unit of the parameter"
     return style.label(
-        ax, f"{measure.capitalize()} ({unit})", "Parameter", f"Of the {result.label}"
+        ax, f"{measure.capitalize()} ({unit})", "Parameter", f"What the {result.label} depends on"
     )
 
 

@@ -31,14 +31,16 @@ def ranking(result: Ranking, ax: Axes | None, most: int = 25) -> Axes:
         ax.hlines(
             places, rows["lower"], rows["upper"], color="black", label="90% posterior interval"
         )
-    ax.plot(rows["value"], places, "o", color=style.BLUE, label="at the mean parameters")
+    dot = "at the mean parameters" if result.variation or result.uncertainty else ""
+    ax.plot(rows["value"], places, "o", color=style.BLUE, label=dot)
     base = rows.loc[rows["rotation"] == result.baseline, "value"].item()
     if np.isfinite(base):
         ax.axvline(base, color=style.GREY, linestyle="--", linewidth=1, label="baseline")
     _mark_missing(ax, rows["value"].to_numpy())
     style.value_scale(ax, rows.filter(regex="value|spread|lower|upper").to_numpy(), "x")
     style.legend(ax)
-    return style.label(ax, sentence(result.label), "Rotation")
+    same_crops = len({rotation.crops for rotation in result.rotations.values()}) == 1
+    return style.label(ax, sentence(result.label), "Control" if same_crops else "Rotation")
 
 
 def _mark_missing(ax: Axes, values: np.ndarray) -> None:

@@ -89,6 +89,14 @@ def label(ax: Axes, x: str, y: str, title: str = "") -> Axes:
     return ax
 
 
+def mark_simulated(ax: Axes) -> None:
+    """Say, in the corner of the axes, that what they show is simulated."""
+    if not any(text.get_gid() == "simulated" for text in ax.texts):
+        look: dict[str, Any] = {"ha": "right", "va": "top", "fontsize": "x-small", "color": GREY}
+        box = {"facecolor": "white", "edgecolor": "none", "alpha": 0.8, "pad": 1}
+        ax.text(1, 1, "simulated data", transform=ax.transAxes, gid="simulated", bbox=box, **look)
+
+
 def line_style(index: int) -> dict[str, Any]:
     """The colour and dashes of the line at `index`, distinct for 28 lines."""
     return {"color": COLOURS[index % len(COLOURS)], "linestyle": _DASHES[index // len(COLOURS) % 4]}
