@@ -4,27 +4,26 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import Executor
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from weeddemog.analysis.orbits import Orbits
 from weeddemog.analysis.outcomes import Of, Outcome, outcome
 from weeddemog.core import limits
 from weeddemog.core.arguments import Array, brief
+from weeddemog.core.batches import times
 from weeddemog.core.cycle import Cycle, Year, matrix_of
 from weeddemog.core.domains import entry_name
 from weeddemog.core.errors import InputError, UndefinedError
-from weeddemog.core.model import Gradients, PeriodicModel, times
+from weeddemog.core.model import Gradients, PeriodicModel
 from weeddemog.core.names import listing
 from weeddemog.core.parallel import chunks, run_tasks, runs_per_task
 from weeddemog.core.parameters import Params
 from weeddemog.core.result import counted, figures
 from weeddemog.core.rotation import RotationLike
 from weeddemog.core.schedule import Schedule
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 Side = PeriodicModel | tuple[PeriodicModel, RotationLike]
 
@@ -204,8 +203,6 @@ class Alignment:
 
     def labels(self, schedule: Schedule) -> pd.DataFrame:
         """The `year`, `crop` and `parameter` of each row of `table`, with a schedule's crops."""
-        import pandas as pd
-
         return pd.DataFrame(
             {**schedule.slots[step].labels, "parameter": entry_name(name, index)}
             for step, name, index in self.entries()

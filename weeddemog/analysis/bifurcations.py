@@ -5,9 +5,10 @@ from __future__ import annotations
 from concurrent.futures import Executor
 from dataclasses import dataclass
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from weeddemog.analysis import experiments, regimes
 from weeddemog.analysis.levers import Lever, chosen_lever
@@ -21,9 +22,6 @@ from weeddemog.core.model import PeriodicModel
 from weeddemog.core.result import Result, counted, figures
 from weeddemog.core.rotation import Control, Rotation, RotationLike, under
 from weeddemog.core.schedule import Schedule
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 _LONGEST_FOLLOWED = 16
 """Changes among longer periods are too many, and too slow to settle, to be located."""
@@ -61,8 +59,6 @@ class Bifurcation(Result):
 
     def summary(self) -> pd.DataFrame:
         """A row for each setting, with its `kind`, `period` and `lyapunov`."""
-        import pandas as pd
-
         columns = {"kind": self.kinds, "period": self.periods, "lyapunov": self.lyapunov}
         (name,) = experiments.column_names([self._lever], [*columns, "value"])
         return pd.DataFrame({name: self.values, **columns})
@@ -104,8 +100,6 @@ def bifurcation(
     They are named as for `sweep`. The attractor is seen once a rotation, in the first crop, so an
     orbit that repeats with the rotation is one point.
     """
-    import pandas as pd
-
     schedule = Schedule(model, rotation)
     if model.linear and not model.conserved:
         raise UndefinedError(

@@ -10,9 +10,10 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from weeddemog.analysis.projection import check_path
 from weeddemog.analysis.simulation import redraw_notes, seeded_parts, yearly_draws
@@ -21,16 +22,13 @@ from weeddemog.core.arguments import Array, brief, number, numbers, whole_number
 from weeddemog.core.cycle import Year
 from weeddemog.core.draws import draw
 from weeddemog.core.errors import InputError, UndefinedError
-from weeddemog.core.model import PeriodicModel, distinct_names
-from weeddemog.core.names import choose, listing
+from weeddemog.core.model import PeriodicModel
+from weeddemog.core.names import choose, distinct_names, listing
 from weeddemog.core.parallel import run_tasks, runs_per_task
 from weeddemog.core.result import figures
 from weeddemog.core.rotation import RotationLike
 from weeddemog.core.schedule import Schedule
 from weeddemog.core.survey import COLUMNS, Survey
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 _WIDEST = 10.0
 """The largest standard deviation of a log."""
@@ -177,8 +175,6 @@ def _score(
 
 
 def _rows(plan: _Plan, scores: Array) -> pd.DataFrame:
-    import pandas as pd
-
     fields = scores.shape[1] // plan.quadrats
     field, time, quadrat = np.indices((fields, plan.years, plan.quadrats)).reshape(3, -1)
     run, crops = field * plan.quadrats + quadrat, np.array(plan.schedule.rotation.crops, object)

@@ -12,6 +12,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+import pandas as pd
 
 from weeddemog.analysis import spectrum
 from weeddemog.analysis.growth import cycle_matrix
@@ -20,14 +21,13 @@ from weeddemog.core.arguments import Array, FrozenMap
 from weeddemog.core.cycle import Cycle
 from weeddemog.core.domains import POSITIVE
 from weeddemog.core.errors import InputError, UndefinedError
-from weeddemog.core.model import PeriodicModel, distinct_names
-from weeddemog.core.names import choose, listing
+from weeddemog.core.model import PeriodicModel
+from weeddemog.core.names import choose, distinct_names, listing
 from weeddemog.core.result import Result, figures
 from weeddemog.core.rotation import Rotation, RotationLike, under
 from weeddemog.core.schedule import Schedule
 
 if TYPE_CHECKING:
-    import pandas as pd
     import sympy
 
     from weeddemog.analysis.algebra import Solution
@@ -86,8 +86,6 @@ class ClosedForm(Result):
 
     def to_frame(self) -> pd.DataFrame:
         """A row for each state of each equilibrium, with the formulas as text."""
-        import pandas as pd
-
         rows = [
             (place, name, str(formula), (item.values or {}).get(name, np.nan), item.stable, rule)
             for place, item in enumerate(self.equilibria, 1)

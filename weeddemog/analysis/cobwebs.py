@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from weeddemog.analysis.projection import check_path
 from weeddemog.analysis.scanning import scan, scan_grid
@@ -17,9 +18,6 @@ from weeddemog.core.names import listing
 from weeddemog.core.result import Result, counted, figures
 from weeddemog.core.rotation import Rotation, RotationLike, under
 from weeddemog.core.schedule import Schedule
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 _MOST_STEPS = 10_000
 
@@ -39,15 +37,11 @@ class Cobweb(Result):
 
     def to_frame(self) -> pd.DataFrame:
         """A row for each `step`, which is a whole rotation, from `state` to `next_state`."""
-        import pandas as pd
-
         steps = np.arange(1, len(self.path))
         return pd.DataFrame({"step": steps, "state": self.path[:-1], "next_state": self.path[1:]})
 
     def curve(self) -> pd.DataFrame:
         """The map, as rows of `state` and `next_state`."""
-        import pandas as pd
-
         return pd.DataFrame({"state": self._curve[0], "next_state": self._curve[1]})
 
     def equilibria(self) -> pd.DataFrame:
@@ -78,8 +72,6 @@ def cobweb(
 
     The curve runs from 0 to `upper`: by default a little beyond the path and the map's hump.
     """
-    import pandas as pd
-
     schedule = Schedule(model, rotation)
     if len(model.states) != 1:
         raise UndefinedError(

@@ -6,9 +6,10 @@ import itertools
 from collections.abc import Mapping
 from concurrent.futures import Executor
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from weeddemog.analysis.outcomes import Outcome, missing_values, outcome
 from weeddemog.analysis.ranking import Rotations, name_of, named_rotations
@@ -19,9 +20,6 @@ from weeddemog.core.parallel import run_tasks
 from weeddemog.core.result import Result, counted, figures
 from weeddemog.core.rotation import Rotation, RotationLike
 from weeddemog.core.schedule import Schedule, YearMaker
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 _TIE = 1e-9
 """Values closer than this, relatively, share a rank."""
@@ -54,8 +52,6 @@ class Comparison(Result):
     def to_frame(self) -> pd.DataFrame:
         """Rows of `model`, `rotation`, the `outcome` in words, its `value`, that `relative` to the
         baseline's, and its `rank` within the model: 1 is the least weed, and ties share ranks."""
-        import pandas as pd
-
         base = self.values[:, [list(self.rotations).index(self.baseline)]]
         count = len(self.rotations)
         return pd.DataFrame(
@@ -72,7 +68,6 @@ class Comparison(Result):
     def agreement(self) -> pd.DataFrame:
         """For each `model` and `other`: how many `rotations` both have, Kendall's `tau` (b) between
         their rankings of those, and whether some rotation is best in both, as `same_best`."""
-        import pandas as pd
         from scipy.stats import kendalltau
 
         rows = []

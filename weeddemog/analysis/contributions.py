@@ -12,9 +12,10 @@ import itertools
 import math
 from concurrent.futures import Executor
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from weeddemog.analysis.alignment import Alignment, Side, schedule_of
 from weeddemog.analysis.line_integrals import integrate
@@ -26,9 +27,6 @@ from weeddemog.core.errors import InputError, UndefinedError, warn
 from weeddemog.core.names import choose
 from weeddemog.core.result import Result, figures
 from weeddemog.core.schedule import Schedule
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 METHODS = ("exact", "midpoint", "mean", "interactions")
 _MOST_TERMS = 300_000
@@ -231,8 +229,6 @@ def _swapped(space: Alignment, swaps: Array) -> Array:
 def _interactions(
     space: Alignment, labels: pd.DataFrame, order: Any, executor: Executor | None, notes: list[str]
 ) -> pd.DataFrame:
-    import pandas as pd
-
     owner, factors = _factors(space, labels)
     count = len(factors)
     if order is None:

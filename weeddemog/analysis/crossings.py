@@ -5,9 +5,9 @@ from __future__ import annotations
 import math
 from concurrent.futures import Executor
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
+import pandas as pd
 
 from weeddemog.analysis import experiments
 from weeddemog.analysis.levers import Lever, chosen_lever
@@ -20,9 +20,6 @@ from weeddemog.core.names import listing
 from weeddemog.core.result import Result, figures
 from weeddemog.core.rotation import Control, Rotation, RotationLike, under
 from weeddemog.core.schedule import Schedule
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 _REACH = 1e6
 """How many times its present size, or 1 if that is more, an unbounded parameter is followed to."""
@@ -68,8 +65,6 @@ class Threshold(Result):
         `approximate`, where the orbit is aperiodic; or `jump`, where the outcome passes the target
         without meeting it. If there is nothing of the sort, one row has the kind `none`.
         """
-        import pandas as pd
-
         ways = {1: "rising", -1: "falling", 0: "turning"}
         rows = [(m.value, m.kind, ways[int(np.sign(m.above - m.below))]) for m in self._meetings]
         table = pd.DataFrame(rows or [(np.nan, "none", "")], columns=["value", "kind", "direction"])
@@ -78,8 +73,6 @@ class Threshold(Result):
 
     def curve(self) -> pd.DataFrame:
         """Every point that was tried, laid out like the table of a `sweep`."""
-        import pandas as pd
-
         (name,) = experiments.column_names([self._lever], ["value"])
         return pd.DataFrame({name: self._scan.x, "value": self._scan.y})
 

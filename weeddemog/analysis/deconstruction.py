@@ -8,9 +8,10 @@ from __future__ import annotations
 import itertools
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from weeddemog.analysis.attractor import LongRun, long_run
 from weeddemog.core.arguments import Array, brief
@@ -20,9 +21,6 @@ from weeddemog.core.names import listing, unknown
 from weeddemog.core.result import Result, figures
 from weeddemog.core.rotation import Rotation, RotationLike, under
 from weeddemog.core.schedule import Schedule
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -45,8 +43,6 @@ class Deconstruction(Result):
         ends of its abundance: the two points of a two-point cycle. With controls,
         `relative_abundance` and `relative_biomass` compare with the same crops uncontrolled.
         """
-        import pandas as pd
-
         rows = []
         for name, run in self.long_runs.items():
             points, means = _values(run, "abundance"), _means(run)

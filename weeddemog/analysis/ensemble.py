@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+import pandas as pd
 
 from weeddemog.core.arguments import Array, number, numbers, whole_number
 from weeddemog.core.errors import InputError, UndefinedError
@@ -16,8 +17,6 @@ from weeddemog.core.result import Result, counted, figures
 from weeddemog.core.rotation import Rotation, under
 
 if TYPE_CHECKING:
-    import pandas as pd
-
     from weeddemog.analysis.stochastic_growth import StochasticGrowth
 
 _SMOOTH_POINTS = 25
@@ -58,8 +57,6 @@ class Simulation(Result):
 
     def to_frame(self) -> pd.DataFrame:
         """A row for each `replicate` and `time`, and a column for each output."""
-        import pandas as pd
-
         replicate, time = (index.ravel() for index in np.indices(self.abundance.shape))
         labels = pd.DataFrame({"replicate": replicate + 1, "time": time, "crop": self._crops(time)})
         values = pd.DataFrame({name: values.ravel() for name, values in self.outputs.items()})
@@ -73,8 +70,6 @@ class Simulation(Result):
         self, levels: Sequence[float] = (0.1, 0.5, 0.9), *, output: str | None = None
     ) -> pd.DataFrame:
         """Quantiles among replicates, in columns such as `q10`, for one output or for all."""
-        import pandas as pd
-
         wanted = np.atleast_1d(numbers("levels", levels))
         if wanted.ndim > 1 or not wanted.size or wanted.min() < 0 or wanted.max() > 1:
             raise InputError("Quantile levels are between 0 and 1, such as (0.1, 0.5, 0.9).")
@@ -91,8 +86,6 @@ class Simulation(Result):
 
         The first `burn_in` years are left out. A run that does not vary has no autocorrelation.
         """
-        import pandas as pd
-
         series = self.outputs[choose("output", output, self.outputs)]
         series = series[:, whole_number("burn_in", burn_in, 0) :]
         if series.shape[1] < 2:
@@ -117,8 +110,6 @@ class Simulation(Result):
     def exceedance(self, density: float, *, output: str = "abundance") -> pd.DataFrame:
         """For each `time`, the share of replicates above `density` then, as `in_year`, and the
         share that have been above it so far, as `by_year`, with its `standard_error`."""
-        import pandas as pd
-
         above = self._known(output) > number("density", density)
         ever, time = np.logical_or.accumulate(above, axis=1).mean(axis=0), np.arange(self.years + 1)
         return pd.DataFrame(
@@ -147,8 +138,6 @@ class Simulation(Result):
         the share of the variance of the final values that the parameter's smooth accounts for. The
         smooth is a local linear regression (lowess), or the mean at each of a few alternatives.
         """
-        import pandas as pd
-
         if not self.draws:
             raise UndefinedError(
                 'Smooths need numbers that were drawn once for each run, with vary="replicate".'

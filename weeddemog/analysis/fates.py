@@ -6,9 +6,10 @@ from collections import Counter
 from collections.abc import Mapping
 from concurrent.futures import Executor
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from weeddemog.analysis.orbits import Orbits
 from weeddemog.analysis.settling import settle
@@ -23,9 +24,6 @@ from weeddemog.core.parallel import chunks, run_tasks, runs_per_task
 from weeddemog.core.result import Result, counted
 from weeddemog.core.rotation import Rotation, RotationLike, under
 from weeddemog.core.schedule import Schedule
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 KINDS = ("extinct", "equilibrium", "cycle", "aperiodic", "unbounded", "undefined")
 _Z = 1.959963984540054
@@ -58,8 +56,6 @@ class Fates(Result):
 
     def to_frame(self) -> pd.DataFrame:
         """A row for each `kind`: its `replicates`, `probability` and Monte Carlo interval."""
-        import pandas as pd
-
         tally = Counter(self.kinds.tolist())
         rows = [
             (kind, tally[kind], self.probability(kind), *self.interval(kind))

@@ -10,9 +10,10 @@ from __future__ import annotations
 
 from concurrent.futures import Executor
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from weeddemog.analysis import experiments
 from weeddemog.analysis.factors import Alternatives, Factors
@@ -26,9 +27,6 @@ from weeddemog.core.parallel import chunks, run_tasks, runs_per_task
 from weeddemog.core.result import Result, counted, figures
 from weeddemog.core.rotation import Rotation, RotationLike, under
 from weeddemog.core.schedule import Schedule
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 _LEVELS = 4
 _MOST_LOST = 0.1
@@ -236,7 +234,6 @@ def _with_interval(name: str, estimate: Array, half_width: Array) -> dict[str, A
 def _sobol(
     names: list[str], values: Array, pairs: bool, rng: np.random.Generator, notes: list[str]
 ) -> tuple[pd.DataFrame, pd.DataFrame | None]:
-    import pandas as pd
     from SALib.analyze.sobol import analyze
 
     if np.ptp(values[:, [0, -1]]) <= 1e-10:
@@ -262,7 +259,6 @@ def _sobol(
 def _morris(
     factors: Factors, design: Array, values: Array, rng: np.random.Generator
 ) -> pd.DataFrame:
-    import pandas as pd
     from SALib.analyze.morris import analyze
 
     count, unit = len(factors.items), np.abs(values).max()

@@ -6,9 +6,9 @@ For a non-linear model each A_t is the limit of the year's step as the populatio
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
+import pandas as pd
 
 from weeddemog.analysis import spectrum
 from weeddemog.analysis.mixtures import at_settled_mix
@@ -19,9 +19,6 @@ from weeddemog.core.model import PeriodicModel
 from weeddemog.core.result import Result, figures
 from weeddemog.core.rotation import Rotation, RotationLike, under
 from weeddemog.core.schedule import Schedule
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -37,8 +34,6 @@ class GrowthRate(Result):
     _figure = "dynamics.growth"
 
     def to_frame(self) -> pd.DataFrame:
-        import pandas as pd
-
         row = {"rotation": str(self.rotation), "years": len(self.rotation)}
         return pd.DataFrame([{**row, "per_cycle": self.per_cycle, "per_year": self.per_year}])
 

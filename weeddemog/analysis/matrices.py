@@ -16,6 +16,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from weeddemog.analysis import generations
 from weeddemog.analysis.generations import Period
@@ -31,7 +32,6 @@ from weeddemog.core.rotation import Rotation, RotationLike, under
 from weeddemog.core.schedule import Schedule
 
 if TYPE_CHECKING:
-    import pandas as pd
     from matplotlib.axes import Axes
 
 _BY_STAGE = ("stable_structure", "reproductive_value")
@@ -118,8 +118,6 @@ class MatrixAnalysis(Result):
 
     def to_frame(self) -> pd.DataFrame:
         """Rows of `quantity`, `stage` and `value`. True is 1 and false is 0."""
-        import pandas as pd
-
         rows: list[tuple[str, str, Any]] = [
             ("growth_rate", "", self.growth_rate),
             ("irreducible", "", self.irreducible),
@@ -157,8 +155,6 @@ class MatrixAnalysis(Result):
         )
 
     def _table(self) -> pd.DataFrame:
-        import pandas as pd
-
         columns = {name: self._values[name] for name in _BY_STAGE if name in self._values}
         return pd.DataFrame({"stage": self.stages, **columns} if columns else {})
 

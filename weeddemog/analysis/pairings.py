@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from concurrent.futures import Executor
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
+import pandas as pd
 
 from weeddemog.analysis.attractor import mean_outputs
 from weeddemog.analysis.combinations import Combinations, weighted_quantiles
@@ -21,9 +21,6 @@ from weeddemog.core.parallel import run_tasks
 from weeddemog.core.result import Result, counted, figures
 from weeddemog.core.rotation import Rotation, RotationLike, under
 from weeddemog.core.schedule import Schedule
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -78,8 +75,6 @@ def pairings(
     field-year with every other. Distributions stay at their means. Beyond `max_pairings`, that
     many are drawn at random, and the result says so.
     """
-    import pandas as pd
-
     schedule, target = Schedule(model, rotation), outcome(model, of, output)
     schedule.cycle()
     most = whole_number("max_pairings", max_pairings, 1, limits.PAIRINGS)

@@ -8,9 +8,9 @@ from __future__ import annotations
 
 import dataclasses
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
+import pandas as pd
 
 from weeddemog.analysis.outcomes import After, Of, outcome
 from weeddemog.core.arguments import Array
@@ -21,9 +21,6 @@ from weeddemog.core.names import choose, listing
 from weeddemog.core.result import Result, figures
 from weeddemog.core.rotation import Rotation, RotationLike, under
 from weeddemog.core.schedule import Schedule
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -98,8 +95,6 @@ def sensitivity(
     first for linear models and the second otherwise. `output` targets something other than the
     abundance. A row changes its parameter in that year of every rotation, and in no other year.
     """
-    import pandas as pd
-
     schedule = Schedule(model, rotation)
     target, cycle = outcome(model, of, output), schedule.cycle()
     with collected_warnings() as doubts:

@@ -4,9 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from weeddemog.core import limits
 from weeddemog.core.arguments import Array, whole_number
@@ -16,9 +17,6 @@ from weeddemog.core.model import PeriodicModel
 from weeddemog.core.result import Result, counted, figures
 from weeddemog.core.rotation import ANY_CROP, Rotation, RotationLike, under
 from weeddemog.core.schedule import Schedule
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -44,8 +42,6 @@ class Trajectory(Result):
 
     def to_frame(self) -> pd.DataFrame:
         """A row for each `time`, in years since the start, and a column for each output."""
-        import pandas as pd
-
         labels = pd.DataFrame({"time": np.arange(len(self.states)), "crop": self.crops})
         return pd.concat([labels, pd.DataFrame(dict(self.outputs))], axis=1)
 

@@ -10,9 +10,9 @@ from __future__ import annotations
 from collections.abc import Iterable, Mapping
 from concurrent.futures import Executor
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
+import pandas as pd
 
 from weeddemog.analysis.alignment import Alignment, Side, schedule_of
 from weeddemog.analysis.contributions import Split, slopes_at
@@ -24,9 +24,6 @@ from weeddemog.core.errors import InputError, warn
 from weeddemog.core.names import choose
 from weeddemog.core.result import counted, figures
 from weeddemog.core.rotation import RotationLike
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -50,8 +47,6 @@ class VarianceContributions(Split):
 
     def covariances(self) -> pd.DataFrame:
         """The `contribution` of each pair of numbers that vary, each pair once, largest first."""
-        import pandas as pd
-
         varying = np.flatnonzero(self._rows["sd"] > 0)
         limits.check("pairs of parameters", len(varying) ** 2, limits.BATCH_VALUES)
         parts = self._parts[varying]

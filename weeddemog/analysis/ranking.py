@@ -10,9 +10,10 @@ from __future__ import annotations
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from weeddemog.analysis.attractor import survivors_elsewhere
 from weeddemog.analysis.outcomes import After, Of, Outcome, missing_values, outcome
@@ -28,9 +29,6 @@ from weeddemog.core.result import Result, counted, figures
 from weeddemog.core.rotation import Control, Rotation, RotationLike
 from weeddemog.core.schedule import Schedule, YearMaker
 from weeddemog.core.table import Cell
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 Rotations = Mapping[str, RotationLike] | Iterable[RotationLike]
 _POSTERIOR_DRAWS = 400
@@ -133,8 +131,6 @@ def rank_rotations(
     A survey's field-years are only a sample of fields, so each posterior draw also reweights them
     at random. With `resample_fields=False` the certainty is about the surveyed field-years alone.
     """
-    import pandas as pd
-
     root = seed_sequence(seed)
     if posterior is None:
         posterior = posterior_of(model, int(root.generate_state(1)[0]))

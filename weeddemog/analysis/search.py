@@ -7,9 +7,9 @@ import itertools
 from collections.abc import Iterable, Mapping, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
+import pandas as pd
 
 from weeddemog.analysis.attractor import mean_outputs
 from weeddemog.analysis.outcomes import After, Of, Outcome, missing_values, outcome
@@ -27,9 +27,6 @@ from weeddemog.core.parameters import fold_key
 from weeddemog.core.result import Result, counted, figures
 from weeddemog.core.rotation import Control, Rotation, crop_names
 from weeddemog.core.schedule import Slot, YearMaker, as_changes
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -112,8 +109,6 @@ def search_rotations(
     `margins` gives each crop's margin when free of the weed. If the model has a `yield_loss`, that
     percentage of the crop's `revenues` (by default, of its margin) is taken off.
     """
-    import pandas as pd
-
     maker = YearMaker(model)
     names = _crops(model, crops)
     max_years = whole_number("max_years", max_years, 1, limits.SEARCH_YEARS)

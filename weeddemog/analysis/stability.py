@@ -6,9 +6,10 @@ from concurrent.futures import Executor
 from dataclasses import dataclass
 from functools import partial
 from operator import itemgetter
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from weeddemog.analysis import experiments, regimes
 from weeddemog.analysis.levers import Lever, chosen_lever, lever
@@ -17,9 +18,6 @@ from weeddemog.core.model import PeriodicModel
 from weeddemog.core.result import Result, counted
 from weeddemog.core.rotation import Control, Rotation, RotationLike, under
 from weeddemog.core.schedule import Schedule
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 _COLUMNS = ("regime", "stable", "period", "modulus", "before", "after")
 
@@ -79,8 +77,6 @@ def stability_region(
 
     A linear model has only two regions, in which it dies out and in which it grows without bound.
     """
-    import pandas as pd
-
     schedule = Schedule(model, rotation)
     levers = (chosen_lever(schedule, parameter, control), lever(schedule, by))
     axes = [

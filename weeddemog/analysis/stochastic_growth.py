@@ -11,9 +11,9 @@ import math
 from collections import Counter
 from concurrent.futures import Executor
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
+import pandas as pd
 
 from weeddemog.analysis.growth import check_grows, growth_rates
 from weeddemog.analysis.mixtures import rare_step
@@ -27,9 +27,6 @@ from weeddemog.core.parallel import run_tasks, runs_per_task
 from weeddemog.core.result import Result, figures
 from weeddemog.core.rotation import Rotation, RotationLike, under
 from weeddemog.core.schedule import Schedule
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -65,8 +62,6 @@ class StochasticGrowth(Result):
 
     def to_frame(self) -> pd.DataFrame:
         """One row: `per_year` with its `lower` and `upper`, `per_cycle`, and `log_per_year`."""
-        import pandas as pd
-
         row = {"rotation": str(self.rotation), "per_year": self.per_year}
         row |= dict(zip(("lower", "upper"), self.interval, strict=True))
         others = ("per_cycle", "log_per_year", "at_means")

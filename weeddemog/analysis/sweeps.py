@@ -4,9 +4,10 @@ from __future__ import annotations
 
 from concurrent.futures import Executor
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from weeddemog.analysis import experiments
 from weeddemog.analysis.levers import Lever, chosen_lever, lever
@@ -17,9 +18,6 @@ from weeddemog.core.model import PeriodicModel
 from weeddemog.core.result import Result, counted, figures
 from weeddemog.core.rotation import Control, Rotation, RotationLike, under
 from weeddemog.core.schedule import Schedule
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -42,8 +40,6 @@ class Sweep(Result):
 
     def to_frame(self) -> pd.DataFrame:
         """A row a setting: a column named after each thing varied, and the outcome as `value`."""
-        import pandas as pd
-
         axes = [self.values] if self.by_values is None else [self.values, self.by_values]
         names = experiments.column_names(self._levers, ["value"])
         columns = dict(zip(names, experiments.grid_of(axes), strict=True))

@@ -5,9 +5,10 @@ from __future__ import annotations
 from collections.abc import Iterable, Mapping
 from concurrent.futures import Executor
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from weeddemog.analysis.combinations import Combinations, weighted_quantiles
 from weeddemog.analysis.outcomes import missing_values
@@ -23,9 +24,6 @@ from weeddemog.core.parallel import run_tasks
 from weeddemog.core.result import Result, counted
 from weeddemog.core.rotation import RotationLike
 from weeddemog.core.schedule import Schedule
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -52,8 +50,6 @@ class Transients(Result):
     def summary(self) -> pd.DataFrame:
         """For each rotation and start: the mean `value`, its `q10` and `q90` among pairings, and
         the mean `change` and `relative` value."""
-        import pandas as pd
-
         rows = []
         for (rotation, start), group in self._rows.groupby(["rotation", "start"], sort=False):
             weights = group["weight"].to_numpy()
@@ -105,8 +101,6 @@ def project_pairings(
     `baseline` is by default the first rotation. A rotation with more than `max_pairings` is
     sampled, and the result says so.
     """
-    import pandas as pd
-
     named = named_rotations(rotations)
     schedules = {name: Schedule(model, rotation) for name, rotation in named.items()}
     reference = next(iter(named)) if baseline is None else name_of(baseline, named)

@@ -10,16 +10,13 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
+import pandas as pd
 
 from weeddemog.core.arguments import Array
 from weeddemog.core.errors import UndefinedError
 from weeddemog.core.result import Result
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 SOURCES = ("pairing", "start", "rotation", "residual")
 
@@ -39,8 +36,6 @@ class VariancePartition(Result):
         return {source: variance / total for source, variance in self.variances.items()}
 
     def to_frame(self) -> pd.DataFrame:
-        import pandas as pd
-
         table = pd.DataFrame({"variance": dict(self.variances), "share": self.shares})
         return table.rename_axis("source").reset_index()
 

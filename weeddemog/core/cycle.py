@@ -12,7 +12,8 @@ from typing import Any
 import numpy as np
 
 from weeddemog.core.arguments import Array
-from weeddemog.core.model import Gradients, PeriodicModel, as_state
+from weeddemog.core.batches import as_state
+from weeddemog.core.model import Gradients, PeriodicModel
 from weeddemog.core.parameters import Params
 
 

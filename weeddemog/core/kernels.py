@@ -17,8 +17,7 @@ import numpy as np
 from weeddemog.core import limits
 from weeddemog.core.arguments import Array, FrozenMap
 from weeddemog.core.grid import EIGHT, Grid, checked_weights
-from weeddemog.core.model import distinct_names
-from weeddemog.core.names import choose
+from weeddemog.core.names import choose, distinct_names
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array

@@ -5,9 +5,10 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from weeddemog.core.arguments import Array
 from weeddemog.core.errors import InputError, warn
@@ -16,9 +17,6 @@ from weeddemog.core.lattice import Lattice, Spacing, find_lattice
 from weeddemog.core.names import choose, listing
 from weeddemog.core.result import counted
 from weeddemog.core.survey import FIELD_YEAR, Survey
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 _EXAMPLES = 6
 

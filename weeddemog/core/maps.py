@@ -4,17 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
+import pandas as pd
 
 from weeddemog.core.arguments import Array
 from weeddemog.core.grid import Grid
 from weeddemog.core.names import choose
 from weeddemog.core.result import Result
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -35,8 +32,6 @@ class FieldMaps(Result):
 
     def to_frame(self) -> pd.DataFrame:
         """A row for each `map` and quadrat: its `row` and `column`, from 1, and its `state`."""
-        import pandas as pd
-
         grid = Grid.of(self[0])
         places = {"row": grid.row + 1, "column": grid.column + 1}
         parts = [
@@ -47,8 +42,6 @@ class FieldMaps(Result):
 
     def summary(self) -> pd.DataFrame:
         """Each map's `mean_state` and `morans_i`, which is NaN if the map does not vary."""
-        import pandas as pd
-
         grid = Grid.of(self[0])
         values = np.column_stack([one[grid.row, grid.column] for one in self.maps.values()])
         columns = {"mean_state": values.mean(axis=0), "morans_i": grid.morans_i(values)}

@@ -20,9 +20,10 @@ import numpy as np
 from weeddemog.core import numerical, probing
 from weeddemog.core.alternatives import OneOf
 from weeddemog.core.arguments import Array, FrozenMap, brief, numbers, read_only, relocked
+from weeddemog.core.batches import as_state
 from weeddemog.core.domains import ANY, Domain
 from weeddemog.core.errors import InputError, UndefinedError, warn
-from weeddemog.core.names import listing, unknown
+from weeddemog.core.names import distinct_names, listing, unknown
 from weeddemog.core.parameters import Params, described, resolve
 from weeddemog.core.result import sentence
 from weeddemog.core.rotation import Control
@@ -368,40 +369,6 @@ class PeriodicModel(metaclass=_Sealing):
         sample = (self.initial_state(), self._table.example(), self.linear)
         batches = probing.takes_batches(batched, single, *sample)
         self.__dict__["_calling"] = "in batches" if batches else "run by run"
-
-
-def as_state(rows: Any, like: Array) -> Array:
-    """Rows that may be numbers or arrays, as one array shaped like the state `like`."""
-    if isinstance(rows, np.ndarray) and rows.shape == like.shape:
-        return rows
-    if isinstance(rows, np.ndarray) and rows.ndim == 1 and len(like) == 1:
-        rows = [rows]
-    if not isinstance(rows, Sequence | np.ndarray) or len(rows) != len(like):
-        raise InputError(
-            f"step must return a row for each of the {len(like)} states, not {brief(rows)}. "
-            "Name the states in the model's `states`."
-        )
-    return np.array(np.broadcast_arrays(like[0], *rows)[1:], dtype=np.result_type(float, *rows))
-
-
-def times(matrix: Array, state: Array) -> Array:
-    """A batch of matrices times a batch of states."""
-    if matrix.shape[-1] == 1:
-        return matrix[..., 0] @ state
-    return np.einsum("ij...,j...->i...", matrix, state)
-
-
-def distinct_names(what: str, names: Any) -> tuple[str, ...]:
-    """`names` as a tuple of different, non-empty texts."""
-    listed = (names,) if isinstance(names, str) else names
-    if not isinstance(listed, Iterable):
-        raise InputError(f"{what} must be a list of names, not {brief(names)}.")
-    result = tuple(listed)
-    if not result or not all(isinstance(name, str) and name.strip() for name in result):
-        raise InputError(f"{what} must be a list of names, not {brief(names)}.")
-    if len(set(result)) < len(result):
-        raise InputError(f"{what} names something twice: {listing(result)}.")
-    return result
 
 
 def _gradients(function: Any, state: Array, params: Params) -> Gradients:

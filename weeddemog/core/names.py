@@ -3,7 +3,9 @@
 import difflib
 import unicodedata
 from collections.abc import Iterable
+from typing import Any
 
+from weeddemog.core.arguments import brief
 from weeddemog.core.errors import InputError
 
 
@@ -40,3 +42,16 @@ def choose(kind: str, name: object, known: Iterable[str], where: str = "") -> st
         if len(alike) == 1:
             return alike[0]
     raise unknown(kind, name, options, where)
+
+
+def distinct_names(what: str, names: Any) -> tuple[str, ...]:
+    """`names` as a tuple of different, non-empty texts."""
+    listed = (names,) if isinstance(names, str) else names
+    if not isinstance(listed, Iterable):
+        raise InputError(f"{what} must be a list of names, not {brief(names)}.")
+    result = tuple(listed)
+    if not result or not all(isinstance(name, str) and name.strip() for name in result):
+        raise InputError(f"{what} must be a list of names, not {brief(names)}.")
+    if len(set(result)) < len(result):
+        raise InputError(f"{what} names something twice: {listing(result)}.")
+    return result

@@ -12,13 +12,13 @@ from dataclasses import dataclass, field, fields
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
+import pandas as pd
 
 from weeddemog.core.arguments import FrozenMap, brief, read_only, relocked
 from weeddemog.core.errors import InputError
 from weeddemog.core.names import unknown
 
 if TYPE_CHECKING:
-    import pandas as pd
     from matplotlib.axes import Axes
 
 FITTED_TO_SIMULATED = "The model was fitted to simulated data."

@@ -4,17 +4,15 @@ from __future__ import annotations
 
 import dataclasses
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from weeddemog.core.arguments import brief
 from weeddemog.core.errors import InputError
 from weeddemog.core.names import choose, listing
 from weeddemog.core.result import Result, counted
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 COLUMNS = ("farm", "field", "year", "quadrat", "x", "y", "crop", "next_crop", "state", "next_state")
 FIELD_YEAR = ["farm", "field", "year"]
@@ -109,8 +107,6 @@ class Survey(Result):
         The rows `used` and `left out` add up to those `read`. `select` and `where` do not change
         the account, and a survey that came from no file has an empty one.
         """
-        import pandas as pd
-
         columns = [item.name for item in dataclasses.fields(Finding)]
         rows = [dataclasses.astuple(finding) for finding in self._findings]
         return pd.DataFrame(rows, columns=columns).astype({"count": "Int64"})

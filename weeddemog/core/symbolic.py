@@ -12,9 +12,10 @@ import numpy as np
 
 from weeddemog.core import latex
 from weeddemog.core.arguments import Array, FrozenMap
+from weeddemog.core.batches import as_state
 from weeddemog.core.crop_loss import LOSS_RANGES, YIELD_LOSS, CropLossModel, loss_text
 from weeddemog.core.equations import Equations
-from weeddemog.core.model import TINY, Gradients, as_state
+from weeddemog.core.model import TINY, Gradients
 from weeddemog.core.parameters import Params
 
 

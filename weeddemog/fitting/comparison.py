@@ -8,16 +8,14 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from weeddemog.core.arguments import Array, brief
 from weeddemog.core.errors import InputError
 from weeddemog.core.result import Result
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -76,8 +74,6 @@ def compare_fits(
     Sampled fits are compared by `"loo"` (the default) or `"waic"`, and others by `"aic"`. Fits to
     different rows are refused, because their scores are sums over different things.
     """
-    import pandas as pd
-
     if isinstance(fits, str) or not isinstance(fits, Iterable):
         raise InputError(f"Give a list of fits, or a mapping from name to fit, not {brief(fits)}.")
     given: list[Any] = list(fits.values() if isinstance(fits, Mapping) else fits)

@@ -15,13 +15,11 @@ import unicodedata
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import ExitStack
 from pathlib import Path
-from typing import TYPE_CHECKING
+
+import pandas as pd
 
 from weeddemog.core.errors import InputError
 from weeddemog.io.writing import replacing
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 _RECORD = ".weeddemog-files.json"
 _RESERVED = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)")

@@ -19,11 +19,12 @@ import numpy as np
 from weeddemog.core import limits
 from weeddemog.core.alternatives import OneOf
 from weeddemog.core.arguments import Array, FrozenMap, brief
+from weeddemog.core.batches import times
 from weeddemog.core.domains import PRINTED_ROUNDING, REAL, TRANSITIONS
 from weeddemog.core.errors import InputError
 from weeddemog.core.frames import stage_labels
-from weeddemog.core.model import Gradients, PeriodicModel, distinct_names, times
-from weeddemog.core.names import choose, listing, unknown
+from weeddemog.core.model import Gradients, PeriodicModel
+from weeddemog.core.names import choose, distinct_names, listing, unknown
 from weeddemog.core.parameters import Params, by_key, is_uncertain, mean, resolve
 from weeddemog.core.table import ParameterTable
 

@@ -18,12 +18,13 @@ import numpy as np
 
 from weeddemog.core import latex
 from weeddemog.core.arguments import Array, FrozenMap
+from weeddemog.core.batches import times
 from weeddemog.core.crop_loss import YIELD_LOSS, CropLossModel, loss_text
 from weeddemog.core.domains import NON_NEGATIVE, TRANSITIONS, Domain
 from weeddemog.core.equations import Equations
 from weeddemog.core.errors import InputError
-from weeddemog.core.model import Gradients, distinct_names, times
-from weeddemog.core.names import listing
+from weeddemog.core.model import Gradients
+from weeddemog.core.names import distinct_names, listing
 from weeddemog.core.parameters import Params, by_key, mean, resolve
 
 _BY_LAYER = ("emergence", "mortality", "survival")

@@ -14,10 +14,10 @@ import dataclasses
 from typing import Any, Self
 
 from weeddemog.core.arguments import Array, FrozenMap
+from weeddemog.core.batches import as_state
 from weeddemog.core.domains import NON_NEGATIVE, REAL, SHARE
 from weeddemog.core.equations import Equations
 from weeddemog.core.errors import InputError
-from weeddemog.core.model import as_state
 from weeddemog.core.names import unknown
 from weeddemog.core.parameters import Params
 from weeddemog.core.symbolic import SymbolicModel

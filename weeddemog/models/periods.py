@@ -14,7 +14,7 @@ from weeddemog.core.arguments import Array, brief, number
 from weeddemog.core.domains import Domain, entry_name
 from weeddemog.core.equations import Equations
 from weeddemog.core.errors import InputError
-from weeddemog.core.model import distinct_names
+from weeddemog.core.names import distinct_names
 from weeddemog.core.parameters import Params
 
 PERIOD_MATRIX = Domain(0, ndim=2, optional=True)

@@ -15,13 +15,14 @@ import numpy as np
 
 from weeddemog.core import latex
 from weeddemog.core.arguments import Array, FrozenMap
+from weeddemog.core.batches import as_state, times
 from weeddemog.core.crop_loss import LOSS_RANGES, YIELD_LOSS, CropLossModel, loss_text
 from weeddemog.core.domains import declared_ranges
 from weeddemog.core.equations import Equations, check_names, equation_texts
 from weeddemog.core.errors import InputError
 from weeddemog.core.frames import stage_labels
-from weeddemog.core.model import Gradients, as_state, distinct_names, times
-from weeddemog.core.names import choose, listing, unknown
+from weeddemog.core.model import Gradients
+from weeddemog.core.names import choose, distinct_names, listing, unknown
 from weeddemog.core.parameters import Params, by_key, mean, resolve
 from weeddemog.core.rotation import Control
 from weeddemog.models.periods import PERIOD_MATRIX, Periods, bare_periods

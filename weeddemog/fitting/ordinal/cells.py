@@ -7,17 +7,14 @@ import hashlib
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import compress
-from typing import TYPE_CHECKING
 
 import numpy as np
+import pandas as pd
 
 from weeddemog.core.arguments import Array
 from weeddemog.core.survey import FIELD_YEAR, PAIR
 from weeddemog.fitting.ordinal.covariates import Covariate, design
 from weeddemog.fitting.ordinal.neighbours import PLACE
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 
 @dataclass(frozen=True, eq=False)
@@ -133,8 +130,6 @@ def fingerprint(pairs: Sequence[Cells]) -> str:
 def _cells(
     pair: tuple[str, str], rows: pd.DataFrame, states: int, covariates: Sequence[Covariate]
 ) -> Cells:
-    import pandas as pd
-
     group = rows.groupby(FIELD_YEAR, observed=True, dropna=False, sort=False).ngroup().to_numpy()
     firsts = rows[FIELD_YEAR].iloc[np.unique(group, return_index=True)[1]]
     keys = [(_text(a), _text(b), _text(c)) for a, b, c in firsts.itertuples(index=False)]
@@ -171,8 +166,6 @@ def _cells(
 
 
 def _text(value: object) -> str:
-    import pandas as pd
-
     if pd.isna(value):
         return ""
     return str(int(value) if isinstance(value, float) and value.is_integer() else value)

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from weeddemog.core import limits
 from weeddemog.core.arguments import Array, numbers, seed_sequence, whole_number
@@ -15,9 +16,6 @@ from weeddemog.core.result import Result, counted, figures
 from weeddemog.fitting.ordinal.abundance import gamma_means
 from weeddemog.fitting.ordinal.estimates import Estimates, PairEstimates, row_logits
 from weeddemog.fitting.ordinal.likelihood import probabilities
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 MEAN_STATE, LOG_DENSITY = "mean state", "mean log density"
 
@@ -69,8 +67,6 @@ def check(
     estimates: Estimates, states: tuple[str, ...], replicates: Any, edges: Any, seed: Any
 ) -> PredictiveCheck:
     """See `SurveyFit.check`."""
-    import pandas as pd
-
     replicates, count = whole_number("replicates", replicates, 20), len(states)
     fields = max(len(pair.cells.field_years) for pair in estimates.pairs)
     limits.check("replicated counts", 10 * replicates * fields * count, limits.STORED_VALUES)
@@ -126,8 +122,6 @@ def _replicated(
 
 
 def _compared(pair: PairEstimates, name: str, observed: Array, replicated: Array) -> pd.DataFrame:
-    import pandas as pd
-
     lower, upper = np.quantile(replicated, [0.05, 0.95], axis=0)
     return pd.DataFrame(
         {

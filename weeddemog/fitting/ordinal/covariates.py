@@ -4,9 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from weeddemog.core import limits
 from weeddemog.core.arguments import Array, brief
@@ -14,9 +15,6 @@ from weeddemog.core.errors import InputError
 from weeddemog.core.names import choose, fold, listing
 from weeddemog.core.result import counted
 from weeddemog.models.density import indicator
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 MOST_COLUMNS = 100
 _TAKEN = ("crop", "next_crop", "state", "next_state", "T", "shift")
@@ -76,8 +74,6 @@ def design(rows: pd.DataFrame, covariates: Iterable[Covariate]) -> Array:
 
 
 def _describe(rows: pd.DataFrame, name: str) -> Covariate:
-    import pandas as pd
-
     values = rows[name]
     if values.dtype.kind in "mM":
         raise InputError(

@@ -4,9 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from weeddemog.core import limits
 from weeddemog.core.arguments import brief, seed_sequence, whole_number
@@ -24,9 +25,6 @@ from weeddemog.fitting.ordinal.laplace import maximise
 from weeddemog.fitting.ordinal.neighbours import Neighbourhood
 from weeddemog.fitting.ordinal.result import SurveyFit
 from weeddemog.models.spatial import MEAN_FIELD
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 MIN_FIELD_YEARS = 7
 """As in Goodsell et al. (2021)."""
@@ -144,8 +142,6 @@ def enough_field_years(
     survey: Survey, least: Any, model: str
 ) -> tuple[pd.DataFrame, tuple[tuple[str, str, int, int], ...], list[str]]:
     """The rows of the pairs to fit, the pairs left out with their sizes, and notes on both."""
-    import pandas as pd
-
     table, remarks = survey.transitions(), []
     most = int(table["field_years"].max())
     if least is not None:

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from weeddemog.core import limits
 from weeddemog.core.arguments import Array, seed_sequence, whole_number
@@ -17,9 +18,6 @@ from weeddemog.core.parallel import chunks, progress
 from weeddemog.core.result import Result, counted, figures
 from weeddemog.fitting.ordinal.estimates import Estimates, PairEstimates, row_logits
 from weeddemog.fitting.ordinal.notes import SIMULATED
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 PANELS = ("This year", "Next year, observed", "Next year, expected", "Next year, one draw")
 
@@ -47,8 +45,6 @@ class MapCheck(Result):
 
     def summary(self) -> pd.DataFrame:
         """One row, over the field-years with an I: its means, error, correlation and coverage."""
-        import pandas as pd
-
         rows = self._rows.dropna()
         seen, predicted = rows["observed"], rows["predicted"]
         varies = seen.nunique() > 1 and predicted.nunique() > 1
@@ -114,8 +110,6 @@ def check_maps(
     estimates: Estimates, states: tuple[str, ...], simulated: bool, replicates: Any, seed: Any
 ) -> MapCheck:
     """See `SurveyFit.check_maps`."""
-    import pandas as pd
-
     if not estimates.pairs[0].cells.places.size:
         raise UndefinedError(
             'Maps need a fit with neighbourhood=. For one without a spatial term, give "none".'

@@ -5,9 +5,10 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from weeddemog.core import limits
 from weeddemog.core.alternatives import OneOf
@@ -32,9 +33,6 @@ from weeddemog.fitting.ordinal.neighbours import Neighbourhood
 from weeddemog.fitting.ordinal.notes import SIMULATED
 from weeddemog.fitting.ordinal.sampling import MODELS, converged
 from weeddemog.models.density import DensityStructured
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 ALL_PAIRS = "(all)"
 """What tables give as the crops of a parameter that all pairs share."""
@@ -120,16 +118,12 @@ class SurveyFit(Result):
     @property
     def left_out(self) -> pd.DataFrame:
         """The crop pairs with too few field-years, and their sizes."""
-        import pandas as pd
-
         return pd.DataFrame(
             self._left_out, columns=["crop", "next_crop", "field_years", "quadrats"]
         )
 
     def to_frame(self) -> pd.DataFrame:
         """A row for each crop pair and parameter. `lower` to `upper` is a 90% interval."""
-        import pandas as pd
-
         estimates, columns = self._estimates, column_names(self._covariates)
         parts: list[tuple[tuple[str, str], Any, Array]] = [
             (
@@ -153,8 +147,6 @@ class SurveyFit(Result):
 
         `r_hat` is the worst and `ess` the least over everything sampled, field effects included.
         """
-        import pandas as pd
-
         rows = []
         for pair in self._pairs:
             cells, quality = pair.cells, dict(pair.quality)

@@ -9,9 +9,10 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from weeddemog.core.arguments import Array
 from weeddemog.core.errors import warn
@@ -20,9 +21,6 @@ from weeddemog.core.result import Result, counted
 from weeddemog.fitting.ordinal import libraries
 from weeddemog.fitting.ordinal.estimates import Estimates, PairEstimates, row_logits
 from weeddemog.fitting.ordinal.likelihood import log_probability
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 MOST_VARIANCE = 0.4
 """Of a quadrat's log-likelihood over draws, above which WAIC is unreliable."""
@@ -144,8 +142,6 @@ def _totals(
     words: str,
     limit: float,
 ) -> dict[str, Any]:
-    import pandas as pd
-
     elpd, parameters, doubt = np.concatenate(parts, axis=1)
     cells = pd.concat([_labels(pair, states) for pair in estimates.pairs], ignore_index=True)
     counts = cells["quadrats"].to_numpy()
@@ -173,8 +169,6 @@ def _totals(
 
 
 def _labels(pair: PairEstimates, states: tuple[str, ...]) -> pd.DataFrame:
-    import pandas as pd
-
     cells = pair.cells
     rows, following = np.nonzero(cells.counts)
     return pd.DataFrame(

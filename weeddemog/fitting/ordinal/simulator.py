@@ -3,22 +3,19 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from weeddemog.core import limits
 from weeddemog.core.arguments import Array, brief, number, numbers, seed_sequence, whole_number
 from weeddemog.core.errors import InputError
-from weeddemog.core.model import distinct_names
-from weeddemog.core.names import choose, fold
+from weeddemog.core.names import choose, distinct_names, fold
 from weeddemog.core.survey import COLUMNS, Survey
 from weeddemog.fitting.ordinal.hierarchies import from_gaps, positive_normal
 from weeddemog.fitting.ordinal.notes import SIMULATED
 from weeddemog.models.density import state_names
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 MOST_QUADRATS = 20_000_000
 _PAIRS = {
@@ -59,8 +56,6 @@ def simulate_survey(
     By default there are five states, beta rises evenly from 0 to 4 and the cut-points are 0.5,
     2.5, 4.5 and 6.5.
     """
-    import pandas as pd
-
     names = _states(states, beta, cutpoints, start)
     count = len(names)
     if not isinstance(grid, list | tuple) or len(grid) != 2:
@@ -160,8 +155,6 @@ def _quadrats(
     effects: Mapping[str, float],
     rng: np.random.Generator,
 ) -> pd.DataFrame:
-    import pandas as pd
-
     fields, size = truth["fields"], grid[0] * grid[1]
     field = np.repeat(np.arange(fields), size)
     state = _patchy_states(truth["start"], fields, grid, rng)

@@ -6,14 +6,14 @@ from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from weeddemog.core.arguments import Array, brief, seed_sequence, whole_number
 from weeddemog.core.errors import InputError, warn
-from weeddemog.core.model import distinct_names
-from weeddemog.core.names import choose, listing
+from weeddemog.core.names import choose, distinct_names, listing
 from weeddemog.core.parallel import run_tasks
 from weeddemog.core.result import Result, counted
 from weeddemog.core.survey import Survey
@@ -22,9 +22,6 @@ from weeddemog.fitting.ordinal.cells import Cells, collapse
 from weeddemog.fitting.ordinal.covariates import describe
 from weeddemog.fitting.ordinal.held_out import field_scores
 from weeddemog.fitting.ordinal.notes import SIMULATED
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 _SCORES = {"log_score": "", "quadrat_score": "quadrat_"}
 
@@ -57,8 +54,6 @@ class CrossValidation(Result):
 
         A standard error is that of the difference, with fields as the independent units.
         """
-        import pandas as pd
-
         table: dict[str, Any] = {}
         order = self._scores.groupby("model")["log_score"].sum().sort_values(ascending=False).index
         for score, prefix in _SCORES.items():
@@ -96,8 +91,6 @@ def cross_validate(
     `"pooled"` learns from all pairs. `priors` maps a model to its priors, as `fit_survey` takes
     them. Each fit keeps `draws` in each of four chains.
     """
-    import pandas as pd
-
     fit.check_survey(survey)
     names = [choose("model", m, sampling.MODELS) for m in distinct_names("models", models)]
     distinct_names("models", names)

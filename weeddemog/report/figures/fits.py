@@ -13,6 +13,7 @@ from weeddemog.core.errors import InputError
 from weeddemog.core.names import choose
 from weeddemog.core.result import counted, sentence
 from weeddemog.report.figures import style
+from weeddemog.report.figures.matrices import heat_map
 
 if TYPE_CHECKING:
     from weeddemog.fitting.comparison import FitComparison
@@ -53,7 +54,10 @@ def transitions(fit: SurveyFit, ax: Axes | None, *, pair: tuple[str, str] | None
         elif i // across < (len(chosen) - 1) // across:
             panel.xaxis.set_in_layout(False)  # its labels hang into an empty place
     first = panels[0]
-    bar: dict[str, Any] = {"shrink": min(1, 2 / math.ceil(len(chosen) / across)) * 0.85, "aspect": 25}
+    bar: dict[str, Any] = {
+        "shrink": min(1, 2 / math.ceil(len(chosen) / across)) * 0.85,
+        "aspect": 25,
+    }
     first.figure.colorbar(first.images[0], ax=panels, label="Share of quadrats", **bar)
     if ax is None:
         title = f"{fit._name()}{', simulated survey' * fit.simulated}: mean transition matrices"
@@ -65,19 +69,9 @@ def transitions(fit: SurveyFit, ax: Axes | None, *, pair: tuple[str, str] | None
 
 
 def _heat_map(ax: Axes, fit: SurveyFit, cells: Cells) -> None:
-    matrix, count = fit.model.matrix(*cells.pair), len(fit.states)
-    ax.imshow(matrix, cmap=style.SEQUENTIAL, vmin=0, vmax=1, aspect="auto")
-    if count <= 7:
-        for (row, column), share in np.ndenumerate(matrix):
-            text, colour = f"{share:.2f}", "black" if share > 0.6 else "white"
-            ax.text(column, row, text, ha="center", va="center", color=colour, fontsize="x-small")
+    heat_map(ax, fit.model.matrix(*cells.pair), fit.states)
     for column in cells.uninformed():
-        ax.add_patch(Rectangle((column - 0.5, -0.5), 1, count, alpha=0.6, **_HATCH))
-    ticks = range(0, count, math.ceil(count / 10))
-    names = [style.plain(fit.states[i], 14) for i in ticks]
-    ax.set_xticks(ticks, names, rotation=40, ha="right", rotation_mode="anchor", fontsize="small")
-    ax.set_yticks(ticks, names, fontsize="small")
-    style.label(ax, "State this year", "State next year")
+        ax.add_patch(Rectangle((column - 0.5, -0.5), 1, len(fit.states), alpha=0.6, **_HATCH))
     title = f"{style.plain(cells.name, 32)}\n{counted(len(cells.field_years), 'field-year')}"
     ax.set_title(title, fontsize="small", loc="left")
 

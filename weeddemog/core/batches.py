@@ -1,0 +1,30 @@
+"""Arrays whose last axis is a batch of runs."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from weeddemog.core.arguments import Array, brief
+from weeddemog.core.errors import InputError
+
+
+def as_state(rows: Any, like: Array) -> Array:
+    """Rows that may be numbers or arrays, as one array shaped like the state `like`."""
+    if isinstance(rows, np.ndarray) and rows.shape == like.shape:
+        return rows
+    if isinstance(rows, np.ndarray) and rows.ndim == 1 and len(like) == 1:
+        rows = [rows]
+    if not isinstance(rows, Sequence | np.ndarray) or len(rows) != len(like):
+        raise InputError(
+            f"step must return a row for each of the {len(like)} states, not {brief(rows)}. "
+            "Name the states in the model's `states`."
+        )
+    return np.array(np.broadcast_arrays(like[0], *rows)[1:], dtype=np.result_type(float, *rows))
+
+
+def times(matrix: Array, state: Array) -> Array:
+    """A batch of matrices times a batch of states."""
+    if matrix.shape[-1] == 1:
+        return matrix[..., 0] @ state
+    return np.einsum("ij...,j...->i...", matrix, state)
