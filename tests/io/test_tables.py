@@ -75,7 +75,7 @@ def test_a_guessed_code_page_is_noted_and_can_be_overruled(read):
     ("content", "expected"),
     [
         ("a,b\n1,1.234\n2,5\n", [1.234, 5]),
-        ("a;b\n1;1,234\n2;5\n", [1.234, 5]),
+        ("a;b\n1,5;1,234\n2;5\n", [1.234, 5]),
         ("a;b\n1;1.234\n2;0.5\n", [1.234, 0.5]),
         ("a;b\n1;1.234\n2;0,5\n", [1234, 0.5]),
         ("a;b\n1,5;1.234\n2;5\n", [1234, 5]),
@@ -167,7 +167,7 @@ def test_a_broken_file_is_refused_with_its_cause(read, content, message):
     [
         ("a,b,c\n1,2,3\n4,5\n", "fewer cells than its header in row 3", 2),
         ("a,b,\n1,2,\n3,4,5\n", "Column 3 of data.csv has cells but no name", 2),
-        ("plot,b\n1,2\n2,4\nTotal,6\n", "Left out as a total: row 4", 2),
+        ("plot,b\n1,2\n2,4\nTotal,6\n", "Left out as a total or other summary: row 4", 2),
         ("a,b\n1,x,5\n2,y,5\n", "one cell more than the header", 2),
     ],
 )

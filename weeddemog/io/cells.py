@@ -230,4 +230,10 @@ def to_text(cell: Cell) -> str:
 
 def squash(name: str) -> str:
     """The form under which `Next state`, `next_state` and `NextState` are the same header."""
-    return re.sub(r"[ _.]|(?<!t)-|-(?!\d)", "", fold(name))  # The minus of `t-1` stays.
+    joined = re.sub(r"[ _.]", "", plain_dashes(name))
+    return re.sub(r"(?<!t)-|-(?!\d)", "", joined)  # The minus of `t-1` stays.
+
+
+def plain_dashes(name: str) -> str:
+    """A name folded, with a hyphen for every dash or minus sign."""
+    return re.sub(r"[-\xad\u02d7\u2010-\u2015\u2043\u2212]+", "-", fold(name))

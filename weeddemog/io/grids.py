@@ -12,13 +12,14 @@ from weeddemog.core.arguments import Array, whole_number
 from weeddemog.core.errors import InputError, warn
 from weeddemog.core.names import fold, listing
 from weeddemog.io.cells import Sheet, squash
-from weeddemog.io.headers import SUMMARY, row_list
+from weeddemog.io.headers import row_list
 from weeddemog.io.numerals import GAPS, marks
 from weeddemog.io.tables import Table, to_table
 
 _COUNTER = re.compile(r"(?:[vx]|col|column|row|unnamed:)?\[?,?(\d{1,4}),?\]?")
 """What R and pandas call the rows and columns of a matrix that has no names."""
 _SPARE_ROWS = 50
+_TOTAL = re.compile(r"(grand )?(totals?|sum|mean|average):?")
 
 
 def checked_entries(table: Table, header: str) -> Array:
@@ -78,13 +79,14 @@ def read_grid(
     columns = [body.columns[j] for j in places]
     table = to_table(dataclasses.replace(body, columns=columns, header=names), decimal)
     matrix = np.column_stack([checked_entries(table, name) for name in names])
+    notes += table.doubts
     if transpose is None and re.match(r"from\b", fold(corner)):
         raise InputError(
             f"{sheet.name} has {corner!r} in its corner, so its rows may be the stages that are "
             "left. If so give transpose=True, and otherwise transpose=False."
         )
     matrix, found = _named(sheet.name, matrix, _meant(tops), _meant(sides), notes)
-    if found and SUMMARY.fullmatch(fold(found[-1])):
+    if found and _TOTAL.fullmatch(fold(found[-1])):
         raise InputError(f"{sheet.name} has a row or column of {found[-1]!r}, which is no stage.")
     if stages is not None and len(stages) != size:
         raise InputError(f"{sheet.name} has {size} stages, but stages= names {len(stages)}.")

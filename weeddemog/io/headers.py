@@ -15,12 +15,12 @@ from weeddemog.core.errors import InputError, warn
 from weeddemog.core.names import fold
 from weeddemog.io.cells import Column, Sheet
 from weeddemog.io.numerals import marks
+from weeddemog.io.summaries import summary_rows
 
 Expected = Callable[[str], bool]
 """Whether a cell is one of the headers that the caller looks for."""
 
 _UNNAMED = re.compile(r"|unnamed: \d+|\.\.\.\d+|row\.?names")
-SUMMARY = re.compile(r"(grand )?(totals?|sum|mean|average):?")
 
 
 def with_header(sheet: Sheet, header_row: int | None, expected: Expected | None) -> Sheet:
@@ -168,7 +168,7 @@ def _all_digits(column: Column) -> bool:
 
 
 def _data_rows(sheet: Sheet, notes: list[str]) -> Sheet:
-    """Without repeats of the header, remarks and a closing total."""
+    """Without repeats of the header, remarks and summaries."""
     assert sheet.header is not None
     if not sheet.columns or not len((sheet := sheet.without_empty_rows()).rows):
         return sheet
@@ -178,17 +178,12 @@ def _data_rows(sheet: Sheet, notes: list[str]) -> Sheet:
     if all(name in column.cells for name, column in pairs):
         repeats = np.all([column.holds([name]) for name, column in pairs], 0)
     remarks = _remarks(sheet) & ~repeats
-    total = np.zeros_like(repeats)
-    last = np.flatnonzero(~(repeats | remarks))[-1:]
-    first = sheet.columns[0]
-    if last.size and SUMMARY.fullmatch(fold(first.text(last[0]))):
-        total[last] = np.count_nonzero(first.codes == first.codes[last]) == 1
-    for rows, what in ((repeats, "the header again"), (remarks, "a remark"), (total, "a total")):
+    for rows, what in ((repeats, "the header again"), (remarks, "a remark")):
         if rows.any():
-            note = f"Left out as {what}: {row_list(sheet.rows[rows])} of {sheet.name}."
-            notes.append(warn(note) if rows is total else note)
-    if (aside := repeats | remarks | total).any():
+            notes.append(f"Left out as {what}: {row_list(sheet.rows[rows])} of {sheet.name}.")
+    if (aside := repeats | remarks).any():
         sheet = sheet.take(~aside)
+    sheet = _without_summaries(sheet, notes)
     if sheet.widths is not None and (short := sheet.widths < len(sheet.columns)).any():
         notes.append(
             warn(
@@ -198,6 +193,21 @@ def _data_rows(sheet: Sheet, notes: list[str]) -> Sheet:
             )
         )
     return sheet
+
+
+def _without_summaries(sheet: Sheet, notes: list[str]) -> Sheet:
+    sure, unsure = summary_rows(sheet)
+    if sure.any():
+        rows = row_list(sheet.rows[sure])
+        notes.append(warn(f"Left out as a total or other summary: {rows} of {sheet.name}."))
+    if unsure.any():
+        notes.append(
+            warn(
+                f"Kept as data, though labelled like a total or other summary: "
+                f"{row_list(sheet.rows[unsure])} of {sheet.name}. Delete any row that is one."
+            )
+        )
+    return sheet.take(~sure) if sure.any() else sheet
 
 
 def _remarks(sheet: Sheet) -> Array:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+import re
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -11,13 +12,13 @@ import numpy as np
 from weeddemog.core import limits
 from weeddemog.core.arguments import Array, brief
 from weeddemog.core.errors import InputError, warn
-from weeddemog.core.model import distinct_names
-from weeddemog.core.names import fold, listing, unknown
+from weeddemog.core.names import distinct_names, fold, listing, unknown
 from weeddemog.io import numerals
 from weeddemog.io.cells import squash
 from weeddemog.io.grids import checked_entries, read_grid
 from weeddemog.io.roles import Roles, bare
 from weeddemog.io.survey_labels import Labels, read_names, similar_names
+from weeddemog.io.survey_rows import key
 from weeddemog.io.tables import Source, Table, headed, option_map, read_sheet, to_table
 from weeddemog.models.stage import StageModel
 
@@ -35,6 +36,14 @@ _NAMES: dict[str, Sequence[Sequence[str]]] = {  # In tiers, the surest first.
     "value": [["value"], ["entry", "proportion", "probability", "rate", "val", "x"]],
 }
 _USUAL = {role: {name for names in tiers for name in names} for role, tiers in _NAMES.items()}
+_GROUPING = re.compile(
+    r"\b(year|yr|month|week|time|date|period|season|crop|rotation|site|field|population|management)"
+)
+_DESCRIBING = re.compile(
+    r"comment|remark|sensitivit|elasticit|descri|\b(notes?|source|ref|references?|citation|units?"
+    r"|label|meaning|parameter|process|type|se|sd|n|to|from|row|col|column)\b"
+)
+"""Words in the header of a column that says something of each entry, and not of its matrix."""
 _MOST_MATRICES = 10_000
 _MOST_ENTRIES = 50_000_000
 
@@ -85,6 +94,7 @@ def read_matrices(
         table = to_table(headed(cells, header_row, expected), decimal)
         entries = _Entries(_chosen(table, where, exclude), columns, names, bool(transpose))
         years, names, notes = entries.matrices(), entries.stages, entries.notes
+        notes = [*table.notes, *notes]
     else:
         matrix, names, notes = read_grid(cells, names, transpose, decimal, header_row)
         years = {"": {"A": matrix}}
@@ -123,7 +133,8 @@ class _Entries:
     def __init__(
         self, table: Table, columns: Any, stages: list[str] | None, transpose: bool
     ) -> None:
-        self.table, self.notes, self.stages = table, list(table.notes), stages
+        self.table, self.stages = table, stages
+        self.notes: list[str] = []
         self.roles = roles = Roles(table, columns, list(_NAMES))
         roles.check_distinct(shared=("period", "order"))
         for role, tiers in _NAMES.items():
@@ -246,9 +257,40 @@ class _Entries:
             self.notes.append(
                 f"Columns of {self.table.name} that were not used: {listing(varying)}."
             )
+        roles = self.roles
+        waived = any(role in roles.given and role not in roles for role in ("crop", "period"))
+        for header in () if waived else filter(self._splits, varying):
+            role = "crop" if "period" in roles else "period"
+            example = self.table.cells(header).text(0)
+            self.notes.append(
+                warn(
+                    f"The column {header!r} of {self.table.name} splits the entries into groups, "
+                    f"which were merged. If they are different matrices, give columns={{{role!r}: "
+                    f"{header!r}}} or where={{{header!r}: {example!r}}}."
+                )
+            )
         found = {role: header for role, header in self.roles.headers.items() if header}
         if guessed := [f"{h!r} as {r}" for r, h in found.items() if bare(h) not in _NAMES[r][0]]:
             self.notes.append(f"The columns were read thus: {listing(guessed)}.")
+
+    def _splits(self, header: str) -> bool:
+        """Whether an unused column divides a matrix's entries as a period or a crop would."""
+        column, words = self.table.cells(header), re.sub(r"[_.]", " ", fold(header))
+        labels, matrix = read_names(column), key(self.crop.codes, self.period.codes)
+        parts = np.unique(key(matrix, labels.codes)).size
+        if parts == np.unique(matrix).size or _DESCRIBING.search(words):
+            return False
+        if _GROUPING.search(words):
+            return True
+        if parts == len(matrix) or any(map(self.table.is_gap, column.cells)):
+            return False
+        if any(len(name.split()) > 3 for name in labels.names):
+            return False
+        if all(map(numerals.marks, labels.names)):  # Measurements are seldom in blocks of equals.
+            in_blocks = np.count_nonzero(np.diff(key(matrix, labels.codes))) + 1 == parts
+            whole = all(name.isdigit() for name in labels.names)
+            return sum([bool(in_blocks), whole, parts <= len(matrix) / 2]) >= 2
+        return True
 
     def _order(self, periods: dict[int, list[int]]) -> list[int]:
         """One crop's periods in time: by `order`, by their own numbers or levels, or as listed."""

@@ -24,8 +24,8 @@ class Account:
         self.kept = np.ones(len(table), dtype=bool)
         self._left_out: list[Finding] = []
         self._found: list[Finding] = []
-        self._assumed = [Finding("assumed", "in reading", None, note) for note in table.notes]
-        self._notes = list(table.notes)
+        self._assumed: list[Finding] = []
+        self._notes: list[str] = []
         self._warnings: list[str] = []
 
     def leave_out(self, rows: Array, why: str, *, serious: bool | None = None) -> None:
@@ -70,7 +70,9 @@ class Account:
         )
         for message in self._warnings:
             warn(message)
-        return (*totals, *self._left_out, *self._found, *self._assumed), (summary, *self._notes)
+        reading = [Finding("assumed", "in reading", None, note) for note in self.table.notes]
+        findings = (*totals, *self._left_out, *self._found, *reading, *self._assumed)
+        return findings, (summary, *self.table.notes, *self._notes)
 
     def _note(self, note: str, serious: bool) -> None:
         self._notes.append(note)

@@ -15,6 +15,7 @@ from weeddemog.io.survey_columns import YEARLY, SurveyColumns
 from weeddemog.io.survey_labels import (
     NO_YEAR,
     Labels,
+    joined_names,
     read_crops,
     read_names,
     read_years,
@@ -104,6 +105,8 @@ class SurveyCodes:
 
     def _quadrats(self) -> Labels | None:
         """By name, or else by position. `None` if neither is known."""
+        if len(parts := self.roles.quadrat_parts) > 1:
+            return joined_names([read_names(self.table.cells(h), numbered=True) for h in parts])
         if self._has("quadrat"):
             return read_names(self.table.cells(self.roles["quadrat"]), numbered=True)
         if "x" not in self.roles or "y" not in self.roles:

@@ -10,10 +10,10 @@ from weeddemog.core import limits
 from weeddemog.core.errors import InputError
 from weeddemog.core.names import listing
 from weeddemog.core.survey import COLUMNS
-from weeddemog.io.cells import squash, to_text
+from weeddemog.io.cells import plain_dashes, squash, to_text
 from weeddemog.io.headers import counts_rows
 from weeddemog.io.roles import Roles, bare, nearest
-from weeddemog.io.tables import Table, plain_header
+from weeddemog.io.tables import Table, option_map, plain_header
 
 ROLES = (*COLUMNS, "next_year", "count")
 PAIRED, YEARLY, COUNTS = (
@@ -38,7 +38,13 @@ _NAMES: dict[str, Sequence[Sequence[str]]] = {  # In tiers, the surest first.
 _SITES, _PLOTS = _labels("site", "location"), _labels("plot")
 COUNT_NAMES = (
     ["count", "counts", "freq", "frequency", "quadrats", "nquadrats", "quadratcount"],
-    ["n", "number", "transitions", "ntransitions", "numberofquadrats"],
+    ["n", "number", "transitions"]
+    + [
+        number + of + things
+        for number in ("n", "no", "nr", "num", "number", "#", "count")
+        for of in ("", "of")
+        for things in ("quadrats", "quads", "transitions")
+    ],
 )
 _NO_SLIPS = {"yield", "form", *COUNT_NAMES[0], *COUNT_NAMES[1]}
 """Headers that are close to a role's name without being a slip for it."""
@@ -76,10 +82,36 @@ _USUAL = {name for tiers in _NAMES.values() for names in tiers for name in names
 }
 
 
+def _parts(table: Table, given: Any) -> list[str]:
+    """The headers in a list, or in text such as `transect+quadrat` that is itself no header."""
+    if isinstance(given, str) and "+" in given and table.find(given) is None:
+        given = [part.strip() for part in given.split("+")]
+    if not isinstance(given, list | tuple):
+        return []
+    return list(dict.fromkeys(map(table.column, given)))
+
+
+def _order_in_doubt(headers: Sequence[str], times: dict[str, str]) -> bool:
+    """R writes both `t-1` and `t+1` as `t.1`. And `(-1)` and `(-2)` may count either way."""
+    first, second = (times[header] for header in headers)
+    if (_TIMES[first], _TIMES[second]) == (0, 1):
+        return not first.endswith("0") and bool(re.search(r"[ _.]1(?!\d)", headers[1]))
+    minus = r"([(\[][a-z ]*| |_)-[12](?!\d)|[(\[][a-z ]*- [12]"
+    return _TIMES[second] == 2 and all(
+        "\u2212" in header or re.search(minus, plain_dashes(header)) for header in headers
+    )
+
+
 class SurveyColumns(Roles):
     """The column for each role that the table has, and the `layout` that follows from them."""
 
     def __init__(self, table: Table, columns: Any, *, plant_counts: bool) -> None:
+        columns = dict(option_map("columns", columns, "{'state': 'Score'}"))
+        self.quadrat_parts: list[str] = []
+        """The columns that name a quadrat together, if there are several."""
+        for role, given in columns.items():
+            if squash(str(role)) == "quadrat" and (parts := _parts(table, given)):
+                self.quadrat_parts, columns[role] = parts, None
         super().__init__(table, columns, ROLES)
         self.check_distinct(shared=("crop", "next_crop"))
         self._times: dict[str, str] = {}
@@ -89,6 +121,9 @@ class SurveyColumns(Roles):
             self.headers["row names"] = first if counts_rows(table.cells(first)) else None
         for role, tiers in _NAMES.items():
             self.recognise(role, *tiers)
+        for place, part in enumerate(self.quadrat_parts, 1):
+            last = place == len(self.quadrat_parts)
+            self.headers["quadrat" if last else f"part {place} of the quadrat's name"] = part
         self._places()
         self._states(plant_counts)
         self._pair("crop")
@@ -99,7 +134,9 @@ class SurveyColumns(Roles):
     @property
     def year_is_second(self) -> bool:
         """Whether a lone year goes with the later state, as beside `previous_state` and `state`."""
-        return "next_year" not in self and self._times.get("next_state") in ("", "t", "current")
+        first, second = self._times.get("state"), self._times.get("next_state")
+        now = second in ("", "t", "current") or (first == "t-1" and second in ("0", "t0"))
+        return "next_year" not in self and now
 
     def _places(self) -> None:
         """A site or a plot is whichever of farm, field and quadrat the table otherwise lacks."""
@@ -142,6 +179,12 @@ class SurveyColumns(Roles):
         # R and pandas call the second of two columns of one name `state.1`.
         if roles and (len(headers) > min(len(roles), len(set(ranks))) or wanted == {"", "1"}):
             raise self.ambiguous(roles[0], headers)
+        if len(roles) == len(headers) == 2 and _order_in_doubt(headers, found):
+            raise InputError(
+                f"In {self.table.name}, {headers[1]!r} may be the year before {headers[0]!r} or "
+                f"the year after. Say which is the earlier with columns={{{role!r}: ..., "
+                f"{later!r}: ...}}."
+            )
         for name, header in zip(roles, headers, strict=False):
             self.headers[name], self._times[name] = header, found[header]
 
@@ -151,7 +194,12 @@ class SurveyColumns(Roles):
         keys = {h: squash(re.sub(r"[()\[\]]", "", plain_header(h))) for h in self.free()}
         exact = {header: times[key] for header, key in keys.items() if key in times}
         loose = {h: times[bare(h)] for h in keys if h not in exact and bare(h) in times}
-        return exact | {h: time for h, time in loose.items() if time not in exact.values()}
+        found = exact | {h: time for h, time in loose.items() if time not in exact.values()}
+        dashed = {h for h in found if re.search(r"-[ _.]*[012](?![\d-])", plain_dashes(h))}
+        # The dashes of `state-1` and `state-2` only join. Beside `state0`, one is a minus.
+        if any(_TIMES[t] == 2 or (t == "0" and h in dashed) for h, t in found.items()):
+            return found
+        return {h: "t-1" if h in dashed and _TIMES[t] == 1 else t for h, t in found.items()}
 
     def _layout(self) -> str:
         if "state" not in self:

@@ -18,6 +18,7 @@ from weeddemog.core.errors import InputError
 from weeddemog.core.names import fold, unknown
 from weeddemog.io import numerals
 from weeddemog.io.cells import Cell, Column, code_type, spread, spread_text, to_text
+from weeddemog.io.survey_rows import firsts, groups
 from weeddemog.io.tables import Table, option_map
 
 NO_YEAR = -(10**4)
@@ -78,13 +79,24 @@ def read_names(column: Column, *, numbered: bool = False) -> Labels:
     return Labels(codes, [spelling[key] for key in places])
 
 
+def joined_names(parts: Sequence[Labels]) -> Labels:
+    """Names such as `north/3`. A row that lacks any part has no name."""
+    codes = groups(*(part.codes for part in parts))
+    places: dict[str, int] = {}
+    new = []
+    for row in firsts(codes):
+        names = [re.sub(r"[/\\]", r"\\\g<0>", part.name(row)) for part in parts]
+        new.append(places.setdefault("/".join(names) if all(names) else "", len(places)))
+    return Labels(spread(np.array(new, dtype=code_type(len(places))), codes), list(places))
+
+
 def same_number(names: Sequence[str]) -> list[list[str]]:
     """Groups of names such as `007` and `7`, which a spreadsheet may have made of one."""
-    groups = defaultdict(list)
+    alike = defaultdict(list)
     for name in names:
         if re.fullmatch("[0-9]+", name):
-            groups[name.lstrip("0")].append(name)
-    return [group for group in groups.values() if len(group) > 1]
+            alike[name.lstrip("0")].append(name)
+    return [group for group in alike.values() if len(group) > 1]
 
 
 def read_crops(table: Table, headers: Sequence[str], aliases: Any) -> list[Labels]:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import itertools
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -17,9 +16,9 @@ from weeddemog.core.result import counted
 from weeddemog.core.survey import COLUMNS, Survey
 from weeddemog.io import numerals
 from weeddemog.io.cells import code_type, spread, spread_text, squash, to_text
+from weeddemog.io.survey_checks import check_counts, check_quadrats
 from weeddemog.io.survey_codes import EXAMPLES, SurveyCodes
 from weeddemog.io.survey_columns import (
-    COUNT_NAMES,
     COUNTS,
     PAIRED,
     YEARLY,
@@ -43,7 +42,7 @@ def read_survey(
     source: Source,
     *,
     infested_only: bool = False,
-    columns: Mapping[str, str | None] | None = None,
+    columns: Mapping[str, str | Sequence[str] | None] | None = None,
     states: Sequence[Any] | str | None = None,
     boundaries: Sequence[float] | str | None = None,
     aliases: Mapping[str, str] | None = None,
@@ -62,16 +61,20 @@ def read_survey(
     `infested_only` keeps the field-years in which the weed was seen in either year, anywhere in
     the field (Goodsell et al. 2021). `columns` maps a role (`farm`, `field`, `year`, `next_year`,
     `quadrat`, `x`, `y`, `crop`, `next_crop`, `state`, `next_state`, `count`) to its header, or to
-    `None` if there is none. `states` lists the labels, lowest first. `boundaries` classes counts
-    of plants: `[0, 160]` gives 0, over 0 to 160, and over 160; `[1, 161]` gives under 1, 1 to
-    under 161, and 161 or more. `aliases` maps a crop's name to the one to use, and `missing`
-    lists cells that mark a gap. `sheet`, `encoding`, `separator`, `decimal` and `header_row`
-    settle what is otherwise worked out from the file.
+    `None` if there is none. Quadrats that are numbered within transects take several headers:
+    `["transect", "quadrat"]`, or `"transect+quadrat"`.
+
+    `states` lists the labels, lowest first. `boundaries` classes counts of plants: `[0, 160]`
+    gives 0, over 0 to 160, and over 160; `[1, 161]` gives under 1, 1 to under 161, and 161 or
+    more. `aliases` maps a crop's name to the one to use, and `missing` lists cells that mark a
+    gap. `sheet`, `encoding`, `separator`, `decimal` and `header_row` settle what is otherwise
+    worked out from the file.
     """
     if not isinstance(infested_only, bool | np.bool_):
         raise InputError(f"infested_only= is True or False, not {brief(infested_only)}.")
     mapped = option_map("columns", columns, "{'state': 'Score'}").values()
-    named = {squash(header) for header in mapped if isinstance(header, str)}
+    headers = [h for one in mapped for h in (one if isinstance(one, list | tuple) else [one])]
+    named = {squash(part) for h in headers if isinstance(h, str) for part in (h, *h.split("+"))}
     table = read_table(
         source,
         sheet=sheet,
@@ -143,7 +146,7 @@ class _Reader(SurveyCodes):
             else f"no quadrat of the field was above {self.coding.names[0]!r} in either year"
         )
         if self.roles.layout != YEARLY:
-            self._check_counts()
+            check_counts(self)
             if infested_only:
                 infested[self.field_year[self.weedy]] = True
                 account.leave_out(~spread(infested, self.field_year), reason, serious=False)
@@ -151,6 +154,7 @@ class _Reader(SurveyCodes):
             return rows, rows
         assert self.quadrat is not None
         quadrat = groups(self.farm.codes, self.field.codes, self.quadrat.codes)
+        check_quadrats(self, quadrat)
         first, second = pair_years(account, quadrat, self.year, key(state, self.crops[0].codes))
         self._check_positions(first, second)
         if infested_only:
@@ -160,32 +164,6 @@ class _Reader(SurveyCodes):
             unused[first] = unused[second] = False
             account.leave_out(unused, reason, serious=False)
         return first, second
-
-    def _check_counts(self) -> None:
-        """Counts read as single quadrats, or the reverse, would give wrong numbers unnoticed."""
-        if "count" in self.roles.given:
-            return
-        if self.quadrat is not None:  # Its x and y may be those of whole fields.
-            named = self.roles.named(itertools.chain(*COUNT_NAMES))
-            again = repeats(key(self.field_year, self.quadrat.codes)).size if named else 0
-            doubtful = named if again > len(self.table) / 4 else []
-        else:
-            crops = (one.codes for one in self.crops)
-            once = not repeats(key(self.field_year, *crops, *self.coding.places)).size
-            if self.roles.layout == PAIRED:
-                doubtful = [h for h in self.roles.free() if once and self._whole_numbers(h)]
-            else:  # N may be nitrogen.
-                doubtful = [h for h in [self.roles["count"]] if squash(h) == "n" and not once]
-        if doubtful and len(self.table) > 1:
-            raise InputError(
-                f"The column {doubtful[0]!r} of {self.table.name} may or may not count quadrats. "
-                f"Give columns={{'count': {doubtful[0]!r}}} if it does, and "
-                "columns={'count': None} if each row is one quadrat."
-            )
-
-    def _whole_numbers(self, header: str) -> bool:
-        cells = [cell for cell in self.table.cells(header).cells if not self.table.is_gap(cell)]
-        return bool(cells) and all(v >= 0 and v % 1 == 0 for v in map(numerals.value, cells))
 
     def _check_positions(self, first: Array, second: Array) -> None:
         moved = np.hypot(self.x[first] - self.x[second], self.y[first] - self.y[second]) > 0

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import dataclasses
 import itertools
 import math
@@ -16,7 +17,7 @@ import numpy as np
 import pandas as pd
 
 from weeddemog.core.arguments import Array, brief
-from weeddemog.core.errors import InputError
+from weeddemog.core.errors import InputError, warn
 from weeddemog.core.names import fold, listing, unknown
 from weeddemog.io import numerals, rds
 from weeddemog.io.cells import Cell, Column, Sheet, from_frame, spread, squash, to_cell, to_text
@@ -48,6 +49,10 @@ class Table:
     _sheet: Sheet
     _decimal: str | None = None
     _gaps: frozenset[str] = numerals.GAPS
+    _whole: Table | None = None
+    """The table that these rows were taken from."""
+    doubts: list[str] = dataclasses.field(default_factory=list)
+    """What has been warned of so far in reading numbers."""
 
     @property
     def name(self) -> str:
@@ -62,7 +67,7 @@ class Table:
     @property
     def notes(self) -> tuple[str, ...]:
         """What was assumed or set aside in reading."""
-        return self._sheet.notes
+        return (*self._sheet.notes, *self.doubts)
 
     @property
     def rows(self) -> Array:
@@ -139,7 +144,7 @@ class Table:
 
     def take(self, index: Array) -> Table:
         """The rows that a mask or a list of indices picks. They keep their numbers in the file."""
-        return dataclasses.replace(self, _sheet=self._sheet.take(index))
+        return dataclasses.replace(self, _sheet=self._sheet.take(index), _whole=self._file)
 
     def matching(self, name: str, values: Any) -> Array:
         """Which rows hold one of `values`, or that one value, in a column. Each must occur."""
@@ -149,6 +154,10 @@ class Table:
         for key in wanted.keys() - known.keys():
             raise unknown(self.column(name), wanted[key], known.values(), f"in {self.name}")
         return column.map(lambda cell: fold(to_text(cell)) in wanted, bool)
+
+    @property
+    def _file(self) -> Table:
+        return self if self._whole is None else self._whole
 
     def _mark(self, name: str, column: Column) -> str:
         """The decimal mark of a column: as told, as its cells show, or as the other columns do.
@@ -172,11 +181,11 @@ class Table:
             # Among 2 and 20, an unusual 2.000 may be thousands whatever other columns show.
             whole = any(str(cell).isdigit() for cell in column.cells)
             if self._shown == written and not (whole and usual not in ("", mark)):
-                return mark
+                return self._assumed(name, mark)
             if len(self._shown - written) == len(self._shown) == 1 and usual != mark:
                 return next(iter(self._shown))
             if not self._shown and mark == (usual or "."):
-                return mark
+                return self._assumed(name, mark)
         index = column.first(column.cells[i] for i in doubtful)
         text = column.text(index)
         raise self.error(
@@ -185,6 +194,27 @@ class Table:
             f"{text!r} may be {numerals.value(text, '.'):g} or {numerals.value(text, ','):g}. "
             "Say which mark is the decimal one, with decimal='.' or decimal=','.",
         )
+
+    def _assumed(self, name: str, mark: str) -> str:
+        """`mark` as the decimal one, with one warning if it may well set thousands apart."""
+        file = self._file
+        cells = file.cells(name).cells
+        if self.doubts or mark in map(numerals.marks, cells):
+            return mark
+        hundreds = any(re.fullmatch(r"[1-9]\d\d", to_text(cell)) for cell in cells)
+        if hundreds or (self._sheet.separator in _USUAL_MARK and mark not in file._shown):
+            column, other = self.cells(name), ".,".replace(mark, "")
+            index = column.first(
+                c for c in column.cells if numerals.mark_in(c) and numerals.marks(c)
+            )
+            text = column.text(index)
+            message = (
+                f"{text!r} was read as {numerals.value(text, mark):g}, but may be "
+                f"{numerals.value(text, other):g}. Give decimal={mark!r} if that was right, and "
+                f"decimal={other!r} if the {numerals.MARKS[mark]} sets thousands apart."
+            )
+            self.doubts.append(warn(str(self.error(index, name, message))))
+        return mark
 
     @cached_property
     def _shown(self) -> set[str]:
@@ -214,10 +244,15 @@ def read_table(
     lists further cells that stand for a gap. `expected`, the headers that the caller will ask
     for, helps to find the header and the sheet.
     """
+    wanted: set[str] = set()
     if expected is not None and not callable(expected):
-        expected = _one_of({squash(text) for text in _texts(expected)})
+        expected = _one_of(wanted := {squash(text) for text in _texts(expected)})
     cells = read_sheet(source, sheet, encoding, separator, expected)
-    return to_table(headed(cells, header_row, expected), decimal, missing)
+    table = to_table(headed(cells, header_row, expected), decimal, missing)
+    for header in filter(_one_of(wanted), table.columns):
+        with contextlib.suppress(InputError):  # So that the notes hold any doubt from the start.
+            table._mark(header, table.cells(header))
+    return table
 
 
 def read_sheet(

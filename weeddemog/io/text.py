@@ -44,8 +44,13 @@ def read_text(path: PathLike, *, encoding: str | None = None) -> str:
 
 
 def file_name(path: PathLike) -> str:
-    """What messages call a file."""
-    return Path(path).name or str(path)
+    """What messages call a file. Bytes that the locale cannot decode are read as a file's are."""
+    name = Path(path).name or str(path)
+    try:
+        raw = name.encode(errors="surrogateescape")
+    except UnicodeEncodeError:
+        raw = name.encode(errors="replace")
+    return raw.decode("utf-8" if _is_utf8(raw) else "cp1252", errors="replace")
 
 
 def read_bytes(path: PathLike) -> bytes:

@@ -1,0 +1,230 @@
+"""Files that can be read in a wrong way, each beside the ordinary files that look like them."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import weeddemog as wd
+from tests.io.spellings import frame, saved, text
+from weeddemog.io.tables import read_table
+from weeddemog.io.text import file_name
+
+pytestmark = pytest.mark.filterwarnings("error")
+
+
+def two_states(first, second):
+    header = ["field", "year", "quadrat", "crop1", "crop2", first, second]
+    return frame([header, ["a", 2010, 1, "wheat", "osr", 0, 4]])
+
+
+@pytest.mark.parametrize(
+    ("first", "second", "year"),
+    [
+        *((f"state (t {dash} 1)", "state (t)", 2009) for dash in "-\u2010\u2013\u2014\u2212"),
+        ("state_t\u20131", "state_t", 2009),
+        ("state-1", "state0", 2009),
+        ("state (-1)", "state", 2009),
+        ("state (year - 1)", "state (year)", 2009),
+        ("state-1", "state-2", 2010),
+        ("state-0", "state-1", 2010),
+        ("state_t_0", "state_t_1", 2010),
+        ("state_t_1", "state_t_2", 2010),
+        ("state_t", "state_t1", 2010),
+        ("state (t)", "state (t + 1)", 2010),
+    ],
+)
+def test_a_minus_is_the_earlier_year(first, second, year):
+    rows = two_states(first, second)
+    for table in (rows, rows[rows.columns[::-1]]):
+        found = wd.read_survey(table).to_frame()
+        assert found.loc[0, ["year", "state", "next_state"]].tolist() == [year, 0, 4]
+
+
+@pytest.mark.parametrize(
+    "names",
+    [
+        ("state_t_1", "state_t"),
+        ("state_t.1", "state_t"),
+        ("state..t...1.", "state..t."),
+        ("state_t_1", "state"),
+        ("state (-2)", "state (-1)"),
+    ],
+)
+def test_a_lost_sign_is_never_guessed(names):
+    with pytest.raises(wd.InputError, match="year before.*columns="):
+        wd.read_survey(two_states(*names))
+    columns = dict(zip(("state", "next_state"), names, strict=True))
+    assert wd.read_survey(two_states(*names), columns=columns).to_frame()["next_state"][0] == 4
+
+
+@pytest.mark.parametrize(
+    ("separator", "mark", "other"),
+    [
+        ("\t", ".", "11.880"),
+        ("|", ".", "25"),
+        (" ", ".", "1.500"),
+        (";", ",", "11,880"),
+        (",", ".", "950"),
+    ],
+)
+def test_what_may_be_thousands_is_warned_of_once(tmp_path, separator, mark, other):
+    path = saved(tmp_path, text([["a", "b"], [1, f"6{mark}370"], [2, other]], separator))
+    with pytest.warns(wd.WeeddemogWarning, match="read as 6.37, but may be 6370.*decimal=") as seen:
+        table = read_table(path, expected=["a", "b"])
+    assert len(seen) == 1
+    assert "6370" in table.notes[0]
+    assert table.numbers("b")[0] == 6.37
+    assert read_table(path, decimal=mark).numbers("b")[0] == 6.37
+
+
+@pytest.mark.parametrize(
+    "content", ["a,b\n1,6.370\n2,25\n", "a\tb\n1\t6.370\n2\t0.125\n", "a\tb\n1\t6.370\n2.5\t7\n"]
+)
+def test_a_mark_that_the_file_settles_is_not_warned_of(tmp_path, content):
+    table = read_table(saved(tmp_path, content))
+    assert table.numbers("b")[0] == table.take(np.array([0])).numbers("b")[0] == 6.37
+
+
+def test_the_doubt_about_thousands_is_kept_in_the_notes(tmp_path):
+    survey = text([["field", "year", "crop1", "crop2", "from", "to", "rain"]], "\t")
+    for read, content in [
+        (wd.read_matrices, "0\t6.370\n1\t0\n"),
+        (wd.read_matrices, "to\tfrom\tvalue\n1\t1\t6.370\n"),
+        (wd.read_survey, survey + "a\t2010\tw\tw\t0\t4\t6.370\n"),
+    ]:
+        with pytest.warns(wd.WeeddemogWarning, match="6370"):
+            assert any("6370" in note for note in read(saved(tmp_path, content)).notes)
+
+
+PLOTS = pd.DataFrame({"sown": np.repeat([25, 100], 3), "seeds": [61, 70, 83, 140, 171, 155]})
+STATISTICS = {"Total": "sum", "Sub-total": "sum", "Mean": "mean", "Average:": "mean", "S.D.": "std"}
+STATISTICS |= {"SE": "sem", "min": "min", "MAX": "max", "Median": "median", "A Total": "sum"}
+
+
+def plots(names):
+    return [[name, *row] for name, row in zip(names, PLOTS.to_numpy().tolist(), strict=True)]
+
+
+def summary(label, rows=slice(None)):
+    return [label, *PLOTS[rows].agg(STATISTICS[label]).round(1)]
+
+
+def table_of(tmp_path, rows):
+    return read_table(saved(tmp_path, text([["plot", "sown", "seeds"], *rows])))
+
+
+@pytest.mark.parametrize("names", [range(6), "abcdef", "aaabbb", "abcabc", [""] * 6], ids=str)
+@pytest.mark.parametrize("labels", [*([label] for label in STATISTICS), list(STATISTICS)], ids=str)
+def test_summaries_are_left_out_at_the_end_and_under_each_group(tmp_path, names, labels):
+    rows, halves = plots(names), (slice(3), slice(3, 6))
+    grouped = [row for h in halves for row in (*rows[h], *(summary(one, h) for one in labels))]
+    for content in ([*rows, *map(summary, labels)], grouped):
+        with pytest.warns(wd.WeeddemogWarning, match="Left out as a total or other summary"):
+            assert table_of(tmp_path, content).numbers("seeds").tolist() == list(PLOTS["seeds"])
+
+
+@pytest.mark.parametrize(
+    "names",
+    [
+        ["min"] * 3 + ["max"] * 3,
+        ["min", "max"] * 3,
+        ["none", "half", "max"] * 2,
+        ["dry", "wet", "average"] * 2,
+        ["N", "NE", "NW", "SW", "SD", "SE"],
+        ["plough", "min till", "total control"] * 2,
+    ],
+    ids=str,
+)
+def test_a_treatment_or_field_named_like_a_summary_is_kept(tmp_path, names):
+    assert table_of(tmp_path, plots(names)).text("plot").tolist() == names
+    with pytest.warns(wd.WeeddemogWarning, match="Left out .*: rows 8 and 9 of"):
+        assert len(table_of(tmp_path, [*plots(names), summary("Mean"), summary("S.D.")])) == 6
+
+
+@pytest.mark.parametrize("names", [[0, 50, "max"] * 2, ["a", "b", "Mean", "c", "d", "e"]], ids=str)
+def test_a_row_that_may_be_a_summary_is_kept_and_warned_of(tmp_path, names):
+    with pytest.warns(wd.WeeddemogWarning, match="Kept as data.*rows? 4"):
+        assert len(table_of(tmp_path, plots(names))) == 6
+
+
+def tallies(name):
+    rows = [[0, 0, "x", 50], [0, 1, "x", 5], [1, 4, "y", 5], [0, 0, "y", 30]]
+    table = frame([["from", "to", "treatment", name], *rows])
+    return table.assign(field="a", year=2010, crop="wheat", next_crop="osr")
+
+
+def test_counts_are_not_taken_for_quadrats_when_a_transition_repeats():
+    for name in ("No. of quadrats", "# quadrats", "num_transitions"):
+        assert len(wd.read_survey(tallies(name).drop(columns="treatment"))) == 90
+    for name in ("total", "N obs"):
+        with pytest.raises(wd.InputError, match=f"'{name}' .* may or may not count"):
+            wd.read_survey(tallies(name))
+    half = tallies("Anzahl")[:3]
+    with pytest.warns(wd.WeeddemogWarning, match="'Anzahl' .* may or may not count"):
+        wd.read_survey(pd.concat([half.assign(treatment=name) for name in "xy"]))
+
+
+def test_covariates_of_single_quadrats_are_not_taken_for_counts():
+    rows = pd.concat([tallies("height")] * 10).assign(id=range(1, 41), total=600)
+    assert len(wd.read_survey(rows)) == 40
+    with pytest.raises(wd.InputError, match="may or may not count"):
+        wd.read_survey(rows.rename(columns={"total": "No. of quadrats"}))
+
+
+def transects():
+    rows = [
+        ["a", year, transect, quadrat, "wheat", 4 * (transect == "T2" and quadrat == 1)]
+        for year in (2010, 2011)
+        for transect in ("T1", "T2")
+        for quadrat in (1, 2)
+    ]
+    return frame([["field", "year", "transect", "quadrat", "crop", "state"], *rows])
+
+
+@pytest.mark.parametrize("given", [["transect", "quadrat"], "Transect + quadrat"])
+def test_quadrats_numbered_within_transects(given):
+    with pytest.raises(wd.InputError, match=r"differ in 'transect'.*'transect\+quadrat'"):
+        wd.read_survey(transects().assign(id=range(8)))
+    found = wd.read_survey(transects(), columns={"quadrat": given}).to_frame()
+    assert found["quadrat"].tolist() == ["T1/1", "T1/2", "T2/1", "T2/2"]
+    assert found["next_state"].tolist() == [0, 0, 4, 0]
+
+
+def test_repeats_that_are_meant_can_be_read():
+    with pytest.warns(wd.WeeddemogWarning) as seen:
+        assert len(wd.read_survey(transects(), columns={"quadrat": "quadrat"})) == 1
+    assert "differ in 'transect'" in str(seen[0].message)
+    twice = pd.concat([transects().query("transect == 'T2'")] * 2).assign(id=range(8))
+    assert len(wd.read_survey(twice)) == 2
+    with pytest.raises(wd.InputError, match="Did you mean 'transect'"):
+        wd.read_survey(transects(), columns={"quadrat": "transet+quadrat"})
+
+
+ENTRIES = pd.DataFrame({"to": [1, 2, 1], "from": [1, 1, 2], "value": [0.5, 0.2, 30]})
+
+
+@pytest.mark.parametrize(
+    ("name", "cells"),
+    [("year", [1, 1, 2]), ("month", [3, 6, 9]), ("Jahr", [1, 1, 2]), ("Kultur", ["a", "b", "a"])],
+)
+def test_entries_that_an_unused_column_groups_are_warned_of(name, cells):
+    rows = ENTRIES.assign(**{name: cells})
+    with pytest.warns(wd.WeeddemogWarning, match=f"'{name}' .* splits the entries.*columns="):
+        wd.read_matrices(rows)
+    assert len(wd.read_matrices(rows, columns={"period": None}).periods) == 1
+
+
+def test_columns_that_describe_entries_are_not_warned_of():
+    rows = ENTRIES.assign(
+        published_sensitivity=[1, 1, 2],
+        comment=["guess", "guess", "measured"],
+        Bemerkung=["", "", "unsicher"],
+        upper=[0.6, 0.6, 41.5],
+    )
+    assert wd.read_matrices(rows).matrices()["A"].tolist() == [[0.5, 30], [0.2, 0]]
+
+
+@pytest.mark.parametrize("name", ["blé.csv", "bl\udcc3\udca9.csv", "bl\udce9.csv"], ids=ascii)
+def test_a_name_that_the_locale_cannot_decode_is_clean_text(name):
+    assert file_name(f"folder/{name}") == "blé.csv"
+    assert file_name("a\ud800.csv") == "a?.csv"
