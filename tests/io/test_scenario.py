@@ -154,7 +154,8 @@ def test_every_bundled_value_says_where_it_comes_from(name):
     [
         ("chamomile", "Hassell", published.chamomile_hassell(), None),
         ("chamomile", "partitioned", published.chamomile_partitioned(), None),
-        ("barnyard-grass", "model", published.barnyard_grass(late_flushes=True), "maize"),
+        ("barnyard-grass", "first flush", published.barnyard_grass(), "maize"),
+        ("barnyard-grass", "late flushes", published.barnyard_grass(late_flushes=True), "maize"),
         ("giant-foxtail", "wheat alone", published.foxtail("W"), published.FOXTAIL_ROTATION),
         ("giant-foxtail", "with red clover", published.foxtail("R"), published.FOXTAIL_ROTATION),
     ],

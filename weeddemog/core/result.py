@@ -41,7 +41,9 @@ class Result(ABC):
             object.__setattr__(self, "notes", (*self.notes, FITTED_TO_SIMULATED))
 
     def _rests_on_simulation(self) -> bool:
-        return getattr(self.__dict__.get("model"), "simulated", False)
+        return "model" in self.__dataclass_fields__ and getattr(
+            vars(self)["model"], "simulated", False
+        )
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         self.__dict__.update(relocked(state))

@@ -140,12 +140,13 @@ def drivers(slopes: Sensitivity) -> str:
     rows = rows[rows["elasticity"].abs() > 1e-9].head(2 if slopes.model.between_surveys else 3)
     if rows.empty:
         return ""
-    parts = [
-        f"{_kill_in_words(row.parameter)} ({row.elasticity:+.2g}%)" for row in rows.itertuples()
-    ]
-    named = ", ".join(parts[:-1]) + " and " * (len(parts) > 1) + parts[-1]
+    (name, size), *rest = zip(
+        map(_kill_in_words, rows["parameter"]), rows["elasticity"], strict=True
+    )
     what = slopes.label.partition(" (")[0]
-    return f"It depends most on {named}, each the change in the {what} if that is 1% larger."
+    words = f"It depends most on {name}: making that 1% larger changes the {what} by {size:+.2g}%."
+    others = " and ".join(f"{name} ({size:+.2g}%)" for name, size in rest)
+    return f"{words} Next come{'s' * (len(rest) == 1)} {others}." if rest else words
 
 
 def _kill_in_words(parameter: str) -> str:
