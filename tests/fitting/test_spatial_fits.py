@@ -134,7 +134,7 @@ def test_the_model_on_a_field_predicts_what_the_fit_does(missing):
     check, matrices = fit.check_maps(seed=1), fit.model.parameters["T"]["wheat", "wheat"]
     assert fit.model.shape == (20, 20)
     for field in ("f2", "f3"):
-        model = fit.model.on_field(survey, field).replace(
+        model = fit.model.on_field(survey, field, year=2020).replace(
             T=matrices[matrices.labels.index(f"a/{field} 2020")]
         )
         ours, theirs = model.maps(wd.project(model, years=1)), check.maps(f"{field} 2020")

@@ -8,21 +8,21 @@ generation, however many fall within a rotation.
 
 from __future__ import annotations
 
-import dataclasses
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from weeddemog.analysis.growth import linearised
 from weeddemog.analysis.perron import Perron
 from weeddemog.core import limits
 from weeddemog.core.arguments import Array, brief, numbers
-from weeddemog.core.cycle import Year, matrix_of
+from weeddemog.core.cycle import matrix_of
 from weeddemog.core.domains import PRINTED_ROUNDING, entry_name, split_entry
 from weeddemog.core.errors import InputError, UndefinedError, warn
+from weeddemog.core.model import PeriodicModel
 from weeddemog.core.names import choose, fold, listing, unknown
+from weeddemog.core.parameters import Params
 from weeddemog.core.rotation import ANY_CROP
 from weeddemog.core.schedule import Schedule
 from weeddemog.core.table import fits
@@ -47,25 +47,27 @@ class Period:
 def periods_of(schedule: Schedule, zeroed: Sequence[str] = ()) -> list[Period]:
     """The matrices of a rotation in order, with any `zeroed` parameters set to 0."""
     model, found = schedule.model, []
-    cycle = schedule.cycle() if model.conserved else linearised(schedule.cycle())
-    for time, (slot, year) in enumerate(zip(schedule.slots, cycle.years, strict=True)):
+    for time, (slot, year) in enumerate(zip(schedule.slots, schedule.cycle().years, strict=True)):
         params = {name: value.copy() for name, value in year.params.items()}
         for name, index in map(model._table.locate, zeroed):
             if name in params and (not index or fits(index, params[name].shape[:-1])):
                 params[name][index] = 0
         with np.errstate(all="ignore"):
-            found += [
-                Period(time + 1, slot.crop, *item)
-                for item in _year(dataclasses.replace(year, params=params))
-            ]
+            found += [Period(time + 1, slot.crop, *item) for item in _year(model, params)]
     return found
 
 
-def _year(year: Year) -> list[tuple[str | None, Array]]:
+def _year(model: PeriodicModel, params: Params) -> list[tuple[str | None, Array]]:
     """A model's own periods if it has any, and else its whole year at low density, as `A`."""
-    if hasattr(year.model, "_year_in_periods"):
-        return year.model._year_in_periods(year.params)
-    return [("A", matrix_of(year.low_density_step, (len(year.model.states), 1))[0])]
+    if hasattr(model, "_year_in_periods"):
+        return model._year_in_periods(params)
+    if model.frequency_dependent:
+        raise UndefinedError(
+            "This model has no one matrix, since its growth depends on the mix of its states. "
+            "Use growth_rate."
+        )
+    shape = (len(model.states), 1)
+    return [("A", matrix_of(lambda state: model.low_density_step(state, params), shape)[0])]
 
 
 def survival_parts(schedule: Schedule, periods: Sequence[Period], fecundity: Any) -> list[Array]:

@@ -7,7 +7,6 @@ whose product has that mix as its eigenvector, and its growth as the root.
 
 from __future__ import annotations
 
-import dataclasses
 from dataclasses import dataclass
 
 import numpy as np
@@ -95,12 +94,9 @@ class _Linearised(Year):
     mix: Array
     counted: Array
 
-    def _own(self) -> Year:
-        return dataclasses.replace(self.year, params=self.params)
-
     def low_density_step(self, state: Array) -> Array:
-        return self._own().jvp(RARE * self.mix, state * self.counted)
+        return self.year.jvp(RARE * self.mix, state * self.counted)
 
     def low_density_gradient(self, state: Array, weights: Array) -> dict[str, Array]:
-        gradients = self._own().vjp(RARE * self.mix, weights * state.sum(axis=0))[1]
+        gradients = self.year.vjp(RARE * self.mix, weights * state.sum(axis=0))[1]
         return {name: np.where(np.abs(g) < RARE**1.5, 0, g / RARE) for name, g in gradients.items()}

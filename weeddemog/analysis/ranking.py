@@ -7,6 +7,7 @@ alternatives give, such as the differences among fields; more data would not shr
 
 from __future__ import annotations
 
+import re
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass
@@ -25,6 +26,7 @@ from weeddemog.core.errors import InputError
 from weeddemog.core.model import PeriodicModel
 from weeddemog.core.names import fold, unknown
 from weeddemog.core.parallel import run_tasks
+from weeddemog.core.parameters import key_label
 from weeddemog.core.result import Result, counted, figures
 from weeddemog.core.rotation import Control, Rotation, RotationLike
 from weeddemog.core.schedule import Schedule, YearMaker
@@ -134,6 +136,7 @@ def rank_rotations(
     root = seed_sequence(seed)
     if posterior is None:
         posterior = posterior_of(model, int(root.generate_state(1)[0]))
+    caveats = model.notes if hasattr(model, "posterior_models") else ()
     model = YearMaker(getattr(model, "model", model)).model
     named, target = named_rotations(rotations), outcome(model, of, output)
     reference = next(iter(named)) if baseline is None else name_of(baseline, named)
@@ -149,7 +152,12 @@ def rank_rotations(
     values = np.array([found[name][0] for name in order])
     variation = {name: found[name][1] for name in order if len(found[name][1])}
     uncertainty = {name: found[name][2] for name in order if len(found[name][2])}
-    notes = missing_values(values, "rotation")
+    used = {
+        key for task in tasks for slot in task[0].slots for _, key in slot.cells.values() if key
+    }
+    about = "|".join(re.escape(key_label(key)) for key in used)
+    notes = [note for note in caveats if re.search(rf"(for|In) ({about}|all crop pairs)\b", note)]
+    notes += missing_values(values, "rotation")
     for name in order if target.of == "long_run" and not model.conserved else ():
         if found[name][0] == 0 and (
             doubt := survivors_elsewhere(Schedule(model, named[name]).cycle())

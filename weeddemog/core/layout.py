@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -46,13 +47,14 @@ class Layout:
         years = whole["year"].factorize(use_na_sentinel=False)[0]
         fields = whole.groupby(FIELD_YEAR[:2], observed=True, dropna=False, sort=False).ngroup()
         for rows in _groups(np.arange(len(whole)), fields.to_numpy()):
-            outline = points[rows[known[rows]]]
-            for own in _groups(rows, years[rows]) if wanted[rows].any() else ():
+            by_year = _groups(rows, years[rows]) if wanted[rows].any() else []
+            maps = [points[own[known[own]]] for own in by_year if known[own].any()]
+            for own in by_year:
                 placed, lost = own[known[own]], int((wanted[own] & ~known[own]).sum())
                 if lost:
                     (self._partly if wanted[placed].any() else self._unplaced).append(lost)
                 if wanted[placed].any() and (lattice := self._lattice(placed, points[placed])):
-                    yield placed, lattice.grid(outline)
+                    yield placed, lattice.grid(_outline(points[placed], maps))
 
     def _lattice(self, rows: Array, points: Array) -> Lattice | None:
         lattice = None
@@ -78,6 +80,10 @@ class Layout:
     def _name(self, rows: Array) -> str:
         farm, name, year = self.whole[FIELD_YEAR].iloc[rows[0]].fillna("")
         return f"{farm}/{name} {year}".removeprefix("/").strip()
+
+    def is_diagonal(self) -> bool:
+        """After iterating: whether some grid is so near 45 degrees that it has no clear "up"."""
+        return any(abs(lattice.degrees) > 40 for lattice in self._found)
 
     def faults(self) -> list[tuple[str, bool]]:
         """After iterating: what was left out and why, and whether that is serious."""
@@ -134,21 +140,45 @@ class Layout:
 def field_map(
     survey: Survey, name: Any, year: Any, farm: Any, spacing: Spacing
 ) -> tuple[Grid, Array]:
-    """The grid of one field-year, by default the field's last, and each quadrat's state."""
+    """The grid of a field in one year, by default the latest, and each quadrat's state."""
     rows = survey._rows
-    for column, given in {"farm": farm, "field": name, "year": year}.items():
+    for column, given in {"farm": farm, "field": name}.items():
         if given is not None or column == "field":
             texts = rows[column].astype(str)
             rows = rows[texts == choose(column, str(given), texts.dropna().unique())]
     if rows["farm"].nunique() > 1:
         farms = listing(rows["farm"].unique())
         raise InputError(f"Several farms have a field {name!r}. Say which with farm=: {farms}.")
-    layout = Layout(survey._reduced(rows[rows["year"] == rows["year"].max()]), spacing)
+    firsts = {int(first) for first in rows["year"].unique()}
+    years = sorted(firsts | {first + 1 for first in firsts})
+    year = years[-1] if year is None else int(choose("year", str(year), map(str, years)))
+    survey = survey._reduced(rows[rows["year"] == (year if year in firsts else year - 1)])
+    if year not in firsts:  # seen only as the end of a transition
+        whole = Layout(survey, spacing).whole
+        later = whole[whole["next_state"] >= 0].assign(state=whole["next_state"])
+        survey = dataclasses.replace(survey, _whole=later)
+    layout = Layout(survey, spacing)
     found = list(layout)
     if not found:
         raise InputError(f"The field {name!r} has no map: it is {layout.faults()[0][0]}.")
     layout.notes()
     return found[0][1], layout.whole["state"].to_numpy(np.int64)[found[0][0]]
+
+
+def _outline(own: Array, years: list[Array]) -> Array:
+    """The field's points in every year whose extent holds `own`, or lies in it.
+
+    A year that covers only part of the field gains its long axis from those. Any other year has
+    another origin, and would stretch the outline.
+    """
+
+    def holds(outer: Array, inner: Array) -> bool:
+        slack = 0.1 * np.ptp(outer, axis=0).max()
+        return bool(
+            ((inner >= outer.min(axis=0) - slack) & (inner <= outer.max(axis=0) + slack)).all()
+        )
+
+    return np.vstack([other for other in years if holds(other, own) or holds(own, other)])
 
 
 def _groups(items: Array, codes: Array) -> list[Array]:

@@ -13,7 +13,7 @@ from weeddemog.core.arguments import Array, brief
 from weeddemog.core.errors import InputError
 from weeddemog.core.names import listing
 from weeddemog.core.result import counted
-from weeddemog.core.survey import COLUMNS, Survey
+from weeddemog.core.survey import COLUMNS, FIELD_YEAR, Survey
 from weeddemog.io import numerals
 from weeddemog.io.cells import code_type, spread, spread_text, squash, to_text
 from weeddemog.io.survey_checks import check_counts, check_quadrats
@@ -101,7 +101,27 @@ class _Reader(SurveyCodes):
             first = second = self._expanded()
         rows = self._frame(first, second)
         findings, notes = self.account.close(self.roles.layout, len(rows))
-        return Survey(_rows=rows, states=self.coding.names, notes=notes, _findings=findings)
+        whole = self._with_bystanders(rows, first)
+        return Survey(
+            _rows=rows, states=self.coding.names, notes=notes, _findings=findings, _whole=whole
+        )
+
+    def _with_bystanders(self, rows: pd.DataFrame, first: Any) -> pd.DataFrame | None:
+        """`rows` and the quadrats that make no transition but are still neighbours, if any are."""
+        idle = self.scored.copy()
+        idle[first] = False
+        extra = np.flatnonzero(idle)
+        extra = extra[np.isfinite(self.x[extra] + self.y[extra])]
+        if len(extra) and self.roles.layout != COUNTS:
+            extra = extra[np.isin(self.field_year[extra], self.field_year[first])]
+        if not len(extra) or self.roles.layout == COUNTS:
+            return None
+        more = self._frame(extra, extra, covariates=False).assign(next_state=GAP)
+        whole = pd.concat([rows[list(COLUMNS)], more], ignore_index=True)
+        # A repeat of a quadrat is no second neighbour, and repeats that disagree are none at all.
+        same = [*FIELD_YEAR, "x", "y"] if self.quadrat is None else [*FIELD_YEAR, "quadrat"]
+        whole = whole[(whole.index < len(rows)) | ~whole.duplicated([*same, "state"])]
+        return whole[(whole.index < len(rows)) | ~whole.duplicated(same, keep=False)]
 
     def _leave_out_gaps(self) -> None:
         leave_out = self.account.leave_out
@@ -121,6 +141,7 @@ class _Reader(SurveyCodes):
             leave_out(self.counts == 0, "a count of 0", serious=False)
         # A quadrat shows that its field had the weed even if it lacks a crop or its other state.
         self.weedy = self.account.kept & (np.maximum(*_both(self.coding.places)) > 0)
+        self.scored = self.account.kept & (self.coding.places[0] != GAP)
         for places, what in zip(self.coding.places, ("state", "next state"), strict=False):
             leave_out(places == GAP, f"no {what}")
         for crops, what in zip(self.crops, ("crop", "next crop"), strict=False):
@@ -185,7 +206,7 @@ class _Reader(SurveyCodes):
         limits.check(f"cells once {where} is spelt out", cells, limits.STORED_VALUES // 2)
         return np.repeat(rows, self.counts[rows].astype(np.int64))
 
-    def _frame(self, first: Any, second: Any) -> pd.DataFrame:
+    def _frame(self, first: Any, second: Any, covariates: bool = True) -> pd.DataFrame:
         (crop, next_crop), (state, next_state) = _both(self.crops), _both(self.coding.places)
         year = self.year[first].astype(np.int64)
         rows = {
@@ -200,7 +221,7 @@ class _Reader(SurveyCodes):
             "state": state[first].astype(np.int64),
             "next_state": next_state[second].astype(np.int64),
         }
-        for header in self.roles.free():
+        for header in self.roles.free() if covariates else ():
             rows[f"{header} (in file)" if header in rows else header] = self._covariate(
                 header, first
             )
@@ -220,6 +241,10 @@ class _Reader(SurveyCodes):
 
     def _covariate(self, header: str, rows: Any) -> Any:
         column = self.table.cells(header)
+        if column.levels:
+            levels = list(dict.fromkeys(v for v in column.levels if not self.table.is_gap(v)))
+            places = pd.Index(levels).get_indexer([to_text(cell) for cell in column.cells])
+            return pd.Categorical.from_codes(places[column.codes[rows]], levels, column.ordered)
         try:
             return self.table.numbers(header)[rows]
         except InputError as error:

@@ -126,9 +126,9 @@ class SpatialDensity(DensityStructured):
     def on_field(
         self, survey: Survey, field: Any, *, year: Any = None, farm: Any = None, spacing: Any = None
     ) -> Self:
-        """A copy on a surveyed field, which starts from the `state` of its quadrats in `year`.
+        """A copy on a surveyed field, which starts from its quadrats' states in `year`.
 
-        That is by default the last `year` that the survey has for it.
+        That is by default the latest in which it was scored.
         """
         if not isinstance(survey, Survey):
             raise InputError(f"on_field takes a survey, and then a field, not {brief(survey)}.")

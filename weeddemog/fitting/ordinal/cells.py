@@ -148,7 +148,7 @@ def _cells(
     mapped, places = PLACE[0] in rows, np.zeros((0, 2))
     if covariates or mapped:
         identity = pd.util.hash_pandas_object(rows["quadrat"], index=False).to_numpy()
-        shared_order = np.lexsort((identity, following, start))
+        shared_order = np.lexsort((identity, *rows[["y", "x"]].to_numpy(float).T, following, start))
         cell = cell[shared_order]
         places = rows[list(PLACE)].to_numpy()[shared_order] if mapped else places
     else:

@@ -20,6 +20,8 @@ RIDGE = 1e-7
 """A penalty too weak to move a real peak, which keeps estimates finite where there is none."""
 FLAT = 30.0
 """A standard error on the logit scale beyond which a parameter counts as not estimable."""
+LEAST_TAU = 1e-3
+"""Below this, tau is at its boundary, where the curvature says nothing of its error."""
 Z_90 = 1.6448536269514722
 
 
@@ -121,9 +123,10 @@ def maximise(model: str, cells: Cells) -> Estimates:
     jacobian = np.array([reported(theta + step) - reported(theta - step) for step in steps]) / 2e-6
     se = np.sqrt(np.einsum("ij,ik,kj->j", jacobian, covariance, jacobian))
     flat = np.sqrt(np.diag(covariance)) > FLAT
-    se[(np.abs(jacobian[flat]) > 1e-12).any(axis=0) | (se == 0)] = np.nan
-    # Flat directions that mix several parameters cost the model one parameter, not several.
-    parameters = int(np.sum(np.linalg.eigvalsh(covariance) < 0.1 / RIDGE))
+    from_flat = np.diag(covariance)[flat] @ jacobian[flat] ** 2
+    se[(from_flat > 0.01 * se**2) | (se == 0)] = np.nan
+    if loss.field_effects and abs(theta[-1]) < LEAST_TAU:
+        se[-1] = np.nan
 
     draws = _draws(loss, theta)
     seen = np.unique(cells.state)
@@ -135,11 +138,18 @@ def maximise(model: str, cells: Cells) -> Estimates:
         lower[-1] = np.maximum(lower[-1], 0)
     quality = {
         "log_likelihood": float(log_likelihood),
-        "parameters": parameters,
+        "parameters": _parameter_count(loss, cells),
         "converged": converged,
     }
     summary = np.column_stack([estimate, se, lower, upper])
     return Estimates((PairEstimates(cells, draws, summary, quality),))
+
+
+def _parameter_count(loss: Marginal, cells: Cells) -> int:
+    """As R counts them: states that are never seen, and redundant columns, cost nothing."""
+    design = np.column_stack([loss.state[:, None] == np.unique(loss.state), loss.design])
+    slopes = np.linalg.matrix_rank(design.T @ design, rtol=1e-11) - 1
+    return int(slopes + np.count_nonzero(cells.counts.sum(axis=0)) - 1 + loss.field_effects)
 
 
 def _draws(loss: Marginal, theta: Array) -> dict[str, Array]:

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from weeddemog.core import limits
-from weeddemog.core.errors import InputError
+from weeddemog.core.errors import InputError, warn
 from weeddemog.core.kernels import Kernel
 from weeddemog.core.lattice import Spacing, checked_spacing
 from weeddemog.core.layout import Layout
@@ -86,7 +86,15 @@ class Neighbourhood:
                 f"neighbourhood= needs the x and y of quadrats, but the survey has only {faults}."
             )
         rows = survey._rows[placed].assign(**dict(zip(names, table[placed].T, strict=True)))
-        return dataclasses.replace(survey, _rows=rows, _whole=whole), layout.notes()
+        notes = layout.notes()
+        if layout.is_diagonal() and not isinstance(self.kernel.plain, str):
+            notes.append(
+                warn(
+                    "Some grids run at about 45 degrees to x and y, so your weights may be turned "
+                    "differently in each. Give x and y as grid indices."
+                )
+            )
+        return dataclasses.replace(survey, _rows=rows, _whole=whole), notes
 
 
 def _column(term: str) -> str:
