@@ -39,13 +39,18 @@ with study.figure("2-models", title, len(trials), 2, (4.6, 3), squeeze=False) as
         ranked = wd.compare_fits(fits)
         scores[" to ".join(pair)] = ranked.to_frame().set_index("fit")["difference"][models]
         ranked.plot(left).set(title=" to ".join(pair), ylabel="Model")
+        left.locator_params(axis="x", nbins=4)
         checks = [fit.check(seed=1).to_frame() for fit in fits.values()]
         errors = [c.query("statistic == 'mean state'").eval("predicted - observed") for c in checks]
         right.boxplot(errors, tick_labels=models)
         right.set(xlabel="Model", ylabel="Each field-year's mean state:\npredicted less observed")
 show("LOOIC above the best model's", pd.DataFrame(scores).rename_axis(None), digits=0)
 if study.real:
-    say("The paper has IV and V level, II and III a little behind, and I far behind. It keeps IV.")
+    say(
+        "The paper has I far behind, then II and III, and IV level with V. Here V is ahead of IV, "
+        "probably because it learns how much fields differ in level, which the prior of IV fixes. "
+        "We go on with IV, as the paper does."
+    )
 
 fit = wd.fit_survey(survey, model="IV", seed=1)
 model = fit.model
@@ -59,8 +64,8 @@ study.report(
     "Entries of the mean matrices",
     entries,
     dict(zip(entries, (0.28, 0.11, 0.18), strict=True)),
-    "Barley to barley and peas to wheat rest on 16 and 12 field-years, where priors count, and our "
-    "priors fill gaps in the paper's. That is the likely reason for the small differences.",
+    "We found no cause for the small differences. The last two entries rest on only 16 and 12 "
+    "field-years, so small changes to the priors or to the rows kept would move them.",
 )
 
 # Two-year cycles, so that a continuous crop also pairs each field-year with every other.

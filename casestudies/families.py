@@ -67,7 +67,7 @@ survey = wd.sample_survey(
 models["density-structured"] = wd.fit_survey(survey, model="I", seed=1).model
 
 with study.figure("1-fits", "One year in each crop", 1, 3, (3.8, 3.8), sharey=True) as axes:
-    sown = np.geomspace(10, 1e5, 25)
+    sown = np.geomspace(10, 3e5, 25)
     for ax, (crop, rows) in zip(axes, plots.groupby("crop", sort=False), strict=True):
         ax.loglog(rows["sown"], rows["seeds"] + rows["dormant"], ".", color="grey", label="plots")
         for name, line in zip(models, ("k-", "--", "--", "-.", ":", "-"), strict=False):
