@@ -22,7 +22,7 @@ def survey(result: Survey, ax: Axes | None, most: int = 12) -> Axes:
     counts = counts.reindex(columns=range(len(result.states)), fill_value=0)
     table = counts.loc[list(zip(shown["crop"], shown["next_crop"], strict=True))].to_numpy()
     shares = table / table.sum(axis=1, keepdims=True)
-    colours = colormaps[style.SEQUENTIAL](np.linspace(0.95, 0, len(result.states)))
+    colours = colormaps[style.SEQUENTIAL](np.linspace(0, 1, len(result.states)))
     places, starts = np.arange(len(shown)), shares.cumsum(axis=1) - shares
     for state, name in enumerate(result.states):
         look = {"color": colours[state], "label": style.plain(name, 24)}
