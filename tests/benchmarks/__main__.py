@@ -15,7 +15,7 @@ def benchmarks():
     for found in pkgutil.iter_modules([str(Path(__file__).parent)]):
         if not found.name.startswith("_"):
             module = importlib.import_module(f"tests.benchmarks.{found.name}")
-            for name, function in vars(module).items():
+            for name, function in list(vars(module).items()):
                 if name.startswith("bench_"):
                     yield f"{found.name}.{name}", function
 
