@@ -143,7 +143,8 @@ def survey(
     names = ("model", "min_field_years", "covariates", "draws", "seed")
     spatial = ("neighbourhood", "missing_neighbours", "spacing")
     fitting = {name: options.pop(name) for name in (*names, *spatial)}
-    data = wd.read_survey(file, **options)
+    with collected_warnings() as raised:
+        data = wd.read_survey(file, **options)
     check_covered(data, rotations, fitting)
     fitted = plain = wd.fit_survey(data, **fitting)
     if fitted.options.get("neighbourhood", "none") != "none":
@@ -158,6 +159,7 @@ def survey(
         max_years=max_years,
         seed=fitting["seed"],
     )
+    chapter.warnings[:0] = raised
     chapter.files["survey.fit"] = saved_bytes(fitted)
     _publish([chapter], folder)
 

@@ -57,6 +57,16 @@ class Chapter:
     files: dict[str, bytes] = field(default_factory=dict)
     """Files other than tables to save beside the report."""
 
+    @property
+    def cautions(self) -> list[str]:
+        """The warnings, with advice that several of them end in given only once."""
+        parts = [warning.rpartition(". ") for warning in dict.fromkeys(self.warnings)]
+        last = {advice: place for place, (_, _, advice) in enumerate(parts)}
+        return [
+            text + stop + advice if last[advice] == place or not text else f"{text}."
+            for place, (text, stop, advice) in enumerate(parts)
+        ]
+
     def reword(self, change: Callable[[str], str]) -> None:
         """Pass every warning and note through `change`."""
         self.warnings = list(map(change, self.warnings))

@@ -90,7 +90,7 @@ def summary(chapters: Sequence[Chapter]) -> str:
         if chapter.warnings:
             wrapped = (
                 textwrap.fill(f"Warning: {w}", width, subsequent_indent="  ")
-                for w in chapter.warnings
+                for w in chapter.cautions
             )
             blocks.append("\n".join(wrapped))
     return "\n\n".join(blocks)
