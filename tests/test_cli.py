@@ -1,5 +1,6 @@
 """The command, as a user runs it."""
 
+import functools
 import html
 import os
 import re
@@ -196,6 +197,12 @@ def test_a_survey_is_ranked_saved_and_used_again(run, survey_file):
     assert (status, "--min-field-years" in errors, saved.exists()) == (1, True, True)
 
 
+def test_a_pooled_fit_ranks_no_rotation_on_a_handful_of_fields(run, survey_file):
+    printed = run("survey", survey_file, "--model", "pooled", "--draws", 50, "-o", "out")[1]
+    assert "osr" not in pd.read_csv("out/ranking.csv")["rotation"].tolist()
+    assert "name them with --rotation" in " ".join(printed.split())
+
+
 def test_an_experiment_is_fitted_and_its_curves_compared(run):
     sown = np.repeat([10, 100, 1000, 10_000, 100_000], 5)  # simulated
     seeds = 500 * sown / (1 + 0.05 * sown) ** 1.3 * np.random.default_rng(1).lognormal(0, 0.1, 25)
@@ -225,7 +232,9 @@ def test_an_interrupt_stops_sampling_and_keeps_the_earlier_report(survey_file):
         "-o",
         "out",
     ]
-    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as process:
+    # A shell's background jobs ignore the signal, and would pass that on.
+    listen = functools.partial(signal.signal, signal.SIGINT, signal.SIG_DFL)
+    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True, preexec_fn=listen) as process:
         time.sleep(25)
         process.send_signal(signal.SIGINT)
         errors = process.communicate(timeout=20)[1]

@@ -157,6 +157,7 @@ def survey(
         spatial=None if plain is fitted else fitted,
         rotations=rotations,
         max_years=max_years,
+        min_field_years=fitting["min_field_years"],
         seed=fitting["seed"],
     )
     chapter.warnings[:0] = raised

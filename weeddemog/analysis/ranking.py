@@ -8,7 +8,7 @@ alternatives give, such as the differences among fields; more data would not shr
 from __future__ import annotations
 
 import re
-from collections.abc import Hashable, Iterable, Mapping, Sequence
+from collections.abc import Container, Hashable, Iterable, Mapping, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass
 from typing import Any
@@ -22,11 +22,11 @@ from weeddemog.core import limits
 from weeddemog.core.alternatives import OneOf
 from weeddemog.core.arguments import Array, brief, seed_sequence, whole_number
 from weeddemog.core.draws import draw, uncertain_cells
-from weeddemog.core.errors import InputError
+from weeddemog.core.errors import InputError, warn
 from weeddemog.core.model import PeriodicModel
-from weeddemog.core.names import fold, unknown
+from weeddemog.core.names import fold, listing, unknown
 from weeddemog.core.parallel import run_tasks
-from weeddemog.core.parameters import key_label
+from weeddemog.core.parameters import Key, key_label
 from weeddemog.core.result import Result, counted, figures
 from weeddemog.core.rotation import Control, Rotation, RotationLike
 from weeddemog.core.schedule import Schedule, YearMaker
@@ -34,6 +34,7 @@ from weeddemog.core.table import Cell
 
 Rotations = Mapping[str, RotationLike] | Iterable[RotationLike]
 _POSTERIOR_DRAWS = 400
+_ENOUGH_FIELDS = 7
 
 
 def named_rotations(rotations: Rotations) -> dict[str, Rotation]:
@@ -180,6 +181,7 @@ def rank_rotations(
         lowest = table == np.fmin.reduce(table)
         rows["p_best"] = (lowest / np.maximum(lowest.sum(axis=0), 1)).mean(axis=1)
         notes += missing_values(table, "posterior draw")
+        notes += _few_fields(model, used) if resample else []
     return Ranking(
         model=model,
         rotations={name: named[name] for name in order},
@@ -192,6 +194,24 @@ def rank_rotations(
         _rows=rows,
         notes=tuple(notes),
     )
+
+
+def _few_fields(model: PeriodicModel, used: Container[Key]) -> list[str]:
+    """Reweighting a handful of field-years cannot show how much the unseen ones may differ."""
+    sizes = {
+        key_label(key): len(value)
+        for (_, key), value in model._table.values.items()
+        if key in used and isinstance(value, OneOf) and len(value) < _ENOUGH_FIELDS
+    }
+    if not sizes:
+        return []
+    return [
+        warn(
+            f"Rotations through these crop pairs rest on fewer than {_ENOUGH_FIELDS} field-years, "
+            "so their intervals are too narrow and their chances too sure: "
+            f"{listing((f'{pair} ({size})' for pair, size in sizes.items()), 8)}."
+        )
+    ]
 
 
 def posterior_of(fit: Any, seed: int) -> list[PeriodicModel]:

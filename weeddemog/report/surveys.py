@@ -19,7 +19,7 @@ from weeddemog.core.names import fold, listing
 from weeddemog.core.result import counted
 from weeddemog.core.rotation import Rotation
 from weeddemog.core.survey import Survey
-from weeddemog.fitting.ordinal.fit import enough_field_years
+from weeddemog.fitting.ordinal.fit import MIN_FIELD_YEARS, enough_field_years
 from weeddemog.fitting.ordinal.neighbours import Neighbourhood
 from weeddemog.fitting.ordinal.result import SurveyFit
 from weeddemog.io.fits import save_fit
@@ -42,6 +42,7 @@ def survey_chapter(
     *,
     rotations: Sequence[str] = (),
     max_years: int | None = None,
+    min_field_years: int | None = None,
     seed: int = 1,
     spatial: SurveyFit | None = None,
 ) -> Chapter:
@@ -53,7 +54,9 @@ def survey_chapter(
     chapter = Chapter(title, [], about=shown._headline(), simulated=fit.simulated)
     with collected_warnings() as raised:
         model = fit.model.starting_at(_average_field(survey))
-        chosen = [Rotation(crops) for crops in rotations] or covered_rotations(model, max_years)
+        chosen = [Rotation(crops) for crops in rotations] or covered_rotations(
+            model, max_years, min_field_years or MIN_FIELD_YEARS
+        )
         if chosen:
             ranking = rank_rotations(model, chosen, posterior=posterior_of(fit, seed), seed=seed)
             advice = advise(ranking, Run(years=12, seed=seed))
@@ -105,19 +108,25 @@ def _successions(rotation: Rotation) -> list[tuple[str, str]]:
     return list(zip(crops, [*crops[1:], crops[0]], strict=True))
 
 
-def covered_rotations(model: PeriodicModel, max_years: int | None) -> list[Rotation]:
+def covered_rotations(model: PeriodicModel, max_years: int | None, least: int) -> list[Rotation]:
     """The cycles that the model's pairs allow: shortest first, led by the commonest crop.
 
     By default these are up to three years long, or longer if that is what it takes to find two.
+    Pairs with fewer than `least` field-years are used only if the others make no cycle.
     """
     size = dict.fromkeys(model.crops, 0)
     for pair, field_years in model.parameters["T"].items():
         size[pair[0]] += len(field_years)
     crops = sorted(size, key=size.__getitem__, reverse=True)
-    allowed = np.array(
-        [[(crop, following) in model.pairs for following in crops] for crop in crops]
-    )
-    rules = Rules(crops, allowed)
+    seen = np.array([[len(model.parameters["T"].get((a, b), ())) for b in crops] for a in crops])
+    rules, every = Rules(crops, seen >= least), Rules(crops, seen > 0)
+    if not rules.count(max_years or _LONGEST):
+        rules = every
+    elif (rules.allowed != every.allowed).any():
+        warn(
+            f"Only crop pairs with at least {least} field-years are ranked. For the others, lower "
+            "min_field_years= or name them with rotations=."
+        )
     if max_years is None:
         lengths = range(USUAL_YEARS, _LONGEST + 1)
         max_years = next((years for years in lengths if rules.count(years) > 1), _LONGEST)
