@@ -13,14 +13,15 @@ import pandas as pd
 
 from weeddemog.analysis.orbits import Orbits
 from weeddemog.analysis.settling import settle
+from weeddemog.analysis.simulation import seeded_parts
 from weeddemog.core import limits
-from weeddemog.core.arguments import Array, seed_sequence, whole_number
+from weeddemog.core.arguments import Array, whole_number
 from weeddemog.core.cycle import Cycle
 from weeddemog.core.draws import Draws, cell_label, draw, uncertain_cells
 from weeddemog.core.errors import warn
 from weeddemog.core.model import PeriodicModel
 from weeddemog.core.names import choose
-from weeddemog.core.parallel import chunks, run_tasks, runs_per_task
+from weeddemog.core.parallel import run_tasks, runs_per_task
 from weeddemog.core.result import Result, counted
 from weeddemog.core.rotation import Rotation, RotationLike, under
 from weeddemog.core.schedule import Schedule
@@ -91,9 +92,8 @@ def fates(
     schedule = Schedule(model, rotation)
     first = schedule.cycle().start(start)
     replicates = whole_number("replicates", replicates, most=limits.BATCH_VALUES)
-    parts = chunks(replicates, min(runs_per_task(len(first)), 2500))
-    seeds = seed_sequence(seed).spawn(len(parts))
-    tasks = [(schedule, first, p.stop - p.start, s) for p, s in zip(parts, seeds, strict=True)]
+    parts = seeded_parts(replicates, min(runs_per_task(len(first)), 2500), seed)
+    tasks = [(schedule, first, part.stop - part.start, child) for part, child in parts]
     kinds, values, redrawn, doubtful = [], [], Counter[str](), 0
     for draws, orbits in run_tasks(_settle, tasks, executor, "Finding long runs"):
         kinds.append(orbits.kind)

@@ -30,11 +30,11 @@ from weeddemog.core.parameters import Key, key_label
 from weeddemog.core.result import Result, counted, figures
 from weeddemog.core.rotation import Control, Rotation, RotationLike
 from weeddemog.core.schedule import Schedule, YearMaker
+from weeddemog.core.survey import MIN_FIELD_YEARS
 from weeddemog.core.table import Cell
 
 Rotations = Mapping[str, RotationLike] | Iterable[RotationLike]
 _POSTERIOR_DRAWS = 400
-_ENOUGH_FIELDS = 7
 
 
 def named_rotations(rotations: Rotations) -> dict[str, Rotation]:
@@ -201,13 +201,13 @@ def _few_fields(model: PeriodicModel, used: Container[Key]) -> list[str]:
     sizes = {
         key_label(key): len(value)
         for (_, key), value in model._table.values.items()
-        if key in used and isinstance(value, OneOf) and len(value) < _ENOUGH_FIELDS
+        if key in used and isinstance(value, OneOf) and len(value) < MIN_FIELD_YEARS
     }
     if not sizes:
         return []
     return [
         warn(
-            f"Rotations through these crop pairs rest on fewer than {_ENOUGH_FIELDS} field-years, "
+            f"Rotations through these crop pairs rest on fewer than {MIN_FIELD_YEARS} field-years, "
             "so their intervals are too narrow and their chances too sure: "
             f"{listing((f'{pair} ({size})' for pair, size in sizes.items()), 8)}."
         )

@@ -18,6 +18,8 @@ COLUMNS = ("farm", "field", "year", "quadrat", "x", "y", "crop", "next_crop", "s
 FIELD_YEAR = ["farm", "field", "year"]
 """The columns that identify a field-year."""
 PAIR = ["crop", "next_crop"]
+MIN_FIELD_YEARS = 7
+"""The fewest that a crop pair is trusted on, as in Goodsell et al. (2021)."""
 
 
 @dataclass(frozen=True)

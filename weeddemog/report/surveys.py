@@ -18,8 +18,8 @@ from weeddemog.core.model import PeriodicModel
 from weeddemog.core.names import fold, listing
 from weeddemog.core.result import counted
 from weeddemog.core.rotation import Rotation
-from weeddemog.core.survey import Survey
-from weeddemog.fitting.ordinal.fit import MIN_FIELD_YEARS, enough_field_years
+from weeddemog.core.survey import MIN_FIELD_YEARS, Survey
+from weeddemog.fitting.ordinal.fit import enough_field_years
 from weeddemog.fitting.ordinal.neighbours import Neighbourhood
 from weeddemog.fitting.ordinal.result import SurveyFit
 from weeddemog.io.fits import save_fit
@@ -154,7 +154,7 @@ def _is_sampled(fit: SurveyFit) -> bool:
 
 
 def _average_field(survey: Survey) -> np.ndarray:
-    counts = np.bincount(survey.to_frame()["state"], minlength=len(survey.states))
+    counts = np.bincount(survey._rows["state"], minlength=len(survey.states))
     return counts / counts.sum()
 
 

@@ -15,7 +15,7 @@ from weeddemog.core.errors import InputError, warn
 from weeddemog.core.names import choose, listing
 from weeddemog.core.parallel import run_tasks
 from weeddemog.core.result import counted
-from weeddemog.core.survey import PAIR, Survey
+from weeddemog.core.survey import MIN_FIELD_YEARS, PAIR, Survey
 from weeddemog.fitting.ordinal import covariates as covariate_columns
 from weeddemog.fitting.ordinal import notes, sampling
 from weeddemog.fitting.ordinal import priors as prior_constants
@@ -26,8 +26,6 @@ from weeddemog.fitting.ordinal.neighbours import Neighbourhood
 from weeddemog.fitting.ordinal.result import SurveyFit
 from weeddemog.models.spatial import MEAN_FIELD
 
-MIN_FIELD_YEARS = 7
-"""As in Goodsell et al. (2021)."""
 MOST_STORED = 150_000_000
 """Numbers in all draws of a fit. Sampling holds a few copies of them."""
 

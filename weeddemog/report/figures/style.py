@@ -22,7 +22,6 @@ COLOURS = (BLUE, ORANGE, GREEN, PINK, "#E69F00", "#56B4E9", "#000000")
 """Okabe and Ito's palette, without its yellow, which is faint on white."""
 GREY = "#666666"
 SEQUENTIAL = "viridis"
-DIVERGING = "PuOr_r"
 _DASHES = ("-", "--", ":", "-.")
 _detached: ContextVar[bool] = ContextVar("detached", default=False)
 
