@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterable
+from collections.abc import Callable, Hashable, Iterable, Mapping, Set
+from typing import Any
 
 
 class Note(str):
@@ -17,6 +18,7 @@ class Note(str):
     topic: str
     about: frozenset[Hashable]
     serious: bool
+    _naming: tuple[Mapping[Any, str], Callable[[list[str]], str]] | None = None
 
     def __new__(
         cls,
@@ -35,6 +37,27 @@ class Note(str):
     def of(cls, text: str) -> Note:
         """`text` as a note, if it is not one already."""
         return text if isinstance(text, Note) else cls(text)
+
+    @classmethod
+    def naming(
+        cls, names: Mapping[Any, str], words: Callable[[list[str]], str], topic: str
+    ) -> Note:
+        """A note about the keys of `names`, whose `words` can be said of any part of them."""
+        note = cls(words(list(names.values())), topic=topic, about=names)
+        note._naming = names, words
+        return note
+
+    def narrowed_to(self, used: Set[Hashable]) -> Note:
+        """The note without the names of what is not `used`."""
+        if self._naming is None:
+            return self
+        names, words = self._naming
+        return self.naming({key: names[key] for key in names if key in used}, words, self.topic)
+
+
+def relevant(notes: Iterable[Note], used: Set[Hashable]) -> list[Note]:
+    """The notes about anything that is `used`, each narrowed to that."""
+    return [note.narrowed_to(used) for note in notes if note.about & used]
 
 
 class Label(str):

@@ -11,7 +11,7 @@ import numpy as np
 from weeddemog.core.background import in_background
 from weeddemog.core.errors import collected_warnings
 from weeddemog.core.names import listing
-from weeddemog.core.notes import Note
+from weeddemog.core.notes import Note, relevant
 from weeddemog.core.rotation import Rotation
 from weeddemog.core.wording import counted
 from weeddemog.fitting.forecasting.backtest import can_forecast
@@ -20,7 +20,7 @@ from weeddemog.fitting.forecasting.scoring import NO_CHANGE, Backtest, model_in_
 from weeddemog.fitting.ordinal.fit_survey import AnySurveyFit
 from weeddemog.fitting.ordinal.result import SurveyFit
 from weeddemog.fitting.seedbank.fit import SEEDBANK
-from weeddemog.fitting.seedbank.result import SeedbankFit, never_grown
+from weeddemog.fitting.seedbank.result import SeedbankFit
 from weeddemog.models.spatial.model import MEAN_FIELD
 from weeddemog.report import horizon, survey_fits
 from weeddemog.report.candidates import Candidates
@@ -139,9 +139,8 @@ def _advise(
         chapter.answer, section = found.answer(), found.section()
         section.notes = list(found.rankings[horizon.TYPICAL].notes)
         chapter.sections.append(section)
-        if isinstance(fit, SeedbankFit):
-            used = (pair for r in ready for pair in pairwise([*r.crops, r.crops[0]]))
-            chapter.warnings += never_grown(fit, used)
+        used = {pair for r in ready for pair in pairwise([*r.crops, r.crops[0]])}
+        chapter.warnings += [n for n in relevant(fit.caveats, used) if n.topic == "never grown"]
     (chapter.more if ready else chapter.conclusion).extend(_unranked(unranked))
 
 

@@ -50,6 +50,8 @@ def test_a_fit_without_field_effects_says_that_its_interval_is_too_narrow(rows):
 def test_only_the_plans_own_unseen_successions_are_named(fit):
     (note,) = noted(wd.forecast(fit, "osr, barley, wheat", start="high"), "never grown")
     assert "from osr to barley:" in note
+    ranking = wd.rank_rotations(fit, ["osr, barley, wheat"], of=wd.Mean(3), replicates=10, seed=1)
+    assert note in ranking.notes
 
 
 def test_a_plan_beyond_the_horizon_says_that_the_long_run_is_open(fit):
@@ -89,6 +91,6 @@ def test_a_fit_in_a_scenario_keeps_its_doubts_and_the_width_of_its_intervals(fit
         wd.forecast(source, "osr, barley, wheat", start="high", quadrats=400, seed=1)
         for source in (wd.read_scenario(tmp_path / "s.toml"), fit, fit.model)
     )
-    assert noted(ours, "never grown")
+    assert noted(ours, "never grown") == noted(theirs, "never grown") != []
     width, true_width, bare_width = (sum(one.upper - one.lower) for one in (ours, theirs, bare))
     assert abs(width - true_width) < (true_width - bare_width) / 2

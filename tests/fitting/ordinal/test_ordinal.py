@@ -199,6 +199,9 @@ def test_pooling_fills_columns_that_a_pair_never_saw():
     assert fit.left_out.empty
     assert table(fit, OW).loc["beta[3]", "mean"] == pytest.approx(2, abs=0.6)
     assert any("borrowed" in note and "osr to wheat" in note for note in fit.notes)
+    for plan, borrows in {"wheat, osr": True, "wheat, wheat": False}.items():
+        ranking = wd.rank_rotations(fit, [plan], replicates=20, seed=1)
+        assert any("borrowed" in note for note in ranking.notes) == borrows
 
 
 def test_maximum_likelihood_matches_statsmodels(soils):

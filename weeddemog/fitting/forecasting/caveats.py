@@ -7,12 +7,11 @@ import numpy as np
 
 from weeddemog.core.fits import Fit
 from weeddemog.core.names import listing
-from weeddemog.core.notes import Note
+from weeddemog.core.notes import Note, relevant
 from weeddemog.core.parameters.alternatives import OneOf
 from weeddemog.core.parameters.values import is_uncertain
 from weeddemog.fitting.forecasting.starts import Start
 from weeddemog.fitting.seedbank.histories import LATER_YEARS
-from weeddemog.fitting.seedbank.result import SeedbankFit, never_grown
 from weeddemog.models.hidden_seedbank import HiddenSeedbank
 from weeddemog.models.spatial.model import MEAN_FIELD, SpatialDensity
 from weeddemog.models.survey_model import SurveyModel
@@ -27,17 +26,12 @@ FORGETFUL = Note(
 
 def caveats(fit: object, model: SurveyModel, crops: Sequence[str], start: Start) -> Iterator[str]:
     """The notes of a forecast through these `crops`."""
-    used = {*crops, *pairwise(crops)}
-    can_narrow = isinstance(fit, SeedbankFit)  # it names only the plan's own successions, below
-    for note in fit.caveats if isinstance(fit, Fit) else map(Note.of, model.notes):
-        if note.topic == "long run":
-            if note.about & used and len(crops) - 1 > LATER_YEARS:
-                advice = f"Trust years after the first {LATER_YEARS} less."
-                yield Note(note.fact, advice, note.topic)
-        elif note.about & used and not (note.topic == "never grown" and can_narrow):
+    doubts = fit.caveats if isinstance(fit, Fit) else map(Note.of, model.notes)
+    for note in relevant(doubts, {*crops, *pairwise(crops)}):
+        if note.topic != "long run":
             yield note
-    if isinstance(fit, SeedbankFit):
-        yield from never_grown(fit, pairwise(crops))
+        elif len(crops) - 1 > LATER_YEARS:
+            yield Note(note.fact, f"Trust years after the first {LATER_YEARS} less.", note.topic)
     yield from _on_covariates(model, start)
     if not isinstance(model, HiddenSeedbank):
         yield FORGETFUL

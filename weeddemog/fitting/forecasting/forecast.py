@@ -231,7 +231,10 @@ def interval(draws: Array, mean: Array) -> tuple[Array, Array]:
 def _drawn_estimates(
     fit: object, model: SurveyModel, replicates: int, rng: np.random.Generator
 ) -> Mapping[Cell, Array]:
-    """A seed-bank fit's parameters for each replicate, also where a scenario holds the fit."""
+    """A seed-bank fit's parameters for each replicate, also where a scenario holds the fit.
+
+    A scenario may have changed some, so it gives whole models: fewer draws of the same spread.
+    """
     if isinstance(fit, SeedbankFit):
         return fit.posterior_values(replicates, rng)
     if not (isinstance(fit, Fit) and isinstance(model, HiddenSeedbank)):

@@ -80,12 +80,15 @@ def _borrowed(pairs: Sequence[Cells], states: Sequence[str]) -> Iterator[Note]:
             f"Every matrix rests on prior alone in {_columns(len(nowhere))} ({listing(nowhere)}): "
             "no quadrat of any crop pair started there.",
         )
-    if names := [cells.name for cells in pairs if np.isin(cells.uninformed(), seen).any()]:
-        yield Note(
-            f"In {counted(len(names), 'crop pair')} no quadrat started in some state, and that "
-            f"column is borrowed from the other pairs: {listing(names, 8)}.",
-            topic="thin data",
-        )
+    if names := {c.pair: c.name for c in pairs if np.isin(c.uninformed(), seen).any()}:
+        yield Note.naming(names, _borrowed_in, "thin data")
+
+
+def _borrowed_in(names: list[str]) -> str:
+    return (
+        f"In {counted(len(names), 'crop pair')} no quadrat started in some state, and that "
+        f"column is borrowed from the other pairs: {listing(names, 8)}."
+    )
 
 
 def thin_states(cells: Cells, states: Sequence[str]) -> list[list[str]]:
@@ -97,22 +100,25 @@ def thin_states(cells: Cells, states: Sequence[str]) -> list[list[str]]:
 
 
 def _sparse(pairs: Sequence[Cells], states: Sequence[str]) -> Iterator[Note]:
-    thin, unreached = [], []
+    thin, unreached = {}, []
     for cells in pairs:
         _, few, never = thin_states(cells, states)
         if few:
-            thin.append(f"{cells.name} ({listing(few)})")
+            thin[cells.pair] = f"{cells.name} ({listing(few)})"
         if never:
             unreached.append(f"{cells.name} ({listing(never)})")
     if thin:
-        words = f"These columns rest on fewer than {FEW_QUADRATS} quadrats: {listing(thin)}."
-        yield Note(words, topic="thin data")
+        yield Note.naming(thin, _few_in, "thin data")
     if unreached:
         yield Note(
             "No quadrat ended in these states, so the data say only that they are rare: "
             f"{listing(unreached)}.",
             topic="thin data",
         )
+
+
+def _few_in(columns: list[str]) -> str:
+    return f"These columns rest on fewer than {FEW_QUADRATS} quadrats: {listing(columns)}."
 
 
 def _confounded(name: str, pairs: Sequence[Cells], columns: Sequence[str]) -> Iterator[Note]:

@@ -1,8 +1,7 @@
 """The result of `fit_survey(model="seedbank")`."""
 
-from collections.abc import Iterable, Iterator, Mapping
-from functools import cached_property
-from itertools import product
+from collections.abc import Iterator, Mapping
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -142,8 +141,7 @@ class SeedbankFit(Result):
     @cached_property
     def caveats(self) -> tuple[Note, ...]:
         """Doubts about the fit, each knowing which crops, or pairs of crops, it is about."""
-        unseen = never_grown(self, product(self.crops, self.crops))
-        return (*self._doubts(), *self._on_the_long_run(), *unseen)
+        return (*self._doubts(), *self._on_the_long_run(), *self._never_grown())
 
     def remarks(self) -> list[Note]:
         """The fit's `notes`, worked out afresh."""
@@ -168,6 +166,12 @@ class SeedbankFit(Result):
             fact = "The search for the seed-bank model's best fit did not converge."
             yield Note(fact, "Try fewer classes=.", "convergence", self.crops, serious=True)
         yield from thin_data(self._evidence, self.crops, self.states)
+
+    def _never_grown(self) -> Iterator[Note]:
+        grown = set(self.pairs)
+        for crop in self.crops:
+            if never := {(crop, to): to for to in self.crops if (crop, to) not in grown}:
+                yield Note.naming(never, partial(_pieced_together, crop), "never grown")
 
     def _on_the_long_run(self) -> Iterator[Note]:
         rows = self._persistence
@@ -220,19 +224,11 @@ class SeedbankFit(Result):
         return values | {f"effect({name})": effect for name, effect in effects}
 
 
-def never_grown(fit: SeedbankFit, successions: Iterable[tuple[str, str]]) -> Iterator[Note]:
-    """A note for each crop that these successions leave in a way that no surveyed field did."""
-    grown, never = set(fit.pairs), dict[str, list[str]]()
-    for crop, following in dict.fromkeys(successions):
-        if (crop, following) not in grown:
-            never.setdefault(crop, []).append(following)
-    for crop, others in never.items():
-        yield Note(
-            f"No surveyed field went from {crop} to {' or '.join(others)}: that is pieced "
-            "together from each crop's effects in other successions.",
-            topic="never grown",
-            about=((crop, other) for other in others),
-        )
+def _pieced_together(crop: str, following: list[str]) -> str:
+    return (
+        f"No surveyed field went from {crop} to {' or '.join(following)}: that is pieced "
+        "together from each crop's effects in other successions."
+    )
 
 
 def _with_interval(values: Array) -> list[float]:

@@ -21,6 +21,7 @@ from weeddemog.core.draws import draw
 from weeddemog.core.errors import InputError, warn
 from weeddemog.core.fits import Fit, HasModel, model_of
 from weeddemog.core.model import PeriodicModel
+from weeddemog.core.notes import relevant
 from weeddemog.core.parallel import run_tasks
 from weeddemog.core.parameters.table import Cell
 from weeddemog.core.parameters.values import Key
@@ -134,7 +135,7 @@ def rank_rotations(
     found = dict(sorted(found.items(), key=lambda item: item[1].place(target)))
 
     used = _crops_and_pairs(schedules)
-    notes: list[str] = [note for note in (fit.caveats if fit else ()) if note.about & used]
+    notes: list[str] = [*relevant(fit.caveats if fit else (), used)]
     if not 0 < (base := found[reference].value) < np.inf:
         notes.append(f"The baseline's value is {figures(base)}, so nothing is relative to it.")
     notes += _drawn_notes(schedules, found)
