@@ -168,7 +168,7 @@ def _fit_and_score(
     fold: int, tests: _HeldOut, task: sampling.Task
 ) -> tuple[list[tuple[Any, ...]], float]:
     """A row for each held-out field-year, and the fit's worst R-hat."""
-    estimates = sampling.sample(*task)
+    estimates = sampling.sample(task)
     rng = np.random.default_rng([fold, *task.seed.generate_state(4)])
     rows: list[tuple[Any, ...]] = []
     for pair in estimates.pairs:

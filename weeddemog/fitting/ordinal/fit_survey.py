@@ -204,7 +204,7 @@ def estimate(
     if options["method"] == "ml":
         parts = run_tasks(maximise, [(model, cells) for cells in pairs], executor, label)
         return Estimates.joined(list(parts))
-    posteriors = tasks(pairs, options, seed, executor)
+    posteriors = [(task,) for task in tasks(pairs, options, seed, executor)]
     return Estimates.joined(
         list(run_tasks(sampling.sample, posteriors, executor, label, in_threads))
     )

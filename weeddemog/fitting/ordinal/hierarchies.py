@@ -57,8 +57,6 @@ class Hierarchy(ABC):
         self.outcomes = np.zeros((self.fields, self.states))
         np.add.at(self.outcomes, self.field, self.counts)
         self._reached = np.cumsum(self.outcomes[:, ::-1], axis=1)[:, ::-1] > 0
-        #: Which gaps of each field-year enter its likelihood.
-        self.seen = self._reached[:, 1:-1].copy()
         self.design, self.unscale = standardised(pairs)
         self.effects = np.array(
             [self.graph.fixed_normal(priors["effect"]) for _ in self.design.T], dtype=int
@@ -82,6 +80,11 @@ class Hierarchy(ABC):
 
         `z` holds a standard normal number for each draw and state.
         """
+
+    @property
+    def seen(self) -> Array:
+        """Which gaps of each field-year the counts depend on, and so must be sampled."""
+        return self._reached[:, 1:-1]
 
     def recorded_nodes(self) -> Array:
         """The nodes to store in each draw: those sampled, for the diagnostics, and those kept."""

@@ -31,6 +31,11 @@ _BY_PAIR = ("beta", "level", "tau", "log_gap")
 class Pooled(Hierarchy):
     """The model `"pooled"`."""
 
+    @property
+    def seen(self) -> Array:
+        """The first gap too, since the first cut-point depends on it."""
+        return super().seen | (np.arange(self.states - 2) == 0)
+
     def build(self) -> None:
         self.beta = self.kept["beta"] = self._state_effects()
         level = self.kept["level"] = self._levels()
@@ -75,7 +80,6 @@ class Pooled(Hierarchy):
         spread = self._spread("log_gap") if gaps else ZERO
         log_gap = kept["log_gap"] = np.zeros((count, gaps), dtype=int)
         self.gaps = kept["gaps"] = np.zeros(self.seen.shape, dtype=int)
-        self.seen[:, :1] = True  # the first cut-point depends on the first gap
         for k, seen in enumerate(self.seen.T):
             log_gap[:, k] = graph.normal(np.full(count, overall[k]), spread)
             own = graph.normal(log_gap[self.pair[seen], k], sigma[k])

@@ -37,7 +37,7 @@ sampler left to itself would take twice as many there."""
 
 
 class Task(NamedTuple):
-    """One posterior to sample: the arguments of `sample`."""
+    """One posterior to sample."""
 
     model: str
     pairs: Sequence[Cells]
@@ -46,18 +46,12 @@ class Task(NamedTuple):
     chains: int
     seed: np.random.SeedSequence
     show: bool
+    """Whether it has a progress bar of its own."""
 
 
-def sample(
-    model: str,
-    pairs: Sequence[Cells],
-    priors: Priors,
-    draws: int | None,
-    chains: int,
-    seed: np.random.SeedSequence,
-    show: bool = False,
-) -> Estimates:
+def sample(task: Task) -> Estimates:
     """Sample one posterior. Unless `draws` is set, try harder while the diagnostics fail."""
+    model, pairs, priors, draws, chains, seed, show = task
     hierarchy = MODELS[model](model, pairs, priors)
     density = Density(hierarchy)
     mode = density.calibrate()
