@@ -12,6 +12,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import weeddemog as wd
+from tests.marks import thorough
 from weeddemog.core.families import FAMILIES as registered
 from weeddemog.models.hidden_seedbank import HiddenSeedbank
 from weeddemog.models.spatial.model import SpatialDensity
@@ -230,10 +231,7 @@ every_family = pytest.mark.parametrize("family", FAMILIES)
 
 def thorough_but_for(*quick):
     """Every family, of which the default run takes only these and any that is new."""
-    return [
-        family if family in (*quick, *NEW) else pytest.param(family, marks=pytest.mark.thorough)
-        for family in FAMILIES
-    ]
+    return [*quick, *NEW, *thorough(*(f for f in FAMILIES if f not in (*quick, *NEW)))]
 
 
 each_kind = pytest.mark.parametrize("family", thorough_but_for(hassell, stages, density))

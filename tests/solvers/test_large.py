@@ -5,7 +5,7 @@ import pytest
 
 import weeddemog as wd
 from tests.families import case_of, spatial
-from tests.tools.helpers import thorough
+from tests.marks import thorough
 from weeddemog.models.spatial.model import SpatialDensity
 from weeddemog.solvers import large
 

@@ -43,9 +43,3 @@ def plain_mean(years, s, f, a, k, T):
     for _ in range(years):
         total, N = total + N, s * N + f * N / (1 + a * N) * (1 - k * (N > T))
     return total / years
-
-
-def thorough(*cases):
-    """Cases that the default run leaves to CI. A tuple holds several arguments."""
-    spread = (case if isinstance(case, tuple) else (case,) for case in cases)
-    return [pytest.param(*case, marks=pytest.mark.thorough) for case in spread]

@@ -7,7 +7,8 @@ import numpy as np
 import pytest
 
 import weeddemog as wd
-from tests.tools.helpers import thorough, topics
+from tests.marks import thorough
+from tests.tools.helpers import topics
 from weeddemog.core.errors import collected_warnings
 
 MODELS = int(os.environ.get("WEEDDEMOG_RANDOM_MODELS", "16"))

@@ -5,7 +5,8 @@ import pytest
 from scipy import stats
 
 import weeddemog as wd
-from tests.tools.helpers import ALLEE, elasticities, own, quiet, thorough, topics, typed  # noqa: F401
+from tests.marks import thorough
+from tests.tools.helpers import ALLEE, elasticities, own, quiet, topics, typed  # noqa: F401
 
 # Each tends to (s + f) N, and at some K leaves rounding error in an empty field.
 RESIDUES = [

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import weeddemog as wd
+from tests.marks import thorough
 from tests.tools.helpers import (  # noqa: F401
     ALLEE,
     SPRAYED,
@@ -11,7 +12,6 @@ from tests.tools.helpers import (  # noqa: F401
     own,
     plain_mean,
     quiet,
-    thorough,
     topics,
     typed,
 )

@@ -7,7 +7,8 @@ import pytest
 from scipy import stats
 
 import weeddemog as wd
-from tests.tools.helpers import quiet, thorough  # noqa: F401
+from tests.marks import thorough
+from tests.tools.helpers import quiet  # noqa: F401
 from weeddemog.report.advice import advise, verdict
 from weeddemog.scenarios import settings
 from weeddemog.scenarios.read_scenario import Run

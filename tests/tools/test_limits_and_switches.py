@@ -10,7 +10,8 @@ import pytest
 from scipy import stats
 
 import weeddemog as wd
-from tests.tools.helpers import ALLEE, SPRAYED, plain_mean, quiet, thorough, topics, typed  # noqa: F401
+from tests.marks import thorough
+from tests.tools.helpers import ALLEE, SPRAYED, plain_mean, quiet, topics, typed  # noqa: F401
 from weeddemog.core.numerical import keeping_complex
 
 SATURATING = "s*N + f*K*(1 - exp(-N/K))"

@@ -14,6 +14,7 @@ from scipy.optimize import least_squares
 
 import weeddemog as wd
 from tests.contract.checks import check_result
+from tests.marks import first_is_quick
 from weeddemog.tools.uncertainty.fates import fates
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -26,11 +27,6 @@ def simulated(seed=0, sd=0.3, sown=SOWN, **changes):
     lam, a, b = (CHAMOMILE | changes).values()
     noise = np.random.default_rng(seed).lognormal(0, sd, len(sown))
     return pd.DataFrame({"sown": sown, "seeds": lam * sown * (1 + a * sown) ** -b * noise})
-
-
-def first_is_quick(first, *others):
-    """Cases of which the default run takes only the first."""
-    return [first, *(pytest.param(case, marks=pytest.mark.thorough) for case in others)]
 
 
 def agrees(fit, **reference):

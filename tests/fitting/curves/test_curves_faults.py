@@ -11,7 +11,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import weeddemog as wd
-from tests.fitting.curves.test_curves import COLUMNS, SOWN, first_is_quick, simulated
+from tests.fitting.curves.test_curves import COLUMNS, SOWN, simulated
+from tests.marks import first_is_quick
 
 pytestmark = pytest.mark.filterwarnings("error")
 WOBBLE = np.exp(np.resize([0.1, -0.1, 0.05, -0.05, 0], 25))

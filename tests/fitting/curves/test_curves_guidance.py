@@ -8,7 +8,8 @@ import pytest
 from scipy import optimize, stats
 
 import weeddemog as wd
-from tests.fitting.curves.test_curves import COLUMNS, first_is_quick, simulated
+from tests.fitting.curves.test_curves import COLUMNS, simulated
+from tests.marks import first_is_quick
 from weeddemog.core.errors import collected_warnings
 from weeddemog.fitting.curves.shapes import curve_for
 

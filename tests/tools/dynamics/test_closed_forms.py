@@ -11,8 +11,8 @@ import sympy
 import weeddemog as wd
 from tests.contract.checks import check_result
 from tests.families import FAMILIES, case_of
+from tests.marks import thorough
 from tests.published import barnyard_grass, chamomile_partitioned, foxtail
-from tests.tools.helpers import thorough
 from weeddemog.solvers import algebra
 
 lam, a, b, k, r, K = sympy.symbols("lam a b k r K")

@@ -5,8 +5,8 @@ import pytest
 
 import weeddemog as wd
 from tests.contract.checks import check_result
+from tests.marks import thorough
 from tests.published import chamomile_hassell, chamomile_partitioned
-from tests.tools.helpers import thorough
 
 ALL = "survival + flowering + fecundity"
 
