@@ -115,3 +115,8 @@ def test_the_parts_of_a_report_can_be_made_elsewhere(monkeypatch):
     with using_cores(2):
         there = scenario_chapter(pickle.loads(pickle.dumps(scenario)))
     assert page.render([here], {}, [], "") == page.render([there], {}, [], "")
+
+
+def test_a_label_is_not_broken_inside_its_bracket():
+    assert style.plain("germination, corn (year 1)", 24) == "germination, corn\n(year 1)"
+    assert style.plain("seeds (per square metre)", 12) == "seeds (per\nsquare\nmetre)"

@@ -125,27 +125,26 @@ def plain(text: object, width: int = 0) -> str:
     Every label that holds a user's words must pass through here: `$` would start mathematics,
     and a leading `_` would hide a legend's entry.
     """
-    shown = textwrap.fill(str(text), width, max_lines=5, placeholder=" ...") if width else str(text)
-    shown = shown.replace("$", r"\$")
+    shown = (_wrapped(str(text), width) if width else str(text)).replace("$", r"\$")
     return " " + shown if shown.startswith("_") else shown
+
+
+def _wrapped(text: str, width: int) -> str:
+    """Lines of at most `width`. A bracket that fits on one line, such as a unit, is kept whole."""
+    bracket = rf"\([^()]{{0,{width - 2}}}\)"
+    tied = re.sub(bracket, lambda found: found[0].replace(" ", "\N{NO-BREAK SPACE}"), text)
+    lines = textwrap.fill(tied, width, max_lines=5, placeholder=" ...")
+    return lines.replace("\N{NO-BREAK SPACE}", " ")
 
 
 def label(ax: Axes, x: str, y: str, title: str = "") -> Axes:
     """Name both axes, and give a title if there is one."""
     across = _letters_across(ax)
-    ax.set_xlabel(_with_unit(x, across))
-    ax.set_ylabel(_with_unit(y, 32))
+    ax.set_xlabel(plain(x, across))
+    ax.set_ylabel(plain(y, 32))
     if title:
         ax.set_title(plain(title, across), fontsize="medium", loc="left")
     return ax
-
-
-def _with_unit(text: str, width: int) -> str:
-    """A label that, if it must be broken, is broken before its bracket."""
-    name, bracket, unit = text.partition(" (")
-    if bracket and len(text) > width:
-        return f"{plain(name, width)}\n{plain('(' + unit, width)}"
-    return plain(text, width)
 
 
 def _letters_across(ax: Axes) -> int:
