@@ -7,7 +7,8 @@ from pathlib import Path
 import pytest
 
 import weeddemog as wd
-from weeddemog.core.notes import Label, Note
+from weeddemog.core.names import listing
+from weeddemog.core.notes import Label, Note, relevant
 
 ALLEE = wd.EquationModel(
     {"N": "s * N + f * N * N / (h + N) / (1 + a * N)"},
@@ -35,6 +36,13 @@ def test_notes_and_labels_are_strings_that_survive_copying(text):
     for twin in (pickle.loads(pickle.dumps(text)), copy.deepcopy(text)):
         assert (twin, vars(twin)) == (text, vars(text))
     assert repr(text) == repr(str(text))
+
+
+def test_a_copied_note_can_still_be_narrowed():
+    note = pickle.loads(pickle.dumps(Note.naming({1: "wheat", 2: "osr"}, listing, "thin data")))
+    (narrow,) = relevant([note, Note("Of neither.")], {2, 3})
+    assert (narrow, narrow.about, narrow.topic) == ("osr", {2}, "thin data")
+    assert relevant([note], {3}) == []
 
 
 def test_an_error_keeps_its_advice_apart_in_any_process():
