@@ -88,4 +88,4 @@ def bench_demo():
 def bench_run():
     for name in ("chamomile", "giant-foxtail", "barnyard-grass", "resistance", "tillage"):
         file = sources()[1] / "weeddemog" / "examples" / f"{name}.toml"
-        yield against_released(f"run {file.name}", 0.6, "run", file, repeats=2)[0]
+        yield against_released(f"run {file.name}", 0.6, "run", file, repeats=5)[0]

@@ -1,4 +1,4 @@
-"""Ctrl-C while the command is still importing."""
+"""How the command starts and ends, and Ctrl-C while it is still importing."""
 
 import os
 import subprocess
@@ -62,3 +62,22 @@ def test_an_interrupt_that_a_library_disguises_is_no_fault(monkeypatch, capsys):
 
     monkeypatch.setattr(command, "main", load)
     assert (main(["demo"]), capsys.readouterr().err) == (130, STOPPED)
+
+
+@pytest.mark.thorough
+@pytest.mark.parametrize(("name", "is_command"), [("weeddemog", True), ("analysis.py", False)])
+def test_only_the_command_is_set_up_for_speed_and_it_loses_nothing(tmp_path, name, is_command):
+    (tmp_path / name).write_text(
+        "import atexit, gc, sys\n"
+        "usual = gc.get_threshold()\n"
+        "from weeddemog.cli import main\n"
+        "atexit.register(print, gc.get_threshold() != usual, end='')\n"
+        "sys.exit(main())\n"
+    )
+    buffered = os.environ | {
+        "PYTHONPATH": str(Path(wd.__file__).parents[1]),
+        "PYTHONUNBUFFERED": "",
+    }
+    arguments = [sys.executable, tmp_path / name, "no-such-command"]
+    done = subprocess.run(arguments, env=buffered, capture_output=True, text=True, timeout=120)
+    assert (done.returncode, done.stdout) == (2, str(is_command))

@@ -28,7 +28,10 @@ for module in (scenarios, check, surveys, experiments, teaching, lessons):
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run the command. Any failure is one line on standard error, and a non-zero status."""
-    arguments = sys.argv[1:] if arguments is None else list(arguments)
+    return launch.finished(_run(sys.argv[1:] if arguments is None else list(arguments)))
+
+
+def _run(arguments: list[str]) -> int:
     try:
         launch.loaded()
         if launch.is_command():

@@ -1,4 +1,4 @@
-"""The first thing that the package imports: what the command needs before it loads.
+"""How the command's process starts and ends. This is the first thing that the package imports.
 
 Python imports the package, with NumPy and pandas, before any code of the command runs. If this
 process is the command, Ctrl-C in that time ends it with one line and no traceback. The
@@ -11,7 +11,7 @@ import os
 import signal
 import sys
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from os import _exit
 from types import FrameType
 
@@ -19,6 +19,7 @@ STOPPED = "Stopped. Earlier results are untouched."
 STOPPED_STATUS = 130
 _OBJECTS_BETWEEN_SWEEPS = 100_000
 """Python's own 700 has it search for garbage far more often than it finds any."""
+_status: int | None = None
 
 
 def is_command() -> bool:
@@ -47,6 +48,22 @@ def loading() -> Iterator[None]:
     _resume_sweeps()
 
 
+def finished(status: int) -> int:
+    """Note the exit `status`, with which the command may now leave quickly, and return it."""
+    global _status
+    _status = status
+    return status
+
+
+def _leave() -> None:
+    """Spare Python taking the libraries apart, object by object, in a process that is ending."""
+    if _status is not None:
+        with suppress(OSError, AttributeError):  # as when the reader of a pipe has gone
+            sys.stdout.flush()
+            sys.stderr.flush()
+        _exit(_status)
+
+
 def _resume_sweeps() -> None:
     gc.freeze()  # what has been loaded is here to stay
     gc.enable()
@@ -63,7 +80,7 @@ def _stop(_signal: int, _frame: FrameType | None) -> None:
 def _set_up_for_speed() -> None:
     gc.disable()  # until all is `loaded`
     gc.set_threshold(_OBJECTS_BETWEEN_SWEEPS)
-    atexit.register(gc.freeze)  # nor need it search on the way out
+    atexit.register(_leave)  # before any library does, and so it runs after theirs
     # `--jobs` shares out the cores. Threads for small matrices would only compete for them.
     for library in ("OPENBLAS", "MKL"):
         os.environ.setdefault(f"{library}_NUM_THREADS", "1")
