@@ -119,4 +119,5 @@ def test_the_parts_of_a_report_can_be_made_elsewhere(monkeypatch):
 
 def test_a_label_is_not_broken_inside_its_bracket():
     assert style.plain("germination, corn (year 1)", 24) == "germination, corn\n(year 1)"
+    assert style.plain("killed (kill(late); share)", 20) == "killed\n(kill(late); share)"
     assert style.plain("seeds (per square metre)", 12) == "seeds (per\nsquare\nmetre)"

@@ -104,7 +104,13 @@ def stability_region(result: StabilityRegion, ax: Axes | None) -> Axes:
     for code in np.unique(codes):
         ax.plot([], [], "s", label=REGIMES[code], color=_FILLS[code], mec=style.GREY, markersize=9)
     edge = result.boundary()
-    ax.plot(edge.iloc[:, 0], edge.iloc[:, 1], ".", color="black", markersize=2.5)
+    ax.plot(
+        edge.iloc[:, 0],
+        edge.iloc[:, 1],
+        "k.",
+        markersize=2.5,
+        label="boundary" if len(edge) else "",
+    )
     style.legend(ax)
     return style.label(ax, *labels, rotation_title(result.rotation))
 

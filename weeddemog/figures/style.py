@@ -45,6 +45,9 @@ _OURS = "weeddemog"
 _DASHES = ("-", "--", ":", "-.")
 _MARKERS = "osD^vPX<"  # one more than the colours, so that pairs of them seldom repeat
 _RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
+_BRACKET = re.compile(
+    r"\((?:[^()]|\([^()]*\))*\)"
+)  # it may hold another, as in (kill(late); share)
 _detached: ContextVar[bool] = ContextVar("detached", default=False)
 
 
@@ -131,8 +134,11 @@ def plain(text: object, width: int = 0) -> str:
 
 def _wrapped(text: str, width: int) -> str:
     """Lines of at most `width`. A bracket that fits on one line, such as a unit, is kept whole."""
-    bracket = rf"\([^()]{{0,{width - 2}}}\)"
-    tied = re.sub(bracket, lambda found: found[0].replace(" ", "\N{NO-BREAK SPACE}"), text)
+
+    def tie(found: re.Match[str]) -> str:
+        return found[0].replace(" ", "\N{NO-BREAK SPACE}") if len(found[0]) <= width else found[0]
+
+    tied = _BRACKET.sub(tie, text)
     lines = textwrap.fill(tied, width, max_lines=5, placeholder=" ...")
     return lines.replace("\N{NO-BREAK SPACE}", " ")
 
