@@ -137,3 +137,10 @@ def test_factors_that_r_wrote(tmp_path):
     )
     rows = wd.read_survey(tmp_path / "s.rds").to_frame()[["field", "state", "next_state"]]
     assert rows.to_numpy().tolist() == [["007", 2, 1], ["007", 0, 1]]
+
+
+def test_a_state_seen_in_one_year_only_is_not_called_unseen():
+    rows = {"field": "a", "year": [1, 2, 1], "quadrat": [1, 1, 2], "crop": "wheat"}
+    with pytest.warns(wd.WeeddemogWarning):
+        survey = wd.read_survey(pd.DataFrame(rows | {"state": [0, 1, 4]}), states="0-4")
+    assert "States never seen: 2 (medium, high)." in survey.notes

@@ -118,7 +118,7 @@ def note_untidiness(codes: SurveyCodes, first: Rows, second: Rows) -> None:
     parts = firsts(groups(field_year, crop, next_crop))  # Each field-year, once per pair of crops.
     _note_repeats(codes, first)
     _note_split_fields(codes, field_year[parts])
-    _note_unseen_states(codes, codes.coding.places[0][first], codes.coding.places[-1][second])
+    _note_unseen_states(codes)
     _note_similar_crops(codes, np.append(crop[parts], next_crop[parts]))
 
 
@@ -133,9 +133,9 @@ def _note_repeats(codes: SurveyCodes, rows: Rows) -> None:
     codes.account.find("repeated quadrats", what, len(again), _field_years(codes, np.unique(again)))
 
 
-def _note_unseen_states(codes: SurveyCodes, before: Array, after: Array) -> None:
-    names = enumerate(codes.coding.names)
-    unseen = [name for i, name in names if not ((before == i).any() or (after == i).any())]
+def _note_unseen_states(codes: SurveyCodes) -> None:
+    names, columns = enumerate(codes.coding.names), codes.coding.places
+    unseen = [name for i, name in names if not any((column == i).any() for column in columns)]
     codes.account.find("states never seen", "states never seen", len(unseen), listing(unseen))
 
 
