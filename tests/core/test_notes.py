@@ -71,3 +71,8 @@ def test_a_ranking_carries_only_the_caveats_about_its_own_crop_pairs():
     assert about == set(fit.pairs)
     notes = wd.rank_rotations(fit, ["wheat"], replicates=0, seed=1).notes
     assert {pair for note in notes for pair in note.about} == {("wheat", "wheat")}
+
+
+def test_names_that_hold_commas_are_told_apart():
+    assert listing(["wheat, osr", "wheat"]) == "wheat, osr; wheat"
+    assert listing(["osr (low, high)", "wheat", "a, b"], 2) == "osr (low, high), wheat and 1 more"

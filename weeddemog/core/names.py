@@ -17,10 +17,11 @@ def fold(name: str) -> str:
 
 
 def listing(names: Iterable[object], most: int = 20) -> str:
-    """Names joined by commas, cut short when there are many."""
+    """Names joined by commas, or by semicolons if any holds a comma, and cut short if many."""
     texts = [str(name) for name in names]
     rest = f" and {len(texts) - most} more" if len(texts) > most else ""
-    return ", ".join(texts[:most]) + rest
+    has_comma = any(", " in text.partition("(")[0] for text in texts[:most])
+    return ("; " if has_comma else ", ").join(texts[:most]) + rest
 
 
 def unknown(kind: str, name: object, known: Iterable[str], where: str = "") -> InputError:
