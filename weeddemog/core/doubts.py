@@ -21,7 +21,7 @@ from weeddemog.core.wording import counted, figures, sentence
 
 P = ParamSpec("P")
 R = TypeVar("R", bound=Result)
-OF_THE_WHOLE = ("no loss", "rule when rare")
+OF_THE_WHOLE = ("no loss", "rule when rare", "long run")
 """The topics of doubts about a model or its controls, whose runs are not worth counting."""
 MAY_EXPLAIN = ("start", "several ends", "only when rare")
 """The topics of doubts that are told even if the tool then refuses."""
@@ -128,11 +128,12 @@ def tool(
                 except UndefinedError as error:
                     _explain(error, ledger, noun, counting)
                     raise
-            notes = [
+            said = {Note.of(note).topic for note in result.notes}.intersection(OF_THE_WHOLE)
+            notes = dict.fromkeys(
                 tally.told(own_noun or noun, counting)
                 for (own_noun, topic), tally in ledger.items()
-                if tally.doubted and topic not in explains
-            ]
+                if tally.doubted and topic not in explains and topic not in said
+            )
             return dataclasses.replace(result, notes=(*notes, *result.notes)) if notes else result
 
         return run

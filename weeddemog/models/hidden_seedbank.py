@@ -26,6 +26,7 @@ from weeddemog.core.arguments import Array, FrozenMap, brief, number, whole_numb
 from weeddemog.core.errors import InputError
 from weeddemog.core.model import Gradients
 from weeddemog.core.names import choose, listing
+from weeddemog.core.notes import Note
 from weeddemog.core.parameters.domains import REAL, Domain
 from weeddemog.core.parameters.values import Params, shape_of
 from weeddemog.core.rotation import ANY_CROP
@@ -74,6 +75,8 @@ class HiddenSeedbank(SurveyModel, family="hidden_seedbank"):
 
     `correlations` maps `start`, `seen` and `bank` to how alike the quadrats of a field-year are,
     from 0 to under 1; `simulate` and `forecast` use them. `quadrats` is the size of a usual field.
+    `long_run_determined=False` says that the values come from surveys too short to determine a
+    long run, and results that give one then say so.
     """
 
     ranges = FrozenMap(
@@ -139,6 +142,7 @@ class HiddenSeedbank(SurveyModel, family="hidden_seedbank"):
         quadrats: int = 200,
         effects: Mapping[str, Any] | None = None,
         covariates: Mapping[str, Any] | None = None,
+        long_run_determined: bool = True,
     ) -> None:
         given = locals()
         extra = covariate_parameters(effects, covariates, list(self.ranges))
@@ -154,6 +158,13 @@ class HiddenSeedbank(SurveyModel, family="hidden_seedbank"):
         self.states = tuple(f"{y}, bank {z}" for z in banks for y in self.density_states)
         self.correlations = _correlations(correlations)
         self.quadrats = whole_number("quadrats", quadrats)
+        if not isinstance(long_run_determined, bool | np.bool_):
+            raise InputError(
+                f"long_run_determined is true or false, not {brief(long_run_determined)}."
+            )
+        if not long_run_determined:
+            fact = "The surveys behind this model are too short to determine its long run."
+            self.notes += (Note(fact, topic="long run", about=[ANY_CROP]),)
 
     def violations(self, params: Params) -> Iterable[tuple[Array, str]]:
         seen, hidden = len(self.density_states), self.classes

@@ -9,7 +9,9 @@ from weeddemog.core.arguments import Array
 from weeddemog.core.cycle import Cycle
 from weeddemog.core.doubts import doubt
 from weeddemog.core.errors import WeeddemogError
+from weeddemog.core.names import fold
 from weeddemog.core.notes import Note
+from weeddemog.core.rotation import ANY_CROP
 from weeddemog.core.wording import figures
 from weeddemog.solvers.basins import ends_elsewhere, is_plain, persisting_start, stays_disturbed
 from weeddemog.solvers.growth import crashed
@@ -57,6 +59,11 @@ RULE_WHEN_RARE = Note(
     topic="rule when rare",
     serious=True,
 )
+UNDETERMINED = Note(
+    "the surveys behind this model are too short to determine its long run.",
+    "Judge at a stated horizon, as of=wd.Mean(years) does.",
+    topic="long run",
+)
 START_DECIDES = {"start", NEUTRAL.topic, SEVERAL.topic}
 """The topics of the doubts that `doubt_start` raises."""
 
@@ -72,9 +79,18 @@ def long_runs(cycle: Cycle, start: Any = None, multipliers: bool = True) -> tupl
     orbits = settle(cycle, cycle.start(start), lyapunov=False, multipliers=multipliers)
     rough = (orbits.kind == "aperiodic") | crashed(cycle, orbits, cycle.start(start))
     doubt(ROUGH, rough)
+    doubt_horizon(cycle)
     if start is None:
         doubt_start(cycle, orbits)
     return orbits, rough
+
+
+def doubt_horizon(cycle: Cycle) -> None:
+    """Doubt a long run, if the model notes that its data leave that open in a crop grown."""
+    notes = (note for note in map(Note.of, cycle.model.notes) if note.topic == UNDETERMINED.topic)
+    if crops := {fold(str(crop)) for note in notes for crop in note.about}:
+        grown = {ANY_CROP}.union(*(year.crop for year in cycle.years))
+        doubt(UNDETERMINED, np.array([bool(crops & grown)]))
 
 
 def doubt_start(cycle: Cycle, orbits: Orbits) -> None:

@@ -60,6 +60,31 @@ def test_a_plan_beyond_the_horizon_says_that_the_long_run_is_open(fit):
         assert [len(noted(one, "long run")) for one in found] == [0, 1]
 
 
+@pytest.mark.parametrize("tool", [wd.long_run, wd.sensitivity, wd.elasticity])
+def test_an_undetermined_long_run_says_so(fit, tool):
+    for model in (fit.model, wd.example("black-grass").model):
+        assert len(noted(tool(model, "Wheat"), "long run")) == 1
+    assert not noted(tool(TRUTH, "wheat"), "long run")
+
+
+def test_a_ranking_says_so_once_and_only_of_a_long_run(fit):
+    def said(source, **options):
+        ranking = wd.rank_rotations(source, ["wheat", "wheat, osr"], replicates=10, **options)
+        return len(noted(ranking, "long run"))
+
+    assert (said(fit), said(fit.model), said(fit.model, of=wd.Mean(5))) == (1, 1, 0)
+
+
+def test_a_model_without_crops_can_leave_its_long_run_open():
+    values = {**wd.HiddenSeedbank.illustration, "shift": 0, "bank_shift": 0, "start_shift": 0}
+    model = wd.HiddenSeedbank(**values, long_run_determined=False)
+    assert noted(wd.long_run(model), "long run")
+    assert noted(wd.long_run(model, "wheat"), "long run")
+    assert noted(wd.forecast(model, ["wheat"] * 9, start="high", replicates=10), "long run")
+    with pytest.raises(wd.InputError, match="true or false, not 'no'"):
+        wd.HiddenSeedbank(**values, long_run_determined="no")
+
+
 def test_a_fields_covariates_are_used_across_a_gap_and_a_new_level_is_refused(fit, rows):
     pairs = rows.assign(next_state=rows["next_state"].mask(rows["year"] == 2))
     pairs = pairs.assign(state=pairs["state"].mask(pairs["year"] == 3))

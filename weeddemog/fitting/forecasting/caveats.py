@@ -10,6 +10,7 @@ from weeddemog.core.names import listing
 from weeddemog.core.notes import Note, relevant
 from weeddemog.core.parameters.alternatives import OneOf
 from weeddemog.core.parameters.values import is_uncertain
+from weeddemog.core.rotation import ANY_CROP
 from weeddemog.fitting.forecasting.starts import Start
 from weeddemog.fitting.seedbank.histories import LATER_YEARS
 from weeddemog.models.hidden_seedbank import HiddenSeedbank
@@ -27,7 +28,7 @@ FORGETFUL = Note(
 def caveats(fit: object, model: SurveyModel, crops: Sequence[str], start: Start) -> Iterator[str]:
     """The notes of a forecast through these `crops`."""
     doubts = fit.caveats if isinstance(fit, Fit) else map(Note.of, model.notes)
-    for note in relevant(doubts, {*crops, *pairwise(crops)}):
+    for note in relevant(doubts, {ANY_CROP, *crops, *pairwise(crops)}):
         if note.topic != "long run":
             yield note
         elif len(crops) - 1 > LATER_YEARS:

@@ -26,7 +26,7 @@ from weeddemog.solvers.paths import (
     observe,
 )
 from weeddemog.solvers.settling import settle
-from weeddemog.tools.doubting import doubt_start
+from weeddemog.tools.doubting import doubt_horizon, doubt_start
 from weeddemog.tools.dynamics.growth_rate import structure_notes
 from weeddemog.tools.dynamics.project import Trajectory
 
@@ -115,6 +115,7 @@ def long_run(model: PeriodicModel, rotation: RotationLike = None, *, start: Any 
             path = cycle.path(orbits.state, rotations * len(cycle))[:-1]
         outputs = observe(cycle, path)
         notes = [*check_path(path), *_notes(cycle, orbits, first)]
+        doubt_horizon(cycle)
         if start is None:
             doubt_start(cycle, orbits)
         if is_structure:
