@@ -18,10 +18,11 @@ import pandas as pd
 import weeddemog as wd
 from tests.benchmarks.measure import Ratio, Unavailable, rscript, seconds, shared
 from weeddemog.fitting.ordinal.diagnostics import convergence
+from weeddemog.fitting.ordinal.sampling import EFFORTS
 
 HERE = Path(__file__).parent
-CHAINS, WARMUP, DRAWS = 4, 500, 1000
-"""For the peers."""
+CHAINS, WARMUP, DRAWS = 4, EFFORTS[0].tune, 1000
+"""For the peers, which warm up for as long as we do."""
 
 
 @functools.cache
