@@ -22,6 +22,12 @@ class Text(click.types.StringParamType):
         return str(value).encode(errors="surrogateescape").decode(errors="replace")
 
 
+class WholeNumber(click.IntRange):
+    """Named so that 1.5 "is not a valid whole number"."""
+
+    name = "whole number"
+
+
 class Command(click.Command):
     """A command whose options in words are `Text`. Paths keep their bytes."""
 
@@ -117,7 +123,7 @@ def output_option(command: str) -> Decorator:
     )
     jobs = click.option(
         "--jobs",
-        type=click.IntRange(1),
+        type=WholeNumber(1),
         metavar="N",
         expose_value=False,
         callback=_use_cores,
@@ -145,7 +151,7 @@ file_option = click.option(
     "-o", "--output", type=FILE, metavar="FILE", help="Write to this file instead of printing."
 )
 encoding_option = click.option("--encoding", help="The text encoding, if it cannot be told.")
-seed_option = click.option("--seed", type=click.IntRange(0), default=1, show_default=True)
+seed_option = click.option("--seed", type=WholeNumber(0), metavar="N", default=1, show_default=True)
 where_option = click.option(
     "--where",
     multiple=True,

@@ -11,6 +11,7 @@ from weeddemog.cli import prices
 from weeddemog.cli.options import (
     FILE,
     Command,
+    WholeNumber,
     as_list,
     output_option,
     rule_options,
@@ -44,7 +45,9 @@ _RULES = ("max_years", "crops", "min_share", "max_share", "max_run", "min_break"
     help='Rank only these, each like "wheat, osr". The first is the baseline.',
 )
 @click.option("--main-crop", metavar="CROP", help="Where the weed counts.  [default: commonest]")
-@click.option("--max-years", type=click.IntRange(1, 12), help="Longest rotation.  [default: 3]")
+@click.option(
+    "--max-years", type=WholeNumber(1, 12), metavar="N", help="Longest rotation.  [default: 3]"
+)
 @click.option("--crops", metavar="A,B,C", help="The crops to use.  [default: the survey's]")
 @rule_options
 @click.option("--min-field-years", type=int, help="Leave out thinner crop pairs.  [default: 7]")
