@@ -1,12 +1,14 @@
 """What tools may ask of a fit."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from itertools import pairwise, product
 from typing import Protocol, runtime_checkable
 
 from weeddemog.core.arguments import brief
 from weeddemog.core.errors import InputError
 from weeddemog.core.model import PeriodicModel
 from weeddemog.core.notes import Note
+from weeddemog.core.parameters.values import Key, fold_key
 
 
 @runtime_checkable
@@ -32,6 +34,18 @@ class Fit(HasModel, Protocol):
 def model_of(given: PeriodicModel | HasModel) -> PeriodicModel:
     """The model itself, or that of a fit."""
     return checked_model(given.model if isinstance(given, HasModel) else given)
+
+
+def crops_and_pairs(model: PeriodicModel, cycles: Iterable[Sequence[str]]) -> set[Key]:
+    """What these `cycles` of crops use of the model, as the model spells it.
+
+    A caveat `about` any of these concerns them. None stands for what all crops share.
+    """
+    grown = set[Key]()
+    for crops in cycles:
+        grown.update(map(fold_key, crops), map(fold_key, pairwise([*crops, crops[0]])))
+    keys: list[Key] = [*model.crops, *model.pairs, *product(model.crops, model.crops)]
+    return {None, *(key for key in keys if fold_key(key) in grown)}
 
 
 def checked_version(model: PeriodicModel, version: object) -> PeriodicModel:

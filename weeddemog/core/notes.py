@@ -60,6 +60,19 @@ def relevant(notes: Iterable[Note], used: Set[Hashable]) -> list[Note]:
     return [note.narrowed_to(used) for note in notes if note.about & used]
 
 
+def merged(notes: Iterable[Note]) -> list[Note]:
+    """The notes, with the narrowed parts of any one put together again."""
+    found: dict[object, Note] = {}
+    for note in notes:
+        if note._naming is None:
+            found[note] = note
+            continue
+        names, words = note._naming
+        earlier = found.get(words, note)._naming or note._naming
+        found[words] = Note.naming({**earlier[0], **names}, words, note.topic)
+    return list(found.values())
+
+
 class Label(str):
     """A quantity in words, such as `long-run seeds (per m²)`. `plain` is that without the unit."""
 

@@ -12,7 +12,7 @@ from weeddemog.core.control import crop_names
 from weeddemog.core.errors import InputError, collected_warnings, warn
 from weeddemog.core.fits import HasModel
 from weeddemog.core.names import choose, fold, listing
-from weeddemog.core.notes import Note
+from weeddemog.core.notes import Note, merged
 from weeddemog.core.parallel import progress
 from weeddemog.core.wording import counted
 from weeddemog.figures import forecasts as drawings
@@ -51,7 +51,7 @@ def forecast_chapter(
         beside = fit.parent / "seedbank.fit"
         if fit.name == "survey.fit" and not isinstance(model, HiddenSeedbank) and beside.is_file():
             warn(f"{beside} is a seed-bank fit. Its report says which of the two forecast better.")
-    notes = [Note.of(note) for own in found.values() for one in own.values() for note in one.notes]
+    notes = merged(Note.of(n) for own in found.values() for one in own.values() for n in one.notes)
     answer = _answer(found, list(crops))
     section = Section("Year by year", [_legend(len(found))])
     section.tables = [Table(rows, "forecasts", rows.drop(columns="farm").round(2))]

@@ -1,7 +1,7 @@
 """The report of a scenario."""
 
 import operator
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from functools import partial
 
 import pandas as pd
@@ -9,6 +9,7 @@ import pandas as pd
 from weeddemog.core.background import in_processes
 from weeddemog.core.economics import Economics
 from weeddemog.core.errors import collected_warnings
+from weeddemog.core.fits import crops_and_pairs
 from weeddemog.core.notes import Note
 from weeddemog.core.parallel import run_tasks
 from weeddemog.core.rotation import Rotation
@@ -69,6 +70,15 @@ def posterior_of(scenario: Scenario, name: str) -> Posterior:
     return scenario.fits[name].posterior(scenario.run.seed) if name in scenario.fits else None
 
 
+def fit_notes(scenario: Scenario, name: str, cycles: Iterable[Sequence[str]] | None) -> list[Note]:
+    """The notes of any fit behind a model, without the crops that these `cycles` do not grow."""
+    notes = list(map(Note.of, scenario.fits[name].notes if name in scenario.fits else ()))
+    if cycles is None:
+        return notes
+    used = crops_and_pairs(scenario.models[name], cycles)
+    return [note.narrowed_to(used) for note in notes if note.about & used or not note.about]
+
+
 def _part_makers(scenario: Scenario) -> Iterator[Callable[[], Chapter]]:
     """A call for each part of the chapter, in the order of the page."""
     run = scenario.run
@@ -88,7 +98,9 @@ def _part_makers(scenario: Scenario) -> Iterator[Callable[[], Chapter]]:
 
 def _answer(scenario: Scenario, name: str, ranking: Ranking) -> Chapter:
     section = ranking_section(ranking, _told_apart(scenario, name))
-    notes = [*ranking.model.notes, *(scenario.fits[name].notes if name in scenario.fits else ())]
+    grown = [rotation.crops for rotation in ranking.rotations.values()]
+    own_rotations = bool(scenario.analyses)  # an analysis may grow any others
+    notes = [*ranking.model.notes, *fit_notes(scenario, name, None if own_rotations else grown)]
     return Chapter(
         name,
         [_of_model(scenario, name, verdict(ranking))],

@@ -2,6 +2,7 @@
 
 import dataclasses
 from collections.abc import Mapping, Sequence
+from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -17,7 +18,7 @@ from weeddemog.report import horizon
 from weeddemog.report.advice import Advice, advise
 from weeddemog.report.document import Chapter, section_of, titled
 from weeddemog.report.money import lacks_a_price
-from weeddemog.report.scenarios import posterior_of, ranked
+from weeddemog.report.scenarios import fit_notes, posterior_of, ranked
 from weeddemog.scenarios.read_scenario import Run, Scenario, read_scenario, scenario_of_fit
 from weeddemog.tools.decisions.search_rotations import RotationSearch, search_rotations
 from weeddemog.tools.of import After, Mean, Of, Profit, start_of
@@ -41,7 +42,7 @@ def search_chapter(
         name = (
             next(iter(scenario.models)) if name is None else choose("model", name, scenario.models)
         )
-        model, run, saved = scenario.models[name], scenario.run, scenario.fits.get(name)
+        model, run = scenario.models[name], scenario.run
         if of is not None:
             run = _judged_by(of, scenario, model, options)
         elif is_fit and isinstance(model, HiddenSeedbank):
@@ -56,7 +57,9 @@ def search_chapter(
         run = dataclasses.replace(run, baseline=None)
         ranking = ranked(scenario, name, {rotation.label: rotation for rotation in few}, run)
         advice = advise(ranking, run, posterior_of(scenario, name))
-    notes = [*raised, *found.notes, *(saved.notes if saved else ())]
+    crops = options.get("crops") or model.crops
+    pairs = product(crop_names(crops), repeat=2) if crops else None
+    notes = [*raised, *found.notes, *fit_notes(scenario, name, pairs)]
     if not applied and any(rotation.controls for rotation in scenario.rotations.values()):
         notes.append("The scenario's controls were not applied; name them with controls=.")
     title = f"{scenario.title}: every rotation"

@@ -104,8 +104,8 @@ def thin_data(fit: SurveyFit) -> tuple[list[str], list[Section]]:
     if rows.empty:
         return [], []
     line = (
-        f"In {len(rows)} of {counted(len(fit.pairs), 'crop pair')}, {fit.fit_name()} has few or no "
-        "data for some density states: see the table “Thin data”."
+        f"{fit.fit_name()}: {len(rows)} of {counted(len(fit.pairs), 'crop pair')} had few or no "
+        "data for some density states. See the table “Thin data”."
     )
     words = (
         "Where no quadrat started in a state, that column of the matrix rests on the prior, or on "

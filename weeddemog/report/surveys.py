@@ -4,12 +4,12 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, field
 from functools import partial
-from itertools import pairwise
 
 import numpy as np
 
 from weeddemog.core.background import in_background
 from weeddemog.core.errors import collected_warnings
+from weeddemog.core.fits import crops_and_pairs
 from weeddemog.core.names import listing
 from weeddemog.core.notes import Note, relevant
 from weeddemog.core.rotation import Rotation
@@ -139,7 +139,7 @@ def _advise(
         chapter.answer, section = found.answer(), found.section()
         section.notes = list(found.rankings[horizon.TYPICAL].notes)
         chapter.sections.append(section)
-        used = {pair for r in ready for pair in pairwise([*r.crops, r.crops[0]])}
+        used = crops_and_pairs(fit.model, (rotation.crops for rotation in ready))
         chapter.warnings += [n for n in relevant(fit.caveats, used) if n.topic == "never grown"]
     (chapter.more if ready else chapter.conclusion).extend(_unranked(unranked))
 

@@ -100,21 +100,22 @@ def thin_states(cells: Cells, states: Sequence[str]) -> list[list[str]]:
 
 
 def _sparse(pairs: Sequence[Cells], states: Sequence[str]) -> Iterator[Note]:
-    thin, unreached = {}, []
+    thin, unreached = {}, {}
     for cells in pairs:
         _, few, never = thin_states(cells, states)
         if few:
             thin[cells.pair] = f"{cells.name} ({listing(few)})"
         if never:
-            unreached.append(f"{cells.name} ({listing(never)})")
+            unreached[cells.pair] = f"{cells.name} ({listing(never)})"
     if thin:
         yield Note.naming(thin, _few_in, "thin data")
     if unreached:
-        yield Note(
-            "No quadrat ended in these states, so the data say only that they are rare: "
-            f"{listing(unreached)}.",
-            topic="thin data",
-        )
+        yield Note.naming(unreached, _none_ended_in, "thin data")
+
+
+def _none_ended_in(states: list[str]) -> str:
+    words = "No quadrat ended in these states, so the data say only that they are rare"
+    return f"{words}: {listing(states)}."
 
 
 def _few_in(columns: list[str]) -> str:

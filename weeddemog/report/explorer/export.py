@@ -13,7 +13,7 @@ from weeddemog.core.errors import InputError
 from weeddemog.core.meaning_of import entry_words, meaning_of
 from weeddemog.core.model import PeriodicModel
 from weeddemog.core.names import fold
-from weeddemog.core.notes import Note
+from weeddemog.core.notes import Note, relevant
 from weeddemog.core.parameters.domains import NON_NEGATIVE, TRANSITIONS, entry_name
 from weeddemog.core.parameters.meanings import Meaning
 from weeddemog.core.parameters.table import Cell, fits
@@ -50,6 +50,8 @@ class Export:
         self.maker, self.unit = YearMaker(model, money), money.unit if money else ""
         self.cells = {cell: place for place, cell in enumerate(self.maker.means)}
         self.names = list(dict.fromkeys(name for name, _ in self.cells))
+        about = (key for note in caveats for key in note.about if isinstance(key, tuple))
+        self._pairs = {fold_key(key): key for key in about}
         self.programs: list[YearPrograms] = []
         self._kinds: list[Json] = []
         self._shapes: dict[object, int] = {}
@@ -78,11 +80,7 @@ class Export:
         return {
             "kind": self._shapes[shapes],
             "cells": [(self.names.index(n), self.cells[cell]) for n, cell in slot.cells.items()],
-            "caveats": [
-                place
-                for place, note in enumerate(self.caveats)
-                if pair in (fold_key(key) for key in note.about if isinstance(key, tuple))
-            ],
+            "caveats": relevant(self.caveats, {self._pairs.get(pair)}),
         }
 
     def _kind(self, params: Params) -> Json:
@@ -151,7 +149,6 @@ class Export:
             "controls": list(self.catalogue.described(model, self.crops, self.unit)),
             "uncertain": any(map(is_uncertain, self.maker.values.values())),
             "notes": [*model.notes, *(note for note in self.caveats if not note.about)],
-            "caveats": self.caveats,
             "equations": lines,
             "reading": reading,
         }

@@ -19,12 +19,11 @@ from weeddemog.core.doubts import concerning, tool
 from weeddemog.core.drawn_notes import label_notes, shift_notes
 from weeddemog.core.draws import draw
 from weeddemog.core.errors import InputError, warn
-from weeddemog.core.fits import Fit, HasModel, model_of
+from weeddemog.core.fits import Fit, HasModel, crops_and_pairs, model_of
 from weeddemog.core.model import PeriodicModel
 from weeddemog.core.notes import relevant
 from weeddemog.core.parallel import run_tasks
 from weeddemog.core.parameters.table import Cell
-from weeddemog.core.parameters.values import Key
 from weeddemog.core.rotation import Rotation, RotationLike, has_rules
 from weeddemog.core.schedule import Schedule
 from weeddemog.core.wording import figures
@@ -134,7 +133,7 @@ def rank_rotations(
     found = dict(zip(named, run_tasks(_evaluate, tasks, executor, "Ranking"), strict=True))
     found = dict(sorted(found.items(), key=lambda item: item[1].place(target)))
 
-    used = _crops_and_pairs(schedules)
+    used = crops_and_pairs(model, (rotation.crops for rotation in named.values()))
     notes: list[str] = [*relevant(fit.caveats if fit else (), used)]
     if not 0 < (base := found[reference].value) < np.inf:
         notes.append(f"The baseline's value is {figures(base)}, so nothing is relative to it.")
@@ -168,13 +167,6 @@ class _Found(NamedTuple):
         badness = target.badness(rounded(np.array(self.value)))
         value, decline = np.nan_to_num([badness, self.decline], nan=1.0)
         return bool(np.isnan(self.value)), value, decline
-
-
-def _crops_and_pairs(schedules: Mapping[str, Schedule]) -> set[Key]:
-    """What the rotations use of the model, and so which of a fit's caveats concern them."""
-    slots = [slot for schedule in schedules.values() for slot in schedule.slots]
-    used = {key for slot in slots for _, key in slot.cells.values()}
-    return used | {(slot.previous_crop or "", slot.crop) for slot in slots}
 
 
 def _drawn_notes(schedules: Mapping[str, Schedule], found: Mapping[str, _Found]) -> list[str]:

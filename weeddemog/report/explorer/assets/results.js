@@ -19,7 +19,7 @@ function outcomeOf(side) {
   const cycle = attempt(() => cycleOf(settings, side), notes);
   if (!cycle) return { side, rows: [], notes, growth: null, npv: null };
   const { rows, notes: troubles } = project(cycle, start, settings.years);
-  notes.push(...troubles, ...new Set(cycle.flatMap((year) => year.entry.caveats.map((i) => model.caveats[i]))));
+  notes.push(...troubles, ...new Set(cycle.flatMap((year) => year.entry.caveats)));
   const growth = model.conserved ? null : attempt(() => growthRate(model, cycle, start), notes, "No growth rate. ");
   if (growth !== null && cycle.some((year) => year.rules.length)) {
     notes.push("The growth rate is that of a rare weed, so it leaves out controls that wait for more.");
