@@ -49,6 +49,7 @@ def bench_compiled_loop():
     runs = ours()
     for name, values in zip(OUTPUTS, peer(runs.draws), strict=True):
         np.testing.assert_allclose(runs.outputs[name], values.T, rtol=1e-10)
+    np.testing.assert_array_equal(runs.outputs["abundance"], runs.outputs["seedbank"])
     own, compiled = seconds(ours, 7), seconds(peer, 7)
     what = "100,000 runs of 30 years of the seed-bank model, time over a compiled loop's"
     yield Ratio(what, own / compiled, 1.25, f"{own:.3f} s, against {compiled:.3f} s", False)
