@@ -21,7 +21,13 @@ from weeddemog.core.wording import counted, figures, sentence
 
 P = ParamSpec("P")
 R = TypeVar("R", bound=Result)
-OF_THE_WHOLE = ("no loss", "rule when rare", "long run")
+UNDETERMINED = Note(
+    "the surveys behind this model are too short to determine its long run.",
+    "Judge at a stated horizon, as of=wd.Mean(years) does.",
+    topic="long run",
+)
+"""A model with a note on this topic has its long runs doubted."""
+OF_THE_WHOLE = ("no loss", "rule when rare", UNDETERMINED.topic)
 """The topics of doubts about a model or its controls, whose runs are not worth counting."""
 MAY_EXPLAIN = ("start", "several ends", "only when rare")
 """The topics of doubts that are told even if the tool then refuses."""

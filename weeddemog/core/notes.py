@@ -63,13 +63,14 @@ def relevant(notes: Iterable[Note], used: Set[Hashable]) -> list[Note]:
 def merged(notes: Iterable[Note]) -> list[Note]:
     """The notes, with the narrowed parts of any one put together again."""
     found: dict[object, Note] = {}
+    named: dict[object, dict[Any, str]] = {}
     for note in notes:
         if note._naming is None:
             found[note] = note
-            continue
-        names, words = note._naming
-        earlier = found.get(words, note)._naming or note._naming
-        found[words] = Note.naming({**earlier[0], **names}, words, note.topic)
+        else:
+            names, words = note._naming
+            named[words] = {**named.get(words, {}), **names}
+            found[words] = Note.naming(named[words], words, note.topic)
     return list(found.values())
 
 

@@ -45,9 +45,8 @@ _OURS = "weeddemog"
 _DASHES = ("-", "--", ":", "-.")
 _MARKERS = "osD^vPX<"  # one more than the colours, so that pairs of them seldom repeat
 _RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
-_BRACKET = re.compile(
-    r"\((?:[^()]|\([^()]*\))*\)"
-)  # it may hold another, as in (kill(late); share)
+_BRACKET = re.compile(r"\((?:[^()]|\([^()]*\))*\)")
+"""It may hold another, as in (kill(late); share)."""
 _detached: ContextVar[bool] = ContextVar("detached", default=False)
 
 

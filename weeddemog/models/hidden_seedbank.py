@@ -23,6 +23,7 @@ import numpy as np
 
 from weeddemog.core import limits, starts
 from weeddemog.core.arguments import Array, FrozenMap, brief, number, whole_number
+from weeddemog.core.doubts import UNDETERMINED
 from weeddemog.core.errors import InputError
 from weeddemog.core.model import Gradients
 from weeddemog.core.names import choose, listing
@@ -30,6 +31,7 @@ from weeddemog.core.notes import Note
 from weeddemog.core.parameters.domains import REAL, Domain
 from weeddemog.core.parameters.values import Params, shape_of
 from weeddemog.core.rotation import ANY_CROP
+from weeddemog.core.wording import sentence
 from weeddemog.models import ordered
 from weeddemog.models.survey_model import (
     SurveyModel,
@@ -163,8 +165,8 @@ class HiddenSeedbank(SurveyModel, family="hidden_seedbank"):
                 f"long_run_determined is true or false, not {brief(long_run_determined)}."
             )
         if not long_run_determined:
-            fact = "The surveys behind this model are too short to determine its long run."
-            self.notes += (Note(fact, topic="long run", about=[ANY_CROP]),)
+            fact = sentence(UNDETERMINED.fact)
+            self.notes += (Note(fact, topic=UNDETERMINED.topic, about=[ANY_CROP]),)
 
     def violations(self, params: Params) -> Iterable[tuple[Array, str]]:
         seen, hidden = len(self.density_states), self.classes

@@ -98,9 +98,9 @@ def _part_makers(scenario: Scenario) -> Iterator[Callable[[], Chapter]]:
 
 def _answer(scenario: Scenario, name: str, ranking: Ranking) -> Chapter:
     section = ranking_section(ranking, _told_apart(scenario, name))
-    grown = [rotation.crops for rotation in ranking.rotations.values()]
-    own_rotations = bool(scenario.analyses)  # an analysis may grow any others
-    notes = [*ranking.model.notes, *fit_notes(scenario, name, None if own_rotations else grown)]
+    # An analysis may grow any crops, and not only those that are ranked.
+    cycles = None if scenario.analyses else [r.crops for r in ranking.rotations.values()]
+    notes = [*ranking.model.notes, *fit_notes(scenario, name, cycles)]
     return Chapter(
         name,
         [_of_model(scenario, name, verdict(ranking))],

@@ -7,7 +7,7 @@ import numpy as np
 
 from weeddemog.core.arguments import Array
 from weeddemog.core.cycle import Cycle
-from weeddemog.core.doubts import doubt
+from weeddemog.core.doubts import UNDETERMINED, doubt
 from weeddemog.core.errors import WeeddemogError
 from weeddemog.core.names import fold
 from weeddemog.core.notes import Note
@@ -58,11 +58,6 @@ RULE_WHEN_RARE = Note(
     'Use of="long_run", of=Mean(years) or project to see what the rule does.',
     topic="rule when rare",
     serious=True,
-)
-UNDETERMINED = Note(
-    "the surveys behind this model are too short to determine its long run.",
-    "Judge at a stated horizon, as of=wd.Mean(years) does.",
-    topic="long run",
 )
 START_DECIDES = {"start", NEUTRAL.topic, SEVERAL.topic}
 """The topics of the doubts that `doubt_start` raises."""
