@@ -1,6 +1,11 @@
-"""Which cases of a test the default run takes, and which it leaves to CI."""
+"""Marks: which warnings fail a test, and which of its cases the default run leaves to CI."""
 
 import pytest
+
+no_warnings = pytest.mark.filterwarnings(
+    "error::weeddemog.WeeddemogWarning", "error::RuntimeWarning"
+)
+"""Ours and those of arithmetic. Other libraries' deprecations have a step of their own in CI."""
 
 
 def thorough(*cases):

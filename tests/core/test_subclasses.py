@@ -5,8 +5,9 @@ import pytest
 
 import weeddemog as wd
 from tests import families
+from tests.marks import no_warnings
 
-pytestmark = pytest.mark.filterwarnings("error")
+pytestmark = no_warnings
 
 
 def subclassed(model, **members):

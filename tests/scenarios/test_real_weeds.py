@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 
 import weeddemog as wd
+from tests.marks import no_warnings
 
 
 @pytest.mark.parametrize(
@@ -33,7 +34,7 @@ def test_giant_ragweed_needs_the_published_kills():
     assert math.prod(0.82 * 0.75**4 + 0.18 * s * f * 0.4 for s, f in years) == pytest.approx(1)
 
 
-@pytest.mark.filterwarnings("error")
+@no_warnings
 def test_tillage_has_the_matrices_of_cousens_and_moss(shared):
     rows = pd.read_csv(shared / "data" / "tillage_cousens_moss.csv").groupby("implement")
     chisel, plough = rows["proportion"].apply(lambda column: column.to_numpy().reshape(4, 4))

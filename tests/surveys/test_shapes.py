@@ -9,11 +9,12 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import weeddemog as wd
+from tests.marks import no_warnings
 from tests.tables.books import ods, strict, xlsx
 from tests.tables.spellings import frame, saved, text
 from weeddemog.core.errors import collected_warnings
 
-pytestmark = pytest.mark.filterwarnings("error")
+pytestmark = no_warnings
 
 FIELDS = ("Top", "Long Acre")
 

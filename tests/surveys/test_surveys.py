@@ -12,10 +12,11 @@ from hypothesis import strategies as st
 
 import weeddemog as wd
 from tests.contract.checks import check_result
+from tests.marks import no_warnings
 from tests.tables.spellings import SPELLINGS, frame, saved, text
 from weeddemog.surveys.survey import COLUMNS, FIELD_YEAR, PAIR
 
-pytestmark = pytest.mark.filterwarnings("error")
+pytestmark = no_warnings
 
 PAIRED = [
     list(COLUMNS),

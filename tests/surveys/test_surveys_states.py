@@ -4,9 +4,10 @@ import pandas as pd
 import pytest
 
 import weeddemog as wd
+from tests.marks import no_warnings
 from tests.tables.spellings import run_r
 
-pytestmark = pytest.mark.filterwarnings("error")
+pytestmark = no_warnings
 
 STANDARD = ("absent", "low", "medium", "high", "very high")
 

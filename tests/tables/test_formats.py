@@ -10,12 +10,13 @@ import pandas as pd
 import pytest
 
 import weeddemog as wd
+from tests.marks import no_warnings
 from tests.tables.books import ods, r_file, rewritten, strict, xlsx
 from tests.tables.spellings import run_r, saved, text
 from weeddemog.core.errors import collected_warnings
 from weeddemog.tables.read_table import read_table
 
-pytestmark = pytest.mark.filterwarnings("error")
+pytestmark = no_warnings
 
 ROWS = [["site", "density", "seeds"], ["Bézu", 10, 1.5], ["007", "", 2], ["c", 40, 7.25]]
 MERGED = [(2, 2, 3, 2)]
@@ -50,6 +51,30 @@ def test_an_old_workbook_is_read_as_it_is_shown(read):
     assert table.text("site").tolist() == ["007", "7"]
     with pytest.raises(wd.InputError, match="row 3, column 'seeds': '#DIV/0!'"):
         table.numbers("seeds")
+
+
+@pytest.mark.parametrize("fault", [TypeError, ValueError, DeprecationWarning, ImportError])
+def test_a_fault_in_calling_a_library_is_not_blamed_on_the_file(read, monkeypatch, fault):
+    class Changed:
+        def from_filelike(self):
+            raise fault("another interface")
+
+    monkeypatch.setattr("python_calamine.CalamineWorkbook", Changed)
+    with pytest.raises(fault, match="another interface"):
+        read(xlsx({"Data": ROWS}))
+
+
+@pytest.mark.parametrize("write", [xlsx, ods])
+def test_a_workbook_with_any_byte_changed_is_read_or_refused_plainly(read, write):
+    book, rng, refused = write({"Data": ROWS}, MERGED), np.random.default_rng(1), 0
+    for place in rng.integers(len(book), size=60):
+        broken = bytearray(book)
+        broken[place] ^= 0xFF
+        try:
+            assert read(bytes(broken)).numbers("seeds").tolist() == [1.5, 2, 7.25]
+        except wd.InputError:
+            refused += 1
+    assert refused
 
 
 def test_a_line_end_that_excel_escaped_is_trimmed(read):

@@ -5,11 +5,12 @@ import pandas as pd
 import pytest
 
 import weeddemog as wd
+from tests.marks import no_warnings
 from tests.tables.spellings import frame, saved, text
 from weeddemog.tables.read_table import read_table
 from weeddemog.tables.text import file_name
 
-pytestmark = pytest.mark.filterwarnings("error")
+pytestmark = no_warnings
 
 
 def two_states(first, second):

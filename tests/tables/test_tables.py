@@ -13,6 +13,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import weeddemog as wd
+from tests.marks import no_warnings
 from tests.tables.books import rewritten
 from tests.tables.spellings import SPELLINGS, every_spelling, run_r, saved, text, workbook
 from weeddemog.core import limits
@@ -20,7 +21,7 @@ from weeddemog.tables import delimited
 from weeddemog.tables.read_table import read_table
 from weeddemog.tables.text import read_text
 
-pytestmark = pytest.mark.filterwarnings("error")
+pytestmark = no_warnings
 
 EXPERIMENT = [
     ["site", "plants_sown", "seed_weight"],

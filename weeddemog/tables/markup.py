@@ -7,15 +7,22 @@ rectangle, so a stray cell in the far corner would end the process for lack of m
 
 import io
 import re
+import struct
+import zlib
 from dataclasses import dataclass, field
 from xml.etree import ElementTree
-from zipfile import ZipFile
+from zipfile import BadZipFile, ZipFile
 
 from weeddemog.core import limits
 from weeddemog.core.errors import InputError
 from weeddemog.tables.cells import check_shape
 
 MOST_SHEET_CELLS = 40_000_000
+MARKUP_ERRORS = (
+    *(BadZipFile, zlib.error, EOFError, NotImplementedError),
+    *(ElementTree.ParseError, ValueError, LookupError),
+)
+"""How this module refuses a workbook: a broken archive or XML, a bad number, or a missing part."""
 Span = tuple[tuple[int, int], tuple[int, int]]
 """The row and column of two corners, from 0."""
 
@@ -27,10 +34,11 @@ _TABLE = "{urn:oasis:names:tc:opendocument:xmlns:table:1.0}"
 
 @dataclass(frozen=True)
 class Markup:
-    """The text that cells show where it is not their value, by row and column; and merged cells."""
+    """The text that cells show where it is not their value, by row and column."""
 
     shown: dict[tuple[int, int], str] = field(default_factory=dict)
-    merged: list[Span] = field(default_factory=list)
+    merged: list[Span] | None = None
+    """The merged cells of an .ods sheet. Those of the other kinds are calamine's to find."""
 
 
 def _check_span(name: str, rows: int, columns: int) -> None:
@@ -73,10 +81,11 @@ def _part(archive: ZipFile, pattern: str) -> ElementTree.Element:
 
 def _sheet_part(archive: ZipFile, title: str) -> str:
     sheets = _part(archive, r"workbook\d*\.xml$").iterfind(".//{*}sheet")
-    sheet = next(one for one in sheets if one.get("name") == title)
-    link = next(value for key, value in sheet.items() if key.endswith("}id"))
+    sheet = {one.get("name"): one for one in sheets}[title]
+    [link] = (value for key, value in sheet.items() if key.endswith("}id"))
     targets = {one.get("Id"): one.attrib["Target"] for one in _part(archive, r"book\d*\.xml\.rels")}
-    return next(name for name in archive.namelist() if f"/{name}".endswith(targets[link]))
+    [part, *_] = (name for name in archive.namelist() if f"/{name}".endswith(targets[link]))
+    return part
 
 
 def _padded_styles(archive: ZipFile) -> dict[bytes, int]:
@@ -91,11 +100,15 @@ def xls_markup(data: bytes, title: str) -> Markup:
     """The markup of one sheet of an old Excel workbook."""
     import xlrd
 
-    book = xlrd.open_workbook(
-        file_contents=data, formatting_info=True, on_demand=True, logfile=io.StringIO()
-    )
+    try:
+        book = xlrd.open_workbook(
+            file_contents=data, formatting_info=True, on_demand=True, logfile=io.StringIO()
+        )
+        sheet = book.sheet_by_name(title)
+    except (xlrd.XLRDError, xlrd.compdoc.CompDocError, struct.error, AssertionError) as error:
+        raise ValueError(error) from error
     markup = Markup()
-    for i, row in enumerate(book.sheet_by_name(title).get_rows()):
+    for i, row in enumerate(sheet.get_rows()):
         for j, cell in enumerate(row):
             if cell.ctype == xlrd.XL_CELL_ERROR:
                 markup.shown[i, j] = xlrd.error_text_from_code[cell.value]
@@ -116,7 +129,9 @@ def _ods_sheet(table: ElementTree.Element, name: str) -> Markup:
     def number(element: ElementTree.Element, what: str) -> int:
         return int(element.get(f"{_TABLE}number-{what}", 1))
 
-    markup, top, width = Markup(), 0, 0
+    shown: dict[tuple[int, int], str] = {}
+    merged: list[Span] = []
+    top = width = 0
     for row in table.iter(f"{_TABLE}table-row"):
         left, rows = 0, range(top, top + number(row, "rows-repeated"))
         for cell in row:
@@ -124,10 +139,10 @@ def _ods_sheet(table: ElementTree.Element, name: str) -> Markup:
             if len(cell) or any(key.endswith("value-type") for key in cell.attrib):
                 _check_span(name, rows.stop, width := max(width, columns.stop))
                 if re.fullmatch(r"0\d+|#[A-Z].*|Err:\d+", text := "".join(cell.itertext())):
-                    markup.shown.update({(i, j): text for i in rows for j in columns})
+                    shown.update({(i, j): text for i in rows for j in columns})
                 down, across = number(cell, "rows-spanned"), number(cell, "columns-spanned")
                 if down * across > 1:
-                    markup.merged.append(((top, left), (top + down - 1, left + across - 1)))
+                    merged.append(((top, left), (top + down - 1, left + across - 1)))
             left = columns.stop
         top = rows.stop
-    return markup
+    return Markup(shown, merged)

@@ -16,7 +16,7 @@ import pandas as pd
 from weeddemog.core import limits
 from weeddemog.core.errors import InputError
 from weeddemog.tables.cells import MOST_ROWS, Page, Sheet, check_shape, from_frame
-from weeddemog.tables.text import damaged_if_failing
+from weeddemog.tables.text import damaged_on
 
 MAGIC = re.compile(
     rb"(RD[XAB][23]\r?\n)?(?=X\n\0\0\0[\2\3]|B\n[\2\3]\0\0\0|A\r?\n[23]\r?\n\d{6}\r?\n\d{6}\r?\n)"
@@ -25,6 +25,8 @@ MAGIC = re.compile(
 MOST_STRINGS = 5_000_000
 """Cells of text outside factors. The parser takes some hundreds of bytes for each."""
 _STRING_FLAGS = (b"\0\4\0\t", b"\0\0\x80\t", b"\0\0\x40\t", b"\0\0\0\t\xff\xff\xff\xff")
+_PARSER_ERRORS = (ValueError, LookupError, AssertionError, EOFError, NotImplementedError)
+"""rdata has no errors of its own."""
 _ADVICE = "Save the text columns as factors, or write a CSV file."
 
 
@@ -36,7 +38,7 @@ def r_pages(data: bytes, name: str) -> list[Page]:
     strings = sum(map(data.count, _STRING_FLAGS))
     limits.check(f"cells of text in {name}", strings, MOST_STRINGS, _ADVICE)
     damage = f"{name} is damaged, or holds R objects other than a table"
-    with damaged_if_failing(damage):
+    with damaged_on(_PARSER_ERRORS, damage):
         content = MAGIC.sub(b"", data[:64], count=1) + data[64:]
         parsed = parse_data(content, altrep_constructor_dict=_expanders(name), extension=".rds")
         top = parsed.object
@@ -50,7 +52,7 @@ def r_pages(data: bytes, name: str) -> list[Page]:
 
     def read(item: Any, title: str, listed: bool) -> Sheet:
         where = f"{name} ({title})" if title else name
-        with damaged_if_failing(damage):
+        with damaged_on(_PARSER_ERRORS, damage):
             sheet = from_frame(_frame(item, where), where)
         return dataclasses.replace(sheet, title=title, listed=listed)
 

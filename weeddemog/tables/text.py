@@ -87,14 +87,17 @@ def check_size(name: str, size: int) -> None:
 
 
 @contextmanager
-def damaged_if_failing(message: str) -> Iterator[None]:
-    """Any failure of another library's parser, as an error that says what may be wrong."""
+def damaged_on(errors: tuple[type[Exception], ...], message: str) -> Iterator[None]:
+    """Blame the file for the `errors` by which a parser refuses it, and for nothing else."""
     try:
         yield
-    except (InputError, KeyboardInterrupt, SystemExit, MemoryError):
+    except InputError:
         raise
-    except BaseException as error:  # A panic in calamine is no Exception.
-        raise InputError(f"{message} ({type(error).__name__}).") from error
+    except BaseException as error:
+        # A parser written in Rust may panic instead, with a class that cannot be imported.
+        if isinstance(error, errors) or type(error).__name__ == "PanicException":
+            raise InputError(f"{message} ({type(error).__name__}).") from error
+        raise
 
 
 def _read_all(file: Any, name: str) -> bytes:

@@ -10,26 +10,31 @@ from typing import Any
 import numpy as np
 
 from weeddemog.tables.cells import Column, Page, Sheet
-from weeddemog.tables.markup import Markup, Span, ods_markup, xls_markup, xlsx_markup
-from weeddemog.tables.text import check_size, damaged_if_failing
+from weeddemog.tables.markup import MARKUP_ERRORS, Markup, Span, ods_markup, xls_markup, xlsx_markup
+from weeddemog.tables.text import check_size, damaged_on
 
 ZIP, OLD_EXCEL = b"PK\3\4", b"\xd0\xcf\x11\xe0"
+_ENCRYPTED = 0x1
 
 
 def workbook_pages(data: bytes, name: str) -> list[Page]:
     """Every worksheet, to be read when it is asked for."""
-    from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
+    from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
     damage = f"{name} is damaged, has a password, or is no .xlsx, .ods or old .xls workbook"
-    with damaged_if_failing(damage):
-        markup = _markup(data, name)
+    with damaged_on(MARKUP_ERRORS, damage):
+        markup_of = _markup(data, name)
+    with damaged_on((CalamineError,), damage):
         book = CalamineWorkbook.from_filelike(io.BytesIO(data))
     sheets = [one for one in book.sheets_metadata if one.typ == SheetTypeEnum.WorkSheet]
 
     def read(title: str) -> Sheet:
         where = f"{name} (sheet {title!r})" if len(sheets) > 1 else name
-        with damaged_if_failing(damage):
-            return _sheet(book, title, where, markup(title, where))
+        with damaged_on(MARKUP_ERRORS, damage):
+            markup = markup_of(title, where)
+        with damaged_on((CalamineError,), damage):
+            page = book.get_sheet_by_name(title, load_merged_cells=markup.merged is None)
+            return _sheet(page, where, markup)
 
     return [
         Page(one.name, partial(read, one.name), one.visible == SheetVisibleEnum.Visible)
@@ -42,6 +47,8 @@ def _markup(data: bytes, name: str) -> Callable[[str, str], Markup]:
     if not data.startswith(ZIP):
         return lambda title, _where: xls_markup(data, title)
     archive = zipfile.ZipFile(io.BytesIO(data))  # It unpacks no more than an entry states.
+    if any(entry.flag_bits & _ENCRYPTED for entry in archive.infolist()):
+        raise zipfile.BadZipFile("encrypted")
     check_size(name, sum(entry.file_size for entry in archive.infolist()))
     if "content.xml" not in archive.namelist():
         return partial(xlsx_markup, archive)
@@ -49,8 +56,7 @@ def _markup(data: bytes, name: str) -> Callable[[str, str], Markup]:
     return lambda title, _where: by_title[title]
 
 
-def _sheet(book: Any, title: str, name: str, markup: Markup) -> Sheet:
-    page = book.get_sheet_by_name(title)
+def _sheet(page: Any, name: str, markup: Markup) -> Sheet:
     top, left = page.start or (0, 0)
     cells = {
         (i, j): value
@@ -58,11 +64,11 @@ def _sheet(book: Any, title: str, name: str, markup: Markup) -> Sheet:
         for j, value in enumerate(line, left)
         if value != ""
     } | markup.shown
-    _fill_merged(cells, page.merged_cell_ranges or markup.merged)
+    _fill_merged(cells, page.merged_cell_ranges if markup.merged is None else markup.merged)
     rows = sorted({i for i, _ in cells})
     width = max((j + 1 for _, j in cells), default=0)
     columns = [Column.of([_plain(cells.get((i, j), "")) for i in rows]) for j in range(width)]
-    return Sheet(name, columns, np.array(rows, dtype=int) + 1, title=title)
+    return Sheet(name, columns, np.array(rows, dtype=int) + 1, title=page.name)
 
 
 def _plain(value: object) -> object:

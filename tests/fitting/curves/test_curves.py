@@ -14,10 +14,10 @@ from scipy.optimize import least_squares
 
 import weeddemog as wd
 from tests.contract.checks import check_result
-from tests.marks import first_is_quick
+from tests.marks import first_is_quick, no_warnings
 from weeddemog.tools.uncertainty.fates import fates
 
-pytestmark = pytest.mark.filterwarnings("error")
+pytestmark = no_warnings
 CHAMOMILE = {"lam": math.exp(10.759), "a": 0.054, "b": 1.205}
 SOWN = np.repeat([10.0, 100, 1000, 10_000, 25_000], 5)
 COLUMNS = {"density": "sown", "response": "seeds"}

@@ -12,9 +12,9 @@ from hypothesis import strategies as st
 
 import weeddemog as wd
 from tests.fitting.curves.test_curves import COLUMNS, SOWN, simulated
-from tests.marks import first_is_quick
+from tests.marks import first_is_quick, no_warnings
 
-pytestmark = pytest.mark.filterwarnings("error")
+pytestmark = no_warnings
 WOBBLE = np.exp(np.resize([0.1, -0.1, 0.05, -0.05, 0], 25))
 
 

@@ -9,11 +9,11 @@ from scipy import optimize, stats
 
 import weeddemog as wd
 from tests.fitting.curves.test_curves import COLUMNS, simulated
-from tests.marks import first_is_quick
+from tests.marks import first_is_quick, no_warnings
 from weeddemog.core.errors import collected_warnings
 from weeddemog.fitting.curves.shapes import curve_for
 
-pytestmark = pytest.mark.filterwarnings("error")
+pytestmark = no_warnings
 DOSE = np.repeat([0.0, 5, 10, 20, 40, 80, 160], 2)
 WEIGHT = np.array([10.2, 9.8, 10.1, 9.9, 9.9, 10, 6.4, 6.8, 3, 2.8, 1.5, 1.6, 1, 1.1])
 WEIBULL = "low+(high-low)*exp(-(x/e)^b)"

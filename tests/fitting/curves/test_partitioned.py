@@ -10,6 +10,7 @@ from scipy.special import expit
 import weeddemog as wd
 from tests.contract.checks import check_result
 from tests.fitting.curves.test_curves import SOWN, agrees
+from tests.marks import no_warnings
 
 TRUTH = pd.Series(
     {"c": -2.085, "d": 0.481, "g": 7.532, "b": 0.883, "f_max": 62e3, "i": 0.053, "j": 1.305}
@@ -64,7 +65,7 @@ def test_f_max_is_the_largest_seen_unless_told():
         wd.fit_partitioned(simulated(0))
 
 
-@pytest.mark.filterwarnings("error")
+@no_warnings
 def test_a_large_experiment_gives_back_the_published_model():
     fit = wd.fit_partitioned(simulated(seed_sd=0.02, sown=np.repeat(SOWN, 40)), f_max="fit")
     assert dict(fit.params) == pytest.approx(dict(TRUTH), rel=0.02)

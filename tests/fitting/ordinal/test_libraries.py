@@ -10,6 +10,7 @@ import pytest
 from scipy import signal, special
 
 import weeddemog as wd
+from tests.marks import no_warnings
 from weeddemog.fitting.ordinal import export, libraries, priors
 from weeddemog.fitting.ordinal.cells import collapse
 from weeddemog.fitting.ordinal.chains import Chain, Effort
@@ -61,7 +62,7 @@ def test_the_sign_in_arviz_psis_gives_the_leave_one_out_posterior():
     assert (k < 0.5).all()
 
 
-@pytest.mark.filterwarnings("error")
+@no_warnings
 def test_a_stuck_chain_has_an_infinite_pareto_k_and_spoils_no_other_row():
     moving = np.random.default_rng(1).normal(-1, 0.1, (2, 400))
     moving[0, :200] = -3
@@ -72,7 +73,7 @@ def test_a_stuck_chain_has_an_infinite_pareto_k_and_spoils_no_other_row():
     assert convergence(moving.T, 2)[0][0] > 1.5
 
 
-@pytest.mark.filterwarnings("error")
+@no_warnings
 def test_too_few_draws_have_an_infinite_pareto_k():
     assert libraries.smoothed_weights(-np.linspace([1], [2], 12, axis=1))[1] == [np.inf]
 

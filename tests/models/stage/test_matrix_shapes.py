@@ -5,10 +5,11 @@ import pandas as pd
 import pytest
 
 import weeddemog as wd
+from tests.marks import no_warnings
 from tests.tables.books import ods, r_file, xlsx
 from tests.tables.spellings import run_r, saved, text
 
-pytestmark = pytest.mark.filterwarnings("error")
+pytestmark = no_warnings
 
 STAGES = ["seeds", "rosettes", "flowering"]
 A = np.array([[0.5, 0, 40], [0.125, 0.25, 0], [0, 0.75, 0.5]])

@@ -9,9 +9,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import weeddemog as wd
+from tests.marks import no_warnings
 from tests.tables.spellings import SPELLINGS, every_spelling, frame, run_r, saved, text
 
-pytestmark = pytest.mark.filterwarnings("error")
+pytestmark = no_warnings
 
 A = [[0.5, 0, 12.25], [0.125, 0.25, 0], [0, 0.75, 0.5]]
 STAGES = ("seeds", "rosettes", "flowering")
