@@ -14,26 +14,26 @@ from weeddemog.core import launch  # noqa: F401 (first: it answers Ctrl-C during
 
 # isort: split
 from weeddemog.community.diversity import diversity as diversity
-from weeddemog.core.control import Control as Control
-from weeddemog.core.economics import Economics as Economics
 from weeddemog.core.errors import InputError as InputError
 from weeddemog.core.errors import UndefinedError as UndefinedError
 from weeddemog.core.errors import WeeddemogError as WeeddemogError
 from weeddemog.core.errors import WeeddemogWarning as WeeddemogWarning
-from weeddemog.core.model import PeriodicModel as PeriodicModel
+from weeddemog.core.management.control import Control as Control
+from weeddemog.core.management.economics import Economics as Economics
+from weeddemog.core.management.rotation import Rotation as Rotation
+from weeddemog.core.model.base import PeriodicModel as PeriodicModel
 from weeddemog.core.parameters.alternatives import OneOf as OneOf
-from weeddemog.core.rotation import Rotation as Rotation
 from weeddemog.field.grid import morans_i as morans_i
 from weeddemog.fitting.compare_fits import compare_fits as compare_fits
 from weeddemog.fitting.curves.fit_curve import fit_curve as fit_curve
 from weeddemog.fitting.curves.fit_partitioned import fit_partitioned as fit_partitioned
+from weeddemog.fitting.fit_survey import fit_survey as fit_survey
 from weeddemog.fitting.forecasting.backtest import backtest as backtest
 from weeddemog.fitting.forecasting.forecast import forecast as forecast
-from weeddemog.fitting.ordinal.cross_validate import cross_validate as cross_validate
-from weeddemog.fitting.ordinal.fit_survey import fit_survey as fit_survey
-from weeddemog.fitting.ordinal.saving import load_fit as load_fit
-from weeddemog.fitting.ordinal.saving import save_fit as save_fit
-from weeddemog.fitting.ordinal.simulate_survey import simulate_survey as simulate_survey
+from weeddemog.fitting.ordinal.assessment.cross_validate import cross_validate as cross_validate
+from weeddemog.fitting.saving import load_fit as load_fit
+from weeddemog.fitting.saving import save_fit as save_fit
+from weeddemog.fitting.simulate_survey import simulate_survey as simulate_survey
 from weeddemog.models.density import DensityStructured as DensityStructured
 from weeddemog.models.equation import EquationModel as EquationModel
 from weeddemog.models.hassell import Hassell as Hassell

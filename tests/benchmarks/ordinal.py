@@ -17,8 +17,8 @@ import pandas as pd
 
 import weeddemog as wd
 from tests.benchmarks.measure import Ratio, Unavailable, rscript, seconds, shared
-from weeddemog.fitting.ordinal.diagnostics import convergence
-from weeddemog.fitting.ordinal.sampling import EFFORTS
+from weeddemog.fitting.ordinal.sampler.diagnostics import convergence
+from weeddemog.fitting.ordinal.sampler.sampling import EFFORTS
 
 HERE = Path(__file__).parent
 CHAINS, WARMUP, DRAWS = 4, EFFORTS[0].tune, 1000

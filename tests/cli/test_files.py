@@ -6,9 +6,9 @@ from pathlib import Path
 import pytest
 
 from weeddemog.cli import main
-from weeddemog.report import page
-from weeddemog.report.document import Chapter
-from weeddemog.report.folder import OutputFolder
+from weeddemog.report.output import page
+from weeddemog.report.output.document import Chapter
+from weeddemog.report.output.folder import OutputFolder
 from weeddemog.scenarios.read_scenario import example_text
 
 

@@ -7,7 +7,7 @@ import pytest
 import weeddemog as wd
 from weeddemog.cli import main
 from weeddemog.core.families import FAMILIES
-from weeddemog.core.meaning_of import meaning_of
+from weeddemog.core.glossary import meaning_of
 
 pytestmark = pytest.mark.filterwarnings("error::weeddemog.WeeddemogWarning")
 

@@ -10,8 +10,8 @@ import pytest
 import weeddemog as wd
 from weeddemog.cli.commands import main
 from weeddemog.figures import style
-from weeddemog.report import candidates, horizon
-from weeddemog.report.survey_plan import SurveyPlan
+from weeddemog.report.survey import candidates, horizon
+from weeddemog.report.survey.plan import SurveyPlan
 
 TRUTH = wd.HiddenSeedbank(**wd.HiddenSeedbank.illustration)
 FIT = Path(__file__).parents[1] / "fixtures/fit-format-2.fit"

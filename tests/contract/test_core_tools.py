@@ -23,8 +23,8 @@ from tests.families import (
     seeds,
     thorough_but_for,
 )
-from weeddemog.core.draws import draw
-from weeddemog.core.schedule import Schedule
+from weeddemog.core.engine.draws import draw
+from weeddemog.core.engine.schedule import Schedule
 from weeddemog.tools.outcomes import outcome
 
 ROTATION = "wheat, osr, barley"

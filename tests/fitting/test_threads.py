@@ -10,8 +10,8 @@ import pytest
 import weeddemog as wd
 from weeddemog.figures import style
 from weeddemog.fitting.ordinal import libraries
-from weeddemog.fitting.ordinal.diagnostics import convergence, error_of_mean
-from weeddemog.report.document import picture
+from weeddemog.fitting.ordinal.sampler.diagnostics import convergence, error_of_mean
+from weeddemog.report.output.document import picture
 
 EXACT = pd.DataFrame(
     {

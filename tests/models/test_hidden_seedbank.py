@@ -5,7 +5,7 @@ import pytest
 
 import weeddemog as wd
 from tests.families import case_of, density, hidden_seedbank, spatial
-from weeddemog.core.schedule import Schedule
+from weeddemog.core.engine.schedule import Schedule
 
 MODEL = wd.HiddenSeedbank(**wd.HiddenSeedbank.illustration)
 

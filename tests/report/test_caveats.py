@@ -10,8 +10,8 @@ import weeddemog as wd
 from tests.cli.conftest import unpainted  # noqa: F401 (a fixture)
 from weeddemog.core.names import listing
 from weeddemog.core.notes import Note, merged
-from weeddemog.report.scenarios import scenario_chapter
-from weeddemog.report.searches import search_chapter
+from weeddemog.report.run import scenario_chapter
+from weeddemog.report.search import search_chapter
 
 FIT = Path(__file__).parents[1] / "fixtures" / "fit-format-1-ml.fit"
 pytestmark = pytest.mark.filterwarnings("ignore::weeddemog.WeeddemogWarning")

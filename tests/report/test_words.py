@@ -10,11 +10,11 @@ from scipy import stats
 import weeddemog as wd
 from weeddemog.core import launch
 from weeddemog.core.cores import using_cores
-from weeddemog.core.meaning_of import in_words
+from weeddemog.core.glossary import in_words
 from weeddemog.figures import style
-from weeddemog.report import page
 from weeddemog.report.demo import demo_chapters
-from weeddemog.report.scenarios import scenario_chapter
+from weeddemog.report.output import page
+from weeddemog.report.run import scenario_chapter
 
 WEED = wd.Hassell(lam={"wheat": 40, "osr": 5}, a=0.05, b=1.2)
 COMPETITION = "strength of competition (b)"

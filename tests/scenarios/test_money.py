@@ -4,7 +4,7 @@ import pytest
 
 import weeddemog as wd
 from tests.cli.conftest import unpainted  # noqa: F401 (a fixture)
-from weeddemog.report.scenarios import scenario_chapter
+from weeddemog.report.run import scenario_chapter
 
 TEXT = """
 format = 1

@@ -9,7 +9,7 @@ from scipy import stats
 import weeddemog as wd
 from tests.marks import thorough
 from tests.tools.helpers import quiet  # noqa: F401
-from weeddemog.report.advice import advise, verdict
+from weeddemog.report.ranking.advice import advise, verdict
 from weeddemog.scenarios import settings
 from weeddemog.scenarios.read_scenario import Run
 

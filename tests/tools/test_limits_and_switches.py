@@ -12,7 +12,7 @@ from scipy import stats
 import weeddemog as wd
 from tests.marks import thorough
 from tests.tools.helpers import ALLEE, SPRAYED, plain_mean, quiet, topics, typed  # noqa: F401
-from weeddemog.core.numerical import keeping_complex
+from weeddemog.core.model.derivatives import keeping_complex
 
 SATURATING = "s*N + f*K*(1 - exp(-N/K))"
 

@@ -21,7 +21,7 @@ from weeddemog.cli.terminal import say
 @survey_options
 def check(file: Path, kind: str | None, **reading: Any) -> None:
     """Say what is read from FILE, and what is left out, without running anything."""
-    from weeddemog.report.checks import check_file
+    from weeddemog.report.check import check_file
 
     given = {
         name: value for name, value in reading.items() if value is not None and value is not False

@@ -21,7 +21,7 @@ from weeddemog.cli.options import (
 )
 from weeddemog.cli.publishing import publish
 from weeddemog.core.names import fold
-from weeddemog.report.folder import OutputFolder
+from weeddemog.report.output.folder import OutputFolder
 from weeddemog.scenarios.settings import keywords
 from weeddemog.tables.text import file_name
 
@@ -78,7 +78,7 @@ def _ends(name: str, given: Any) -> Any:
 @output_option("fit")
 def fit(file: Path, curves: Sequence[str], seed: int, folder: OutputFolder, **options: Any) -> None:
     """Fit a curve, or the partitioned model, to the density experiment in FILE."""
-    from weeddemog.report.experiments import experiment_chapter
+    from weeddemog.report.fit import experiment_chapter
 
     given = {name: value for name, value in options.items() if value not in (None, ())}
     fits: list[Any]

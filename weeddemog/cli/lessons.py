@@ -8,7 +8,7 @@ import click
 from weeddemog.cli.options import Command
 from weeddemog.cli.terminal import say
 from weeddemog.lessons.notebooks import copies
-from weeddemog.report.folder import OutputFolder
+from weeddemog.report.output.folder import OutputFolder
 
 _TO_OPEN_THEM = ("jupyterlab", "ipywidgets")
 

@@ -13,13 +13,13 @@ import click
 
 from weeddemog.cli import terminal
 from weeddemog.cli.terminal import say
-from weeddemog.fitting.ordinal.fit_survey import AnySurveyFit
-from weeddemog.fitting.ordinal.saving import save_fit
-from weeddemog.report.folder import OutputFolder, write_new
+from weeddemog.fitting.fit_survey import AnySurveyFit
+from weeddemog.fitting.saving import save_fit
+from weeddemog.report.output.folder import OutputFolder, write_new
 
 if TYPE_CHECKING:
-    from weeddemog.report.document import Chapter
-    from weeddemog.report.survey_plan import Keep
+    from weeddemog.report.output.document import Chapter
+    from weeddemog.report.survey.plan import Keep
 
 
 def flagged(text: str) -> str:
@@ -66,7 +66,7 @@ def _remove_waiting(saved: dict[str, Path]) -> None:
 
 def publish(chapters: Sequence[Chapter], folder: OutputFolder, closing: str = "") -> None:
     """Write the report, and print its first chapter. Both end with the `closing` words."""
-    from weeddemog.report import page
+    from weeddemog.report.output import page
 
     for chapter in chapters:
         chapter.reword(flagged)

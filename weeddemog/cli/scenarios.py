@@ -21,7 +21,7 @@ from weeddemog.cli.publishing import publish
 from weeddemog.cli.terminal import say
 from weeddemog.core import launch
 from weeddemog.core.errors import collected_warnings
-from weeddemog.report.folder import OutputFolder
+from weeddemog.report.output.folder import OutputFolder
 from weeddemog.scenarios.read_scenario import example_names, example_text
 
 
@@ -57,7 +57,7 @@ def run(scenario: Path, encoding: str | None, folder: OutputFolder) -> None:
     """Run the models, rotations and controls in a SCENARIO file."""
     with launch.loading(), collected_warnings() as raised:
         loaded = wd.read_scenario(scenario, encoding=encoding)
-        from weeddemog.report.scenarios import scenario_chapter
+        from weeddemog.report.run import scenario_chapter
     publish([scenario_chapter(loaded, raised)], folder)
 
 
@@ -76,7 +76,7 @@ def run(scenario: Path, encoding: str | None, folder: OutputFolder) -> None:
 @output_option("search")
 def search(file: Path, folder: OutputFolder, **options: Any) -> None:
     """Rank every rotation that the model in FILE, a scenario or a saved fit, allows."""
-    from weeddemog.report.searches import search_chapter
+    from weeddemog.report.search import search_chapter
 
     publish([search_chapter(file, **options)], folder)
 

@@ -20,7 +20,7 @@ from weeddemog.cli.options import (
 )
 from weeddemog.cli.publishing import keeping_fits, publish
 from weeddemog.core.errors import collected_warnings
-from weeddemog.report.folder import OutputFolder
+from weeddemog.report.output.folder import OutputFolder
 from weeddemog.tables.text import file_name
 
 _FITTING = ("model", "min_field_years", "covariates", "draws", "seed")
@@ -65,9 +65,9 @@ def survey(
     **options: Any,
 ) -> None:
     """Fit the survey in FILE, test its forecasts, rank rotations, and save the fits."""
-    from weeddemog.report.survey_money import Prices, price_rotations
-    from weeddemog.report.survey_plan import SurveyPlan
-    from weeddemog.report.surveys import survey_chapter
+    from weeddemog.report.survey.chapter import survey_chapter
+    from weeddemog.report.survey.money import Prices, price_rotations
+    from weeddemog.report.survey.plan import SurveyPlan
 
     priced = Prices(**prices.taken_from(options))
     fitting = {name: options.pop(name) for name in (*_FITTING, *_SPATIAL)}
@@ -113,8 +113,8 @@ def forecast(fit: Path, fields: Path, folder: OutputFolder, **options: Any) -> N
     FIT is a saved fit, a scenario file or a bundled example. FIELDS is a survey, or has a row for
     each field with its count of quadrats in each state.
     """
-    from weeddemog.report.forecasts import forecast_chapter
-    from weeddemog.report.survey_money import Prices
+    from weeddemog.report.forecast import forecast_chapter
+    from weeddemog.report.survey.money import Prices
 
     priced = Prices(**prices.taken_from(options))
     publish([forecast_chapter(fit, fields, prices=priced, **options)], folder)

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import click
 
-from weeddemog.report.folder import write_new
+from weeddemog.report.output.folder import write_new
 
 
 def say(text: str, error: bool = False) -> None:

@@ -14,7 +14,7 @@ from weeddemog.community import richness
 from weeddemog.community.ordination import Ordination, ordinate
 from weeddemog.community.samples import ROW_NAMES, Headers, SampleReader, Samples
 from weeddemog.core import limits
-from weeddemog.core.arguments import Array, number
+from weeddemog.core.checks import Array, number
 from weeddemog.core.errors import InputError, UndefinedError, warn
 from weeddemog.core.names import choose, listing
 from weeddemog.core.notes import Note

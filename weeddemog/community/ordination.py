@@ -9,7 +9,7 @@ given distances rise. Pairs whose given distances tie may come in any order, as 
 import numpy as np
 import pandas as pd
 
-from weeddemog.core.arguments import Array, seed_sequence, whole_number
+from weeddemog.core.checks import Array, seed_sequence, whole_number
 from weeddemog.core.errors import UndefinedError, warn
 from weeddemog.core.notes import Note
 from weeddemog.core.result import Result

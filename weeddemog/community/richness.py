@@ -14,7 +14,7 @@ import math
 
 import numpy as np
 
-from weeddemog.core.arguments import Array
+from weeddemog.core.checks import Array
 
 
 def chao(present: Array) -> tuple[float, float]:

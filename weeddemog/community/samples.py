@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from weeddemog.core import limits
-from weeddemog.core.arguments import Array
+from weeddemog.core.checks import Array
 from weeddemog.core.errors import InputError, warn
 from weeddemog.core.names import distinct_names, listing
 from weeddemog.core.notes import Note

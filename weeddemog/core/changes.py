@@ -7,8 +7,8 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from weeddemog.core.arguments import Array
-from weeddemog.core.control import Control, crops_of, watch_of
+from weeddemog.core.checks import Array
+from weeddemog.core.management.control import Control, crops_of, watch_of
 from weeddemog.core.names import fold
 from weeddemog.core.parameters.domains import NON_NEGATIVE, REAL, SHARE
 from weeddemog.core.parameters.table import Cell

@@ -14,9 +14,9 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from typing import Any, TypeVar
 
-from weeddemog.core.doubts import Ledger, enter, set_aside
 from weeddemog.core.errors import collected_warnings, warn
 from weeddemog.core.notes import Note
+from weeddemog.core.run_warnings import Ledger, enter, set_aside
 
 T = TypeVar("T")
 

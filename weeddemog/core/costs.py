@@ -4,11 +4,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from weeddemog.core.arguments import Array
-from weeddemog.core.model import Gradients, PeriodicModel
+from weeddemog.core.checks import Array
+from weeddemog.core.engine.rules import Acting
+from weeddemog.core.model.base import Gradients, PeriodicModel
 from weeddemog.core.parameters.values import Params
 from weeddemog.core.patches import PATCH_SHARE, PatchShift
-from weeddemog.core.rules import Acting
 from weeddemog.core.terms import Cost
 
 

@@ -6,14 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from weeddemog.core.arguments import Array
-from weeddemog.core.draws import WHOLE_SET, cell_label, draw, uncertain_cells
+from weeddemog.core.checks import Array
+from weeddemog.core.engine.draws import WHOLE_SET, cell_label, draw, uncertain_cells
+from weeddemog.core.engine.schedule import Schedule
 from weeddemog.core.errors import warn
 from weeddemog.core.names import listing
 from weeddemog.core.notes import Note
 from weeddemog.core.parameters.alternatives import OneOf
 from weeddemog.core.parameters.domains import ROUNDING, Domain
-from weeddemog.core.schedule import Schedule
 from weeddemog.core.wording import figures
 
 _MOVED = 0.01  # a shift that is worth a warning, as a share of the way to 0 or the nearer bound

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from weeddemog.core.arguments import Array
+from weeddemog.core.checks import Array
 from weeddemog.core.parameters.domains import Domain
 from weeddemog.core.parameters.values import Params
 

@@ -8,9 +8,9 @@ from functools import cached_property
 
 import numpy as np
 
-from weeddemog.core.arguments import Array
-from weeddemog.core.rules import Rule
-from weeddemog.core.stepping import Year
+from weeddemog.core.checks import Array
+from weeddemog.core.engine.rules import Rule
+from weeddemog.core.engine.year import Year
 from weeddemog.core.terms import MARGIN, REVENUE, Ahead, Cost, Term
 
 

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from functools import lru_cache
 from typing import Any
 
-from weeddemog.core.arguments import brief
+from weeddemog.core.checks import brief
 from weeddemog.core.errors import InputError
 
 

@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from weeddemog.core.arguments import brief, seed_sequence
+from weeddemog.core.checks import brief, seed_sequence
 from weeddemog.core.cores import elsewhere, heard, in_turn
 from weeddemog.core.errors import InputError
 

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from weeddemog.core import limits
-from weeddemog.core.arguments import brief, numbers, whole_number
+from weeddemog.core.checks import brief, numbers, whole_number
 from weeddemog.core.errors import InputError
 from weeddemog.core.names import unknown
 from weeddemog.core.wording import counted

@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, dataclass_transform
 import numpy as np
 import pandas as pd
 
-from weeddemog.core.arguments import FrozenMap, brief, read_only, relocked
+from weeddemog.core.checks import FrozenMap, brief, read_only, relocked
 from weeddemog.core.errors import InputError
 from weeddemog.core.names import unknown
 from weeddemog.core.notes import Note

@@ -5,7 +5,7 @@ import inspect
 from abc import ABCMeta, abstractmethod
 from typing import Any, Self
 
-from weeddemog.core.arguments import relocked
+from weeddemog.core.checks import relocked
 from weeddemog.core.errors import InputError
 from weeddemog.core.parameters.table import ParameterTable
 from weeddemog.core.subclasses import warn_of_namesakes

@@ -6,9 +6,9 @@ loss = i D / (1 + i D / a)        in percent of the weed-free yield
 from collections.abc import Callable
 from typing import Any, Self
 
-from weeddemog.core.arguments import FrozenMap
+from weeddemog.core.checks import FrozenMap
 from weeddemog.core.errors import InputError, warn
-from weeddemog.core.model import PeriodicModel
+from weeddemog.core.model.base import PeriodicModel
 from weeddemog.core.names import listing
 from weeddemog.core.parameters.domains import NON_NEGATIVE, Domain
 from weeddemog.core.parameters.meanings import Declared

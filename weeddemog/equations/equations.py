@@ -16,7 +16,7 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 
 from weeddemog.core import limits
-from weeddemog.core.arguments import Array, brief
+from weeddemog.core.checks import Array, brief
 from weeddemog.core.errors import InputError, warn
 from weeddemog.core.names import listing
 from weeddemog.core.parameters.values import Params

@@ -15,7 +15,7 @@ from typing import Any
 import sympy
 
 from weeddemog.core import limits
-from weeddemog.core.arguments import brief
+from weeddemog.core.checks import brief
 from weeddemog.core.errors import InputError
 from weeddemog.core.names import unknown
 

@@ -7,12 +7,12 @@ from typing import Any, Self
 
 import numpy as np
 
-from weeddemog.core.arguments import Array, FrozenMap
 from weeddemog.core.batches import as_state
-from weeddemog.core.model import Gradients
+from weeddemog.core.checks import Array, FrozenMap
+from weeddemog.core.model.base import Gradients
+from weeddemog.core.model.low_density import TINY
 from weeddemog.core.parameters.domains import Domain
 from weeddemog.core.parameters.values import Params
-from weeddemog.core.rarity import TINY
 from weeddemog.equations import latex
 from weeddemog.equations.crop_loss import YIELD_LOSS, CropLossModel, loss_text
 from weeddemog.equations.equations import Equations

@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from weeddemog.core import limits
-from weeddemog.core.arguments import Array, brief, whole_number
+from weeddemog.core.checks import Array, brief, whole_number
 from weeddemog.core.errors import InputError, UndefinedError
 
 if TYPE_CHECKING:

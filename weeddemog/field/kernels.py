@@ -15,7 +15,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from weeddemog.core import limits
-from weeddemog.core.arguments import Array, FrozenMap
+from weeddemog.core.checks import Array, FrozenMap
 from weeddemog.core.names import choose, distinct_names
 from weeddemog.field.grid import EIGHT, Grid, checked_weights
 

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from weeddemog.core.arguments import Array, brief, numbers
+from weeddemog.core.checks import Array, brief, numbers
 from weeddemog.core.errors import InputError
 from weeddemog.field.grid import EIGHT, Grid
 

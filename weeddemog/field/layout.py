@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from weeddemog.core.arguments import Array
+from weeddemog.core.checks import Array
 from weeddemog.core.errors import InputError, warn
 from weeddemog.core.names import choose, listing
 from weeddemog.core.wording import counted

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from weeddemog.core.schedule import Schedule
+from weeddemog.core.engine.schedule import Schedule
 from weeddemog.figures import style
 from weeddemog.tools.dynamics.closed_form import ClosedForm
 

@@ -6,7 +6,7 @@ from typing import Any, cast
 import numpy as np
 from matplotlib.axes import Axes
 
-from weeddemog.core.arguments import Array
+from weeddemog.core.checks import Array
 from weeddemog.core.names import choose
 from weeddemog.figures import style
 from weeddemog.fitting.curves.binomial import BinomialEstimate

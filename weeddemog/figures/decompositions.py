@@ -3,7 +3,7 @@
 import numpy as np
 from matplotlib.axes import Axes
 
-from weeddemog.core.arguments import whole_number
+from weeddemog.core.checks import whole_number
 from weeddemog.core.wording import figures, sentence
 from weeddemog.figures import style
 from weeddemog.figures.perturbation import row_labels, signed_bars

@@ -3,7 +3,7 @@
 from matplotlib.axes import Axes
 from matplotlib.ticker import PercentFormatter
 
-from weeddemog.core.rotation import under
+from weeddemog.core.management.rotation import under
 from weeddemog.core.wording import counted
 from weeddemog.figures import style
 from weeddemog.tools.uncertainty.fates import Fates

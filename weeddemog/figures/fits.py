@@ -17,11 +17,11 @@ from weeddemog.figures.matrices import heat_map
 
 if TYPE_CHECKING:
     from weeddemog.fitting.compare_fits import FitComparison
+    from weeddemog.fitting.ordinal.assessment.checks import PredictiveCheck
+    from weeddemog.fitting.ordinal.assessment.cross_validate import CrossValidation
+    from weeddemog.fitting.ordinal.assessment.scores import Score
     from weeddemog.fitting.ordinal.cells import Cells
-    from weeddemog.fitting.ordinal.checks import PredictiveCheck
-    from weeddemog.fitting.ordinal.cross_validate import CrossValidation
     from weeddemog.fitting.ordinal.result import SurveyFit
-    from weeddemog.fitting.ordinal.scores import Score
 
 _HATCH: dict[str, Any] = {"fill": False, "hatch": "///", "edgecolor": "#BBBBBB", "linewidth": 0}
 _INTERVAL: dict[str, Any] = {"color": style.BLUE, "alpha": 0.3, "label": "90% of replicates"}

@@ -18,7 +18,7 @@ from weeddemog.fitting.forecasting.scoring import BASELINES, NO_CHANGE
 if TYPE_CHECKING:
     from weeddemog.fitting.forecasting.forecast import Forecast
     from weeddemog.fitting.forecasting.scoring import Backtest
-    from weeddemog.fitting.seedbank.result import SeedbankFit
+    from weeddemog.fitting.life_cycle.result import SeedbankFit
     from weeddemog.tools.decisions.rank_rotations import Ranking
 
 _MOST_ROWS = 20

@@ -10,14 +10,14 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from weeddemog.core.arguments import Array
+from weeddemog.core.checks import Array
 from weeddemog.core.errors import InputError
 from weeddemog.core.names import choose
 from weeddemog.field.maps import FieldMaps
 from weeddemog.figures import style
 
 if TYPE_CHECKING:
-    from weeddemog.fitting.ordinal.map_checks import MapCheck
+    from weeddemog.fitting.ordinal.assessment.map_checks import MapCheck
 
 _MOST_MAPS = 24
 

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
+from weeddemog.core.management.rotation import ANY_CROP
 from weeddemog.core.names import choose
-from weeddemog.core.rotation import ANY_CROP
 from weeddemog.core.wording import figures
 from weeddemog.figures import style
 from weeddemog.tools.decisions.best_plan import BestPlan

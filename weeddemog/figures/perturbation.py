@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import pandas as pd
 from matplotlib.axes import Axes
 
-from weeddemog.core.arguments import Array
-from weeddemog.core.meaning_of import with_meanings
+from weeddemog.core.checks import Array
+from weeddemog.core.glossary import with_meanings
 from weeddemog.core.wording import figures
 from weeddemog.figures import style
 from weeddemog.tools.perturbation.sensitivity import Sensitivity

@@ -6,10 +6,10 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import BoundaryNorm
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
-from weeddemog.core.arguments import Array
-from weeddemog.core.meaning_of import in_words
-from weeddemog.core.model import PeriodicModel
-from weeddemog.core.rotation import ANY_CROP, Rotation
+from weeddemog.core.checks import Array
+from weeddemog.core.glossary import in_words
+from weeddemog.core.management.rotation import ANY_CROP, Rotation
+from weeddemog.core.model.base import PeriodicModel
 from weeddemog.core.wording import figures, sentence
 from weeddemog.figures import style
 from weeddemog.tools.levers import Lever

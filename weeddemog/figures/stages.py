@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.patches import FancyBboxPatch
 
 from weeddemog.core import limits
-from weeddemog.core.arguments import Array
+from weeddemog.core.checks import Array
 from weeddemog.core.wording import figures
 from weeddemog.figures import style
 from weeddemog.tools.dynamics.matrix_analysis import MatrixAnalysis

@@ -25,7 +25,7 @@ from matplotlib.ticker import (
     NullLocator,
 )
 
-from weeddemog.core.arguments import Array
+from weeddemog.core.checks import Array
 from weeddemog.core.wording import figures
 
 BLUE, ORANGE, GREEN, PINK = "#0072B2", "#D55E00", "#009E73", "#CC79A7"

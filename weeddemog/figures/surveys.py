@@ -5,7 +5,7 @@ from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.ticker import PercentFormatter
 
-from weeddemog.core.arguments import whole_number
+from weeddemog.core.checks import whole_number
 from weeddemog.core.wording import counted
 from weeddemog.figures import style
 from weeddemog.surveys.survey import PAIR, Survey

@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from weeddemog.core.errors import InputError
-from weeddemog.core.meaning_of import in_words
+from weeddemog.core.glossary import in_words
 from weeddemog.core.names import choose
 from weeddemog.core.wording import figures
 from weeddemog.figures import style

@@ -8,9 +8,9 @@ from typing import Any, Protocol, runtime_checkable
 import numpy as np
 import pandas as pd
 
-from weeddemog.core.arguments import Array, brief
+from weeddemog.core.checks import Array, brief
 from weeddemog.core.errors import InputError
-from weeddemog.core.fits import Fit
+from weeddemog.core.model.protocols import Fit
 from weeddemog.core.result import Result
 
 

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from weeddemog.core import limits
-from weeddemog.core.arguments import Array, brief
+from weeddemog.core.checks import Array, brief
 from weeddemog.core.errors import InputError
 from weeddemog.core.names import choose, fold, listing
 from weeddemog.core.wording import counted

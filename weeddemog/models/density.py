@@ -14,15 +14,15 @@ from typing import Any, Self
 import numpy as np
 
 from weeddemog.core import limits
-from weeddemog.core.arguments import Array, FrozenMap
 from weeddemog.core.batches import times
+from weeddemog.core.checks import Array, FrozenMap
 from weeddemog.core.errors import InputError
-from weeddemog.core.model import Gradients
+from weeddemog.core.management.rotation import ANY_CROP
+from weeddemog.core.model.base import Gradients
 from weeddemog.core.names import distinct_names, listing
 from weeddemog.core.parameters.domains import REAL, TRANSITIONS
 from weeddemog.core.parameters.frames import stage_labels
 from weeddemog.core.parameters.values import Params, by_key, shape_of
-from weeddemog.core.rotation import ANY_CROP
 from weeddemog.models.survey_model import (
     FIVE_STATES,
     SurveyModel,

@@ -22,15 +22,15 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from weeddemog.core import limits, starts
-from weeddemog.core.arguments import Array, FrozenMap, brief, number, whole_number
-from weeddemog.core.doubts import UNDETERMINED
+from weeddemog.core.checks import Array, FrozenMap, brief, number, whole_number
 from weeddemog.core.errors import InputError
-from weeddemog.core.model import Gradients
+from weeddemog.core.management.rotation import ANY_CROP
+from weeddemog.core.model.base import Gradients
 from weeddemog.core.names import choose, listing
 from weeddemog.core.notes import Note
 from weeddemog.core.parameters.domains import REAL, Domain
 from weeddemog.core.parameters.values import Params, shape_of
-from weeddemog.core.rotation import ANY_CROP
+from weeddemog.core.run_warnings import UNDETERMINED
 from weeddemog.core.wording import sentence
 from weeddemog.models import ordered
 from weeddemog.models.survey_model import (

@@ -11,8 +11,8 @@ The paper prints j inside the bracket; the form here is the one that reproduces 
 import dataclasses
 from typing import Any, Self
 
-from weeddemog.core.arguments import Array
 from weeddemog.core.batches import as_state
+from weeddemog.core.checks import Array
 from weeddemog.core.errors import InputError
 from weeddemog.core.names import unknown
 from weeddemog.core.parameters.domains import NON_NEGATIVE, REAL, SHARE

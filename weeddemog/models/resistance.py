@@ -17,7 +17,7 @@ from typing import Any
 
 import numpy as np
 
-from weeddemog.core.arguments import Array, FrozenMap, as_mapping
+from weeddemog.core.checks import Array, FrozenMap, as_mapping
 from weeddemog.core.errors import InputError
 from weeddemog.core.names import unknown
 from weeddemog.core.parameters.domains import NON_NEGATIVE, SHARE

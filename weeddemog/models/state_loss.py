@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from weeddemog.core.arguments import Array, as_mapping, brief
+from weeddemog.core.checks import Array, as_mapping, brief
 from weeddemog.core.errors import InputError, warn
-from weeddemog.core.model import Gradients
+from weeddemog.core.model.base import Gradients
 from weeddemog.core.names import choose, listing
 from weeddemog.core.parameters.alternatives import OneOf
 from weeddemog.core.parameters.domains import Domain

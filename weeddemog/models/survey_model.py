@@ -12,9 +12,9 @@ from typing import Any, Self
 import numpy as np
 
 from weeddemog.core import starts
-from weeddemog.core.arguments import Array, FrozenMap, brief
+from weeddemog.core.checks import Array, FrozenMap, brief
 from weeddemog.core.errors import InputError
-from weeddemog.core.model import Gradients, PeriodicModel
+from weeddemog.core.model.base import Gradients, PeriodicModel
 from weeddemog.core.names import choose, distinct_names, listing, unknown
 from weeddemog.core.parameters.alternatives import OneOf
 from weeddemog.core.parameters.domains import PRINTED_ROUNDING

@@ -3,7 +3,7 @@
 from functools import partial
 
 from weeddemog.core.errors import UndefinedError
-from weeddemog.report.document import Section, Table, picture, section_of, table_of
+from weeddemog.report.output.document import Section, Table, picture, section_of, table_of
 from weeddemog.scenarios.analyses import Analysis
 from weeddemog.scenarios.settings import located
 from weeddemog.tools.decisions.project_pairings import Transients

@@ -3,8 +3,8 @@
 from weeddemog.core.background import in_processes
 from weeddemog.core.names import choose
 from weeddemog.core.parallel import run_tasks
-from weeddemog.report.document import Chapter
-from weeddemog.report.scenarios import scenario_chapter
+from weeddemog.report.output.document import Chapter
+from weeddemog.report.run import scenario_chapter
 from weeddemog.scenarios.read_scenario import example, example_names
 
 SURVEY = "survey"
@@ -45,9 +45,9 @@ def offer() -> str:
 
 def _survey() -> Chapter:
     # Imported here, because the other stories need none of the fitting.
-    from weeddemog.fitting.ordinal.simulate_survey import simulate_survey
-    from weeddemog.report.survey_plan import SurveyPlan
-    from weeddemog.report.surveys import survey_chapter
+    from weeddemog.fitting.simulate_survey import simulate_survey
+    from weeddemog.report.survey.chapter import survey_chapter
+    from weeddemog.report.survey.plan import SurveyPlan
 
     survey = simulate_survey(seed=1)
     plan, title = SurveyPlan(survey, {"seed": 1}), "Black-grass (simulated survey)"

@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from weeddemog.core.meaning_of import meaning_of
-from weeddemog.core.model import PeriodicModel
+from weeddemog.core.glossary import meaning_of
+from weeddemog.core.model.base import PeriodicModel
 from weeddemog.core.parameters.domains import entry_name
 from weeddemog.core.parameters.values import Key, described, is_uncertain, key_label
 from weeddemog.core.wording import figures
 from weeddemog.figures.matrices import transition_matrices
 from weeddemog.models.density import DensityStructured
-from weeddemog.report.document import Section, Table, picture, titled
+from weeddemog.report.output.document import Section, Table, picture, titled
 
 _MOST_LISTED = 8
 """The entries of a longer vector are left to the CSV file."""

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 from typing import Any
 
 from weeddemog.core import limits
-from weeddemog.core.arguments import FrozenMap, whole_number
+from weeddemog.core.checks import FrozenMap, whole_number
+from weeddemog.core.engine.schedule import Schedule
 from weeddemog.core.errors import InputError
 from weeddemog.core.names import choose, listing
 from weeddemog.core.result import Result
-from weeddemog.core.schedule import Schedule
 from weeddemog.scenarios import settings
 from weeddemog.scenarios.models import ChangedFit
 from weeddemog.scenarios.names import Names

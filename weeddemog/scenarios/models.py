@@ -7,17 +7,17 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from weeddemog.core.arguments import FrozenMap
+from weeddemog.core.checks import FrozenMap
 from weeddemog.core.errors import InputError
 from weeddemog.core.families import FAMILIES
-from weeddemog.core.model import PeriodicModel
+from weeddemog.core.model.base import PeriodicModel
 from weeddemog.core.names import choose, listing
 from weeddemog.core.notes import Note
 from weeddemog.core.parameters.meanings import declared_meanings
 from weeddemog.equations.crop_loss import CropLossModel
+from weeddemog.fitting.fit_survey import AnySurveyFit
 from weeddemog.fitting.forecasting.caveats import FORGETFUL
-from weeddemog.fitting.ordinal.fit_survey import AnySurveyFit
-from weeddemog.fitting.ordinal.saving import load_fit
+from weeddemog.fitting.saving import load_fit
 from weeddemog.models.density import DensityStructured
 from weeddemog.models.equation import EquationModel
 from weeddemog.models.partitioned import Partitioned

@@ -8,8 +8,8 @@ from typing import Any
 
 from weeddemog.core.errors import InputError
 from weeddemog.core.families import FAMILIES
-from weeddemog.core.meaning_of import meaning_of
-from weeddemog.core.model import PeriodicModel
+from weeddemog.core.glossary import meaning_of
+from weeddemog.core.model.base import PeriodicModel
 from weeddemog.core.names import choose, listing
 from weeddemog.scenarios.read_scenario import FORMAT
 

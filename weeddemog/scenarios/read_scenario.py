@@ -9,16 +9,16 @@ from pathlib import Path
 from typing import Any
 
 from weeddemog.core import limits
-from weeddemog.core.arguments import FrozenMap, brief, whole_number
-from weeddemog.core.control import Control
-from weeddemog.core.economics import Economics
+from weeddemog.core.checks import FrozenMap, brief, whole_number
+from weeddemog.core.engine.schedule import Schedule
 from weeddemog.core.errors import InputError, warn
-from weeddemog.core.model import PeriodicModel
+from weeddemog.core.management.control import Control
+from weeddemog.core.management.economics import Economics
+from weeddemog.core.management.rotation import Rotation, has_rules
+from weeddemog.core.model.base import PeriodicModel
 from weeddemog.core.names import choose, fold, listing
 from weeddemog.core.notes import Note
-from weeddemog.core.rotation import Rotation, has_rules
-from weeddemog.core.schedule import Schedule
-from weeddemog.fitting.ordinal.saving import is_saved_fit, load_fit
+from weeddemog.fitting.saving import is_saved_fit, load_fit
 from weeddemog.scenarios import settings
 from weeddemog.scenarios.analyses import Analysis, read_analysis
 from weeddemog.scenarios.models import ChangedFit, read_models

@@ -6,11 +6,11 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any, cast
 
-from weeddemog.core.arguments import brief, number
-from weeddemog.core.control import Control
+from weeddemog.core.checks import brief, number
 from weeddemog.core.drawn_notes import beta_shape, lognormal_shape
-from weeddemog.core.economics import Economics
 from weeddemog.core.errors import InputError, WeeddemogError
+from weeddemog.core.management.control import Control
+from weeddemog.core.management.economics import Economics
 from weeddemog.core.names import choose, listing, unknown
 from weeddemog.core.parameters.alternatives import OneOf
 

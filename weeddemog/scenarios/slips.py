@@ -5,7 +5,7 @@ import re
 import tomllib
 from typing import Any
 
-from weeddemog.core.arguments import brief
+from weeddemog.core.checks import brief
 
 _LONGEST_LINE = 300
 _SLIPS: tuple[tuple[str, Any, str], ...] = (

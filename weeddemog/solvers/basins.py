@@ -9,9 +9,9 @@ from functools import partial
 
 import numpy as np
 
-from weeddemog.core.arguments import Array
-from weeddemog.core.cycle import Cycle
-from weeddemog.core.probing import attempted
+from weeddemog.core.checks import Array
+from weeddemog.core.engine.cycle import Cycle
+from weeddemog.core.model.user_step import attempted
 from weeddemog.solvers import large, spectrum
 from weeddemog.solvers.growth import crashed
 from weeddemog.solvers.orbits import Orbits, uneven

@@ -6,8 +6,8 @@ become Newton's near a stable orbit but, unlike Newton's, are repelled by an uns
 
 import numpy as np
 
-from weeddemog.core.arguments import Array
-from weeddemog.core.cycle import Cycle
+from weeddemog.core.checks import Array
+from weeddemog.core.engine.cycle import Cycle
 from weeddemog.solvers import spectrum
 
 MOST_STEPS = 250

@@ -8,8 +8,8 @@ import numpy as np
 import scipy.special
 import sympy
 
-from weeddemog.core.arguments import Array, FrozenMap
-from weeddemog.core.cycle import Cycle
+from weeddemog.core.checks import Array, FrozenMap
+from weeddemog.core.engine.cycle import Cycle
 from weeddemog.core.errors import UndefinedError
 from weeddemog.core.names import listing
 from weeddemog.core.wording import figures

@@ -13,13 +13,13 @@ from typing import Any
 import numpy as np
 
 from weeddemog.core import limits
-from weeddemog.core.arguments import Array, brief, numbers
+from weeddemog.core.checks import Array, brief, numbers
+from weeddemog.core.engine.schedule import Schedule
 from weeddemog.core.errors import InputError, UndefinedError, warn
+from weeddemog.core.management.rotation import ANY_CROP
 from weeddemog.core.names import choose, fold, listing, unknown
 from weeddemog.core.parameters.domains import PRINTED_ROUNDING, entry_name, split_entry
 from weeddemog.core.parameters.table import fits
-from weeddemog.core.rotation import ANY_CROP
-from weeddemog.core.schedule import Schedule
 from weeddemog.solvers.perron import Perron
 
 _MOST_ROWS = 2_000

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from weeddemog.core.arguments import Array
 from weeddemog.core.batches import matrix_of
-from weeddemog.core.cycle import Cycle
+from weeddemog.core.checks import Array
+from weeddemog.core.engine.cycle import Cycle
 from weeddemog.core.errors import UndefinedError
-from weeddemog.core.model import PeriodicModel
+from weeddemog.core.model.base import PeriodicModel
 from weeddemog.core.wording import figures
 from weeddemog.solvers import spectrum
 from weeddemog.solvers.mixtures import at_settled_mix

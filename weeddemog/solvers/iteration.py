@@ -10,8 +10,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from weeddemog.core.arguments import Array
-from weeddemog.core.cycle import Cycle
+from weeddemog.core.checks import Array
+from weeddemog.core.engine.cycle import Cycle
 from weeddemog.core.errors import UndefinedError
 from weeddemog.solvers import large, spectrum
 from weeddemog.solvers.continuation import (

@@ -13,8 +13,8 @@ from functools import partial
 import numpy as np
 
 from weeddemog.core import limits
-from weeddemog.core.arguments import Array
-from weeddemog.core.cycle import Cycle
+from weeddemog.core.checks import Array
+from weeddemog.core.engine.cycle import Cycle
 from weeddemog.core.errors import UndefinedError
 from weeddemog.core.parallel import chunks
 from weeddemog.solvers import spectrum

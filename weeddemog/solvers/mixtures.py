@@ -9,8 +9,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from weeddemog.core.arguments import Array
-from weeddemog.core.cycle import Cycle, Year
+from weeddemog.core.checks import Array
+from weeddemog.core.engine.cycle import Cycle, Year
 from weeddemog.core.errors import UndefinedError
 from weeddemog.solvers import spectrum
 from weeddemog.solvers.iteration import iterated_orbits

@@ -7,9 +7,9 @@ from dataclasses import dataclass, fields
 
 import numpy as np
 
-from weeddemog.core.arguments import Array
 from weeddemog.core.batches import matrix_of
-from weeddemog.core.cycle import Cycle
+from weeddemog.core.checks import Array
+from weeddemog.core.engine.cycle import Cycle
 from weeddemog.solvers import spectrum
 from weeddemog.solvers.products import scaled_product
 

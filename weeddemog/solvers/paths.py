@@ -4,8 +4,8 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from weeddemog.core.arguments import Array
-from weeddemog.core.cycle import Cycle
+from weeddemog.core.checks import Array
+from weeddemog.core.engine.cycle import Cycle
 from weeddemog.core.errors import UndefinedError, warn
 from weeddemog.solvers.extremes import is_a_share, limit_of
 from weeddemog.solvers.orbits import SAMPLE_ROTATIONS, Orbits

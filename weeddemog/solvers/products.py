@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from weeddemog.core.arguments import Array
 from weeddemog.core.batches import matrix_of
-from weeddemog.core.cycle import Cycle
+from weeddemog.core.checks import Array
+from weeddemog.core.engine.cycle import Cycle
 
 HUGE, NEAR_ZERO = 1e100, 1e-100
 """Sizes beyond which floats, and not biology, decide what happens next."""

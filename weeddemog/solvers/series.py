@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from weeddemog.core.arguments import Array
+from weeddemog.core.checks import Array
 from weeddemog.core.errors import UndefinedError
 
 _POINTS = 25  # along a smooth; no more distinct values than this are alternatives, not a range

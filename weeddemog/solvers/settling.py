@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from weeddemog.core.arguments import Array
-from weeddemog.core.cycle import Cycle
+from weeddemog.core.checks import Array
+from weeddemog.core.engine.cycle import Cycle
 from weeddemog.solvers.growth import cycle_matrix
 from weeddemog.solvers.iteration import iterated_orbits
 from weeddemog.solvers.orbits import SAMPLE_ROTATIONS, Orbits, linear_orbits, uneven

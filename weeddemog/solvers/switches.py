@@ -13,9 +13,9 @@ from functools import partial
 
 import numpy as np
 
-from weeddemog.core.arguments import Array
-from weeddemog.core.cycle import Cycle, Year
-from weeddemog.core.probing import attempted
+from weeddemog.core.checks import Array
+from weeddemog.core.engine.cycle import Cycle, Year
+from weeddemog.core.model.user_step import attempted
 from weeddemog.solvers import large
 
 _MARGIN = 0.02  # a path that comes this near a switch, relatively, may be pushed across it

@@ -10,7 +10,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from weeddemog.core.arguments import Array
+from weeddemog.core.checks import Array
 from weeddemog.core.errors import UndefinedError
 
 _CONSTANT = 1e-12  # changes that differ by less than this, relatively, differ only by rounding

@@ -6,7 +6,7 @@ from collections import defaultdict
 import numpy as np
 
 from weeddemog.core import limits
-from weeddemog.core.arguments import Array
+from weeddemog.core.checks import Array
 from weeddemog.core.errors import InputError
 from weeddemog.core.names import listing
 from weeddemog.surveys.codes import EXAMPLES, Rows, SurveyCodes

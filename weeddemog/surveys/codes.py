@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import pandas as pd
 
-from weeddemog.core.arguments import Array
+from weeddemog.core.checks import Array
 from weeddemog.core.names import listing
 from weeddemog.surveys.account import Account
 from weeddemog.surveys.crops import read_crops

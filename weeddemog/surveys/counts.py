@@ -3,7 +3,7 @@
 import itertools
 import re
 
-from weeddemog.core.arguments import Array
+from weeddemog.core.checks import Array
 from weeddemog.core.errors import InputError
 from weeddemog.surveys.codes import SurveyCodes
 from weeddemog.surveys.columns import COUNT_NAMES

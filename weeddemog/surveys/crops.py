@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import Any
 
-from weeddemog.core.arguments import brief
+from weeddemog.core.checks import brief
 from weeddemog.core.errors import InputError
 from weeddemog.core.names import fold, unknown
 from weeddemog.tables.cells import code_type, to_text

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from weeddemog.core.arguments import Array
+from weeddemog.core.checks import Array
 from weeddemog.core.errors import InputError, warn
 from weeddemog.core.names import fold
 from weeddemog.surveys.columns import is_named

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from weeddemog.core.arguments import Array
+from weeddemog.core.checks import Array
 from weeddemog.core.errors import InputError
 from weeddemog.core.names import listing
 from weeddemog.surveys.account import Account

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from weeddemog.core.arguments import brief
+from weeddemog.core.checks import brief
 from weeddemog.core.errors import InputError
 from weeddemog.core.wording import counted
 from weeddemog.surveys.checks import is_species

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from weeddemog.core import limits
-from weeddemog.core.arguments import Array, brief, numbers
+from weeddemog.core.checks import Array, brief, numbers
 from weeddemog.core.errors import InputError, warn
 from weeddemog.core.names import fold, listing, unknown
 from weeddemog.tables import numerals

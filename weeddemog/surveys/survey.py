@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from weeddemog.core.arguments import brief
+from weeddemog.core.checks import brief
 from weeddemog.core.errors import InputError
 from weeddemog.core.names import choose, listing
 from weeddemog.core.notes import Note

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from weeddemog.core import limits
-from weeddemog.core.arguments import Array
+from weeddemog.core.checks import Array
 from weeddemog.core.errors import InputError
 from weeddemog.core.wording import counted
 from weeddemog.surveys.checks import (

@@ -21,7 +21,7 @@ import numpy as np
 import pandas as pd
 
 from weeddemog.core import limits
-from weeddemog.core.arguments import Array
+from weeddemog.core.checks import Array
 from weeddemog.core.names import fold
 
 MOST_ROWS = 20_000_000

@@ -10,7 +10,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from weeddemog.core import limits
-from weeddemog.core.arguments import Array, brief
+from weeddemog.core.checks import Array, brief
 from weeddemog.core.errors import InputError
 from weeddemog.tables.cells import (
     HEAD_ROWS,

@@ -8,7 +8,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from weeddemog.core.arguments import Array, brief, whole_number
+from weeddemog.core.checks import Array, brief, whole_number
 from weeddemog.core.errors import InputError, warn
 from weeddemog.core.names import fold
 from weeddemog.tables.cells import Column, Sheet

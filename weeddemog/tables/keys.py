@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from weeddemog.core.arguments import Array
+from weeddemog.core.checks import Array
 
 
 def key(*codes: Array) -> Array:

@@ -14,7 +14,7 @@ from typing import Any
 
 import numpy as np
 
-from weeddemog.core.arguments import Array, brief
+from weeddemog.core.checks import Array, brief
 from weeddemog.core.errors import InputError, warn
 from weeddemog.core.names import fold, listing, unknown
 from weeddemog.tables import numerals

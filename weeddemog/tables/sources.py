@@ -9,7 +9,7 @@ from typing import TypeAlias
 
 import pandas as pd
 
-from weeddemog.core.arguments import brief
+from weeddemog.core.checks import brief
 from weeddemog.core.errors import InputError, warn
 from weeddemog.core.names import choose, listing
 from weeddemog.tables import rds, workbooks

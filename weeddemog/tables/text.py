@@ -14,7 +14,7 @@ from pathlib import Path
 from typing import Any
 
 from weeddemog.core import limits
-from weeddemog.core.arguments import brief
+from weeddemog.core.checks import brief
 from weeddemog.core.errors import InputError, warn
 from weeddemog.core.notes import Note
 

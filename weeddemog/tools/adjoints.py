@@ -9,8 +9,8 @@ from collections.abc import Callable, Mapping
 
 import numpy as np
 
-from weeddemog.core.arguments import Array
-from weeddemog.core.cycle import Cycle
+from weeddemog.core.checks import Array
+from weeddemog.core.engine.cycle import Cycle
 from weeddemog.solvers import large
 
 YearGradients = list[dict[str, Array]]

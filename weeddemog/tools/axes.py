@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from weeddemog.core import limits
-from weeddemog.core.arguments import Array, brief, number, numbers, whole_number
+from weeddemog.core.checks import Array, brief, number, numbers, whole_number
+from weeddemog.core.engine.schedule import Schedule
 from weeddemog.core.errors import InputError
 from weeddemog.core.names import unknown
-from weeddemog.core.schedule import Schedule
 from weeddemog.solvers.paths import observe
 from weeddemog.tools.experiments import RUNS, Experiment
 from weeddemog.tools.levers import Lever

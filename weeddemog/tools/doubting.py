@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from weeddemog.core.arguments import Array
-from weeddemog.core.cycle import Cycle
-from weeddemog.core.doubts import UNDETERMINED, doubt
+from weeddemog.core.checks import Array
+from weeddemog.core.engine.cycle import Cycle
 from weeddemog.core.errors import WeeddemogError
+from weeddemog.core.management.rotation import ANY_CROP
 from weeddemog.core.names import fold
 from weeddemog.core.notes import Note
-from weeddemog.core.rotation import ANY_CROP
+from weeddemog.core.run_warnings import UNDETERMINED, doubt
 from weeddemog.core.wording import figures
 from weeddemog.solvers.basins import ends_elsewhere, is_plain, persisting_start, stays_disturbed
 from weeddemog.solvers.growth import crashed

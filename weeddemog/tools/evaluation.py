@@ -7,12 +7,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from weeddemog.core.arguments import Array
-from weeddemog.core.cycle import Cycle
-from weeddemog.core.doubts import doubt
+from weeddemog.core.checks import Array
+from weeddemog.core.engine.cycle import Cycle
 from weeddemog.core.errors import UndefinedError
 from weeddemog.core.names import fold
 from weeddemog.core.notes import Label
+from weeddemog.core.run_warnings import doubt
 from weeddemog.solvers.orbits import Orbits
 from weeddemog.solvers.paths import mean_outputs
 from weeddemog.solvers.switches import meets_switch

@@ -10,12 +10,12 @@ from typing import Any
 
 import numpy as np
 
-from weeddemog.core.arguments import Array
-from weeddemog.core.control import Control
+from weeddemog.core.checks import Array
+from weeddemog.core.engine.schedule import Schedule
 from weeddemog.core.errors import InputError
+from weeddemog.core.management.control import Control
 from weeddemog.core.names import fold, unknown
 from weeddemog.core.parameters.table import fits
-from weeddemog.core.schedule import Schedule
 from weeddemog.core.terms import PRICES, Term
 
 _TERM = re.compile(r"(cost|above|kill|scale|add|value)(\(.+\))|cost|above")

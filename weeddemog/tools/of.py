@@ -6,9 +6,9 @@ from dataclasses import dataclass
 from typing import Any
 
 from weeddemog.core import limits
-from weeddemog.core.arguments import brief, whole_number
-from weeddemog.core.economics import Economics, checked_money
+from weeddemog.core.checks import brief, whole_number
 from weeddemog.core.errors import InputError
+from weeddemog.core.management.economics import Economics, checked_money
 from weeddemog.core.wording import counted
 
 

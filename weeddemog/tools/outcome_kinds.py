@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from weeddemog.core import limits
-from weeddemog.core.arguments import Array
-from weeddemog.core.cycle import Cycle, Year
-from weeddemog.core.doubts import doubt
+from weeddemog.core.checks import Array
+from weeddemog.core.engine.cycle import Cycle, Year
 from weeddemog.core.errors import UndefinedError
+from weeddemog.core.run_warnings import doubt
 from weeddemog.core.terms import YIELD_LOSS
 from weeddemog.solvers.extremes import is_a_share
 from weeddemog.solvers.growth import growth_gradients, growth_rates

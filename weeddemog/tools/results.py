@@ -2,10 +2,10 @@
 
 import pandas as pd
 
-from weeddemog.core.model import PeriodicModel
+from weeddemog.core.management.rotation import Rotation
+from weeddemog.core.model.base import PeriodicModel
 from weeddemog.core.notes import Label
 from weeddemog.core.result import Result
-from weeddemog.core.rotation import Rotation
 from weeddemog.tools.of import Of
 
 

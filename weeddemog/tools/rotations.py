@@ -2,11 +2,11 @@
 
 from collections.abc import Iterable, Mapping
 
-from weeddemog.core.arguments import brief
-from weeddemog.core.control import Control
+from weeddemog.core.checks import brief
 from weeddemog.core.errors import InputError
+from weeddemog.core.management.control import Control
+from weeddemog.core.management.rotation import Rotation, RotationLike
 from weeddemog.core.names import fold, unknown
-from weeddemog.core.rotation import Rotation, RotationLike
 
 Rotations = Mapping[str, RotationLike] | Iterable[RotationLike]
 

@@ -11,12 +11,13 @@ from scipy import signal, special
 
 import weeddemog as wd
 from tests.marks import no_warnings
-from weeddemog.fitting.ordinal import export, libraries, priors
+from weeddemog.fitting.ordinal import libraries, priors
+from weeddemog.fitting.ordinal.assessment import export
 from weeddemog.fitting.ordinal.cells import collapse
-from weeddemog.fitting.ordinal.chains import Chain, Effort
-from weeddemog.fitting.ordinal.density import Density
-from weeddemog.fitting.ordinal.diagnostics import convergence, error_of_mean
 from weeddemog.fitting.ordinal.hierarchies import SharedCuts
+from weeddemog.fitting.ordinal.sampler.chains import Chain, Effort
+from weeddemog.fitting.ordinal.sampler.density import Density
+from weeddemog.fitting.ordinal.sampler.diagnostics import convergence, error_of_mean
 
 pytestmark = pytest.mark.filterwarnings("ignore::weeddemog.WeeddemogWarning")
 

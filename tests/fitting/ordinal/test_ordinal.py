@@ -14,8 +14,9 @@ from scipy import special, stats
 
 import weeddemog as wd
 from tests.contract.checks import check_result
-from weeddemog.fitting.ordinal import libraries, sampling
-from weeddemog.fitting.ordinal.chains import Run
+from weeddemog.fitting.ordinal import libraries
+from weeddemog.fitting.ordinal.sampler import sampling
+from weeddemog.fitting.ordinal.sampler.chains import Run
 
 pytestmark = pytest.mark.filterwarnings("ignore::weeddemog.WeeddemogWarning")
 WW, WO, OW = ("wheat", "wheat"), ("wheat", "osr"), ("osr", "wheat")

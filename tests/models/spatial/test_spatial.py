@@ -12,7 +12,7 @@ from scipy.special import expit, logit
 import weeddemog as wd
 from tests.contract.checks import check_result
 from tests.families import case_of, density, seeds
-from weeddemog.core.schedule import Schedule
+from weeddemog.core.engine.schedule import Schedule
 from weeddemog.models.spatial.model import SpatialDensity
 
 T = np.array([[0.85, 0.3, 0.1], [0.1, 0.5, 0.3], [0.05, 0.2, 0.6]])

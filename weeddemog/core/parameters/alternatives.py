@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from weeddemog.core.arguments import Array, brief, numbers, read_only
+from weeddemog.core.checks import Array, brief, numbers, read_only
 from weeddemog.core.errors import InputError
 from weeddemog.core.names import unknown
 

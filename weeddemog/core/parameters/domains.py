@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from weeddemog.core import limits
-from weeddemog.core.arguments import Array, FrozenMap, brief, number, numbers, read_only
+from weeddemog.core.checks import Array, FrozenMap, brief, number, numbers, read_only
 from weeddemog.core.errors import InputError
 from weeddemog.core.names import unknown
 

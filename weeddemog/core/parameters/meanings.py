@@ -3,7 +3,7 @@
 from collections.abc import Collection, Mapping
 from typing import NamedTuple
 
-from weeddemog.core.arguments import FrozenMap, brief
+from weeddemog.core.checks import FrozenMap, brief
 from weeddemog.core.errors import InputError
 from weeddemog.core.names import unknown
 

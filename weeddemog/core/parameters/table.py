@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from weeddemog.core.arguments import Array, as_mapping, number
+from weeddemog.core.checks import Array, as_mapping, number
 from weeddemog.core.errors import InputError
 from weeddemog.core.names import fold, listing, unknown
 from weeddemog.core.parameters.alternatives import OneOf

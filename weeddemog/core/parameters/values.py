@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from weeddemog.core.arguments import Array, FrozenMap, as_mapping, brief, read_only
+from weeddemog.core.checks import Array, FrozenMap, as_mapping, brief, read_only
 from weeddemog.core.errors import InputError
 from weeddemog.core.names import fold
 from weeddemog.core.parameters.alternatives import OneOf

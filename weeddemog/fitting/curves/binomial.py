@@ -16,7 +16,7 @@ from typing import Any
 import numpy as np
 import scipy
 
-from weeddemog.core.arguments import Array
+from weeddemog.core.checks import Array
 from weeddemog.core.wording import figures
 from weeddemog.fitting.curves.uncertainty import Estimate
 

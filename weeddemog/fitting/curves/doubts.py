@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from weeddemog.core.arguments import Array
+from weeddemog.core.checks import Array
 from weeddemog.core.names import listing
 from weeddemog.core.notes import Note
 from weeddemog.core.wording import counted, figures

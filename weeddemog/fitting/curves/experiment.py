@@ -11,9 +11,9 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from weeddemog.core.arguments import Array, FrozenMap, number, seed_sequence, whole_number
+from weeddemog.core.checks import Array, FrozenMap, number, seed_sequence, whole_number
 from weeddemog.core.errors import InputError, warn
-from weeddemog.core.model import PeriodicModel
+from weeddemog.core.model.base import PeriodicModel
 from weeddemog.core.names import choose
 from weeddemog.core.notes import Note
 from weeddemog.core.parallel import run_tasks

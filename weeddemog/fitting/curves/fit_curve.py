@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from weeddemog.core.arguments import Array
+from weeddemog.core.checks import Array
 from weeddemog.core.errors import InputError
 from weeddemog.core.parallel import progress
 from weeddemog.fitting.curves.experiment import all_notes, error_model

@@ -12,7 +12,7 @@ from typing import Any, NoReturn, cast
 import pandas as pd
 import scipy
 
-from weeddemog.core.arguments import Array, number
+from weeddemog.core.checks import Array, number
 from weeddemog.core.errors import InputError, UndefinedError
 from weeddemog.core.names import choose
 from weeddemog.core.parameters.meanings import Meaning

@@ -10,7 +10,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from weeddemog.core.arguments import Array
+from weeddemog.core.checks import Array
 from weeddemog.core.names import listing
 from weeddemog.core.notes import Note
 from weeddemog.core.wording import figures

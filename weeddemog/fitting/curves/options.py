@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from weeddemog.core.arguments import brief, number
+from weeddemog.core.checks import brief, number
 from weeddemog.core.errors import InputError
 from weeddemog.core.names import choose, listing
 from weeddemog.core.parameters.values import place

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from weeddemog.core import limits
-from weeddemog.core.arguments import Array, brief
+from weeddemog.core.checks import Array, brief
 from weeddemog.core.errors import InputError
 from weeddemog.core.names import fold, listing
 from weeddemog.core.notes import Note

@@ -8,9 +8,9 @@ from typing import Any, cast
 import numpy as np
 import pandas as pd
 
-from weeddemog.core.arguments import Array, numbers, seed_sequence, whole_number
+from weeddemog.core.checks import Array, numbers, seed_sequence, whole_number
 from weeddemog.core.errors import InputError, UndefinedError, warn
-from weeddemog.core.model import PeriodicModel
+from weeddemog.core.model.base import PeriodicModel
 from weeddemog.core.names import choose, listing
 from weeddemog.core.parallel import chunks, run_tasks
 from weeddemog.core.parameters.alternatives import OneOf

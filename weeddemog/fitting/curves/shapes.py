@@ -16,9 +16,9 @@ from typing import Any
 import numpy as np
 
 from weeddemog.core import limits
-from weeddemog.core.arguments import Array, brief
+from weeddemog.core.checks import Array, brief
 from weeddemog.core.errors import InputError, UndefinedError
-from weeddemog.core.model import PeriodicModel
+from weeddemog.core.model.base import PeriodicModel
 from weeddemog.core.names import fold, listing, unknown
 from weeddemog.equations.equations import Equations, check_names, equation_texts
 from weeddemog.fitting.curves.units import unit_powers

@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from weeddemog.core.arguments import Array
+from weeddemog.core.checks import Array
 from weeddemog.fitting.curves.shapes import Curve, Term
 
 _IMPOSSIBLE = 1e50  # the residual that turns the optimiser back from where the curve is undefined

@@ -5,14 +5,14 @@ from itertools import pairwise
 
 import numpy as np
 
-from weeddemog.core.fits import Fit
+from weeddemog.core.management.rotation import ANY_CROP
+from weeddemog.core.model.protocols import Fit
 from weeddemog.core.names import listing
 from weeddemog.core.notes import Note, relevant
 from weeddemog.core.parameters.alternatives import OneOf
 from weeddemog.core.parameters.values import is_uncertain
-from weeddemog.core.rotation import ANY_CROP
 from weeddemog.fitting.forecasting.starts import Start
-from weeddemog.fitting.seedbank.histories import LATER_YEARS
+from weeddemog.fitting.life_cycle.histories import LATER_YEARS
 from weeddemog.models.hidden_seedbank import HiddenSeedbank
 from weeddemog.models.spatial.model import MEAN_FIELD, SpatialDensity
 from weeddemog.models.survey_model import SurveyModel

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from weeddemog.core.arguments import Array
+from weeddemog.core.checks import Array
 from weeddemog.core.parameters.alternatives import OneOf
-from weeddemog.fitting.ordinal.fit_survey import enough_field_years
+from weeddemog.fitting.fit_survey import enough_field_years
 from weeddemog.models.density import DensityStructured
 from weeddemog.surveys.survey import FIELD_YEAR, PAIR, Survey
 

@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from weeddemog.core.arguments import Array
+from weeddemog.core.checks import Array
 from weeddemog.core.errors import InputError, collected_warnings, warn
 from weeddemog.core.names import fold, listing
 from weeddemog.core.parameters.domains import PRINTED_ROUNDING

@@ -14,9 +14,9 @@ from functools import lru_cache
 
 import numpy as np
 
-from weeddemog.core.arguments import Array
+from weeddemog.core.checks import Array
 from weeddemog.core.names import fold
-from weeddemog.fitting.seedbank.visits import UNSEEN, Visits
+from weeddemog.fitting.life_cycle.visits import UNSEEN, Visits
 from weeddemog.models import ordered
 from weeddemog.models.hidden_seedbank import HiddenSeedbank, Lines
 from weeddemog.models.survey_model import mean_state

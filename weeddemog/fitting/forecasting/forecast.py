@@ -10,24 +10,24 @@ import numpy as np
 import pandas as pd
 
 from weeddemog.core import limits
-from weeddemog.core.arguments import Array, brief, seed_sequence, whole_number
 from weeddemog.core.changes import uncertain_numbers
-from weeddemog.core.control import Control
-from weeddemog.core.cycle import Year
+from weeddemog.core.checks import Array, brief, seed_sequence, whole_number
+from weeddemog.core.engine.cycle import Year
+from weeddemog.core.engine.schedule import Slot, YearMaker, as_changes
 from weeddemog.core.errors import InputError, UndefinedError, warn
-from weeddemog.core.fits import Fit, HasModel, model_of
-from weeddemog.core.model import PeriodicModel
+from weeddemog.core.management.control import Control
+from weeddemog.core.management.rotation import Rotation
+from weeddemog.core.model.base import PeriodicModel
+from weeddemog.core.model.protocols import Fit, HasModel, model_of
 from weeddemog.core.names import choose
 from weeddemog.core.parameters.alternatives import OneOf
 from weeddemog.core.parameters.table import Cell
 from weeddemog.core.parameters.values import is_uncertain
 from weeddemog.core.result import Result
-from weeddemog.core.rotation import Rotation
-from weeddemog.core.schedule import Slot, YearMaker, as_changes
 from weeddemog.core.wording import counted
 from weeddemog.fitting.forecasting.caveats import caveats
 from weeddemog.fitting.forecasting.starts import Start, given_start, surveyed_start
-from weeddemog.fitting.seedbank.result import SeedbankFit
+from weeddemog.fitting.life_cycle.result import SeedbankFit
 from weeddemog.models import ordered
 from weeddemog.models.hidden_seedbank import HiddenSeedbank
 from weeddemog.models.spatial.model import SpatialDensity

@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from weeddemog.core.arguments import Array
+from weeddemog.core.checks import Array
 from weeddemog.core.errors import InputError
 from weeddemog.core.names import fold, listing
 from weeddemog.core.notes import Note
 from weeddemog.core.parameters.domains import PRINTED_ROUNDING
 from weeddemog.core.wording import counted
 from weeddemog.fitting.forecasting.filtering import banks_after
-from weeddemog.fitting.seedbank.visits import UNSEEN, Visits, visits_of
+from weeddemog.fitting.life_cycle.visits import UNSEEN, Visits, visits_of
 from weeddemog.models.hidden_seedbank import HiddenSeedbank
 from weeddemog.models.survey_model import SurveyModel
 from weeddemog.surveys.survey import Survey

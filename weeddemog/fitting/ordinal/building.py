@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from weeddemog.core.arguments import Array, FrozenMap, read_only
+from weeddemog.core.checks import Array, FrozenMap, read_only
 from weeddemog.core.parameters.alternatives import OneOf
 from weeddemog.fitting.covariates import Covariate, column_names
 from weeddemog.fitting.ordinal.estimates import Estimates, matrices

@@ -17,7 +17,7 @@ from typing import Any
 
 import numpy as np
 
-from weeddemog.core.arguments import Array
+from weeddemog.core.checks import Array
 from weeddemog.core.cores import in_threads
 from weeddemog.core.parallel import chunks
 from weeddemog.fitting.ordinal.cells import Cells

@@ -14,7 +14,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from weeddemog.core.arguments import Array
+from weeddemog.core.checks import Array
 
 
 def probabilities(logits: Array) -> Array:

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from weeddemog.core.arguments import brief, number
+from weeddemog.core.checks import brief, number
 from weeddemog.core.errors import InputError
 from weeddemog.core.names import choose
 

@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from weeddemog.core import limits
-from weeddemog.core.arguments import seed_sequence, whole_number
+from weeddemog.core.checks import seed_sequence, whole_number
 from weeddemog.core.errors import InputError, UndefinedError
-from weeddemog.core.model import PeriodicModel
+from weeddemog.core.model.base import PeriodicModel
 from weeddemog.core.names import choose, listing
 from weeddemog.core.notes import Note
 from weeddemog.core.parameters.alternatives import OneOf
@@ -18,7 +18,10 @@ from weeddemog.core.result import Result
 from weeddemog.core.wording import counted
 from weeddemog.fitting.compare_fits import Entry
 from weeddemog.fitting.covariates import Covariate, column_names
-from weeddemog.fitting.ordinal import building, checks, map_checks, scores
+from weeddemog.fitting.ordinal import building
+from weeddemog.fitting.ordinal.assessment import checks, map_checks, scores
+from weeddemog.fitting.ordinal.assessment.export import to_arviz
+from weeddemog.fitting.ordinal.assessment.notes import FEW_QUADRATS, caveats, thin_states
 from weeddemog.fitting.ordinal.cells import fingerprint
 from weeddemog.fitting.ordinal.estimates import (
     SUMMARY,
@@ -27,11 +30,9 @@ from weeddemog.fitting.ordinal.estimates import (
     mean_matrices,
     named,
 )
-from weeddemog.fitting.ordinal.export import to_arviz
 from weeddemog.fitting.ordinal.likelihood import probabilities
 from weeddemog.fitting.ordinal.neighbours import Neighbourhood
-from weeddemog.fitting.ordinal.notes import FEW_QUADRATS, caveats, thin_states
-from weeddemog.fitting.ordinal.sampling import MODELS, converged
+from weeddemog.fitting.ordinal.sampler.sampling import MODELS, converged
 from weeddemog.models.density import DensityStructured
 from weeddemog.surveys.survey import SIMULATED
 

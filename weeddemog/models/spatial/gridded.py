@@ -6,9 +6,9 @@ from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
 
-from weeddemog.core.arguments import Array, numbers
+from weeddemog.core.checks import Array, numbers
 from weeddemog.core.errors import InputError
-from weeddemog.core.fits import HasModel
+from weeddemog.core.model.protocols import HasModel
 from weeddemog.core.names import choose
 from weeddemog.field.grid import Grid, map_values
 

@@ -16,10 +16,10 @@ from typing import Any, Self, cast
 import numpy as np
 
 from weeddemog.core import starts
-from weeddemog.core.arguments import Array, FrozenMap, brief, read_only, seed_sequence
-from weeddemog.core.control import Control
+from weeddemog.core.checks import Array, FrozenMap, brief, read_only, seed_sequence
 from weeddemog.core.errors import InputError
-from weeddemog.core.model import Gradients
+from weeddemog.core.management.control import Control
+from weeddemog.core.model.base import Gradients
 from weeddemog.core.names import listing
 from weeddemog.core.notes import Note
 from weeddemog.core.parameters.values import Params

@@ -14,8 +14,8 @@ from typing import Any
 import numba
 import numpy as np
 
-from weeddemog.core.arguments import Array
-from weeddemog.core.compiling import compiled
+from weeddemog.core.checks import Array
+from weeddemog.core.jit import compiled
 from weeddemog.models.density import MOST_SHIFT
 
 _STATE, _BY_QUADRAT, _MATRIX, _NUMBER, _WEIGHTS = (

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from weeddemog.core import limits
-from weeddemog.core.arguments import Array
+from weeddemog.core.checks import Array
 from weeddemog.core.errors import warn
 from weeddemog.core.names import fold, listing, unknown
 from weeddemog.models.stage.grids import checked_entries, percent_doubt

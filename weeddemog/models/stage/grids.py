@@ -8,7 +8,7 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from weeddemog.core import limits
-from weeddemog.core.arguments import Array
+from weeddemog.core.checks import Array
 from weeddemog.core.errors import InputError, warn
 from weeddemog.core.names import fold, listing
 from weeddemog.core.parameters.domains import PRINTED_ROUNDING

@@ -12,11 +12,11 @@ from typing import Any, Self
 
 import numpy as np
 
-from weeddemog.core.arguments import Array, FrozenMap
 from weeddemog.core.batches import as_state, times
-from weeddemog.core.control import Control
+from weeddemog.core.checks import Array, FrozenMap
 from weeddemog.core.errors import InputError
-from weeddemog.core.model import Gradients
+from weeddemog.core.management.control import Control
+from weeddemog.core.model.base import Gradients
 from weeddemog.core.names import choose, distinct_names, listing, unknown
 from weeddemog.core.parameters.domains import declared_ranges
 from weeddemog.core.parameters.frames import stage_labels

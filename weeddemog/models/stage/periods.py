@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from weeddemog.core import limits
-from weeddemog.core.arguments import Array, brief, number
+from weeddemog.core.checks import Array, brief, number
 from weeddemog.core.errors import InputError
 from weeddemog.core.names import distinct_names
 from weeddemog.core.parameters.alternatives import OneOf

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from weeddemog.core import limits
-from weeddemog.core.arguments import brief
+from weeddemog.core.checks import brief
 from weeddemog.core.errors import InputError
 from weeddemog.core.names import distinct_names, listing
 from weeddemog.models.stage.entries import USUAL_HEADERS, Entries, Years, names_entries

@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 
-from weeddemog.core.arguments import Array
+from weeddemog.core.checks import Array
 from weeddemog.core.errors import InputError
 from weeddemog.core.names import fold, listing
 from weeddemog.tables.cells import squash

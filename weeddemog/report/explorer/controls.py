@@ -5,14 +5,14 @@ import dataclasses
 from collections.abc import Iterator, Sequence
 
 from weeddemog.core.changes import Change, as_changes
-from weeddemog.core.control import Control, crops_of, watch_of
 from weeddemog.core.errors import InputError
-from weeddemog.core.meaning_of import meaning_of
-from weeddemog.core.model import PeriodicModel
+from weeddemog.core.glossary import meaning_of
+from weeddemog.core.management.control import Control, crops_of, watch_of
+from weeddemog.core.management.rotation import Rotation
+from weeddemog.core.model.base import PeriodicModel
 from weeddemog.core.names import fold
 from weeddemog.core.parameters.domains import NON_NEGATIVE, REAL, SHARE
 from weeddemog.core.parameters.meanings import Meaning
-from weeddemog.core.rotation import Rotation
 from weeddemog.core.terms import PRICES
 from weeddemog.core.wording import sentence
 from weeddemog.models.stage.model import StageModel

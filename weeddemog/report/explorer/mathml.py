@@ -6,7 +6,7 @@ from html import escape
 
 import sympy
 
-from weeddemog.core.cycle import Year
+from weeddemog.core.engine.cycle import Year
 from weeddemog.core.names import listing
 from weeddemog.equations.symbolic import SymbolicModel
 from weeddemog.models.density import DensityStructured

@@ -7,11 +7,11 @@ from importlib import resources
 
 import jinja2
 
-from weeddemog.core.economics import Economics
 from weeddemog.core.errors import UndefinedError
+from weeddemog.core.management.economics import Economics
+from weeddemog.core.management.rotation import ANY_CROP
 from weeddemog.core.names import fold
 from weeddemog.core.notes import Note
-from weeddemog.core.rotation import ANY_CROP
 from weeddemog.report.explorer.controls import Catalogue
 from weeddemog.report.explorer.export import Export, crops_in
 from weeddemog.report.explorer.javascript import javascript

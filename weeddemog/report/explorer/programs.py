@@ -9,12 +9,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from weeddemog.core.arguments import Array
-from weeddemog.core.cycle import Year
+from weeddemog.core.checks import Array
+from weeddemog.core.engine.cycle import Year
 from weeddemog.core.errors import UndefinedError
-from weeddemog.core.model import PeriodicModel
+from weeddemog.core.model.base import PeriodicModel
+from weeddemog.core.model.low_density import TINY
 from weeddemog.core.parameters.domains import entry_name
-from weeddemog.core.rarity import TINY
 from weeddemog.equations.program import Program
 from weeddemog.models.spatial.model import SpatialDensity
 from weeddemog.models.stage.model import StageModel

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from weeddemog.core.arguments import Array
+from weeddemog.core.checks import Array
 from weeddemog.core.parameters.domains import Domain
 from weeddemog.core.parameters.meanings import Meaning
 from weeddemog.core.wording import sentence

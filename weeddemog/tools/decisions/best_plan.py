@@ -7,17 +7,17 @@ import numpy as np
 import pandas as pd
 
 from weeddemog.core import limits
-from weeddemog.core.arguments import Array, number, whole_number
 from weeddemog.core.changes import as_changes, uncertain_numbers
-from weeddemog.core.economics import Economics, annuity, checked_money
+from weeddemog.core.checks import Array, number, whole_number
+from weeddemog.core.engine.year_maker import YearMaker
 from weeddemog.core.errors import InputError, UndefinedError
-from weeddemog.core.fits import HasModel, model_of
-from weeddemog.core.model import PeriodicModel
+from weeddemog.core.management.economics import Economics, annuity, checked_money
+from weeddemog.core.management.rotation import Rotation
+from weeddemog.core.model.base import PeriodicModel
+from weeddemog.core.model.protocols import HasModel, model_of
 from weeddemog.core.notes import Note
 from weeddemog.core.parameters.values import is_uncertain, mean
-from weeddemog.core.rotation import Rotation
 from weeddemog.core.wording import counted, figures
-from weeddemog.core.years import YearMaker
 from weeddemog.solvers import planning
 from weeddemog.tools.accounts import price_notes
 from weeddemog.tools.decisions.budget import COLUMNS, columns_of, rows_of

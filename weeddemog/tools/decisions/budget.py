@@ -9,21 +9,21 @@ import numpy as np
 import pandas as pd
 
 from weeddemog.core import limits
-from weeddemog.core.arguments import Array, brief, seed_sequence, whole_number
-from weeddemog.core.control import watch_of
-from weeddemog.core.cycle import Cycle
+from weeddemog.core.checks import Array, brief, seed_sequence, whole_number
 from weeddemog.core.drawn_notes import drawn_notes
-from weeddemog.core.draws import draw, uncertain_cells, yearly_draws
-from weeddemog.core.economics import Economics, annuity, checked_money
+from weeddemog.core.engine.cycle import Cycle
+from weeddemog.core.engine.draws import draw, uncertain_cells, yearly_draws
+from weeddemog.core.engine.schedule import Schedule
 from weeddemog.core.errors import InputError, UndefinedError
-from weeddemog.core.fits import Fit, HasModel, model_of
-from weeddemog.core.model import PeriodicModel
+from weeddemog.core.management.control import watch_of
+from weeddemog.core.management.economics import Economics, annuity, checked_money
+from weeddemog.core.management.rotation import ANY_CROP, RotationLike, under
+from weeddemog.core.model.base import PeriodicModel
+from weeddemog.core.model.protocols import Fit, HasModel, model_of
 from weeddemog.core.names import choose
 from weeddemog.core.notes import Note
 from weeddemog.core.parallel import chunks, run_tasks, runs_per_task
 from weeddemog.core.parameters.values import mean
-from weeddemog.core.rotation import ANY_CROP, RotationLike, under
-from weeddemog.core.schedule import Schedule
 from weeddemog.core.wording import counted, figures
 from weeddemog.solvers.paths import check_path
 from weeddemog.tools.accounts import Account, accounts, price_notes

@@ -8,17 +8,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from weeddemog.core.arguments import Array, brief
-from weeddemog.core.cycle import Cycle
-from weeddemog.core.doubts import concerning, tool
+from weeddemog.core.checks import Array, brief
+from weeddemog.core.engine.cycle import Cycle
+from weeddemog.core.engine.schedule import Schedule
 from weeddemog.core.errors import InputError, WeeddemogError, warn
-from weeddemog.core.fits import HasModel, model_of
-from weeddemog.core.model import PeriodicModel
+from weeddemog.core.management.rotation import Rotation, RotationLike, has_rules
+from weeddemog.core.model.base import PeriodicModel
+from weeddemog.core.model.protocols import HasModel, model_of
 from weeddemog.core.names import choose, listing
 from weeddemog.core.parallel import run_tasks
 from weeddemog.core.result import Result
-from weeddemog.core.rotation import Rotation, RotationLike, has_rules
-from weeddemog.core.schedule import Schedule
+from weeddemog.core.run_warnings import concerning, tool
 from weeddemog.core.wording import counted, figures
 from weeddemog.tools.decisions.ties import TIE
 from weeddemog.tools.of import Of, money_of

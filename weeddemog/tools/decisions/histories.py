@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from weeddemog.core import limits
-from weeddemog.core.arguments import Array
+from weeddemog.core.checks import Array
 from weeddemog.core.errors import InputError
 from weeddemog.core.parameters.domains import ROUNDING
 from weeddemog.tools.decisions.sequences import Rules

@@ -6,13 +6,13 @@ import numpy as np
 import pandas as pd
 
 from weeddemog.core import limits
-from weeddemog.core.arguments import Array, seed_sequence, whole_number
-from weeddemog.core.cycle import Cycle
-from weeddemog.core.doubts import tool
+from weeddemog.core.checks import Array, seed_sequence, whole_number
+from weeddemog.core.engine.cycle import Cycle
 from weeddemog.core.errors import warn
-from weeddemog.core.model import PeriodicModel
+from weeddemog.core.management.rotation import RotationLike, under
+from weeddemog.core.model.base import PeriodicModel
 from weeddemog.core.parallel import run_tasks
-from weeddemog.core.rotation import RotationLike, under
+from weeddemog.core.run_warnings import tool
 from weeddemog.core.wording import counted, figures
 from weeddemog.solvers.paths import mean_outputs
 from weeddemog.tools.decisions.combinations import Combinations, weighted_quantiles

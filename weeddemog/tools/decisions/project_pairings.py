@@ -8,15 +8,15 @@ import numpy as np
 import pandas as pd
 
 from weeddemog.core import limits
-from weeddemog.core.arguments import Array, brief, seed_sequence, whole_number
-from weeddemog.core.cycle import Cycle
-from weeddemog.core.doubts import tool
+from weeddemog.core.checks import Array, brief, seed_sequence, whole_number
+from weeddemog.core.engine.cycle import Cycle
+from weeddemog.core.engine.schedule import Schedule
 from weeddemog.core.errors import InputError
-from weeddemog.core.model import PeriodicModel
+from weeddemog.core.management.rotation import RotationLike
+from weeddemog.core.model.base import PeriodicModel
 from weeddemog.core.names import choose
 from weeddemog.core.parallel import run_tasks
-from weeddemog.core.rotation import RotationLike
-from weeddemog.core.schedule import Schedule
+from weeddemog.core.run_warnings import tool
 from weeddemog.core.wording import counted
 from weeddemog.tools.decisions.combinations import Combinations, weighted_quantiles
 from weeddemog.tools.decisions.ties import TIE

@@ -14,18 +14,18 @@ import numpy as np
 import pandas as pd
 
 from weeddemog.core import limits
-from weeddemog.core.arguments import Array, seed_sequence, whole_number
-from weeddemog.core.doubts import concerning, tool
+from weeddemog.core.checks import Array, seed_sequence, whole_number
 from weeddemog.core.drawn_notes import label_notes, shift_notes
-from weeddemog.core.draws import draw
+from weeddemog.core.engine.draws import draw
+from weeddemog.core.engine.schedule import Schedule
 from weeddemog.core.errors import InputError, warn
-from weeddemog.core.fits import Fit, HasModel, crops_and_pairs, model_of
-from weeddemog.core.model import PeriodicModel
+from weeddemog.core.management.rotation import Rotation, RotationLike, has_rules
+from weeddemog.core.model.base import PeriodicModel
+from weeddemog.core.model.protocols import Fit, HasModel, crops_and_pairs, model_of
 from weeddemog.core.notes import relevant
 from weeddemog.core.parallel import run_tasks
 from weeddemog.core.parameters.table import Cell
-from weeddemog.core.rotation import Rotation, RotationLike, has_rules
-from weeddemog.core.schedule import Schedule
+from weeddemog.core.run_warnings import concerning, tool
 from weeddemog.core.wording import figures
 from weeddemog.tools.decisions.resampling import few_fields, posterior_batch
 from weeddemog.tools.decisions.ties import declines, fastest_decline, rounded, winner

@@ -6,10 +6,10 @@ from collections.abc import Container, Hashable, Iterable, Sequence
 
 import numpy as np
 
-from weeddemog.core.arguments import Array
+from weeddemog.core.checks import Array
 from weeddemog.core.errors import warn
-from weeddemog.core.fits import checked_version
-from weeddemog.core.model import PeriodicModel
+from weeddemog.core.model.base import PeriodicModel
+from weeddemog.core.model.protocols import checked_version
 from weeddemog.core.names import listing
 from weeddemog.core.notes import Note
 from weeddemog.core.parameters.alternatives import OneOf

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from weeddemog.core.arguments import Array
+from weeddemog.core.checks import Array
 from weeddemog.core.errors import InputError
 from weeddemog.core.notes import Note
 from weeddemog.core.wording import figures

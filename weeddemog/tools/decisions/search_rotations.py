@@ -9,22 +9,22 @@ import numpy as np
 import pandas as pd
 
 from weeddemog.core import limits
-from weeddemog.core.arguments import Array, as_mapping, brief, number, whole_number
 from weeddemog.core.changes import as_changes
-from weeddemog.core.control import Control, crop_names
-from weeddemog.core.cycle import Cycle, Year
-from weeddemog.core.doubts import set_aside, tool
-from weeddemog.core.economics import Economics
+from weeddemog.core.checks import Array, as_mapping, brief, number, whole_number
+from weeddemog.core.engine.cycle import Cycle, Year
+from weeddemog.core.engine.year_maker import YearMaker
 from weeddemog.core.errors import InputError
-from weeddemog.core.fits import checked_model
+from weeddemog.core.management.control import Control, crop_names
+from weeddemog.core.management.economics import Economics
+from weeddemog.core.management.rotation import Rotation, with_controls
 from weeddemog.core.mixing import mix, with_all_kills
-from weeddemog.core.model import PeriodicModel
+from weeddemog.core.model.base import PeriodicModel
+from weeddemog.core.model.protocols import checked_model
 from weeddemog.core.names import choose, fold, listing
 from weeddemog.core.parallel import chunks, run_tasks, runs_per_task
 from weeddemog.core.parameters.values import fold_key
-from weeddemog.core.rotation import Rotation, with_controls
+from weeddemog.core.run_warnings import set_aside, tool
 from weeddemog.core.wording import counted
-from weeddemog.core.years import YearMaker
 from weeddemog.equations.crop_loss import YIELD_LOSS
 from weeddemog.tools.accounts import accounts, long_run_margins, loses_yield
 from weeddemog.tools.decisions.sequences import ADVICE, Rules, by_crop

@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 
 from weeddemog.core import limits
-from weeddemog.core.arguments import Array, as_mapping, brief, number, whole_number
-from weeddemog.core.control import crop_names
+from weeddemog.core.checks import Array, as_mapping, brief, number, whole_number
 from weeddemog.core.errors import InputError
+from weeddemog.core.management.control import crop_names
 from weeddemog.core.names import choose
 from weeddemog.core.parameters.domains import ROUNDING, SHARE
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from weeddemog.core.arguments import Array
-from weeddemog.core.cycle import Cycle
+from weeddemog.core.checks import Array
+from weeddemog.core.engine.cycle import Cycle
 from weeddemog.core.errors import UndefinedError
 from weeddemog.core.wording import counted, figures
 from weeddemog.solvers.growth import growth_rates

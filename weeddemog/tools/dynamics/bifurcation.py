@@ -8,15 +8,15 @@ import numpy as np
 import pandas as pd
 
 from weeddemog.core import limits
-from weeddemog.core.arguments import Array
-from weeddemog.core.control import Control
-from weeddemog.core.cycle import Cycle
-from weeddemog.core.doubts import tool
+from weeddemog.core.checks import Array
+from weeddemog.core.engine.cycle import Cycle
+from weeddemog.core.engine.schedule import Schedule
 from weeddemog.core.errors import UndefinedError
-from weeddemog.core.meaning_of import in_words
-from weeddemog.core.model import PeriodicModel
-from weeddemog.core.rotation import RotationLike, under
-from weeddemog.core.schedule import Schedule
+from weeddemog.core.glossary import in_words
+from weeddemog.core.management.control import Control
+from weeddemog.core.management.rotation import RotationLike, under
+from weeddemog.core.model.base import PeriodicModel
+from weeddemog.core.run_warnings import tool
 from weeddemog.core.wording import counted, figures
 from weeddemog.solvers.orbits import LONGEST_PERIOD
 from weeddemog.tools.axes import column_names, values_of

@@ -9,12 +9,12 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
+from weeddemog.core.engine.schedule import Schedule
 from weeddemog.core.errors import InputError, UndefinedError
-from weeddemog.core.model import PeriodicModel
+from weeddemog.core.management.rotation import RotationLike, under
+from weeddemog.core.model.base import PeriodicModel
 from weeddemog.core.names import choose, distinct_names
 from weeddemog.core.parameters.domains import POSITIVE
-from weeddemog.core.rotation import RotationLike, under
-from weeddemog.core.schedule import Schedule
 from weeddemog.core.wording import figures
 from weeddemog.equations import latex
 from weeddemog.equations.symbolic import SymbolicModel

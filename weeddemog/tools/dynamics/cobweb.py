@@ -6,14 +6,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from weeddemog.core.arguments import Array, number, whole_number
-from weeddemog.core.cycle import Cycle
-from weeddemog.core.doubts import tool
+from weeddemog.core.checks import Array, number, whole_number
+from weeddemog.core.engine.cycle import Cycle
+from weeddemog.core.engine.schedule import Schedule
 from weeddemog.core.errors import InputError, UndefinedError
-from weeddemog.core.model import PeriodicModel
+from weeddemog.core.management.rotation import RotationLike, under
+from weeddemog.core.model.base import PeriodicModel
 from weeddemog.core.names import listing
-from weeddemog.core.rotation import RotationLike, under
-from weeddemog.core.schedule import Schedule
+from weeddemog.core.run_warnings import tool
 from weeddemog.core.wording import counted, figures
 from weeddemog.solvers.paths import check_path
 from weeddemog.solvers.scanning import scan, scan_grid

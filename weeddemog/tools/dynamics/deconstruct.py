@@ -10,12 +10,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from weeddemog.core.arguments import Array, brief
+from weeddemog.core.checks import Array, brief
+from weeddemog.core.engine.schedule import Schedule
 from weeddemog.core.errors import InputError
-from weeddemog.core.model import PeriodicModel
+from weeddemog.core.management.rotation import RotationLike, under
+from weeddemog.core.model.base import PeriodicModel
 from weeddemog.core.names import listing, unknown
-from weeddemog.core.rotation import RotationLike, under
-from weeddemog.core.schedule import Schedule
 from weeddemog.core.wording import figures
 from weeddemog.tools.dynamics.long_run import LongRun, long_run
 from weeddemog.tools.results import RotationResult

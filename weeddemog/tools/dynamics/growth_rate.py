@@ -6,12 +6,12 @@ For a non-linear model each A_t is the limit of the year's step as the populatio
 import numpy as np
 import pandas as pd
 
-from weeddemog.core.arguments import Array
-from weeddemog.core.doubts import tool
+from weeddemog.core.checks import Array
+from weeddemog.core.engine.schedule import Schedule
 from weeddemog.core.errors import UndefinedError, warn
-from weeddemog.core.model import PeriodicModel
-from weeddemog.core.rotation import RotationLike, has_rules, under
-from weeddemog.core.schedule import Schedule
+from weeddemog.core.management.rotation import RotationLike, has_rules, under
+from weeddemog.core.model.base import PeriodicModel
+from weeddemog.core.run_warnings import tool
 from weeddemog.core.wording import figures
 from weeddemog.solvers import spectrum
 from weeddemog.solvers.growth import cycle_matrix

@@ -5,13 +5,13 @@ from typing import Any
 import numpy as np
 
 from weeddemog.core import limits
-from weeddemog.core.arguments import Array
-from weeddemog.core.cycle import Cycle
-from weeddemog.core.doubts import tool
+from weeddemog.core.checks import Array
+from weeddemog.core.engine.cycle import Cycle
+from weeddemog.core.engine.schedule import Schedule
 from weeddemog.core.errors import warn
-from weeddemog.core.model import PeriodicModel
-from weeddemog.core.rotation import RotationLike, under
-from weeddemog.core.schedule import Schedule
+from weeddemog.core.management.rotation import RotationLike, under
+from weeddemog.core.model.base import PeriodicModel
+from weeddemog.core.run_warnings import tool
 from weeddemog.core.wording import counted, figures
 from weeddemog.solvers import spectrum
 from weeddemog.solvers.basins import stays_disturbed

@@ -18,14 +18,14 @@ import numpy as np
 import pandas as pd
 
 from weeddemog.core import limits
-from weeddemog.core.arguments import Array, read_only, whole_number
-from weeddemog.core.doubts import tool
+from weeddemog.core.checks import Array, read_only, whole_number
+from weeddemog.core.engine.schedule import Schedule
 from weeddemog.core.errors import InputError, UndefinedError
-from weeddemog.core.model import PeriodicModel
+from weeddemog.core.management.rotation import RotationLike, under
+from weeddemog.core.model.base import PeriodicModel
 from weeddemog.core.names import choose
 from weeddemog.core.parameters.domains import entry_name
-from weeddemog.core.rotation import RotationLike, under
-from weeddemog.core.schedule import Schedule
+from weeddemog.core.run_warnings import tool
 from weeddemog.core.wording import figures
 from weeddemog.solvers import generations
 from weeddemog.solvers.generations import Period

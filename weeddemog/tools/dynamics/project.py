@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 
 from weeddemog.core import limits
-from weeddemog.core.arguments import Array, whole_number
+from weeddemog.core.checks import Array, whole_number
+from weeddemog.core.engine.schedule import Schedule
 from weeddemog.core.errors import InputError
-from weeddemog.core.model import PeriodicModel
-from weeddemog.core.rotation import ANY_CROP, RotationLike, under
-from weeddemog.core.schedule import Schedule
+from weeddemog.core.management.rotation import ANY_CROP, RotationLike, under
+from weeddemog.core.model.base import PeriodicModel
 from weeddemog.core.wording import counted, figures
 from weeddemog.solvers.paths import check_outputs, check_path, observe
 from weeddemog.tools.results import RotationResult

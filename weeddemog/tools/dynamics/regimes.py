@@ -6,8 +6,8 @@ from functools import partial
 
 import numpy as np
 
-from weeddemog.core.arguments import Array
-from weeddemog.core.cycle import Cycle
+from weeddemog.core.checks import Array
+from weeddemog.core.engine.cycle import Cycle
 from weeddemog.core.errors import warn
 from weeddemog.core.wording import counted
 from weeddemog.solvers.growth import crashed

@@ -5,13 +5,13 @@ from typing import Any
 import numpy as np
 
 from weeddemog.core import limits
-from weeddemog.core.arguments import number, whole_number
-from weeddemog.core.doubts import tool
+from weeddemog.core.checks import number, whole_number
+from weeddemog.core.engine.schedule import Schedule
 from weeddemog.core.errors import UndefinedError
-from weeddemog.core.model import PeriodicModel
+from weeddemog.core.management.rotation import RotationLike, under
+from weeddemog.core.model.base import PeriodicModel
 from weeddemog.core.names import choose
-from weeddemog.core.rotation import RotationLike, under
-from weeddemog.core.schedule import Schedule
+from weeddemog.core.run_warnings import tool
 from weeddemog.core.wording import counted, figures
 from weeddemog.solvers.paths import check_outputs, check_path, observe
 from weeddemog.tools.doubting import doubt_path

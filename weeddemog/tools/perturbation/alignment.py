@@ -10,18 +10,18 @@ import numpy as np
 import pandas as pd
 
 from weeddemog.core import limits
-from weeddemog.core.arguments import Array, brief
 from weeddemog.core.batches import matrix_of, times
-from weeddemog.core.cycle import Cycle, Year
+from weeddemog.core.checks import Array, brief
+from weeddemog.core.engine.cycle import Cycle, Year
+from weeddemog.core.engine.schedule import Schedule
 from weeddemog.core.errors import InputError, UndefinedError
+from weeddemog.core.management.rotation import RotationLike
 from weeddemog.core.mixing import with_all_kills, with_all_rules
-from weeddemog.core.model import Gradients, PeriodicModel
+from weeddemog.core.model.base import Gradients, PeriodicModel
 from weeddemog.core.names import listing
 from weeddemog.core.parallel import chunks, run_tasks, runs_per_task
 from weeddemog.core.parameters.domains import entry_name
 from weeddemog.core.parameters.values import Params
-from weeddemog.core.rotation import RotationLike
-from weeddemog.core.schedule import Schedule
 from weeddemog.core.terms import YIELD_LOSS
 from weeddemog.core.wording import counted, figures
 from weeddemog.solvers.orbits import Orbits

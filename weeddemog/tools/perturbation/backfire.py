@@ -4,8 +4,8 @@ from concurrent.futures import Executor
 
 import numpy as np
 
-from weeddemog.core.arguments import Array
-from weeddemog.core.doubts import set_aside
+from weeddemog.core.checks import Array
+from weeddemog.core.run_warnings import set_aside
 from weeddemog.core.wording import figures
 from weeddemog.tools.experiments import Experiment, outcome_measure
 from weeddemog.tools.of import Mean, Profit

@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from weeddemog.core import limits
-from weeddemog.core.arguments import Array, whole_number
+from weeddemog.core.checks import Array, whole_number
 from weeddemog.core.errors import UndefinedError, warn
 from weeddemog.core.parameters.domains import entry_name
 from weeddemog.tools.perturbation.alignment import Alignment

@@ -12,9 +12,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from weeddemog.core import limits
-from weeddemog.core.arguments import Array
-from weeddemog.core.doubts import set_aside
+from weeddemog.core.checks import Array
 from weeddemog.core.errors import UndefinedError, warn
+from weeddemog.core.run_warnings import set_aside
 from weeddemog.core.wording import figures
 from weeddemog.solvers.settling import settle
 from weeddemog.solvers.spectrum import is_neutral

@@ -11,13 +11,13 @@ from concurrent.futures import Executor
 import numpy as np
 import pandas as pd
 
-from weeddemog.core.arguments import Array
-from weeddemog.core.doubts import tool
+from weeddemog.core.checks import Array
+from weeddemog.core.engine.schedule import Schedule
 from weeddemog.core.errors import InputError, warn
-from weeddemog.core.meaning_of import in_words, with_meanings
-from weeddemog.core.model import PeriodicModel
+from weeddemog.core.glossary import in_words, with_meanings
+from weeddemog.core.model.base import PeriodicModel
 from weeddemog.core.names import choose
-from weeddemog.core.schedule import Schedule
+from weeddemog.core.run_warnings import tool
 from weeddemog.core.wording import figures
 from weeddemog.tools.of import Of
 from weeddemog.tools.perturbation.alignment import Alignment, Side, schedule_of

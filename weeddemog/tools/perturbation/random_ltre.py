@@ -12,12 +12,12 @@ import numpy as np
 import pandas as pd
 
 from weeddemog.core import limits
-from weeddemog.core.arguments import Array, brief
-from weeddemog.core.doubts import tool
+from weeddemog.core.checks import Array, brief
+from weeddemog.core.engine.schedule import Schedule
 from weeddemog.core.errors import InputError, warn
+from weeddemog.core.management.rotation import RotationLike
 from weeddemog.core.names import choose
-from weeddemog.core.rotation import RotationLike
-from weeddemog.core.schedule import Schedule
+from weeddemog.core.run_warnings import tool
 from weeddemog.core.wording import counted, figures
 from weeddemog.tools.of import Of
 from weeddemog.tools.perturbation.alignment import Alignment, Side, schedule_of

@@ -4,14 +4,14 @@ import dataclasses
 
 import numpy as np
 
-from weeddemog.core.arguments import Array
-from weeddemog.core.cycle import Cycle
-from weeddemog.core.doubts import set_aside
+from weeddemog.core.checks import Array
+from weeddemog.core.engine.cycle import Cycle
+from weeddemog.core.engine.schedule import Schedule
 from weeddemog.core.errors import UndefinedError, warn
+from weeddemog.core.model.user_step import attempted
 from weeddemog.core.names import listing
 from weeddemog.core.notes import Note
-from weeddemog.core.probing import attempted
-from weeddemog.core.schedule import Schedule
+from weeddemog.core.run_warnings import set_aside
 from weeddemog.core.wording import figures
 from weeddemog.solvers import large
 from weeddemog.solvers.settling import settle

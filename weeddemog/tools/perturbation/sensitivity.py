@@ -10,18 +10,18 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import pandas as pd
 
-from weeddemog.core.arguments import Array
-from weeddemog.core.cycle import Cycle
-from weeddemog.core.doubts import concerning, tool
+from weeddemog.core.checks import Array
+from weeddemog.core.engine.cycle import Cycle
+from weeddemog.core.engine.schedule import Schedule
 from weeddemog.core.errors import InputError, UndefinedError, warn
-from weeddemog.core.meaning_of import in_words, with_meanings
-from weeddemog.core.model import PeriodicModel
+from weeddemog.core.glossary import in_words, with_meanings
+from weeddemog.core.management.rotation import RotationLike, under
+from weeddemog.core.model.base import PeriodicModel
 from weeddemog.core.names import choose, listing
 from weeddemog.core.notes import Note
 from weeddemog.core.parameters.domains import entry_name, matrix_key, split_entry
 from weeddemog.core.parameters.values import Params
-from weeddemog.core.rotation import RotationLike, under
-from weeddemog.core.schedule import Schedule
+from weeddemog.core.run_warnings import concerning, tool
 from weeddemog.core.wording import figures
 from weeddemog.tools.adjoints import YearGradients
 from weeddemog.tools.of import Of

@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from weeddemog.core.arguments import Array
-from weeddemog.core.control import Control
-from weeddemog.core.doubts import tool
+from weeddemog.core.checks import Array
 from weeddemog.core.errors import InputError
-from weeddemog.core.meaning_of import in_words
-from weeddemog.core.model import PeriodicModel
-from weeddemog.core.rotation import RotationLike, under
+from weeddemog.core.glossary import in_words
+from weeddemog.core.management.control import Control
+from weeddemog.core.management.rotation import RotationLike, under
+from weeddemog.core.model.base import PeriodicModel
+from weeddemog.core.run_warnings import tool
 from weeddemog.core.wording import counted, figures
 from weeddemog.tools.axes import column_names, grid_of, values_of
 from weeddemog.tools.experiments import Experiment, outcome_measure, require_defined

@@ -6,15 +6,15 @@ from concurrent.futures import Executor
 import numpy as np
 import pandas as pd
 
-from weeddemog.core.arguments import Array, number
-from weeddemog.core.control import Control
-from weeddemog.core.doubts import tool
+from weeddemog.core.checks import Array, number
+from weeddemog.core.engine.schedule import Schedule
 from weeddemog.core.errors import InputError, UndefinedError, warn
-from weeddemog.core.meaning_of import in_words, with_meanings
-from weeddemog.core.model import PeriodicModel
+from weeddemog.core.glossary import in_words, with_meanings
+from weeddemog.core.management.control import Control
+from weeddemog.core.management.rotation import RotationLike, under
+from weeddemog.core.model.base import PeriodicModel
 from weeddemog.core.names import listing
-from weeddemog.core.rotation import RotationLike, under
-from weeddemog.core.schedule import Schedule
+from weeddemog.core.run_warnings import tool
 from weeddemog.core.wording import figures
 from weeddemog.solvers.scanning import Meeting, Scan, scan, scan_grid, stretches
 from weeddemog.tools.axes import column_names

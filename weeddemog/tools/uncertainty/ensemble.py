@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 
 from weeddemog.core import limits
-from weeddemog.core.arguments import Array, number, numbers, whole_number
+from weeddemog.core.checks import Array, number, numbers, whole_number
 from weeddemog.core.errors import InputError, UndefinedError
+from weeddemog.core.management.rotation import under
 from weeddemog.core.names import choose
-from weeddemog.core.rotation import under
 from weeddemog.core.wording import counted, figures
 from weeddemog.solvers.series import against, over_time
 from weeddemog.tools.results import RotationResult

@@ -9,17 +9,17 @@ import numpy as np
 import pandas as pd
 
 from weeddemog.core import limits
-from weeddemog.core.arguments import Array, whole_number
-from weeddemog.core.cycle import Cycle
-from weeddemog.core.doubts import tool
+from weeddemog.core.checks import Array, whole_number
 from weeddemog.core.drawn_notes import drawn_notes
-from weeddemog.core.draws import Draws, cell_label, draw, uncertain_cells
+from weeddemog.core.engine.cycle import Cycle
+from weeddemog.core.engine.draws import Draws, cell_label, draw, uncertain_cells
+from weeddemog.core.engine.schedule import Schedule
 from weeddemog.core.errors import warn
-from weeddemog.core.model import PeriodicModel
+from weeddemog.core.management.rotation import RotationLike, under
+from weeddemog.core.model.base import PeriodicModel
 from weeddemog.core.names import choose
 from weeddemog.core.parallel import run_tasks, runs_per_task, seeded_parts
-from weeddemog.core.rotation import RotationLike, under
-from weeddemog.core.schedule import Schedule
+from weeddemog.core.run_warnings import tool
 from weeddemog.core.wording import counted
 from weeddemog.solvers.growth import crashed
 from weeddemog.solvers.settling import settle

@@ -12,15 +12,15 @@ import numpy as np
 import pandas as pd
 
 from weeddemog.core import limits
-from weeddemog.core.arguments import Array, brief, seed_sequence, whole_number
-from weeddemog.core.doubts import tool
+from weeddemog.core.checks import Array, brief, seed_sequence, whole_number
 from weeddemog.core.errors import InputError, UndefinedError, warn
-from weeddemog.core.meaning_of import with_meanings
-from weeddemog.core.model import PeriodicModel
+from weeddemog.core.glossary import with_meanings
+from weeddemog.core.management.rotation import RotationLike, under
+from weeddemog.core.model.base import PeriodicModel
 from weeddemog.core.names import choose, listing
 from weeddemog.core.notes import Note
 from weeddemog.core.parallel import chunks, run_tasks, runs_per_task
-from weeddemog.core.rotation import RotationLike, under
+from weeddemog.core.run_warnings import tool
 from weeddemog.core.wording import counted, figures
 from weeddemog.tools import experiments
 from weeddemog.tools.of import Of

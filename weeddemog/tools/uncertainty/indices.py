@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from weeddemog.core.arguments import Array
+from weeddemog.core.checks import Array
 from weeddemog.core.errors import UndefinedError
 from weeddemog.tools.uncertainty.factors import Alternatives, Factors
 

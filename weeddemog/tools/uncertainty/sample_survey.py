@@ -14,16 +14,16 @@ import numpy as np
 import pandas as pd
 
 from weeddemog.core import limits
-from weeddemog.core.arguments import Array, brief, number, numbers, whole_number
-from weeddemog.core.cycle import Year
+from weeddemog.core.checks import Array, brief, number, numbers, whole_number
 from weeddemog.core.drawn_notes import drawn_notes
-from weeddemog.core.draws import draw, yearly_draws
+from weeddemog.core.engine.cycle import Year
+from weeddemog.core.engine.draws import draw, yearly_draws
+from weeddemog.core.engine.schedule import Schedule
 from weeddemog.core.errors import InputError, UndefinedError
-from weeddemog.core.model import PeriodicModel
+from weeddemog.core.management.rotation import RotationLike
+from weeddemog.core.model.base import PeriodicModel
 from weeddemog.core.names import choose, distinct_names, listing
 from weeddemog.core.parallel import run_tasks, runs_per_task, seeded_parts
-from weeddemog.core.rotation import RotationLike
-from weeddemog.core.schedule import Schedule
 from weeddemog.core.wording import figures
 from weeddemog.solvers.paths import check_path
 from weeddemog.surveys.survey import COLUMNS, SIMULATED, Survey

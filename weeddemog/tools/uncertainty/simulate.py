@@ -10,15 +10,15 @@ from typing import Any
 import numpy as np
 
 from weeddemog.core import limits
-from weeddemog.core.arguments import Array, whole_number
-from weeddemog.core.cycle import Year
+from weeddemog.core.checks import Array, whole_number
 from weeddemog.core.drawn_notes import drawn_notes
-from weeddemog.core.draws import cell_label, draw, uncertain_cells, yearly_draws
-from weeddemog.core.model import PeriodicModel
+from weeddemog.core.engine.cycle import Year
+from weeddemog.core.engine.draws import cell_label, draw, uncertain_cells, yearly_draws
+from weeddemog.core.engine.schedule import Schedule
+from weeddemog.core.management.rotation import RotationLike
+from weeddemog.core.model.base import PeriodicModel
 from weeddemog.core.names import choose
 from weeddemog.core.parallel import run_tasks, runs_per_task, seeded_parts
-from weeddemog.core.rotation import RotationLike
-from weeddemog.core.schedule import Schedule
 from weeddemog.solvers.paths import check_outputs, check_path
 from weeddemog.tools.uncertainty.ensemble import LESS_MEMORY, Simulation
 

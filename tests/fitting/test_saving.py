@@ -1,0 +1,150 @@
+import dataclasses
+import io
+import json
+import os
+import zipfile
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import weeddemog as wd
+from weeddemog.fitting import saving as fits
+
+pytestmark = pytest.mark.filterwarnings("ignore::weeddemog.WeeddemogWarning")
+FIXTURE = Path(__file__).parents[1] / "fixtures" / "fit-format-1.fit"
+
+
+def rewritten(path, change=None, **members):
+    """The fixture at `path`, with its header changed or some arrays replaced."""
+    with zipfile.ZipFile(FIXTURE) as source, zipfile.ZipFile(path, "w") as target:
+        header = json.loads(source.read("fit.json"))
+        if change:
+            change(header)
+        target.writestr("fit.json", json.dumps(header))
+        for name in source.namelist()[1:]:
+            target.writestr(name, members.get(name, source.read(name)))
+    return path
+
+
+def use(fit):
+    """Everything that a fit offers, as tables and arrays."""
+    pair = fit.pairs[0]
+    found = [fit.to_frame(), fit.diagnostics(), fit.left_out, fit.model.matrix(*pair)]
+    found.append(fit.new_field_model(fields=2, seed=1).matrix(*pair))
+    found.append(fit.check(replicates=20, seed=1).to_frame())
+    if fit.options["method"] == "nuts":
+        found.append(fit.posterior_models(draws=1, seed=1)[0].matrix(*pair))
+        found += [fit.waic().to_frame(), fit.posterior.posterior["beta"].values.ravel()]
+    return found
+
+
+@pytest.mark.parametrize("model", ["II", "III", "V", "pooled"])
+def test_a_loaded_fit_does_all_that_the_original_did(tmp_path, model):
+    pairs = {("blé", "blé"): 0, ("blé", "osr"): {"fields": 1}}
+    survey = wd.simulate_survey(pairs, fields=3, grid=(3, 3), states=3, seed=1)
+    rows = survey.to_frame().assign(soil=lambda rows: np.where(rows["x"] > 1, "clay", "sand"))
+    how = {"method": "ml"} if model == "II" else {"draws": 20, "chains": 2}
+    fit = wd.fit_survey(
+        dataclasses.replace(survey, _rows=rows),
+        model=model,
+        covariates="soil",
+        min_field_years=2,
+        seed=1,
+        **how,
+    )
+    loaded = wd.load_fit(wd.save_fit(fit, tmp_path / "a fit é.fit"))
+    assert (repr(loaded), loaded.options) == (repr(fit), fit.options)
+    for before, after in zip(use(fit), use(loaded), strict=True):
+        pd.testing.assert_frame_equal(pd.DataFrame(before), pd.DataFrame(after))
+    assert loaded.model.replace(soil="sand").parameters["soil=sand"] == 1
+    assert wd.compare_fits([fit, loaded]).to_frame()["difference"].max() < 1e-6
+
+
+def test_format_1_still_opens():
+    fit = wd.load_fit(FIXTURE)
+    assert fit.simulated
+    assert fit.pairs == (("osr", "wheat"), ("wheat", "osr"), ("wheat", "wheat"))
+    assert fit.model.matrix("wheat", "osr")[0, 0] == pytest.approx(0.595411, abs=1e-5)
+    assert fit.waic().waic == pytest.approx(615.758, abs=1e-2)
+
+
+def test_only_a_saved_fit_is_overwritten(tmp_path):
+    fit, path = wd.load_fit(FIXTURE), tmp_path / "mine.fit"
+    path.write_bytes(FIXTURE.read_bytes()[:500])
+    assert wd.load_fit(wd.save_fit(fit, path)).pairs == fit.pairs
+    path.write_text("my notes")
+    for taken in (path, tmp_path):
+        with pytest.raises(wd.InputError, match="not overwritten"):
+            wd.save_fit(fit, taken)
+    assert path.read_text() == "my notes"
+    with pytest.raises(wd.InputError, match="Cannot write"):
+        wd.save_fit(fit, tmp_path / "missing" / "a.fit")
+
+
+def test_an_interrupted_save_keeps_the_earlier_fit(tmp_path, monkeypatch):
+    path = wd.save_fit(fit := wd.load_fit(FIXTURE), tmp_path / "a.fit")
+    before = path.read_bytes()
+
+    def interrupt(*_):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(np.lib.format, "write_array", interrupt)
+    with pytest.raises(KeyboardInterrupt):
+        wd.save_fit(fit, path)
+    assert path.read_bytes() == before
+    assert os.listdir(tmp_path) == ["a.fit"]
+
+
+def test_files_that_are_not_fits_are_named_as_such(tmp_path):
+    (tmp_path / "empty").touch()
+    (tmp_path / "table").write_text("a,b\n1,2\n")
+    np.savez(tmp_path / "other.npz", a=[1])
+    for name in ("empty", "table", "other.npz", "."):
+        with pytest.raises(wd.InputError, match="not a (fit saved|saved fit)"):
+            wd.load_fit(tmp_path / name)
+    with pytest.raises(wd.InputError, match="Cannot read"):
+        wd.load_fit(tmp_path / "missing")
+
+
+def test_truncated_newer_and_oversized_files_say_so(tmp_path, monkeypatch):
+    path = tmp_path / "a.fit"
+    path.write_bytes(FIXTURE.read_bytes()[:-200])
+    with pytest.raises(wd.InputError, match="truncated or damaged"):
+        wd.load_fit(path)
+    with pytest.raises(wd.InputError, match="format 3, by a newer weeddemog"):
+        wd.load_fit(rewritten(path, lambda header: header.update(format=3)))
+    monkeypatch.setattr(fits, "MOST_BYTES", 1000)
+    with pytest.raises(wd.InputError, match="once unpacked"):
+        wd.load_fit(FIXTURE)
+
+
+def test_arrays_of_objects_or_of_a_false_size_are_not_read(tmp_path):
+    objects, huge = io.BytesIO(), io.BytesIO()
+    np.save(objects, np.array([{}]))
+    shape = {"descr": "<f8", "fortran_order": False, "shape": (10**12,)}
+    np.lib.format.write_array_header_1_0(huge, shape)
+    for content in (objects, huge):
+        with pytest.raises(wd.InputError, match="damaged"):
+            wd.load_fit(rewritten(tmp_path / "a.fit", **{"1.npy": content.getvalue()}))
+
+
+@settings(max_examples=60)
+@given(data=st.data(), junk=st.sampled_from([None, -1, 3, 1e99, "x", [], [1], {}, True]))
+def test_a_damaged_header_gives_our_error_or_a_fit_that_works(tmp_path_factory, data, junk):
+    def damage(node):
+        key = data.draw(st.sampled_from(list(node) if isinstance(node, dict) else range(len(node))))
+        if isinstance(node[key], dict | list) and node[key] and data.draw(st.integers(0, 3)):
+            damage(node[key])
+        else:
+            node[key] = junk
+
+    try:
+        fit = wd.load_fit(rewritten(tmp_path_factory.getbasetemp() / "damaged.fit", damage))
+    except wd.InputError:
+        return
+    assert fit.model.matrix(*fit.pairs[0]).sum() == pytest.approx(len(fit.states))
+    assert np.isfinite(fit.waic().waic)

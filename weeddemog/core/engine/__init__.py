@@ -1,0 +1,1 @@
+"""A model laid over a rotation, as a batch of runs."""

@@ -1,0 +1,105 @@
+"""A batch of runs through the years of a rotation."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from weeddemog.core.batches import matrix_of
+from weeddemog.core.checks import Array
+from weeddemog.core.engine.year import Year
+from weeddemog.core.mixing import mix
+from weeddemog.core.model.base import PeriodicModel
+from weeddemog.core.model.user_step import RUN_BY_RUN
+
+__all__ = ["Cycle", "Year", "mix"]
+
+
+@dataclass(frozen=True)
+class Cycle:
+    """The years of one rotation, in the order in which they happen, for `size` runs."""
+
+    model: PeriodicModel
+    years: Sequence[Year]
+    size: int
+
+    def __len__(self) -> int:
+        return len(self.years)
+
+    def __getitem__(self, time: int) -> Year:
+        """The year that leads on from the state at `time`, however many rotations later."""
+        return self.years[time % len(self.years)]
+
+    @property
+    def crowding_only(self) -> bool:
+        """Whether density can only ever harm the weed, so that there is no Allee effect to find."""
+        return self.model._crowding_only and not self.has_rules
+
+    @property
+    def known_smooth(self) -> bool:
+        """Whether the step is known to have no jump, apart from those that rules make."""
+        model = self.model
+        return model._crowding_only or (model.conserved and not model._calling)
+
+    @property
+    def run_by_run(self) -> bool:
+        """Whether the step takes one run at a time, so that a wide batch is slow."""
+        return self.model._calling == RUN_BY_RUN
+
+    @property
+    def abundance_is_the_state(self) -> bool:
+        """Whether there is one state, and the abundance is known to equal it."""
+        return self.model._abundance_is_the_state
+
+    @property
+    def has_rules(self) -> bool:
+        """Whether any control waits for a level."""
+        return any(year.rules for year in self.years)
+
+    @property
+    def linear(self) -> bool:
+        """Whether every step is linear in the state, which a rule undoes."""
+        return self.model.linear and not self.has_rules
+
+    def take(self, runs: Array) -> Cycle:
+        """The runs with these indices, which may repeat."""
+        return Cycle(self.model, [year.take(runs) for year in self.years], len(runs))
+
+    def start(self, start: Any = None) -> Array:
+        """The same first state for every run."""
+        return np.repeat(self.model.start_or_default(start)[:, None], self.size, axis=1)
+
+    def advance(self, state: Array, rotations: int = 1) -> Array:
+        """The state after whole rotations."""
+        for _ in range(rotations):
+            for year in self.years:
+                state = year.step(state)
+        return state
+
+    def path(self, state: Array, years: int) -> Array:
+        """The state now and after each year, with shape (years + 1, states, runs)."""
+        path = np.empty((years + 1, *state.shape))
+        path[0] = state
+        for time in range(years):
+            path[time + 1] = self[time].step(path[time])
+        return path
+
+    def push(self, path: Array, direction: Array) -> Array:
+        """What a small disturbance at the start of `path` has become at its end."""
+        direction = self.model.tangent(direction)
+        for time, state in enumerate(path[:-1]):
+            direction = self[time].jvp(state, direction)
+        return direction
+
+    def pull(self, path: Array, weights: Array) -> Array:
+        """The transpose of `push`: the gradient by the start of sum(weights * the path's end)."""
+        for time in reversed(range(len(path) - 1)):
+            weights = self[time].vjp(path[time], weights)[0]
+        return self.model.tangent(weights)
+
+    def jacobian(self, path: Array) -> Array:
+        """The matrix of `push`, with shape (runs, states, states)."""
+        return matrix_of(lambda direction: self.push(path, direction), path.shape[1:])

@@ -1,0 +1,126 @@
+"""A model laid over a rotation: which values and controls apply in each year."""
+
+import copy
+from collections.abc import Mapping, Sequence
+from typing import Self
+
+from weeddemog.core.changes import Change, as_changes, uncertain_numbers
+from weeddemog.core.checks import Array
+from weeddemog.core.engine.cycle import Cycle, Year
+from weeddemog.core.engine.year_maker import Slot, YearMaker
+from weeddemog.core.errors import InputError
+from weeddemog.core.management.control import Control
+from weeddemog.core.management.economics import Economics
+from weeddemog.core.management.rotation import ANY_CROP, Rotation, RotationLike, has_rules
+from weeddemog.core.model.base import PeriodicModel
+from weeddemog.core.model.protocols import checked_version
+from weeddemog.core.names import listing
+from weeddemog.core.parameters.table import Cell, fits
+from weeddemog.core.parameters.values import mean
+from weeddemog.core.terms import Term
+
+__all__ = ["Schedule", "Slot", "YearMaker", "as_changes"]
+
+
+class Schedule(YearMaker):
+    """The steps of a rotation in the order in which they happen.
+
+    The first state belongs to the first crop. A seed model's first step is therefore that crop's
+    year, and a survey model's first step leads into the second crop and counts as year 2. With
+    `money`, each step also holds the prices of its crop and the costs of its controls.
+    """
+
+    def __init__(
+        self, model: PeriodicModel, rotation: RotationLike = None, money: Economics | None = None
+    ) -> None:
+        super().__init__(model, money)
+        if rotation is None or isinstance(rotation, Control):
+            rotation = Rotation(self._only_crop(), [rotation] if rotation else [])
+        self.rotation = rotation if isinstance(rotation, Rotation) else Rotation(rotation)
+        self.slots = [self._slot(time) for time in range(len(self.rotation))]
+        self.check_controls(self.rotation.controls, self.rotation)
+        self.controls = as_changes(self.rotation.controls)
+        uncertain = uncertain_numbers(self.controls)
+        self.values |= uncertain
+        self.means |= {cell: mean(value) for cell, value in uncertain.items()}
+
+    def _only_crop(self) -> tuple[str, ...]:
+        """What is grown when no rotation is given."""
+        if len(crops := self.model.crops) > 1:
+            raise InputError(
+                f"The model differs by crop ({listing(crops)}), so it needs a rotation, "
+                f"such as {', '.join(crops[:2])!r}."
+            )
+        priced = tuple(self.prices.crops) if self.prices else ()
+        return crops or (priced if len(priced) == 1 else (ANY_CROP,))
+
+    def _slot(self, time: int) -> Slot:
+        crops = self.rotation.crops
+        place = (time + self.model.between_surveys) % len(crops)
+        before = (place - 1) % len(crops)
+        return self.slot(place + 1, crops[place], (before + 1, crops[before]))
+
+    @property
+    def has_rules(self) -> bool:
+        """Whether any control waits for a level."""
+        return has_rules([self.rotation])
+
+    def of_version(self, version: PeriodicModel) -> Self:
+        """A copy with the values of another version of the model, such as a posterior draw."""
+        changed, table = copy.copy(self), checked_version(self.model, version).parameter_table
+        changed.values, changed.means = self.values | table.values, self.means | table.means
+        return changed
+
+    def cells_of(self, slot: Slot) -> list[Cell]:
+        """Where each value that a step uses is held, those of its controls included."""
+
+        def is_used(name: str, control: Control) -> bool:
+            if name == "cost":
+                return self.prices is not None and slot.has(control)
+            return self.reaches(control, slot)
+
+        own = [
+            cell
+            for c in self.controls
+            for name, cell in c.cells.items()
+            if is_used(name, c.control)
+        ]
+        return [*slot.cells.values(), *own]
+
+    def slot_of(self, step: int, name: str) -> Slot:
+        """The year that a parameter of a step belongs to, which may be that of the crop left."""
+        earlier = name in self.model.parameters and self.domain(name).previous_crop
+        return self.slots[step - earlier]
+
+    def cycle(
+        self, values: Mapping[Cell, Array] | None = None, changes: Sequence[Change] | None = None
+    ) -> Cycle:
+        """Runs with these `values` in place of the means, and `changes` in place of `controls`.
+
+        To vary a parameter from run to run, put a `Control(parameter=, value=)` and its values
+        before `controls`. Values that are out of range are refused.
+        """
+        changes = self.controls if changes is None else changes
+        values = {cell: self.domain(cell[0]).snapped(v) for cell, v in (values or {}).items()}
+        years = [self.year(slot, values, changes) for slot in self.slots]
+        for change in changes:
+            self._check_acts(change.control, years)
+        if values or changes:  # the model has checked its own means
+            for slot, year in zip(self.slots, years, strict=True):
+                where = "" if slot.crop == ANY_CROP else f" in {slot.crop} (year {slot.year})"
+                self.check(year, where)
+        return Cycle(self.model, years, max(year.size for year in years))
+
+    def _check_acts(self, control: Control, years: Sequence[Year]) -> None:
+        """Refuse a control of a parameter that none of the control's years has."""
+        if control.parameter is None:
+            return
+        name, index = self.locate(control.parameter)
+        if isinstance(name, Term) and self.prices is None:
+            return
+        steps = zip(self.slots, years, strict=True)
+        own = [year.params for slot, year in steps if self.reaches(control, slot)]
+        if own and not any(
+            name in params and (not index or fits(index, params[name].shape[:-1])) for params in own
+        ):
+            raise InputError(f"{control!r} changes nothing: its years have no {control.parameter}.")

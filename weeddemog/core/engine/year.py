@@ -1,0 +1,157 @@
+"""One year of a batch of runs, with every parameter value fixed.
+
+Solvers touch a model only through `Year`, so a batch may mix parameter sets however it likes.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from weeddemog.core.batches import as_state
+from weeddemog.core.checks import Array
+from weeddemog.core.costs import cost_gradients, total_cost
+from weeddemog.core.engine.rules import Acting, Rule, decide, in_force, pulled_back, rules_of
+from weeddemog.core.model.base import Gradients, PeriodicModel
+from weeddemog.core.model.low_density import TINY
+from weeddemog.core.parameters.values import Params
+from weeddemog.core.terms import COSTS, MARGIN, REVENUE, Cost, Term
+
+_HASH = np.uint64(0x9E3779B97F4A7C15)  # Knuth's multiplier, which scatters bits well
+
+
+@dataclass(frozen=True)
+class Year:
+    """A model bound to one year's values. The methods are the model's, after any rules."""
+
+    model: PeriodicModel
+    params: Params
+    crop: Array = field(default_factory=lambda: np.array([""]), kw_only=True)
+    """For each run, or for all: the crop that the entering state belongs to, with case folded."""
+
+    @property
+    def size(self) -> int:
+        """The number of runs."""
+        return max((value.shape[-1] for value in self.params.values()), default=1)
+
+    def take(self, runs: Array | slice) -> Year:
+        """Some of the runs."""
+        chosen = {k: v if v.shape[-1] == 1 else v[..., runs] for k, v in self.params.items()}
+        return Year(self.model, chosen, crop=self.crop if len(self.crop) == 1 else self.crop[runs])
+
+    def distinct(self) -> tuple[Year, Array]:
+        """The runs that differ, and which of them each run is."""
+        key = np.zeros(self.size, dtype=np.uint64)
+        for value in self.params.values():
+            for row in np.asarray(value, dtype=float).reshape(-1, value.shape[-1]):
+                key = (key ^ (key >> np.uint64(29))) * _HASH + row.view(np.uint64)
+        _, first, which = np.unique(key, return_index=True, return_inverse=True)
+        return self.take(first), which
+
+    @cached_property
+    def rules(self) -> tuple[Rule, ...]:
+        """The controls that wait until the state is known."""
+        return rules_of(self.params)
+
+    @property
+    def money_varies(self) -> bool:
+        """Whether its prices or costs can depend on the state."""
+        return bool(self.rules) or any(isinstance(k, Cost) and k.patch for k in self.params)
+
+    def acting(self, state: Array) -> Acting:
+        """The runs in which each rule acts."""
+        return decide(self.model, self.rules, self.params, state)
+
+    def in_force(self, state: Array) -> Params:
+        """The parameters after the rules that act from this state."""
+        return in_force(self.rules, self.params, self.acting(state)) if self.rules else self.params
+
+    def _through_rules(self, state: Array, found: dict[str, Array]) -> dict[str, Array]:
+        if not self.rules:
+            return found
+        return pulled_back(self.rules, self.params, self.acting(state), found)
+
+    def when_rare(self, state: Array) -> Array:
+        """A vanishing population like `state`, from which rules decide at low density."""
+        return TINY * (state if self.model.frequency_dependent else np.ones_like(state))
+
+    def step(self, state: Array) -> Array:
+        return self.model._advance(state, self.in_force(state))
+
+    def sample_step(self, state: Array, rng: np.random.Generator) -> Array:
+        return as_state(self.model.sample_step(state, self.in_force(state), rng), state)
+
+    def observe_and_step(
+        self, state: Array, rng: np.random.Generator
+    ) -> tuple[dict[str, Array], Array]:
+        """`observe` and `sample_step`, which may have much of their work in common."""
+        outputs, following = self.model._outputs_and_step(state, self.in_force(state), rng)
+        return outputs, as_state(following, state)
+
+    def jvp(self, state: Array, direction: Array) -> Array:
+        return self.model.jvp(state, self.in_force(state), direction)
+
+    def vjp(self, state: Array, weights: Array) -> Gradients:
+        by_state, found = self.model.vjp(state, self.in_force(state), weights)
+        return by_state, self._through_rules(state, found)
+
+    def low_density_step(self, state: Array) -> Array:
+        params = self.in_force(self.when_rare(state)) if self.rules else self.params
+        return self.model.low_density_step(state, params)
+
+    def low_density_gradient(self, state: Array, weights: Array) -> dict[str, Array]:
+        rare = self.when_rare(state)
+        found = self.model.low_density_gradient(state, self.in_force(rare), weights)
+        return self._through_rules(rare, found)
+
+    def noise_floor(self, shape: tuple[int, ...]) -> Array:
+        """For each run, the density below which terms of the step cancel, or 0 if none do."""
+        return self.model._noise_floor(self.params, shape)
+
+    def switches(self, state: Array, output: str) -> Array | None:
+        """A row for each place where the step or `output` jumps as the state changes, which says
+        on what side of it each run is. None if that is not known: tools then search for jumps.
+        """
+        own = self.model._switches(state, self.in_force(state), output)
+        return own if own is None or not self.rules else np.vstack([own, self.rule_sides(state)])
+
+    def rule_sides(self, state: Array) -> Array:
+        """The rows of `switches` that come from rules, which are always known."""
+        return np.reshape(list(self.acting(state).values()), (-1, state.shape[1]))
+
+    def written_matrices(self) -> dict[str, Array]:
+        """The matrices that are computed from the parameters, by name. If the parameters hold one
+        under its `matrix_key`, gradients include those by its entries."""
+        return self.model._written_matrices(self.params)
+
+    def observe(self, state: Array) -> dict[str, Array]:
+        """Every output, by name."""
+        return self.model.all_outputs(state, self.in_force(state))
+
+    def output(self, name: str, state: Array) -> Array:
+        """One of the model's outputs; or one of `PRICES`, or the `COSTS`."""
+        if not isinstance(name, Term):
+            found = self.model._output(name, state, self.in_force(state))
+        elif name == COSTS:
+            found = total_cost(self.model, self.params, self.acting(state), state)
+        else:
+            priced = any(isinstance(rule.effect.name, Term) for rule in self.rules)
+            found = (self.in_force(state) if priced else self.params)[self._holder(name)]
+            found = np.maximum(found, 0) if name == REVENUE else found
+        return np.broadcast_to(found, state.shape[1:])
+
+    def output_gradient(self, name: str, state: Array) -> Gradients:
+        if not isinstance(name, Term):
+            by_state, found = self.model.output_gradient(name, state, self.in_force(state))
+        elif name == COSTS:
+            return cost_gradients(self.model, self.params, self.acting(state), state)
+        else:
+            counts = self.output(name, state) > 0 if name == REVENUE else np.ones(1)
+            by_state, found = np.zeros_like(state), {self._holder(name): 1.0 * counts}
+        return by_state, self._through_rules(state, found)
+
+    def _holder(self, price: str) -> str:
+        """The parameter that holds a price: for a revenue that is not given, the margin."""
+        return price if price in self.params else MARGIN

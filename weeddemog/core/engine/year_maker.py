@@ -1,0 +1,246 @@
+"""Making one year's parameters from a model's values, some controls, and any prices."""
+
+import dataclasses
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from weeddemog.core.changes import Change
+from weeddemog.core.checks import Array
+from weeddemog.core.effects import Effect
+from weeddemog.core.engine.cycle import Year
+from weeddemog.core.engine.rules import Rule, in_force, rules_of
+from weeddemog.core.errors import InputError, warn
+from weeddemog.core.management.control import Control, crops_of, watch_of
+from weeddemog.core.management.economics import Economics, PriceList
+from weeddemog.core.model.base import PeriodicModel, refuse_violations
+from weeddemog.core.model.protocols import checked_model
+from weeddemog.core.names import choose, fold, listing, unknown
+from weeddemog.core.parameters.domains import NON_NEGATIVE, REAL, SHARE, Domain, entry_name
+from weeddemog.core.parameters.table import Cell, fits
+from weeddemog.core.parameters.values import Params, mean
+from weeddemog.core.patches import PatchShift
+from weeddemog.core.terms import DISCOUNT, MARGIN, PRICES, REVENUE, YIELD_LOSS, Ahead, Cost, Term
+
+
+@dataclass(frozen=True)
+class Slot:
+    """One step of a rotation. `year` is the place of `crop` in the rotation, from 1."""
+
+    year: int
+    crop: str
+    previous_crop: str | None
+    """For a survey model, the crop that the step leaves."""
+    cells: Mapping[str, Cell]
+    before: tuple[int, str] | None = None
+    """The place and the crop of the year before, if there was one."""
+
+    @property
+    def labels(self) -> dict[str, object]:
+        """The columns that identify this step in a table."""
+        previous = {"previous_crop": self.previous_crop} if self.previous_crop else {}
+        return {"year": self.year, "crop": self.crop, **previous}
+
+    def has(self, control: Control) -> bool:
+        """Whether this is one of the control's years."""
+        before = self.before[1] if self.before else self.previous_crop
+        return control.applies(self.year, self.crop, before)
+
+
+class YearMaker:
+    """Turns a model's parameters, some controls and any `money` into the values of one year."""
+
+    def __init__(self, model: PeriodicModel, money: Economics | None = None) -> None:
+        self.model = checked_model(model)
+        self.prices = None if money is None else PriceList(money)
+        prices = self.prices.values if self.prices else {}
+        if taken := {name for name, _ in prices} & set(model.parameters):
+            raise InputError(f"The model has its own {listing(sorted(taken))}: rename that first.")
+        self.values: dict[Cell, Any] = {**model.parameter_table.values, **prices}
+        """Every value as it was given, which may be uncertain."""
+        self.means = {**model.parameter_table.means, **{c: mean(v) for c, v in prices.items()}}
+
+    def slot(self, year: int, crop: str, before: tuple[int, str] | None) -> Slot:
+        """The step that grows `crop`. A survey model needs the year `before`."""
+        left = before[1] if before and self.model.between_surveys else None
+        cells = self.model.parameter_table.cells(crop if left is None else (left, crop))
+        prices = self.prices.cells(crop) if self.prices else {}
+        return Slot(year, crop, left, cells | prices, before)
+
+    def year(
+        self, slot: Slot, values: Mapping[Cell, Array] | None, changes: Sequence[Change]
+    ) -> Year:
+        """One year with these `values` in place of the means, and these controls. Unchecked."""
+        values = values or {}
+        params = {name: values.get(cell, self.means[cell]) for name, cell in slot.cells.items()}
+        for change in changes:
+            if self.reaches(change.control, slot):
+                self._apply(change, values, params)
+            if "cost" in change.numbers and self.prices and slot.has(change.control):
+                self._charge(change, values, params)
+        if slot.previous_crop and any(rule.watches == YIELD_LOSS for rule in rules_of(params)):
+            params |= self._ahead(slot, values, changes)
+        return Year(self.model, params, crop=np.array([fold(slot.previous_crop or slot.crop)]))
+
+    def surveyed(
+        self, crop: str, values: Mapping[Cell, Array], changes: Sequence[Change]
+    ) -> dict[str, Array]:
+        """The parameters that go by the crop surveyed, such as its losses, after these controls."""
+        cells = self.model.parameter_table.surveyed_cells(crop)
+        params = {name: values.get(cell, self.means[cell]) for name, cell in cells.items()}
+        for change in changes:
+            if self._goes_by_survey(change.control):
+                self._apply(change, values, params)
+        return params
+
+    def _ahead(
+        self, slot: Slot, values: Mapping[Cell, Array], changes: Sequence[Change]
+    ) -> dict[str, Array]:
+        """The losses of the crop that a step leads into, for a rule that watches its yield loss."""
+        found: dict[str, Array] = {}
+        own = [change for change in changes if slot.has(change.control)]
+        for name, value in self.surveyed(slot.crop, values, own).items():
+            term = Ahead.of(f"{name} as the rule expects", self.domain(name))
+            term.parameter, found[term] = name, value
+        return found
+
+    def reaches(self, control: Control, slot: Slot) -> bool:
+        """Whether the control changes this step's parameters.
+
+        Those that go by the crop surveyed are held by the step that leaves it.
+        """
+        if slot.previous_crop and self._goes_by_survey(control):
+            return control.applies(*(slot.before or (slot.year - 1, slot.previous_crop)))
+        return slot.has(control)
+
+    def _goes_by_survey(self, control: Control) -> bool:
+        if control.parameter is None:
+            return False
+        return self.domain(self.locate(control.parameter)[0]).previous_crop
+
+    def locate(self, text: str) -> tuple[str, tuple[int, ...]]:
+        """The parameter or price, and the entry of it if any, that `text` names."""
+        if isinstance(text, Term) or (text in PRICES and text not in self.model.parameters):
+            return PRICES.get(text, text), ()
+        return self.model.parameter_table.locate(text)
+
+    def domain(self, name: str) -> Domain:
+        """The domain of a parameter of the model, or of one that a control or a price brings."""
+        if isinstance(name, Term):
+            return name.domain
+        return self.model.parameter_table.domains.get(
+            name, REAL if isinstance(name, PatchShift) else SHARE
+        )
+
+    def check(self, year: Year, where: str) -> None:
+        """Refuse a year in which any run's values are impossible."""
+        refuse_violations(self.violations(year.params), where)
+
+    def check_controls(self, controls: Iterable[Control], grown: Iterable[str]) -> None:
+        """Refuse controls that name an unknown crop or output, or that cannot be carried out."""
+        known = [*grown, *self.model.crops, *(self.prices.crops if self.prices else ())]
+        spelled = {fold(crop): crop for crop in known}
+        for control in controls:
+            for crop in (*(crops_of(control) or ()), *(control.after_crops or ())):
+                if fold(crop) not in spelled and self.model.crops:
+                    raise unknown("crop", crop, spelled.values(), "in a control")
+                if fold(crop) not in spelled:
+                    warn(f"{control!r} names {crop!r}, which is not grown.")
+            if (watch := watch_of(control)) is not None:
+                choose("output", watch[0], self.model.output_names, "for above=")
+            if control.parameter == DISCOUNT and DISCOUNT not in self.model.parameters:
+                raise InputError("discount is one rate for all years, so no control changes it.")
+            if (watch or control.after_crops) and self._goes_by_survey(control):
+                raise InputError(
+                    f"{control.parameter} goes by the crop surveyed alone, so a control of it "
+                    "takes neither above= nor after_crops=."
+                )
+
+    def violations(self, params: Params) -> Iterator[tuple[Array, str]]:
+        """For each range or rule that some run breaks: which runs do, and why."""
+        yield from self._violations(params)
+        rules = rules_of(params)
+        together = [rules] if rules else []
+        alone = [(rule,) for rule in rules] if len(rules) > 1 else []
+        for acting in (*together, *alone):
+            everywhere = {str(rule): np.ones(1, dtype=bool) for rule in acting}
+            yield from self._violations(in_force(rules, params, everywhere))
+
+    def _violations(self, params: Params) -> Iterator[tuple[Array, str]]:
+        for name, values in params.items():
+            outside = ~self.domain(name).holds(values)
+            if outside.any():
+                index = tuple(np.argwhere(outside)[0])
+                complaint = self.domain(name).complaint(entry_name(name, index[:-1]), values[index])
+                yield np.asarray(outside.reshape(-1, values.shape[-1]).any(axis=0)), complaint
+        yield from self.model.violations(params)
+
+    def _apply(
+        self, change: Change, values: Mapping[Cell, Array], params: dict[str, Array]
+    ) -> None:
+        """Change `params` as the control does, or add a `Rule` that will."""
+        control = change.control
+        if self.prices and control.parameter == REVENUE and MARGIN in params:
+            params.setdefault(REVENUE, params[MARGIN])
+        if (effect := self._effect(control, params)) is None:
+            return
+        strength = self._checked_strength(
+            control, effect, change.number(control.action, values), params
+        )
+        watch = watch_of(control)
+        # Kills multiply in any order. Anything else keeps its place after a rule.
+        after_a_rule = effect.action != "kill" and any(
+            rule.effect.name == effect.name for rule in rules_of(params)
+        )
+        if watch is None and not after_a_rule:
+            params[effect.name] = effect.after(params, strength)
+            return
+        domains = {"kill": SHARE, "value": dataclasses.replace(effect.domain, stochastic=False)}
+        rule = Rule.of(f"{effect.action}({change.tag})", domains.get(effect.action, REAL))
+        rule.effect, params[rule] = effect, strength
+        if watch is not None:
+            rule.watches = choose("output", watch[0], self.model.output_names, "for above=")
+            rule.level = Term.of(f"above({change.tag})", NON_NEGATIVE)
+            params[rule.level] = np.full(1, watch[1])
+
+    def _charge(
+        self, change: Change, values: Mapping[Cell, Array], params: dict[str, Array]
+    ) -> None:
+        """Add the control's cost to `params`."""
+        control, cost = change.control, Cost.of(f"cost({change.tag})", NON_NEGATIVE)
+        if control.above is not None:
+            cost.rule = f"{control.action}({change.tag})"
+        if control.patch is not None:
+            cost.patch = self.model.patch_parameter(control)
+        if cost.rule is None or cost.rule in params:
+            params[cost] = change.number("cost", values)
+
+    def _effect(self, control: Control, params: Params) -> Effect | None:
+        """What a control does in a year, unless the year lacks its parameter."""
+        if control.patch is not None:
+            return Effect("add", self.model.patch_parameter(control), (), REAL)
+        if control.parameter is None:
+            return Effect("kill", self.model.kill_parameter(control, params), (), SHARE)
+        name, index = self.locate(control.parameter)
+        if name not in params or (index and not fits(index, params[name].shape[:-1])):
+            return None
+        return Effect(control.action, name, index, self.domain(name))
+
+    def _checked_strength(
+        self, control: Control, effect: Effect, strength: Array, params: Params
+    ) -> Array:
+        """The strength, checked to suit the parameter's shape."""
+        name, old = effect.name, effect.before(params)[effect.index]
+        if control.action == "value" and strength.shape[:-1] != old.shape[:-1]:
+            shape = " by ".join(map(str, old.shape[:-1])) or "a single number"
+            raise InputError(f"{control!r} needs a value like the parameter's, which is {shape}.")
+        if not effect.domain.stochastic or effect.index:
+            return strength
+        if control.action != "value":
+            raise InputError(
+                f"The columns of {name} must sum to 1, so it cannot be changed as a whole by "
+                f"{control.action}=. Change one entry, such as {name}[2,1]."
+            )
+        return np.asarray(effect.domain.accept(name, "", strength[..., 0], []))[..., None]

@@ -1,0 +1,1 @@
+"""What a grower does and earns: controls, rotations and prices."""

@@ -1,0 +1,235 @@
+"""What is done to the weed, where and when, and at what cost."""
+
+from collections.abc import Iterable, Mapping, Set
+from dataclasses import KW_ONLY, dataclass
+from typing import Any
+
+import numpy as np
+
+from weeddemog.core.checks import FrozenMap, as_mapping, brief, number, numbers, whole_number
+from weeddemog.core.errors import InputError
+from weeddemog.core.names import fold, listing
+from weeddemog.core.parameters.domains import NON_NEGATIVE, REAL, SHARE, Domain
+from weeddemog.core.parameters.values import described, is_uncertain, mean, resolve
+from weeddemog.core.patches import Patch
+
+
+def crop_names(crops: object, what: str = "A rotation") -> tuple[str, ...]:
+    """Crops from a list, or from text with commas between them."""
+    if isinstance(crops, str):
+        crops = crops.split(",")
+    if isinstance(crops, Mapping | Set) or not isinstance(crops, Iterable):
+        raise InputError(f"{what} takes crops in order, like 'wheat, osr', not {brief(crops)}.")
+    names = list(crops)
+    for position, name in enumerate(names, 1):
+        if not isinstance(name, str) or not name.strip():
+            raise InputError(f"{what} needs a crop's name in place {position}, not {brief(name)}.")
+    if not names:
+        raise InputError(f"{what} needs at least one crop.")
+    return tuple(" ".join(name.split()) for name in names)
+
+
+@dataclass(frozen=True, repr=False)
+class Control:
+    """Remove a share of the weed at a life stage, or change a parameter.
+
+    >>> Control("late", kill=0.9, crops=["osr"])
+    Control('late', kill=0.9, crops=['osr'])
+    >>> Control(parameter="emergence", scale=0.5, years=[2])
+    Control(parameter='emergence', scale=0.5, years=[2])
+
+    Give `kill` with a stage, and one of `scale`, `add` and `value` with a parameter, which may be
+    one entry of a matrix, like `"A[2,1]"`. `years` are places in the rotation, from 1; with both
+    `crops` and `years`, a year must match both. `after` names the period of a `StageModel` after
+    which the share is removed. Several controls act in the order given.
+
+    `cost` is paid in each year in which the control acts. It, `kill`, `scale` and `add` may each be
+    a distribution, a `OneOf`, or a mapping by crop, and then the control acts only in those crops.
+    With `after_crops` it acts only when the crop before was one of them. With `above` it acts only
+    when the abundance, or the output in `{"plants": 5}`, would exceed that level in that year
+    without it.
+
+    On a spatial model, `patch` limits what is added to the `shift` to part of the field.
+    `{"state": "high", "buffer": 1}` is the quadrats that were at least that dense in the survey
+    before, and all within one quadrat of them; with `"fixed": True` they are read once, from the
+    model's own map. `{"quadrats": ..., "buffer": 0}`, or the quadrats alone, takes a list of
+    [row, column] from 1, or a map of true and false.
+    """
+
+    stage: str | None = None
+    _: KW_ONLY
+    kill: Any = None
+    after: str | None = None
+    parameter: str | None = None
+    scale: Any = None
+    add: Any = None
+    value: Any = None
+    crops: Iterable[str] | None = None
+    years: Iterable[int] | None = None
+    patch: Any = None
+    cost: Any = None
+    above: float | Mapping[str, float] | None = None
+    after_crops: Iterable[str] | None = None
+
+    def __post_init__(self) -> None:
+        self._check_action()
+        self._keep(self.action, self._checked_strength())
+        if self.cost is not None:
+            self._keep("cost", _amount("cost", self.cost, NON_NEGATIVE))
+        if self.above is not None:
+            self._keep("above", _level(self.above))
+        for name in ("crops", "after_crops"):
+            if (crops := getattr(self, name)) is not None:
+                crops = sorted(crops) if isinstance(crops, Set) else crops
+                self._keep(name, crop_names(crops, f"A control's {name}="))
+        self._check_cover()
+        if self.years is not None:
+            self._keep("years", _years(self.years))
+        if self.patch is not None:
+            self._keep("patch", self._checked_patch())
+
+    def _keep(self, name: str, checked: object) -> None:
+        object.__setattr__(self, name, checked)
+
+    def _check_action(self) -> None:
+        for name in ("stage", "parameter", "after"):
+            if not isinstance(getattr(self, name), str | None):
+                raise InputError(f"A control's {name} is a name, not {brief(getattr(self, name))}.")
+        if (self.stage is None) == (self.parameter is None):
+            raise InputError("A control takes either a life stage or parameter=, and not both.")
+        given = self._actions()
+        if self.stage is not None and given != ["kill"]:
+            raise InputError(f"A control at the stage {self.stage!r} takes kill=, a share, alone.")
+        if self.parameter is not None and (len(given) != 1 or given == ["kill"] or self.after):
+            raise InputError(
+                f"A control of {self.parameter!r} takes exactly one of scale=, add= and value=."
+            )
+
+    def _checked_patch(self) -> Patch:
+        if (self.parameter, self.action) != ("shift", "add"):
+            raise InputError(
+                'patch= is for spatial density-structured models, with parameter="shift" and '
+                "add=. For a covariate, add its effect times its change."
+            )
+        return Patch.of(self.patch)
+
+    def _actions(self) -> list[str]:
+        return [a for a in ("kill", "scale", "add", "value") if getattr(self, a) is not None]
+
+    def _checked_strength(self) -> Any:
+        if self.action == "value" and isinstance(self.value, list | tuple | np.ndarray):
+            return _nested_tuples(numbers("value", self.value).tolist())
+        if self.action == "value":
+            return number("value", self.value)
+        return _amount(self.action, self.strength, SHARE if self.action == "kill" else REAL)
+
+    def _check_cover(self) -> None:
+        for name in (self.action, "cost"):
+            if isinstance(by_crop := getattr(self, name), Mapping):
+                for crop in crops_of(self) or ():
+                    if fold(crop) not in map(fold, by_crop):
+                        raise InputError(
+                            f"A control's {name} has no value for {crop!r}. "
+                            f"It has: {listing(by_crop)}."
+                        )
+
+    @property
+    def action(self) -> str:
+        """Which of `kill`, `scale`, `add` and `value` was given."""
+        return self._actions()[0]
+
+    @property
+    def strength(self) -> Any:
+        """What was given for the action."""
+        return getattr(self, self.action)
+
+    def applies(self, year: int, crop: str, crop_before: str | None = None) -> bool:
+        """Whether this year of a rotation, which grows `crop`, is one of the control's."""
+        if self.after_crops and fold(crop_before or "") not in map(fold, self.after_crops):
+            return False
+        own = crops_of(self)
+        in_crop = own is None or fold(crop) in map(fold, own)
+        return in_crop and (self.years is None or year in self.years)
+
+    def __repr__(self) -> str:
+        parts = [repr(self.stage)] if self.stage else []
+        for name, value in vars(self).items():
+            if isinstance(value, Mapping) or is_uncertain(value):
+                parts.append(f"{name}={described(value)}")
+            elif name != "stage" and value is not None:
+                parts.append(f"{name}={brief(list(value) if isinstance(value, tuple) else value)}")
+        return f"Control({', '.join(parts)})"
+
+    def __str__(self) -> str:
+        if self.kill is not None:
+            text = f"{_in_words(self.kill, 100, '%')} {self.stage} kill"
+            text += f" after {self.after}" if self.after else ""
+        elif isinstance(self.value, tuple):
+            text = f"another {self.parameter}"
+        else:
+            sign = {"scale": "x", "add": "+", "value": "="}[self.action]
+            text = f"{self.parameter} {sign} {_in_words(self.strength)}".replace("+ -", "- ")
+        if self.patch:
+            text += f" ({self.patch})"
+        if self.crops:
+            text += f" in {' and '.join(self.crops)}"
+        if self.years:
+            text += f" in year {' and '.join(map(str, self.years))}"
+        if self.after_crops:
+            text += f" following {' or '.join(self.after_crops)}"
+        if (watch := watch_of(self)) is not None:
+            output = "" if watch[0] == "abundance" else f" with {watch[0]}"
+            text += f"{output} above {watch[1]:g}"
+        return f"{text} costing {_in_words(self.cost)}" if self.cost else text
+
+
+def crops_of(control: Control) -> tuple[str, ...] | None:
+    """The crops that a control is limited to, by `crops` or by its numbers. None for all."""
+    if control.crops is not None:
+        return tuple(control.crops)
+    by_crop = [given for given in (control.strength, control.cost) if isinstance(given, Mapping)]
+    return tuple(by_crop[0]) if by_crop else None
+
+
+def watch_of(control: Control) -> tuple[str, float] | None:
+    """The output that a rule watches, and the level above which it acts."""
+    if isinstance(control.above, Mapping):
+        return next(iter(control.above.items()))
+    return None if control.above is None else ("abundance", control.above)
+
+
+def _amount(name: str, given: Any, domain: Domain) -> Any:
+    """A number, something to draw, or either by crop."""
+    if isinstance(as_mapping(given), Mapping) or is_uncertain(given):
+        return resolve(name, given, domain, False, [])
+    if not domain.holds(np.asarray(amount := number(name, given))):
+        raise InputError(domain.complaint(name, amount))
+    return amount
+
+
+def _years(given: Iterable[int] | int) -> tuple[int, ...]:
+    listed = given if isinstance(given, Iterable) else [given]
+    if years := tuple(whole_number("A control's year", year) for year in listed):
+        return years
+    raise InputError("A control's years= needs at least one year.")
+
+
+def _level(given: Any) -> float | FrozenMap[str, float]:
+    if not isinstance(given, Mapping):
+        return float(_amount("above", number("above", given), NON_NEGATIVE))
+    if len(given) != 1 or not isinstance(output := next(iter(given)), str):
+        raise InputError(f'above= is a level, or one like {{"plants": 5}}, not {brief(given)}.')
+    level = float(_amount("above", number("above", given[output]), NON_NEGATIVE))
+    return level if output == "abundance" else FrozenMap({output: level})
+
+
+def _in_words(amount: Any, factor: float = 1, unit: str = "") -> str:
+    if isinstance(amount, Mapping):
+        return " or ".join(f"{_in_words(v, factor, unit)} ({crop})" for crop, v in amount.items())
+    if is_uncertain(amount):
+        return f"about {factor * mean(amount)[0]:.3g}{unit}"
+    return f"{factor * amount:g}{unit}"
+
+
+def _nested_tuples(values: Any) -> Any:
+    return tuple(map(_nested_tuples, values)) if isinstance(values, list) else values

@@ -1,0 +1,123 @@
+"""Prices: what each crop earns, and how much less later money is worth.
+
+margin_t = margins[crop] - revenues[crop] * loss_t / 100 - the costs of the controls that acted
+npv = sum over t = 1..T of margin_t / (1 + r)^t
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import KW_ONLY, dataclass
+from functools import cached_property
+from typing import Any
+
+from weeddemog.core.checks import brief
+from weeddemog.core.errors import InputError
+from weeddemog.core.management.rotation import ANY_CROP
+from weeddemog.core.names import fold, listing, unknown
+from weeddemog.core.parameters.domains import NON_NEGATIVE, REAL
+from weeddemog.core.parameters.table import Cell
+from weeddemog.core.parameters.values import by_key, described, fold_key, mean, resolve
+from weeddemog.core.terms import DISCOUNT, MARGIN, REVENUE
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Economics:
+    """Prices, for `Profit`, `budget` and `best_plan`.
+
+    >>> Economics(margins={"wheat": 998, "fallow": -50}, revenues={"wheat": 1390}, discount=0.05)
+    Economics(margins={'wheat': 998, 'fallow': -50}, revenues={'wheat': 1390}, discount=0.05)
+
+    `margins` is what each crop earns when free of the weed, before the cost of any `Control`.
+    `revenues` is the part of its income that yield loss acts on; for a crop that has none, that is
+    its margin, or 0 if the margin is negative. Each is a value or a mapping from crop to value, and
+    a value is a number, a distribution or a `OneOf`. `discount` is the yearly rate, such as 0.05.
+    `unit` labels the money, such as `"£/ha"`.
+    """
+
+    margins: Any
+    _: KW_ONLY
+    revenues: Any = None
+    discount: Any = 0.0
+    unit: str = ""
+
+    def __post_init__(self) -> None:
+        domains = {"margins": REAL, "revenues": NON_NEGATIVE, "discount": NON_NEGATIVE}
+        for name, domain in domains.items():
+            if name != "revenues" or self.revenues is not None:
+                resolved = resolve(name, getattr(self, name), domain, False, [])
+                object.__setattr__(self, name, resolved)
+        if isinstance(self.discount, Mapping):
+            raise InputError("discount is one rate for all crops, such as 0.05.")
+        if (rate := mean(self.discount)[0]) > 1:
+            raise InputError(
+                f"discount is {rate:g}. If that is a percentage, write {rate / 100:g}."
+            )
+        if not isinstance(self.unit, str):
+            raise InputError(f"unit must be text, not {brief(self.unit)}.")
+        if isinstance(self.revenues, Mapping) and isinstance(self.margins, Mapping):
+            for crop in self.revenues:
+                if fold(crop) not in map(fold, self.margins):
+                    raise unknown("crop", crop, self.margins, "in revenues, which margins lacks")
+
+    def __repr__(self) -> str:
+        given = {name: getattr(self, name) for name in ("margins", "revenues", "discount")}
+        parts = [f"{name}={described(value)}" for name, value in given.items() if value is not None]
+        if self.unit:
+            parts.append(f"unit={self.unit!r}")
+        return f"Economics({', '.join(parts)})"
+
+
+def checked_money(given: object) -> Economics:
+    """`given`, which must be prices."""
+    if not isinstance(given, Economics):
+        raise InputError(f"money is an Economics(margins=...), not {brief(given)}.")
+    return given
+
+
+class PriceList:
+    """An `Economics` as cells, like those of a model's parameters."""
+
+    def __init__(self, money: Economics) -> None:
+        self.money = checked_money(money)
+        given = {MARGIN: money.margins, REVENUE: money.revenues, DISCOUNT: money.discount}
+        self.values: dict[Cell, Any] = {
+            (name, key): value
+            for name, prices in given.items()
+            if prices is not None
+            for key, value in by_key(prices)
+        }
+
+    @cached_property
+    def _index(self) -> dict[Cell, Cell]:
+        return {(name, fold_key(key)): (name, key) for name, key in self.values}
+
+    @property
+    def crops(self) -> list[str]:
+        """The crops that it names."""
+        return list(dict.fromkeys(key for _, key in self.values if isinstance(key, str)))
+
+    def cells(self, crop: str) -> dict[str, Cell]:
+        """Where the prices of a year in `crop` are held. It may have no revenue of its own."""
+        if (margin := self._find(MARGIN, crop)) is None:
+            if crop == ANY_CROP:
+                raise InputError(
+                    f"The margins go by crop ({listing(self.crops)}), so name the crops to grow, "
+                    "or give one margin for all."
+                )
+            raise InputError(f"margins has no value for {crop!r}. It has: {listing(self.crops)}.")
+        found: dict[str, Cell] = {MARGIN: margin}
+        if (revenue := self._find(REVENUE, crop)) is not None:
+            found[REVENUE] = revenue
+        return found | {DISCOUNT: (DISCOUNT, None)}
+
+    def _find(self, name: str, crop: str) -> Cell | None:
+        return self._index.get((name, fold(crop))) or self._index.get((name, None))
+
+
+def annuity(npv: float, discount: float, years: int) -> float:
+    """The equal yearly margin that has this net present value."""
+    if discount == 0:
+        return npv / years
+    return npv * discount / -math.expm1(-years * math.log1p(discount))

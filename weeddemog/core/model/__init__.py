@@ -1,0 +1,1 @@
+"""The interface between families and tools, and what it works out for any step."""

@@ -1,0 +1,366 @@
+"""The interface that every family implements and every tool uses.
+
+A model is a map from the state in one year to the state in the next, x' = f(x, p), where p holds
+that year's parameter values. Everything is batched along the last axis: a state has shape
+(states, runs), a number (runs,) and a matrix (rows, columns, runs). A parameter that is the same
+in all runs has 1 for `runs`, so ordinary broadcasting does the work.
+"""
+
+from __future__ import annotations
+
+from abc import abstractmethod
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, Self
+
+import numpy as np
+
+from weeddemog.core import starts
+from weeddemog.core.batches import as_state, matrix_of
+from weeddemog.core.checks import Array, FrozenMap, brief, read_only
+from weeddemog.core.errors import InputError, UndefinedError, warn
+from weeddemog.core.families import FAMILIES
+from weeddemog.core.management.control import Control
+from weeddemog.core.model import derivatives as numerical
+from weeddemog.core.model import low_density as rarity
+from weeddemog.core.model import user_step as probing
+from weeddemog.core.names import distinct_names, listing, unknown
+from weeddemog.core.notes import Label
+from weeddemog.core.parameters.alternatives import OneOf
+from weeddemog.core.parameters.domains import ANY, Domain
+from weeddemog.core.parameters.meanings import Declared
+from weeddemog.core.parameters.table import ParameterTable
+from weeddemog.core.parameters.values import Params, described, resolve
+from weeddemog.core.sealing import Sealed
+from weeddemog.core.subclasses import disinherit_derivatives, is_ours
+from weeddemog.core.wording import sentence
+
+Gradients = tuple[Array, dict[str, Array]]
+"""Derivatives by the state, and by each parameter."""
+
+
+class PeriodicModel(Sealed):
+    """How a weed population changes in one crop year.
+
+    A subclass needs only `step`, and the tools then work on it:
+
+    >>> class Ricker(PeriodicModel):
+    ...     def step(self, state, params):
+    ...         return params["r"] * state * np.exp(-state / params["K"])
+    >>> Ricker(r={"wheat": 5, "osr": 0.8}, K=100).crops
+    ('wheat', 'osr')
+
+    Any parameter is a value or a mapping from crop to value. A value is a number, a frozen
+    `scipy.stats` distribution or a `OneOf`. Models are validated when built, and immutable.
+    """
+
+    states: tuple[str, ...] = ("N",)
+    """The names of the rows of the state."""
+    abundance_name: str = "abundance"
+    """What the headline output counts."""
+    unit: str = "individuals"
+    """The unit of the abundance."""
+    linear: bool = False
+    """Whether the step is linear in the state, whatever the parameter values."""
+    conserved: bool = False
+    """Whether the state is a set of shares, whose total the step keeps."""
+    frequency_dependent: bool = False
+    """Whether a rare population's growth depends on the mix of its states, as on genotypes."""
+    _crowding_only: bool = False
+    """See `Cycle.crowding_only`. A subclass does not inherit it."""
+    _abundance_is_the_state: bool = False
+    """See `Cycle.abundance_is_the_state`."""
+    between_surveys: bool = False
+    """Whether a step leads from a survey in one crop to a survey in the next."""
+    control_stages: tuple[str, ...] = ()
+    """The stages at which a `Control` can kill. The step finds the share as `kill(stage)`."""
+    ranges: Mapping[str, Domain | tuple[float, float]] = FrozenMap()
+    """The lowest and highest value of each parameter that has such limits."""
+    meanings: Declared = FrozenMap()
+    """Each parameter in plain words, as `(meaning, unit)`. A subclass adds to those it inherits."""
+    illustration: Mapping[str, Any] = FrozenMap()
+    """Arguments for a plausible model of this family. They are not published values."""
+
+    parameters: Mapping[str, Any] = FrozenMap()
+    """Each parameter's value, or its mapping from crop to value."""
+    notes: tuple[str, ...] = ()
+    """What was repaired or assumed when the model was built."""
+    simulated: bool = False
+    """Whether it was fitted to simulated data, which its results then say."""
+    default_start: Array | None = None
+    """Where tools start when they are not told. Set it with `starting_at`."""
+    _calling: str = ""
+    """How a user's own step is called, always on a copy: `IN_BATCHES` or `RUN_BY_RUN`."""
+
+    def __init_subclass__(cls, family: str = "", **options: Any) -> None:
+        super().__init_subclass__(**options)
+        cls._crowding_only = cls.__dict__.get("_crowding_only", False)
+        disinherit_derivatives(cls, PeriodicModel)
+        if family:
+            FAMILIES[family] = cls
+
+    def __init__(
+        self,
+        parameters: Mapping[str, Any] | None = None,
+        *,
+        states: Sequence[str] | None = None,
+        **named: Any,
+    ) -> None:
+        if not isinstance(parameters, Mapping | None):
+            raise InputError(f"parameters= maps names to values; it cannot be {brief(parameters)}.")
+        self.parameters = {**(parameters or {}), **named}
+        if states is not None:
+            self.states = distinct_names("states", states)
+
+    # What a family defines.
+
+    @abstractmethod
+    def step(self, state: Array, params: Params) -> Array:
+        """Next year's state: an array with a row for each state, or a sequence of such rows."""
+
+    def outputs(self, state: Array, params: Params) -> Mapping[str, Array]:
+        """Quantities other than the states, in the year that starts from `state`."""
+        return {}
+
+    def abundance(self, state: Array, params: Params) -> Array:
+        """The headline output, counted before the year's controls. By default the states' sum."""
+        return state.sum(axis=0)
+
+    def violations(self, params: Params) -> Iterable[tuple[Array, str]]:
+        """For each rule that binds several parameters: which runs break it, and what it is."""
+        return ()
+
+    def _switches(self, state: Array, params: Params, output: str) -> Array | None:
+        """See `Year.switches`."""
+        return None if self._calling else np.empty((0, state.shape[-1]))
+
+    def sample_step(self, state: Array, params: Params, rng: np.random.Generator) -> Array:
+        """The step that `simulate` takes, for a model with chance of its own."""
+        return self._advance(state, params)
+
+    def initial_state(self, start: Any = None) -> Array:
+        """A state from a list, a mapping by name, or a number for the first state alone.
+
+        The default is 1 of each.
+        """
+        return np.ones(len(self.states)) if start is None else starts.by_state(start, self.states)
+
+    # Derivatives. The defaults differentiate `step` numerically; the families are analytic.
+
+    def jvp(self, state: Array, params: Params, direction: Array) -> Array:
+        """The Jacobian of the step by the state, times `direction`."""
+        if self.linear:
+            return self._advance(direction, params)
+        columns = numerical.partials(lambda x: self._advance(x, params), state)
+        return np.sum([column * d for column, d in zip(columns, direction, strict=True)], axis=0)
+
+    def vjp(self, state: Array, params: Params, weights: Array) -> Gradients:
+        """The gradients of sum(weights * step)."""
+        return numerical.both_gradients(
+            lambda x, p: (weights * self._advance(x, p)).sum(axis=0), state, params
+        )
+
+    def output_gradient(self, name: str, state: Array, params: Params) -> Gradients:
+        """The gradients of one output."""
+        if name != "abundance" and name in self.states:
+            unit = np.zeros_like(state)
+            unit[self.states.index(name)] = 1
+            return unit, {}
+        return numerical.both_gradients(lambda x, p: self._output(name, x, p), state, params)
+
+    def low_density_step(self, state: Array, params: Params) -> Array:
+        """The linear map that the step tends to as the population vanishes, applied to `state`."""
+        if self.linear:
+            return self._advance(state, params)
+        return rarity.limit_when_rare(
+            lambda x: self._advance(x, params),
+            lambda x: self.jvp(x, params, state),
+            state,
+            self._noise_floor(params, state.shape),
+        )
+
+    def _noise_floor(self, params: Params, shape: tuple[int, ...]) -> Array:
+        """See `Year.noise_floor`."""
+        if self.linear or self._crowding_only:
+            return np.zeros(shape[-1])
+        return rarity.noise_floor(lambda state: self._advance(state, params), shape)
+
+    def low_density_gradient(
+        self, state: Array, params: Params, weights: Array
+    ) -> dict[str, Array]:
+        """The gradients of sum(weights * low_density_step) by the parameters."""
+        if self.linear:
+            return self.vjp(state, params, weights)[1]
+
+        def total(p: Params) -> Array:
+            return (weights * self.low_density_step(state, p)).sum(axis=0)
+
+        return numerical.limit_gradients(total, params)
+
+    def tangent(self, direction: Array) -> Array:
+        """The part of a disturbance that keeps any conserved total."""
+        return direction - direction.mean(axis=0) if self.conserved else direction
+
+    # What every model offers.
+
+    @property
+    def crops(self) -> tuple[str, ...]:
+        """The crops that the parameters name. Empty if any crop will do."""
+        return self.parameter_table.crops
+
+    @property
+    def pairs(self) -> tuple[tuple[str, str], ...]:
+        """The successions of crops that the parameters name. Empty if any may follow any."""
+        return self.parameter_table.pairs
+
+    @property
+    def output_names(self) -> tuple[str, ...]:
+        """What `output=` may name."""
+        state = self.initial_state()[:, None]
+        with np.errstate(all="ignore"):
+            return tuple(self.all_outputs(state, self.parameter_table.example()))
+
+    def unit_of(self, output: str) -> str:
+        """The unit of an output, or nothing if the model does not say."""
+        return self.unit if output == "abundance" or self.states == (output,) else ""
+
+    def label(
+        self, output: str = "abundance", when: str = "", *, capital: bool = True, before: str = ""
+    ) -> Label:
+        """An output in words, with its unit, for a sentence or an axis."""
+        name = self.abundance_name if output == "abundance" else output.replace("_", " ")
+        unit = self.unit_of(output)
+        if unit == name or unit.startswith(f"{name} per "):
+            name, unit = (unit if capital else f"number of {unit}"), ""
+        name = sentence(name) if capital else name
+        return Label(name + when, unit, before)
+
+    def replace(self, joint: OneOf | Mapping[str, Any] | None = None, /, **changes: Any) -> Self:
+        """A copy with other parameter values.
+
+        A mapping that names only some of the model's crops leaves the others as they are. Joint
+        sets, and names such as `"A[2,1]"` that are no keywords, go in the first argument.
+        """
+        if isinstance(joint, OneOf) and joint.is_joint:
+            joint = dict.fromkeys(joint.alternatives[0], joint)
+        if not isinstance(joint, Mapping | None):
+            raise InputError(f"replace takes names and values, like lam=20, not {brief(joint)}.")
+        return self.with_attributes(
+            parameters=self.parameter_table.changed({**(joint or {}), **changes})
+        )
+
+    def starting_at(self, start: Any) -> Self:
+        """A copy whose default start is `start`.
+
+        Where a model has several attractors, this chooses the one that `of="long_run"` means.
+        """
+        return self.with_attributes(default_start=read_only(self.initial_state(start)))
+
+    def maps(self, run: Any, *, times: Any = None) -> Any:
+        """The maps of a run, for a model that has a field of quadrats."""
+        raise UndefinedError(f"{type(self).__name__} has no maps: use a SpatialDensity.")
+
+    def __repr__(self) -> str:
+        values = ", ".join(f"{name}={described(value)}" for name, value in self.parameters.items())
+        return "\n".join([f"{type(self).__name__}({values})", *self.notes])
+
+    # What tools and families use.
+
+    def start_or_default(self, start: Any) -> Array:
+        """`initial_state`, but from `default_start` if there is one and no `start`."""
+        if start is None and self.default_start is not None:
+            return self.default_start
+        return self.initial_state(start)
+
+    def domain_of(self, name: str) -> Domain:
+        """The values that a parameter may take."""
+        given = self.ranges.get(name, ANY)
+        return given if isinstance(given, Domain) else Domain(*given, ndim=None)
+
+    def kill_parameter(self, control: Control, params: Params) -> str:
+        """The parameter through which a control at a life stage acts."""
+        if not self.control_stages:
+            raise InputError(
+                f"{type(self).__name__} has no life stages to control. Change a parameter instead, "
+                f"with Control(parameter=...): {listing(self.parameters)}."
+            )
+        if control.stage not in self.control_stages:
+            raise unknown("stage", control.stage, self.control_stages, f"in {type(self).__name__}")
+        if control.after is not None:
+            raise InputError(f"{type(self).__name__} has no periods, so after= means nothing.")
+        return f"kill({control.stage})"
+
+    def patch_parameter(self, control: Control) -> str:
+        """The parameter through which a control that is limited to a patch acts."""
+        raise InputError(
+            f"{type(self).__name__} has no map of quadrats, so patch= means nothing. Use a "
+            "SpatialDensity, such as the model of fit_survey(..., neighbourhood=)."
+        )
+
+    def period_matrices(self, params: Params) -> list[tuple[str | None, Array]]:
+        """One run's year as named matrices in order: by default one, `A`, at low density."""
+        if self.frequency_dependent:
+            raise UndefinedError(
+                "This model has no one matrix, since its growth depends on the mix of its states.",
+                "Use growth_rate.",
+            )
+        shape = (len(self.states), 1)
+        return [("A", matrix_of(lambda state: self.low_density_step(state, params), shape)[0])]
+
+    def _written_matrices(self, params: Params) -> dict[str, Array]:
+        """See `Year.written_matrices`."""
+        return {}
+
+    def _advance(self, state: Array, params: Params) -> Array:
+        """`step`, with its result checked and shaped like `state`."""
+        if self._calling == probing.RUN_BY_RUN:
+            return probing.run_by_run(self.step, state, params)
+        return as_state(self.step(state.copy() if self._calling else state, params), state)
+
+    def all_outputs(self, state: Array, params: Params) -> dict[str, Array]:
+        """Every output, by name."""
+        abundance = self.abundance(state, params)
+        found = {"abundance": abundance, **dict(zip(self.states, state, strict=True))}
+        return {**found, **self.outputs(state, params), "abundance": abundance}
+
+    def _outputs_and_step(
+        self, state: Array, params: Params, rng: np.random.Generator
+    ) -> tuple[dict[str, Array], Array]:
+        """`all_outputs` and `sample_step`. The outputs survive a step that alters its `state`."""
+        return self.all_outputs(state, params), self.sample_step(state.copy(), params, rng)
+
+    def _output(self, name: str, state: Array, params: Params) -> Array:
+        if name == "abundance":
+            return self.abundance(state, params)
+        return self.all_outputs(state, params)[name]
+
+    def seal(self) -> None:
+        """Check and freeze. A family extends this to derive what depends on its parameters."""
+        self.states = distinct_names("states", self.states)
+        if not isinstance(self.unit, str):
+            raise InputError(f"unit must be text, not {brief(self.unit)}.")
+        self._resolve_parameters()
+        for where, params in self.parameter_table.each_year():
+            refuse_violations(self.violations(params), where)
+        if not self._calling and not is_ours(type(self).step):
+            start, params = self.initial_state(), self.parameter_table.example()
+            self.__dict__["_calling"] = probing.how_to_call(self.step, start, params, self.linear)
+
+    def _resolve_parameters(self) -> None:
+        for name in self.parameters:
+            if not isinstance(name, str):
+                raise InputError(f"A parameter's name must be text, not {brief(name)}.")
+        domains = {name: self.domain_of(name) for name in self.parameters}
+        repairs: list[str] = []
+        self.parameters = FrozenMap(
+            (name, resolve(name, given, domains[name], self.between_surveys, repairs, self.states))
+            for name, given in self.parameters.items()
+        )
+        self.notes = (*self.notes, *map(warn, repairs))
+        self.parameter_table = ParameterTable(self.parameters, domains)
+
+
+def refuse_violations(violations: Iterable[tuple[Array, str]], where: str) -> None:
+    """Raise an error for the first rule that any run breaks."""
+    for broken, rule in violations:
+        if np.any(broken):
+            raise InputError(f"Impossible parameters{where}: {rule}")

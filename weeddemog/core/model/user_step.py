@@ -1,0 +1,113 @@
+"""Finding out whether a user's `step` takes a batch of runs, and running it if it does not.
+
+A step written for one run, with `if`, `math.exp`, `A @ state` or `state.sum()`, either fails on a
+batch or, worse, mixes its runs. So each is tried once, when its model is built.
+"""
+
+from collections.abc import Callable
+from contextvars import ContextVar
+from typing import Any
+
+import numpy as np
+
+from weeddemog.core.batches import as_state
+from weeddemog.core.checks import Array, brief
+from weeddemog.core.errors import InputError
+from weeddemog.core.parameters.values import Params
+
+Step = Callable[[Array, Params], Array]
+IN_BATCHES, RUN_BY_RUN = "in batches", "run by run"
+_SAME = 1e-9  # the relative difference that another order of sums may make
+_trying = ContextVar("trying", default=False)
+
+
+def attempted(trial: Callable[[], Array], otherwise: Array) -> Array:
+    """The result of a trial at states that nobody asked for, where a user's step need not hold.
+
+    A step that is called run by run then loses only the runs that it fails in, which become NaN.
+    """
+    token = _trying.set(True)
+    try:
+        with np.errstate(all="ignore"):
+            return trial()
+    except (MemoryError, RecursionError):  # which another trial would only meet again
+        raise
+    except Exception:  # whatever the user's code raises
+        return otherwise
+    finally:
+        _trying.reset(token)
+
+
+def run_by_run(step: Callable[[Array, Params], Any], state: Array, params: Params) -> Array:
+    """A batch through a step that takes one state, with a number or matrix for each parameter."""
+    rows = []
+    for run in range(max(value.shape[-1] for value in (state, *params.values()))):
+        own = {name: value[..., run % value.shape[-1]][()] for name, value in params.items()}
+        try:
+            result = step(state[:, run % state.shape[-1]].copy(), own)
+        except OverflowError:
+            result = np.full(len(state), np.inf)
+        except Exception:  # whatever the user's code raises
+            if not _trying.get() or any(map(np.iscomplexobj, (state, *params.values()))):
+                raise
+            result = np.full(len(state), np.nan)
+        rows.append(np.hstack(result) if isinstance(result, list | tuple) else np.ravel(result))
+    if len(rows[0]) != len(state):
+        raise InputError(
+            f"step must return a value for each of the {len(state)} states, not {brief(result)}. "
+            "Name the states in the model's `states`."
+        )
+    return np.array(rows).T
+
+
+def how_to_call(step: Step, start: Array, params: Params, linear: bool) -> str:
+    """`IN_BATCHES` if that gives each run its own answer, and otherwise `RUN_BY_RUN`."""
+    state, spread = _unlike_runs(start, params)
+
+    def together(x: Array, p: Params) -> Array:
+        return as_state(step(x.copy(), p), x)
+
+    def in_batches_of_one(x: Array, p: Params) -> Array:
+        runs = range(x.shape[1])
+        return np.hstack([together(x[:, [i]], {k: p[k][..., [i]] for k in p}) for i in runs])
+
+    def singly(x: Array, p: Params) -> Array:
+        return run_by_run(step, x, p)
+
+    found, failure = {}, None
+    with np.errstate(all="ignore"):
+        for way in (together, in_batches_of_one, singly):
+            try:
+                found[way] = way(state, spread)
+            except Exception as error:  # whatever the user's code raises
+                failure = error
+        expected = found.get(singly, found.get(in_batches_of_one))
+        batches = together in found and expected is not None and _same(found[together], expected)
+        if not batches and singly not in found:
+            kind = "" if type(failure) is InputError else f"{type(failure).__name__}: "
+            raise InputError(f"The model's step fails when tried: {kind}{failure}") from failure
+        _check_claims(together if batches else singly, state, spread, linear)
+    return IN_BATCHES if batches else RUN_BY_RUN
+
+
+def _unlike_runs(start: Array, params: Params) -> tuple[Array, Params]:
+    """A batch in which every run differs, with more runs than states so that axes cannot swap."""
+    scales = np.linspace(1, 0.4, len(start) + 2)
+    state = (start + 0.1 * (start.max() or 1))[:, None] * scales
+    return state, {
+        name: value * scales if value.ndim == 1 else np.repeat(value, len(scales), -1)
+        for name, value in params.items()
+    }
+
+
+def _check_claims(step: Step, state: Array, params: Params, linear: bool) -> None:
+    following = step(state, params)
+    if not _same(step(state, params), following):
+        raise InputError("step must give the same answer twice. Put chance in sample_step.")
+    of_a_sum = step(2 * state + state[::-1], params)
+    if linear and not _same(of_a_sum, 2 * following + step(state[::-1], params)):
+        raise InputError("The model says linear = True, but its step is not linear.")
+
+
+def _same(first: Array, second: Array) -> bool:
+    return first.shape == second.shape and np.allclose(first, second, _SAME, 0, equal_nan=True)

@@ -1,0 +1,45 @@
+"""What `cross_validate` and `backtest` share: holding out whole fields or farms."""
+
+from collections import Counter, defaultdict
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from weeddemog.core.checks import Array
+from weeddemog.core.errors import InputError, warn
+from weeddemog.core.names import listing
+
+NEVER = -1
+"""The fold of a unit with nothing to score, which is never held out."""
+_MOST_R_HAT = 1.05
+"""Looser than for a fit that is kept: only its means are scored."""
+
+
+def assign_folds(
+    scored: Mapping[Any, Sequence[Hashable]], folds: int, rng: np.random.Generator, noun: str
+) -> dict[Any, int]:
+    """A fold for each unit, which spreads what they have to score, such as crop pairs, evenly.
+
+    A unit is a field or a farm, as `noun` says in the plural.
+    """
+    units = sorted(unit for unit, own in scored.items() if own)
+    if len(units) < folds:
+        raise InputError(f"{folds} folds need as many {noun}, but there are {len(units)}.")
+    load: dict[Hashable, Array] = defaultdict(lambda: np.zeros(folds))
+    fold_of = dict.fromkeys(scored, NEVER)
+    for i in rng.permutation(len(units)):
+        own = scored[units[i]]
+        crowding = sum(load[key] - load[key].min() for key in own) + load["all"] / len(units)
+        fold_of[units[i]] = fold = int(np.argmin(crowding))
+        for key in (*own, "all"):
+            load[key][fold] += 1
+    return fold_of
+
+
+def poorly_sampled(fits: Iterable[tuple[str, float]]) -> list[str]:
+    """A warning, from each fit's model and worst R-hat, if some did not converge."""
+    if not (poor := Counter(model for model, r_hat in fits if r_hat > _MOST_R_HAT)):
+        return []
+    counts = listing(f"{count} of model {name}" for name, count in poor.items())
+    return [warn(f"Some fits had an R-hat above {_MOST_R_HAT} ({counts}). Raise draws=.")]

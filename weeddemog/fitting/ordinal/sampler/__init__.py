@@ -1,0 +1,1 @@
+"""From a hierarchy and its counts to draws from the posterior."""

@@ -1,0 +1,251 @@
+"""Surveys simulated from known parameters."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from weeddemog.core import limits
+from weeddemog.core.checks import Array, brief, number, numbers, seed_sequence, whole_number
+from weeddemog.core.errors import InputError
+from weeddemog.core.model.base import PeriodicModel
+from weeddemog.core.model.protocols import HasModel, model_of
+from weeddemog.core.names import choose, distinct_names, fold
+from weeddemog.fitting.life_cycle.drawing import drawn_histories
+from weeddemog.fitting.ordinal.hierarchies import from_gaps, positive_normal
+from weeddemog.models.hidden_seedbank import HiddenSeedbank
+from weeddemog.models.survey_model import state_names
+from weeddemog.surveys.survey import COLUMNS, SIMULATED, Survey
+from weeddemog.tools.rotations import named_rotations
+
+MOST_QUADRATS = 20_000_000
+_PAIRS = {
+    ("wheat", "wheat"): 0.6,
+    ("wheat", "barley"): -0.2,
+    ("barley", "wheat"): 0.2,
+    ("wheat", "osr"): -1.0,
+    ("osr", "wheat"): 0.0,
+}
+"""Invented shifts, by which continuous wheat is worst and a break of oilseed rape best."""
+
+
+def simulate_survey(
+    pairs: Mapping[tuple[str, str], Any] | Iterable[tuple[str, str]] | None = None,
+    *,
+    model: PeriodicModel | HasModel | None = None,
+    rotations: Any = None,
+    years: int | None = None,
+    fields: int = 12,
+    grid: tuple[int, int] = (10, 10),
+    states: int | Sequence[str] | None = None,
+    beta: Sequence[float] | None = None,
+    cutpoints: Sequence[float] | None = None,
+    tau: float | Sequence[float] = 1.0,
+    sigma: float = 0.4,
+    start: Sequence[float] | None = None,
+    effects: Mapping[str, float] | None = None,
+    seed: Any = None,
+) -> Survey:
+    """A survey of `fields` field-years for each crop pair, each a `grid` of quadrats.
+
+    P(next state <= k | state j) = logistic(c_k - beta_j - shift - gamma - covariates). A
+    field-year's gamma is N(0, `tau`), independent by state if `tau` has a value for each. Its gaps
+    between cut-points are those of `cutpoints`, varied by N(0, `sigma`) and kept positive.
+
+    `pairs` lists crop pairs, or maps each to its shift, or to a mapping that sets any of `shift`,
+    `fields`, `beta`, `cutpoints`, `tau`, `sigma` and `start` for that pair. The default is five
+    pairs of wheat, barley and osr. `start` is the expected share of quadrats in each state, which
+    lie in patches. `effects` gives the effect of each covariate, which is standard normal.
+
+    By default there are five states, beta rises evenly from 0 to 4 and the cut-points are 0.5,
+    2.5, 4.5 and 6.5.
+
+    With `model`, a `HiddenSeedbank` or its fit, the survey is instead drawn from that: `fields`
+    fields for each of `rotations`, each surveyed in `years` years (4 by default). They begin in
+    each year of their rotation in turn. The default is the first crop, alone and with each other.
+    """
+    if isinstance(pairs, PeriodicModel | HasModel) and model is None:
+        pairs, model = None, pairs
+    if model is not None:
+        others = {"pairs": pairs, "states": states, "beta": beta, "cutpoints": cutpoints}
+        for name, value in (others | {"effects": effects}).items():
+            if value is not None:
+                raise InputError(f"{name}= describes a model of its own, so model= excludes it.")
+        return _from_model(model_of(model), rotations, years, fields, _grid(grid), start, seed)
+    if rotations is not None or years is not None:
+        raise InputError("rotations= and years= are for model=, a HiddenSeedbank to draw from.")
+    names = _states(states, beta, cutpoints, start)
+    count = len(names)
+    grid = _grid(grid)
+    if not isinstance(effects, Mapping | None):
+        raise InputError(f"effects= maps each covariate to its effect, not {brief(effects)}.")
+    distinct_names("The survey", [*COLUMNS, *(effects or ())])
+    slopes = {name: number(f"The effect of {name}", b) for name, b in (effects or {}).items()}
+    even_cutpoints = 0.5 + 8 * np.arange(count - 1) / (count - 1)
+    common = {
+        "shift": 0.0,
+        "fields": fields,
+        "beta": np.linspace(0, 4, count) if beta is None else beta,
+        "cutpoints": even_cutpoints if cutpoints is None else cutpoints,
+        "tau": tau,
+        "sigma": sigma,
+        "start": _usual_start(count) if start is None else start,
+    }
+    truths = {pair: _checked(common | own, count) for pair, own in _by_pair(pairs, common).items()}
+    return _from_truths(truths, names, grid, slopes, seed)
+
+
+def _from_truths(
+    truths: Mapping[tuple[str, str], Mapping[str, Any]],
+    names: tuple[str, ...],
+    grid: tuple[int, int],
+    slopes: Mapping[str, float],
+    seed: Any,
+) -> Survey:
+    """A survey from the checked parameters of each crop pair, and the covariates' slopes."""
+    total = sum(truth["fields"] for truth in truths.values())
+    limits.check("quadrats", total * grid[0] * grid[1], MOST_QUADRATS)
+    rng = np.random.default_rng(seed_sequence(seed))
+    parts = [
+        _quadrats(truth, grid, slopes, rng).assign(crop=pair[0], next_crop=pair[1])
+        for pair, truth in truths.items()
+    ]
+    rows = pd.concat(parts, ignore_index=True)
+    field_names = [f"field{i + 1:0{len(str(total))}}" for i in range(total)]
+    codes = np.repeat(np.arange(total), grid[0] * grid[1])
+    rows = rows.assign(
+        farm="simulated", field=pd.Categorical.from_codes(codes, field_names), year=1
+    )
+    return Survey(_rows=rows[[*COLUMNS, *slopes]], states=names, simulated=True, notes=(SIMULATED,))
+
+
+def _usual_start(states: int) -> Array:
+    """Shares that fall evenly, on a log scale, to a sixteenth of the first."""
+    shares = 0.5 ** np.linspace(0, 4, states)
+    return shares / shares.sum()
+
+
+def _grid(grid: Any) -> tuple[int, int]:
+    if not isinstance(grid, list | tuple) or len(grid) != 2:
+        raise InputError(f"grid is the quadrats along x and y, like (10, 10), not {brief(grid)}.")
+    return whole_number("grid", grid[0]), whole_number("grid", grid[1])
+
+
+def _from_model(
+    model: PeriodicModel,
+    rotations: Any,
+    years: Any,
+    fields: Any,
+    grid: tuple[int, int],
+    start: Any,
+    seed: Any,
+) -> Survey:
+    if not isinstance(model, HiddenSeedbank):
+        raise InputError(f"model= takes a HiddenSeedbank, not a {type(model).__name__}.")
+    first, *others = model.crops or ["wheat"]
+    usual = [[first], *([first, other] for other in others)]
+    grown = list(named_rotations(usual if rotations is None else rotations).values())
+    years = whole_number("years", 4 if years is None else years, 2)
+    fields = whole_number("fields", fields) * len(grown)
+    limits.check("quadrats", fields * years * grid[0] * grid[1], MOST_QUADRATS)
+    shares = (
+        _usual_start(len(model.density_states)) if start is None else model.checked_shares(start)
+    )
+    rng = np.random.default_rng(seed_sequence(seed))
+    states = _patchy_states(shares, fields, grid, rng).reshape(fields, *grid)
+    rows = drawn_histories(model, grown, states, years, rng)
+    return Survey(_rows=rows, states=model.density_states, simulated=True, notes=(SIMULATED,))
+
+
+def _states(states: Any, beta: Any, cutpoints: Any, start: Any) -> tuple[str, ...]:
+    if states is None:
+        given = {"beta": (beta, 0), "cutpoints": (cutpoints, 1), "start": (start, 0)}
+        sizes = [numbers(k, v).size + more for k, (v, more) in given.items() if v is not None]
+        states = next(iter(sizes), 5)
+    if not isinstance(states, Iterable):
+        return state_names(whole_number("density states", states, 2, limits.DENSITY_STATES))
+    names = distinct_names("states", states)
+    whole_number("density states", len(names), 2, limits.DENSITY_STATES)
+    return names
+
+
+def _by_pair(pairs: Any, known: Iterable[str]) -> dict[tuple[str, str], dict[str, Any]]:
+    pairs = _PAIRS if pairs is None else pairs
+    wanted = 'pairs lists pairs of crops, such as [("wheat", "osr")]'
+    if not isinstance(pairs, Iterable) or not (listed := list(pairs)):
+        raise InputError(f"{wanted}, not {brief(pairs)}.")
+    result = {}
+    for pair in listed:
+        is_pair = isinstance(pair, list | tuple) and len(pair) == 2
+        if not is_pair or not all(isinstance(crop, str) and crop.strip() for crop in pair):
+            raise InputError(f"{wanted}, not {brief(pair)}.")
+        key = fold(pair[0]), fold(pair[1])
+        if key in result:
+            raise InputError(f"pairs has {' to '.join(key)} twice.")
+        own = pairs[pair] if isinstance(pairs, Mapping) else {}
+        own = own if isinstance(own, Mapping) else {"shift": own}
+        result[key] = {choose("setting", name, known, "in pairs"): v for name, v in own.items()}
+    return result
+
+
+def _checked(given: Mapping[str, Any], count: int) -> dict[str, Any]:
+    truth: dict[str, Any] = {name: number(name, given[name]) for name in ("shift", "sigma")}
+    truth["fields"] = whole_number("fields", given["fields"])
+    for name, size in {"beta": count, "cutpoints": count - 1, "start": count, "tau": count}.items():
+        values = truth[name] = numbers(name, given[name])
+        if values.shape != (size,) and not (name == "tau" and values.ndim == 0):
+            raise InputError(f"With {count} states, {name} needs {size} values, not {values.size}.")
+    if truth["beta"][0] != 0:
+        raise InputError("beta starts with 0, for the first state: the cut-points set its level.")
+    if (np.diff(truth["cutpoints"]) <= 0).any():
+        raise InputError(f"cutpoints must increase, unlike {brief(given['cutpoints'])}.")
+    for name in ("tau", "sigma", "start"):
+        if np.min(truth[name]) < 0:
+            raise InputError(f"{name} must not be negative.")
+    if abs(truth["start"].sum() - 1) > 1e-6:
+        raise InputError(f"start sums to {truth['start'].sum():g}, but holds shares that sum to 1.")
+    return truth
+
+
+def _quadrats(
+    truth: Mapping[str, Any],
+    grid: tuple[int, int],
+    effects: Mapping[str, float],
+    rng: np.random.Generator,
+) -> pd.DataFrame:
+    fields, size = truth["fields"], grid[0] * grid[1]
+    field = np.repeat(np.arange(fields), size)
+    state = _patchy_states(truth["start"], fields, grid, rng)
+    gaps = np.tile(np.diff(truth["cutpoints"]), (fields, 1))
+    if truth["sigma"]:
+        gaps = positive_normal(gaps, truth["sigma"], rng.standard_normal(gaps.shape))
+    cuts = from_gaps(np.full(fields, truth["cutpoints"][0]), gaps)
+    gamma = truth["tau"] * rng.standard_normal((fields, truth["tau"].size))
+    covariates = {name: rng.standard_normal(len(field)) for name in effects}
+    eta = (truth["beta"] + gamma)[field, state] + truth["shift"]
+    eta += sum(effects[name] * values for name, values in covariates.items())
+    latent = eta + rng.logistic(size=len(field))
+    x, y = np.divmod(np.tile(np.arange(size), fields), grid[1])
+    return pd.DataFrame(
+        {
+            "quadrat": x * grid[1] + y + 1,
+            "x": x + 1.0,
+            "y": y + 1.0,
+            "state": state,
+            "next_state": sum(latent > cut[field] for cut in cuts.T),
+            **covariates,
+        }
+    )
+
+
+def _patchy_states(
+    shares: Array, fields: int, grid: tuple[int, int], rng: np.random.Generator
+) -> Array:
+    """States cut from a standard normal surface: noise summed over 3 x 3, and a field's level."""
+    from scipy.special import ndtri
+
+    noise = rng.standard_normal((fields, grid[0] + 2, grid[1] + 2))
+    windows = np.lib.stride_tricks.sliding_window_view(noise, (3, 3), axis=(1, 2))
+    surface = 0.3 * windows.sum(axis=(3, 4)) + 0.19**0.5 * rng.standard_normal((fields, 1, 1))
+    return np.searchsorted(ndtri(np.minimum(np.cumsum(shares)[:-1], 1)), surface.ravel())

@@ -1,0 +1,115 @@
+"""The report of curves fitted to an experiment."""
+
+import contextlib
+from collections.abc import Sequence
+
+from weeddemog.core.engine.draws import uncertain_cells
+from weeddemog.core.engine.schedule import Schedule
+from weeddemog.core.errors import UndefinedError, WeeddemogError, collected_warnings
+from weeddemog.core.model.base import PeriodicModel
+from weeddemog.core.wording import figures
+from weeddemog.fitting.compare_fits import FitComparison, compare_fits
+from weeddemog.fitting.curves.fit_partitioned import PartitionedFit
+from weeddemog.fitting.curves.result import CurveFit
+from weeddemog.report.output.document import Chapter, Section, Table, picture, section_of
+from weeddemog.report.ranking.verdict import percent
+from weeddemog.tools.dynamics.long_run import long_run
+from weeddemog.tools.uncertainty.fates import fates
+
+_CLEAR_AIC = 2
+"""By the usual rule, a smaller difference does not choose between two fits."""
+_MOST_NAMED = 4
+_FATES = {
+    "equilibrium": "settles at an equilibrium of {}",
+    "cycle": "cycles around a mean of {}",
+    "aperiodic": "never settles, and averages {}",
+    "extinct": "dies out",
+    "unbounded": "grows without bound",
+}
+
+
+def experiment_chapter(title: str, fits: Sequence[CurveFit | PartitionedFit], seed: int) -> Chapter:
+    """Show each fit, choose among several by AIC, and say what the best one's model does."""
+    chapter = Chapter(title, [])
+    with collected_warnings() as raised:
+        if len(fits) > 1:
+            comparison = compare_fits(fits)
+            chapter.conclusion.append(_choice(comparison))
+            chapter.sections.append(section_of("Which curve fits best", comparison, "comparison"))
+            fits = sorted(fits, key=lambda fit: fit.comparison_entry(None).value)
+        best, sections = fits[0], [_fit_section(fit, several=len(fits) > 1) for fit in fits]
+        chapter.sections += sections
+        chapter.conclusion.append(_estimates(best))
+        chapter.answer, chapter.pictures = best.shown_table(), sections[0].pictures[:1]
+        try:
+            model = best.model
+        except WeeddemogError:  # competition and yield loss describe no population
+            pass
+        else:
+            _add_dynamics(chapter, model, seed)
+    chapter.warnings = list(dict.fromkeys([*best.notes, *raised]))
+    return chapter
+
+
+def _choice(comparison: FitComparison) -> str:
+    second = comparison.to_frame().iloc[1]
+    gap = f"{second['difference']:,.1f}"
+    if second["difference"] < _CLEAR_AIC:
+        return (
+            f"{comparison.best} and {second['fit']} fit about equally well: their scores of misfit "
+            f"(AIC) differ by only {gap}. What follows is for the first."
+        )
+    return (
+        f"{comparison.best} fits best: its score of misfit (AIC) is {gap} below that of "
+        f"{second['fit']}."
+    )
+
+
+def _estimates(fit: CurveFit | PartitionedFit) -> str:
+    """The parameters in a sentence if they are few, and otherwise what was fitted."""
+    rows = fit.shown_table()
+    if fit.by or not isinstance(fit, CurveFit) or len(rows) > _MOST_NAMED:
+        return fit.headline()
+    values = (
+        f"{row.parameter} is {row.estimate}"
+        + (f" ± {row.se}" if row.status == "fitted" else f" ({row.status})")
+        for row in rows.itertuples()
+    )
+    key = " After ± comes the standard error." if "fitted" in set(rows["status"]) else ""
+    return f"{fit.fit_name()}, fitted to {fit.response}: {'; '.join(values)}.{key}"
+
+
+def _fit_section(fit: CurveFit | PartitionedFit, several: bool) -> Section:
+    name = fit.fit_name() if isinstance(fit, CurveFit) else "The partitioned model"
+    suffix = f" {name}" if several else ""
+    section = section_of(name, fit, "parameters" + suffix)
+    section.pictures.append(picture(lambda: fit.plot(kind="residuals"), "The residuals."))
+    with contextlib.suppress(UndefinedError):  # the fit's own notes say why there are none
+        rows = fit.intervals()
+        words = dict(zip(fit.to_frame()["parameter"], fit.shown_table()["parameter"], strict=True))
+        shown = rows.assign(parameter=rows["parameter"].map(words))
+        section.tables.append(Table(rows, "intervals" + suffix, shown))
+        section.text.append("The second table has 95% confidence intervals.")
+    if isinstance(fit, CurveFit):
+        section.tables.append(Table.only_saved(fit.residuals(), "residuals" + suffix))
+    return section
+
+
+def _add_dynamics(chapter: Chapter, model: PeriodicModel, seed: int) -> None:
+    for crop in model.crops or [None]:
+        rotation, where = ([crop], f" in {crop}") if crop else (None, "")
+        try:
+            found = long_run(model, rotation)
+        except WeeddemogError as error:
+            chapter.conclusion.append(f"The long run{where} is unknown. {error}")
+            continue
+        fate = _FATES[found.kind].format(figures(found.abundance))
+        words = f"If the response is next year's density, the population{where} {fate}."
+        if uncertain_cells(Schedule(model, rotation)):
+            chances = fates(model, rotation, seed=seed)
+            chance = percent(chances.probability("cycle", "aperiodic"), 0)
+            words += (
+                f" Given the fit's uncertainty, the chance that it fluctuates for good is {chance}."
+            )
+            chapter.sections.append(section_of(f"The long run{where}", chances, f"fates{where}"))
+        chapter.conclusion.append(words)

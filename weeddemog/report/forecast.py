@@ -1,0 +1,226 @@
+"""The report of forecasts for a farm's fields, with several plans side by side."""
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from weeddemog.core.errors import InputError, collected_warnings, warn
+from weeddemog.core.management.control import crop_names
+from weeddemog.core.model.protocols import HasModel
+from weeddemog.core.names import choose, fold, listing
+from weeddemog.core.notes import Note, merged
+from weeddemog.core.parallel import progress
+from weeddemog.core.wording import counted
+from weeddemog.figures import forecasts as drawings
+from weeddemog.fitting.forecasting.backtest import can_forecast
+from weeddemog.fitting.forecasting.fields import Field, read_fields
+from weeddemog.fitting.forecasting.forecast import Forecast, forecast
+from weeddemog.models.hidden_seedbank import HiddenSeedbank
+from weeddemog.models.survey_model import SurveyModel
+from weeddemog.report.output.document import Chapter, Section, Table, picture
+from weeddemog.report.survey.money import Prices, price_forecasts
+from weeddemog.scenarios.read_scenario import Scenario, any_scenario
+from weeddemog.tables.text import file_name
+
+OWN_CROP = "any"
+"""As the first crop of a plan: whichever each field was surveyed in."""
+_MOST_DRAWN = 12
+_REPLICATES = 2000
+
+
+def forecast_chapter(
+    fit: Path,
+    file: Path,
+    plans: Sequence[str],
+    names: Sequence[str],
+    seed: int,
+    prices: Prices | None = None,
+    **reading: Any,
+) -> Chapter:
+    """Forecast each field in `file`, or those with these `names`, under each plan."""
+    with collected_warnings() as raised:
+        scenario = any_scenario(fit)
+        source, model = _survey_model(scenario)
+        crops = {", ".join(plan): plan for plan in (_plan(text, model) for text in plans)}
+        fields = _chosen(read_fields(file, model.density_states, **reading), names)
+        found, rows = _forecast_all(source, model, fields, crops, seed)
+        beside = fit.parent / "seedbank.fit"
+        if fit.name == "survey.fit" and not isinstance(model, HiddenSeedbank) and beside.is_file():
+            warn(f"{beside} is a seed-bank fit. Its report says which of the two forecast better.")
+    notes = merged(Note.of(n) for own in found.values() for one in own.values() for n in one.notes)
+    answer = _answer(found, list(crops))
+    section = Section("Year by year", [_legend(len(found))])
+    section.tables = [Table(rows, "forecasts", rows.drop(columns="farm").round(2))]
+    for label, own in list(found.items())[:_MOST_DRAWN]:
+        words = f"The field “{label}” under each plan."
+        section.pictures.append(picture(partial(drawings.plans, own, label), words, words))
+    conclusion, legend = _conclusion(found, list(crops), model)
+    chapter = Chapter(
+        f"Forecasts for {file_name(file)}",
+        [conclusion],
+        answer,
+        scenario.description,
+        [*raised, *(note for note in notes if note.topic != "split field")],
+        [Section("At the end of each plan", tables=[Table(answer, "final states")]), section],
+        model.simulated,
+        more=[legend],
+    )
+    with collected_warnings() as later:
+        price_forecasts(chapter, found, model, prices or Prices(), scenario.money)
+    chapter.warnings += later
+    return chapter
+
+
+def _forecast_all(
+    source: SurveyModel | HasModel,
+    model: SurveyModel,
+    fields: Sequence[Field],
+    plans: Mapping[str, Sequence[str]],
+    seed: int,
+) -> tuple[dict[str, dict[str, Forecast]], pd.DataFrame]:
+    """The forecasts by field and plan, and the same as one table."""
+    several_farms, split = len({field.farm for field in fields}) > 1, _split(fields)
+    found: dict[str, dict[str, Forecast]] = {}
+    frames, skipped = [], []
+    for field in progress(fields, "Forecasting"):
+        label = f"{field.farm}/{field.name}" if several_farms else field.name or "the field"
+        label += f" ({field.crop})" if (field.farm, field.name) in split else ""
+        for name, plan in plans.items():
+            if (grown := _from_field(plan, field, model)) is None:
+                continue
+            one = forecast(source, grown, start=field.start, replicates=_REPLICATES, seed=seed)
+            found.setdefault(label, {})[name] = one
+            frames.append(one.to_frame().assign(farm=field.farm, field=field.name, plan=name))
+        if label not in found:
+            skipped.append(f"{label} ({field.crop or 'crop not given'})")
+    _account_for(skipped, bool(found))
+    rows = pd.concat(frames, ignore_index=True)
+    return found, rows[[*rows.columns[-3:], *rows.columns[:-3]]]
+
+
+def _survey_model(scenario: Scenario) -> tuple[SurveyModel | HasModel, SurveyModel]:
+    """What to forecast from, with any saved fit's doubts, and the first model of a survey."""
+    for name, model in scenario.models.items():
+        if isinstance(model, SurveyModel):
+            saved = scenario.fits.get(name)
+            if saved is None:
+                return model, model
+            return (saved if saved.values else saved.fit), model
+    raise InputError(
+        f"“{scenario.title}” has no model of density states, which a forecast needs.",
+        "Give a fit that weeddemog survey saved.",
+    )
+
+
+def _plan(text: str, model: SurveyModel) -> tuple[str, ...]:
+    first, *later = crop_names(text, "A plan")
+    if not later:
+        raise InputError(
+            f"A plan is the crop that was surveyed and then those to come, like "
+            f'"{first}, osr, wheat".'
+        )
+
+    def known(crop: str) -> str:
+        return choose("crop", crop, model.crops) if model.crops else crop
+
+    return OWN_CROP if fold(first) == OWN_CROP else known(first), *map(known, later)
+
+
+def _from_field(plan: Sequence[str], field: Field, model: SurveyModel) -> list[str] | None:
+    """The plan's crops, if it can begin in this field."""
+    if plan[0] != OWN_CROP:
+        return list(plan) if fold(field.crop) in ("", fold(plan[0])) else None
+    begins = [field.crop, plan[1]]
+    return [field.crop, *plan[1:]] if field.crop and can_forecast(model, begins) else None
+
+
+def _chosen(fields: list[Field], names: Sequence[str]) -> list[Field]:
+    if not fields:
+        raise InputError("The file has no field with any quadrats.")
+    known = dict.fromkeys(field.name for field in fields)
+    wanted = {choose("field", name, known) for name in names}
+    return [field for field in fields if not wanted or field.name in wanted]
+
+
+def _split(fields: Sequence[Field]) -> set[tuple[str, str]]:
+    """The farms and names of fields that have parts in different crops."""
+    sizes = Counter((field.farm, field.name) for field in fields)
+    return {key for key, size in sizes.items() if size > 1}
+
+
+def _account_for(skipped: Sequence[str], any_found: bool) -> None:
+    advice = (
+        f'A plan begins with the crop that was surveyed; begin it with "{OWN_CROP}" to use each '
+        "field's own, where the model has it. --aliases gives a crop the model's name for it."
+    )
+    if not any_found:
+        raise InputError(f"No plan can begin in any field: {listing(skipped, 5)}.", advice)
+    if skipped:
+        fields = f"{counted(len(skipped), 'field')}: {listing(skipped, 5)}"
+        warn(f"No plan can begin in {fields}. {advice}")
+
+
+def _conclusion(
+    found: Mapping[str, Mapping[str, Forecast]], plans: Sequence[str], model: SurveyModel
+) -> tuple[str, str]:
+    """What each plan leaves, and how to read the table."""
+
+    def share(own: Sequence[Forecast], year: int) -> str:
+        return f"{sum(1 - one.shares[year, 0] for one in own) / len(own):.0%}"
+
+    begun = {plan for by_plan in found.values() for plan in by_plan}
+    compared = [by_plan for by_plan in found.values() if by_plan.keys() == begun]
+    words = []
+    if 0 < len(compared) < len(found):
+        words.append(f"Every plan can begin in {len(compared):,} of the {len(found):,} fields.")
+    for plan in plans:
+        own = [by_plan[plan] for by_plan in compared or found.values() if plan in by_plan]
+        if not own:
+            words.append(f"“{plan}” can begin in none of the fields.")
+            continue
+        where = f", averaged over {len(own):,} fields" if len(own) > 1 else ""
+        words.append(
+            f"Under “{plan}”, the share of quadrats above “{model.density_states[0]}” goes from "
+            f"{share(own, 0)} to {share(own, -1)} in the {own[0].crops[-1]} "
+            f"{counted(len(own[0].crops) - 1, 'year')} on{where}."
+        )
+    ends = {(len(o.crops), o.crops[-1]) for by_plan in found.values() for o in by_plan.values()}
+    if len(ends) > 1:
+        words.append(
+            "The plans end in different years or crops, and some crops hide the weed: compare "
+            "them in the same crop."
+        )
+    legend = (
+        f"The table gives the mean density state ({model.unit}) in each plan's last crop, with the "
+        "range that holds four such fields in five. It assumes management like that of the "
+        "surveyed farms."
+    )
+    return " ".join(words), legend
+
+
+def _answer(found: Mapping[str, Mapping[str, Forecast]], plans: Sequence[str]) -> pd.DataFrame:
+    rows = [
+        {
+            "field": label,
+            "now": f"{next(iter(own.values())).abundance[0]:.2f}",
+            **{
+                plan: f"{one.abundance[-1]:.2f} ({one.lower[-1]:.2f} to {one.upper[-1]:.2f})"
+                for plan, one in own.items()
+            },
+        }
+        for label, own in found.items()
+    ]
+    return pd.DataFrame(rows, columns=["field", "now", *plans])
+
+
+def _legend(fields: int) -> str:
+    words = (
+        "“abundance” is the mean density state, and “lower” to “upper” its 80% interval. Then "
+        "comes the share of quadrats in each state. One year in a field can be far from its "
+        "forecast, so the intervals overlap even where one plan is better on average."
+    )
+    return f"{words} The first {_MOST_DRAWN} fields are drawn." if fields > _MOST_DRAWN else words

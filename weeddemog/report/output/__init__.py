@@ -1,0 +1,1 @@
+"""A report as a document, a page and a folder."""

@@ -1,0 +1,118 @@
+"""Writing a report: one self-contained HTML page, its CSV tables, and a summary for a terminal."""
+
+import base64
+import shutil
+import textwrap
+from collections.abc import Iterator, Sequence
+from functools import partial
+from pathlib import Path
+
+import jinja2
+import pandas as pd
+from pandas.api.types import is_numeric_dtype
+
+from weeddemog import __version__
+from weeddemog.core.errors import InputError
+from weeddemog.core.wording import counted, figures
+from weeddemog.report.output.document import Chapter, Table
+from weeddemog.report.output.folder import OutputFolder, csv_bytes, slug
+
+PAGE = "report.html"
+_ROWS_ON_PAGE = 30
+_ROWS_IN_TERMINAL = 12
+
+
+def write(
+    chapters: Sequence[Chapter], folder: OutputFolder, closing: str = ""
+) -> tuple[Path, list[str]]:
+    """Write the report. Returns the page's path, and the files that were in the way."""
+    tables = list(_saved_tables(chapters))
+    others = [item for chapter in chapters for item in chapter.files.items()]
+    wanted = [*(name for _, name in tables), *(name for name, _ in others), PAGE]
+
+    def write_as(names: list[str]) -> None:
+        links = {id(table): name for (table, _), name in zip(tables, names, strict=False)}
+        page = render(chapters, links, names[len(tables) : -1], closing)
+        contents = [
+            *(csv_bytes(table.frame) for table, _ in tables),
+            *(content for _, content in others),
+            page.encode(errors="replace"),
+        ]
+        folder.write(dict(zip(names, contents, strict=True)))
+
+    try:
+        write_as(names := folder.free_names(wanted))
+    except (InputError, OSError):
+        if folder.free_names(wanted) == names:
+            raise
+        write_as(names := folder.free_names(wanted))  # A file was opened while we were writing.
+    return folder.path / names[-1], sorted(set(wanted) - set(names))
+
+
+def _saved_tables(chapters: Sequence[Chapter]) -> Iterator[tuple[Table, str]]:
+    """Each table that has a name, and its file's. After the first chapter, that has its title."""
+    for chapter in chapters:
+        prefix = "" if chapter is chapters[0] else chapter.title
+        for table in (table for section in chapter.sections for table in section.tables):
+            if table.name:
+                yield table, slug(f"{prefix} {table.name}") + ".csv"
+
+
+def render(
+    chapters: Sequence[Chapter], links: dict[int, str], saved: Sequence[str], closing: str
+) -> str:
+    """The page: the first chapter, then any others folded. All is escaped, and nothing loaded."""
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("weeddemog.report.output", "templates"),
+        autoescape=True,
+        trim_blocks=True,
+        lstrip_blocks=True,
+        undefined=jinja2.StrictUndefined,
+    )
+    environment.filters["base64"] = lambda content: base64.b64encode(content).decode()
+    environment.filters["is_number"] = is_numeric_dtype
+    return environment.get_template("report.html").render(
+        title=chapters[0].title,
+        closing=closing,
+        chapters=chapters,
+        saved=saved,
+        link=lambda table: links.get(id(table)),
+        cell=cell,
+        most_rows=_ROWS_ON_PAGE,
+        version=__version__,
+    )
+
+
+def cell(value: object) -> str:
+    """One value of a table, for people."""
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    if value is None or value is pd.NA or value != value:
+        return ""
+    return figures(value) if isinstance(value, float | complex) else str(value)
+
+
+def summary(chapter: Chapter, closing: str = "") -> str:
+    """The conclusion, answer and warnings as plain text."""
+    width = min(max(shutil.get_terminal_size().columns, 40), 100)
+    fill = partial(textwrap.fill, width=width, break_on_hyphens=False)
+    blocks = [f"{chapter.title}\n{'=' * min(len(chapter.title), width)}"]
+    blocks += map(fill, chapter.conclusion)
+    if chapter.answer is not None:
+        blocks.append(text_table(chapter.answer, _ROWS_IN_TERMINAL) if len(chapter.answer) else "")
+    blocks += map(fill, chapter.more)
+    warnings = (fill(f"Warning: {text}", subsequent_indent="  ") for text in chapter.cautions)
+    return "\n\n".join(filter(None, [*blocks, "\n".join(warnings), fill(closing)]))
+
+
+def text_table(frame: pd.DataFrame, most: int) -> str:
+    """The first `most` rows in columns, with words to the left and numbers to the right."""
+    columns = []
+    for name, values in frame.head(most).items():
+        texts = [str(name), *map(cell, values.tolist())]
+        align = str.rjust if is_numeric_dtype(values) else str.ljust
+        columns.append([align(text, max(map(len, texts))) for text in texts])
+    lines = ["  ".join(row).rstrip() for row in zip(*columns, strict=True)]
+    if len(frame) > most:
+        lines.append(f"... and {counted(len(frame) - most, 'more row')}")
+    return "\n".join(lines)

@@ -1,0 +1,117 @@
+"""The parts of reports that are in money."""
+
+from collections.abc import Mapping, Sequence
+
+import pandas as pd
+
+from weeddemog.core.errors import UndefinedError, warn
+from weeddemog.core.management.economics import Economics, PriceList, annuity
+from weeddemog.core.management.rotation import Rotation
+from weeddemog.core.model.base import PeriodicModel
+from weeddemog.core.names import fold, listing
+from weeddemog.core.parameters.values import described, mean
+from weeddemog.core.wording import figures
+from weeddemog.report.output.document import Section, Table, picture, table_of, titled
+from weeddemog.scenarios.read_scenario import Run
+from weeddemog.tools.decisions.budget import budget
+from weeddemog.tools.decisions.rank_rotations import Ranking, rank_rotations
+from weeddemog.tools.of import Profit, start_of
+from weeddemog.tools.rotations import name_of
+
+Posterior = Sequence[PeriodicModel] | None
+LEGEND = (
+    "“weed free” is the margin of a clean crop. The revenue “lost” to the weed and any “costs” of "
+    "control come off it, and “present value” is what is left, discounted to today."
+)
+
+
+def amount(value: float, money: Economics) -> str:
+    """A sum of money, with its unit if it has one."""
+    return f"{figures(value)} {money.unit}".strip()
+
+
+def a_year(npv: float, money: Economics, years: int) -> float:
+    """The equal yearly margin that has this net present value."""
+    return annuity(npv, float(mean(money.discount)[0]), years)
+
+
+def lacks_a_price(money: Economics, crops: Sequence[str] | Rotation) -> bool:
+    """Whether any of the crops has no margin."""
+    priced = money.margins
+    return isinstance(priced, Mapping) and not set(map(fold, crops)) <= set(map(fold, priced))
+
+
+def budget_section(ranking: Ranking, run: Run, model_name: str, posterior: Posterior) -> Section:
+    """The accounts of the best rotation in a ranking by profit."""
+    (name, rotation), of = next(iter(ranking.rotations.items())), ranking.of
+    assert isinstance(of, Profit)
+    title = titled("The budget", model_name)
+    try:
+        found = budget(
+            ranking.model,
+            rotation,
+            money=of.money,
+            years=of.years,
+            start=of.start,
+            replicates=run.replicates,
+            vary=run.vary,
+            posterior=posterior,
+            seed=run.seed,
+        )
+    except UndefinedError as error:
+        return Section(title, [str(error)])
+    words = [f"This is “{name}”. {found.headline()}", LEGEND]
+    drawn = picture(found.plot, words[0])
+    return Section(title, words, [drawn], [table_of(found, title)], list(found.notes))
+
+
+def earnings(
+    model: PeriodicModel,
+    rotations: Mapping[str, Rotation],
+    money: Economics,
+    run: Run,
+    model_name: str,
+    posterior: Posterior,
+) -> list[Section]:
+    """What each rotation earns, and the best one's budget, where the ranking goes by the weed."""
+    priced = {name: r for name, r in rotations.items() if not lacks_a_price(money, r)}
+    if not priced:
+        warn(f"[money] lacks a margin for some crop of every rotation: {listing(rotations, 4)}.")
+        return []
+    of = Profit(money, run.years, start_of(run.of))
+    baseline = run.baseline and name_of(run.baseline, rotations)
+    ranking = rank_rotations(
+        model,
+        priced,
+        of=of,
+        baseline=baseline if baseline in priced else None,
+        replicates=run.replicates,
+        seed=run.seed,
+    )
+    values = ranking.to_frame().set_index("rotation")["value"]
+    best = values.index[0]
+    words = f"In money, “{best}” earns most. Its {of} is {amount(values[best], money)}"
+    if len(values) > 1:
+        rival = values.index[1] if best == ranking.baseline else ranking.baseline
+        words += f", against {figures(values[rival])} under “{rival}”"
+    caption = (
+        f"Each dot is the {of}: each year's margin, less what the weed and its control cost, "
+        "discounted to today and summed. Higher is better."
+    )
+    drawn = picture(ranking.plot, words, caption)
+    if unpriced := [f"“{name}”" for name in rotations if name not in priced]:
+        words += f". That leaves out {listing(unpriced, 4)}, for lack of a margin"
+    title = titled("What each earns", model_name)
+    table = Table(ranking.to_frame(), title, values.rename(ranking.label).reset_index())
+    section = Section(title, [f"{words}."], [drawn], [table], list(ranking.notes), f"{words}.")
+    return [section, budget_section(ranking, run, model_name, posterior)]
+
+
+def prices_section(money: Economics) -> Section:
+    """The prices as they were given."""
+    rows = [
+        {"price": str(name), "crop": crop or "all", "value": described(value).strip("<>")}
+        for (name, crop), value in PriceList(money).values.items()
+    ]
+    words = [f"Margins and revenues are in {money.unit}."] if money.unit else []
+    return Section("Prices", words, tables=[Table(pd.DataFrame(rows), "prices")])

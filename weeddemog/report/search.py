@@ -1,0 +1,137 @@
+"""The report of a search through all rotations."""
+
+import dataclasses
+from collections.abc import Mapping, Sequence
+from itertools import product
+from pathlib import Path
+from typing import Any
+
+from weeddemog.core.errors import InputError, collected_warnings, warn
+from weeddemog.core.management.control import crop_names
+from weeddemog.core.management.economics import Economics
+from weeddemog.core.model.base import PeriodicModel
+from weeddemog.core.names import choose, fold, listing
+from weeddemog.core.wording import counted, figures
+from weeddemog.fitting.saving import is_saved_fit
+from weeddemog.models.hidden_seedbank import HiddenSeedbank
+from weeddemog.report.output.document import Chapter, section_of, titled
+from weeddemog.report.ranking.advice import Advice, advise
+from weeddemog.report.ranking.money import lacks_a_price
+from weeddemog.report.run import fit_notes, posterior_of, ranked
+from weeddemog.report.survey import horizon
+from weeddemog.scenarios.read_scenario import Run, Scenario, read_scenario, scenario_of_fit
+from weeddemog.tools.decisions.search_rotations import RotationSearch, search_rotations
+from weeddemog.tools.of import After, Mean, Of, Profit, start_of
+
+_EXAMINED = 5
+
+
+def search_chapter(
+    file: Path,
+    *,
+    name: str | None,
+    of: str | None,
+    controls: Sequence[str] | None,
+    encoding: str | None,
+    **options: Any,
+) -> Chapter:
+    """Search with the model of a scenario or a saved fit, and look closely at the best few."""
+    is_fit = is_saved_fit(file) or file.suffix == ".fit"
+    with collected_warnings() as raised:
+        scenario = scenario_of_fit(file) if is_fit else read_scenario(file, encoding=encoding)
+        name = (
+            next(iter(scenario.models)) if name is None else choose("model", name, scenario.models)
+        )
+        model, run = scenario.models[name], scenario.run
+        if of is not None:
+            run = _judged_by(of, scenario, model, options)
+        elif is_fit and isinstance(model, HiddenSeedbank):
+            run = _at_a_horizon(run, model, options)
+        applied = [
+            scenario.controls[choose("control", c, scenario.controls)] for c in controls or ()
+        ]
+        found = search_rotations(
+            model, of=run.of, output=run.output, best=run.best, controls=applied, **options
+        )
+        few = [found[place] for place in (-1, *range(min(_EXAMINED, len(found))))]
+        run = dataclasses.replace(run, baseline=None)
+        ranking = ranked(scenario, name, {rotation.label: rotation for rotation in few}, run)
+        advice = advise(ranking, run, posterior_of(scenario, name))
+    crops = options.get("crops") or model.crops
+    pairs = product(crop_names(crops), repeat=2) if crops else None
+    notes = [*raised, *found.notes, *fit_notes(scenario, name, pairs)]
+    if not applied and any(rotation.controls for rotation in scenario.rotations.values()):
+        notes.append("The scenario's controls were not applied; name them with controls=.")
+    title = f"{scenario.title}: every rotation"
+    chapter = _chapter(titled(title, name) if len(scenario.models) > 1 else title, found, advice)
+    chapter.about, chapter.simulated = scenario.description, scenario.simulated
+    chapter.warnings = list(dict.fromkeys(notes))
+    return chapter
+
+
+def _chapter(title: str, found: RotationSearch, advice: Advice) -> Chapter:
+    rows, whole = found.to_frame(), section_of("The search", found, "search")
+    opening = (
+        f"The search covered {counted(len(rows), 'rotation')}. Here the best few are set "
+        "against the worst."
+    )
+    chapter = Chapter(title, [opening, advice.conclusion], sections=[whole, *advice.sections])
+    chapter.pictures = list(advice.sections[0].pictures)
+    chapter.more = [advice.driver] if advice.driver else []
+    if "margin" in rows:
+        front = found.front()
+        richest = front.iloc[-1] if len(front) else rows.iloc[0]
+        chapter.conclusion.append(
+            f"“{richest['rotation']}” earns most, {figures(richest['margin'])} a year. There the "
+            f"{found.label.plain} is {figures(richest['value'], 3)}."
+        )
+        chapter.more.insert(
+            0, "No other rotation beats those in the table on both margin and weed."
+        )
+        chapter.pictures += whole.pictures
+        rows = front
+    chapter.answer = rows.rename(columns={"value": found.label.plain})
+    return chapter
+
+
+def _judged_by(of: str, scenario: Scenario, model: PeriodicModel, options: dict[str, Any]) -> Run:
+    """The scenario's `[run]`, with the outcome that `--of` names."""
+    outcome: Of = After(int(of)) if of.isascii() and of.isdigit() else of
+    if of == "profit":
+        outcome = _profit(scenario, model, options)
+    output = None if of in ("growth_rate", "profit") else scenario.run.output
+    return dataclasses.replace(scenario.run, of=outcome, output=output, best=None)
+
+
+def _profit(scenario: Scenario, model: PeriodicModel, options: dict[str, Any]) -> Profit:
+    """Over the scenario's years, at its prices, unless there are margins to take from `options`."""
+    money, run = scenario.money, scenario.run
+    margins, revenues = options.pop("margins", None), options.pop("revenues", None)
+    if margins:
+        money = Economics(
+            margins, revenues=revenues or None, discount=money.discount if money else 0
+        )
+    elif money is None or revenues:
+        raise InputError("of=profit needs margins=, or a scenario with a [money] table.")
+    if not options.get("crops") and isinstance(money.margins, Mapping) and model.crops:
+        unpriced = [crop for crop in model.crops if lacks_a_price(money, [crop])]
+        if 0 < len(unpriced) < len(model.crops):
+            options["crops"] = [crop for crop in model.crops if crop not in unpriced]
+            warn(f"The search leaves out {listing(unpriced)}, for lack of a margin.")
+    return Profit(money, run.years, start_of(run.of))
+
+
+def _at_a_horizon(run: Run, model: HiddenSeedbank, options: dict[str, Any]) -> Run:
+    """A fitted bank's long run is seldom determined, so the first crop is judged over six years.
+
+    `options` gains the rule that it is grown.
+    """
+    crop = choose("crop", crop_names(options.get("crops") or model.crops)[0], model.crops)
+    shares = options.get("min_share") or {}
+    if fold(crop) not in map(fold, shares):
+        options["min_share"] = {crop: 1 / horizon.YEARS, **shares}
+    warn(
+        f"Rotations with {crop} are judged by the weed in it over {horizon.YEARS} years, from "
+        "equal shares of quadrats in each state. To judge by another crop, put it first in crops=."
+    )
+    return dataclasses.replace(run, of=Mean(horizon.YEARS, crop=crop))

@@ -1,0 +1,169 @@
+"""Which rotations a survey's report ranks, and what it says of the others."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from weeddemog.core import limits
+from weeddemog.core.checks import Array
+from weeddemog.core.errors import InputError, collected_warnings, warn
+from weeddemog.core.management.control import crop_names
+from weeddemog.core.management.rotation import Rotation
+from weeddemog.core.model.base import PeriodicModel
+from weeddemog.core.names import choose, fold, listing
+from weeddemog.core.wording import counted
+from weeddemog.surveys.survey import PAIR
+from weeddemog.tools.decisions.search_rotations import search_rotations
+from weeddemog.tools.decisions.sequences import ADVICE, Rules
+from weeddemog.tools.of import Of
+
+Cycle = tuple[int, ...]
+"""A rotation, as the places of its crops in a list of all."""
+USUAL_YEARS = 3
+_LONGEST = 8
+_MOST_RANKED = 200
+_MOST_LISTED = 100_000
+"""Cycles that may be gone through for a longer one that the report would otherwise miss."""
+
+
+@dataclass
+class Candidates:
+    """Rotations to rank, with the baseline first, and why others are not among them."""
+
+    crops: list[str]
+    """Most surveyed first."""
+    rotations: list[Rotation]
+    unranked: list[str] = field(default_factory=list)
+    search: Mapping[str, Any] = field(default_factory=dict)
+    """The arguments with which `search_rotations` finds the same."""
+
+    @property
+    def grown(self) -> list[str]:
+        """The crops that are in some rotation, most surveyed first."""
+        return [crop for crop in self.crops if any(crop in r.crops for r in self.rotations)]
+
+    def shortlist(
+        self, model: PeriodicModel, rotations: Sequence[Rotation], of: Of
+    ) -> list[Rotation]:
+        """Some of the rotations: all, or if they are too many, the first and the best."""
+        if len(rotations) <= _MOST_RANKED or not self.search:
+            return list(rotations)
+        with collected_warnings():  # those without the crop that counts have no value
+            found = search_rotations(model, of=of, **self.search).to_frame()["rotation"]
+        wanted = {rotation.label: rotation for rotation in rotations}
+        best = [wanted[name] for name in found if name in wanted][:_MOST_RANKED]
+        warn(f"Of {len(rotations):,} possible rotations, only the best {_MOST_RANKED} are listed.")
+        return list(dict.fromkeys([rotations[0], *best]))
+
+
+def by_size(pairs: pd.DataFrame) -> list[str]:
+    """The crops in a table of transitions, with the one most often left or entered first."""
+    sizes = pairs.melt("field_years", PAIR).groupby("value", sort=False)["field_years"].sum()
+    return list(sizes.sort_values(ascending=False, kind="stable").index)
+
+
+def named(pairs: pd.DataFrame, rotations: Sequence[str]) -> Candidates:
+    """The rotations that the user gave, in the survey's own spelling."""
+    crops = by_size(pairs)
+    chosen = [Rotation([choose("crop", c, crops) for c in crop_names(r)]) for r in rotations]
+    grown = {crop for rotation in chosen for crop in rotation}
+    return Candidates([crop for crop in crops if crop in grown], chosen)
+
+
+def covered(
+    pairs: pd.DataFrame, least: int, max_years: int | None, crops: str | None = None, **rules: Any
+) -> Candidates:
+    """The cycles of those successions in `pairs` that have `least` field-years, under `rules`.
+
+    By default they are up to three years long, or as long as it takes to find two; and a succession
+    that is in none of those brings the shortest cycle that has it.
+    """
+    every = by_size(pairs)
+    wanted = {choose("crop", crop, every) for crop in crop_names(crops or every, "crops=")}
+    sizes = pairs.set_index(PAIR)["field_years"].unstack().reindex(index=every, columns=every)
+    chosen = np.isin(every, list(wanted))
+    allowed = (sizes.to_numpy() >= least) & np.outer(chosen, chosen)
+    ruled = Rules(every, allowed, **rules)
+    years = max_years or next(
+        (n for n in range(USUAL_YEARS, _LONGEST) if _has_two(ruled, n)), USUAL_YEARS
+    )
+    limits.check("rotations to rank", ruled.count(years), limits.SEARCHED_ROTATIONS, ADVICE)
+    cycles = list(_cycles(ruled, years))
+    cycles += [] if max_years else _longer(ruled, cycles, years)
+    if not cycles and Rules(every, allowed).count(years) and any(rules.values()):
+        raise InputError(
+            f"No rotation of up to {counted(years, 'year')} in the survey keeps to these rules."
+        )
+    unranked = [
+        *_forbidden(Rules(every, allowed), cycles, years),
+        *_too_long(every, ruled, cycles, years),
+        *_too_thin(pairs[pairs[PAIR].isin(wanted).all(axis=1)], least),
+    ]
+    rotations = [Rotation([every[place] for place in cycle]) for cycle in cycles]
+    search = _as_search(every, ruled, years)
+    return Candidates([crop for crop in every if crop in wanted], rotations, unranked, search)
+
+
+def _forbidden(without_rules: Rules, cycles: Sequence[Cycle], years: int) -> Iterator[str]:
+    if barred := without_rules.count(years) - sum(len(cycle) <= years for cycle in cycles):
+        yield f"{counted(barred, 'rotation')} that the rules forbid"
+
+
+def _too_long(crops: list[str], rules: Rules, cycles: Sequence[Cycle], years: int) -> Iterator[str]:
+    longer, ranked = [], set(cycles)
+    if rules.count(years + 1) <= _MOST_LISTED:
+        longer = [cycle for cycle in _cycles(rules, years + 1) if cycle not in ranked]
+    if longer or rules.count(_LONGEST) > max(rules.count(years + 1), len(cycles)):
+        varied = max(longer, key=lambda cycle: len(set(cycle)), default=())
+        such = f", such as “{', '.join(crops[place] for place in varied)}”" if varied else ""
+        which = "other rotations" if any(len(cycle) > years for cycle in cycles) else "rotations"
+        yield f"{which} of over {counted(years, 'year')}{such} (--max-years)"
+
+
+def _too_thin(pairs: pd.DataFrame, least: int) -> Iterator[str]:
+    if len(thin := pairs[pairs["field_years"] < least]):
+        names = listing((f"{a} to {b} ({n})" for a, b, n, _ in thin.itertuples(index=False)), 3)
+        yield (
+            f"rotations through {counted(len(thin), 'succession')} with fewer than {least} "
+            f"field-years: {names} (lower --min-field-years, or name them with --rotation)"
+        )
+
+
+def _cycles(rules: Rules, years: int) -> Iterator[Cycle]:
+    return (tuple(cycle) for batch in rules.cycles(years) for cycle in batch.tolist())
+
+
+def _has_two(rules: Rules, years: int) -> bool:
+    return rules.count(years) > _MOST_LISTED or len(list(_cycles(rules, years))) > 1
+
+
+def _steps(cycle: Sequence[Any]) -> list[tuple[Any, Any]]:
+    return list(zip(cycle, [*cycle[1:], cycle[0]], strict=True))
+
+
+def _longer(rules: Rules, cycles: Sequence[Cycle], years: int) -> list[Cycle]:
+    """For each succession that none of `cycles` has, the shortest cycles with it."""
+    unused = set(map(tuple, np.argwhere(rules.allowed).tolist()))
+    unused -= {step for cycle in cycles for step in _steps(cycle)}
+    found: list[Cycle] = []
+    for length in range(years + 1, _LONGEST + 1):
+        if not unused or rules.count(length) > _MOST_LISTED:
+            break
+        new = [w for w in _cycles(rules, length) if len(w) == length and unused & set(_steps(w))]
+        unused -= {step for cycle in new for step in _steps(cycle)}
+        found += new
+    return found
+
+
+def _as_search(crops: Sequence[str], rules: Rules, years: int) -> dict[str, Any]:
+    used: Array = np.flatnonzero(rules.allowed.any(axis=0) & rules.allowed.any(axis=1))
+    barred = [(crops[a], crops[b]) for a in used for b in used if not rules.allowed[a, b]]
+    return {"crops": [crops[place] for place in used], "max_years": years, "forbidden": barred}
+
+
+def successions(rotation: Rotation) -> list[tuple[str, str]]:
+    """Each crop and the next, round the cycle, with case folded."""
+    return _steps([fold(crop) for crop in rotation])

@@ -1,0 +1,205 @@
+"""The survey report's answer: the weed in the main crop over six years, in three kinds of field."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+from weeddemog.core.checks import Array
+from weeddemog.core.management.rotation import Rotation
+from weeddemog.core.wording import counted
+from weeddemog.figures import forecasts as drawings
+from weeddemog.fitting.fit_survey import AnySurveyFit
+from weeddemog.fitting.life_cycle.visits import visits_of
+from weeddemog.models.survey_model import at_least, mean_state
+from weeddemog.report.output.document import Section, Table, picture
+from weeddemog.report.ranking.verdict import SURE, percent
+from weeddemog.surveys.survey import Survey
+from weeddemog.tables.keys import firsts
+from weeddemog.tools.decisions.rank_rotations import Ranking, rank_rotations
+from weeddemog.tools.of import Mean
+
+YEARS = 6
+TYPICAL = "typical"
+_KINDS = {"clean": (0.0, 0.1), TYPICAL: (0.4, 0.6), "infested": (0.9, 1.0)}
+"""Each is the average of the fields between these quantiles of the mean state."""
+_NEGLIGIBLE = 0.005
+"""A difference in mean state that no survey would notice, however sure it is."""
+
+
+def starting_fields(survey: Survey, crop: str) -> dict[str, Array]:
+    """The shares in a clean, a typical and an infested field of this crop."""
+    visits = visits_of(survey)
+    counts = visits.counts[visits.crop[firsts(visits.survey)] == visits.crops.index(crop)]
+    shares = counts[counts.any(axis=1)] / counts[counts.any(axis=1)].sum(axis=1, keepdims=True)
+    shares = shares[np.argsort(mean_state(shares.T), kind="stable")]
+    return {
+        kind: shares[int(low * len(shares)) : int(np.ceil(high * len(shares)))].mean(axis=0)
+        for kind, (low, high) in _KINDS.items()
+    }
+
+
+def from_main_crop(rotation: Rotation, crop: str) -> Rotation | None:
+    """The rotation begun in `crop`, if that comes round again in time."""
+    crops = list(rotation.crops)
+    if crop not in crops:
+        return None
+    crops = crops[crops.index(crop) :] + crops[: crops.index(crop)]
+    return Rotation(crops) if crop in (crops * (YEARS + 1))[1 : YEARS + 1] else None
+
+
+def _in_a(kind: str) -> str:
+    return f"In {'an' if kind[0] in 'aeiou' else 'a'} {kind} field"
+
+
+@dataclass(frozen=True)
+class Outlook:
+    """Rotations ranked by the mean state in `crop`, for each kind of field."""
+
+    crop: str
+    states: tuple[str, ...]
+    starts: Mapping[str, Array]
+    rankings: Mapping[str, Ranking]
+    rows: pd.DataFrame
+    """By kind of field and rotation, with the shares `present` and `dense`."""
+
+    @property
+    def dense(self) -> str:
+        """The middle state, from which a quadrat counts as dense."""
+        return self.states[len(self.states) // 2]
+
+    def best(self, kind: str) -> str:
+        return next(iter(self.rankings[kind].rotations))
+
+    def verdicts(self) -> list[str]:
+        """The verdict for a typical field, which says if the others agree, and then theirs."""
+        kinds, calls = list(self.starts), set()
+        for kind in kinds:
+            close, rival = self._rivals(kind)
+            calls.add((self.best(kind), frozenset(close), rival))
+        others = [kind for kind in kinds if kind != TYPICAL]
+        if others and len(calls) == 1:
+            first, *rest = (f"{self._field(k)}, {self._leaves(k)}" for k in (TYPICAL, *others))
+            return [f"In every kind of field, {self._call(TYPICAL, kinds)} {first}", " ".join(rest)]
+        differing = "".join(
+            f" {_in_a(kind)}, “{self.best(kind)}” comes first."
+            for kind in others
+            if self.best(kind) != self.best(TYPICAL)
+        )
+        return [self.verdict(TYPICAL) + differing, *map(self.verdict, others)]
+
+    def verdict(self, kind: str) -> str:
+        """Which rotation is best in one kind of field, and what it leaves."""
+        return f"{self._field(kind)}, {self._call(kind, [kind])} There {self._leaves(kind)}"
+
+    def _field(self, kind: str) -> str:
+        return f"{_in_a(kind)} (weed in {1 - self.starts[kind][0]:.0%} of quadrats now)"
+
+    def _rivals(self, kind: str) -> tuple[list[str], str | None]:
+        """Those too close to the best to call, and the one to set it against."""
+        ranking = self.rankings[kind]
+        best, *others = ranking.rotations
+        close = [name for name in others if self._too_close(ranking, best, name)]
+        if ranking.baseline != best:
+            return close, ranking.baseline
+        return close, next((name for name in others if name not in close), next(iter(close), None))
+
+    def _call(self, kind: str, alike: Sequence[str]) -> str:
+        """Which is best. The chance quoted is the least among the kinds of field `alike`."""
+        ranking, best, (close, rival) = self.rankings[kind], self.best(kind), self._rivals(kind)
+        if rival is None:
+            return f"“{best}” is the only rotation ranked."
+        beats = f"beats “{rival}”"
+        if ranking.uncertainty:
+            chance = min(self.rankings[other].probability(best, rival) for other in alike)
+            beats += f" with a chance of {percent(chance, 0)}"
+        if not close:
+            return f"“{best}” is best, and {beats}."
+        tied = f"“{best}” and “{close[0]}”"
+        if close[1:]:
+            tied = f"“{best}”, “{close[0]}” and {counted(len(close) - 1, 'other')}"
+        words = f"it is too close to call between {tied}."
+        return words if rival in close else f"{words} The first of them {beats}."
+
+    def _leaves(self, kind: str) -> str:
+        best, rival = self.best(kind), self._rivals(kind)[1]
+        words = f"“{best}” leaves it in {self._shares(kind, best)}"
+        if rival:
+            words += f", against {self._shares(kind, rival, brief=True)} under “{rival}”"
+        present = self.rows.loc[kind, "present"].round(2)
+        if present.min() < present[best]:
+            words += f"; “{present.idxmin()}” leaves it in fewer quadrats, but denser"
+        return f"{words}."
+
+    def _too_close(self, ranking: Ranking, best: str, other: str) -> bool:
+        values = ranking.to_frame().set_index("rotation")["value"]
+        unsure = bool(ranking.uncertainty) and ranking.probability(best, other) < SURE
+        return unsure or values[other] - values[best] < _NEGLIGIBLE
+
+    def _shares(self, kind: str, rotation: str, brief: bool = False) -> str:
+        present, dense = self.rows.loc[(kind, rotation), ["present", "dense"]]
+        words = f"{present:.0%}" if brief else f"{present:.0%} of quadrats"
+        if len(self.states) == 2:
+            return words
+        return (
+            f"{words} ({dense:.0%})" if brief else f"{words} ({dense:.0%} “{self.dense}” or worse)"
+        )
+
+    def legend(self) -> str:
+        dense = f", and in brackets the share at “{self.dense}” or worse" if self.states[2:] else ""
+        return (
+            f"The table gives the share of quadrats with the weed in {self.crop}{dense}. "
+            "The order is that of the mean density state "
+            "in a typical field, lowest first."
+        )
+
+    def answer(self) -> pd.DataFrame:
+        names = list(self.rankings[TYPICAL].rotations)
+        cells = {f"{k} field": [self._shares(k, n, brief=True) for n in names] for k in self.starts}
+        return pd.DataFrame({"rotation": names, **cells})
+
+    def section(self) -> Section:
+        words = (
+            f"Each field is in {self.crop} now. The clean one is the average of the cleanest tenth "
+            f"of the surveyed {self.crop} fields, the typical one of the middle fifth, and the "
+            "infested one of the worst tenth. Rotations are ranked by the mean density state in "
+            f"{self.crop}, because other crops may hide the weed. A line is the 90% interval of "
+            "that average; single fields vary far more. Two rotations are too close to call when "
+            f"the chance that one beats the other is under {SURE:.0%}."
+        )
+        shares = {"present": at_least(self.states[1]), "dense": at_least(self.dense)}
+        rows = self.rows.drop(columns=["relative", "dense"] if len(self.states) < 4 else "relative")
+        starts = pd.DataFrame(self.starts, self.states).T.rename_axis("field").reset_index()
+        tables = [
+            Table(rows.rename(columns=shares).reset_index(), "next six years", self.answer()),
+            Table(starts, "starting fields", starts.round(2)),
+        ]
+        caption = (
+            f"Each mark is the mean density state in {self.crop}, from one kind of field; lower is "
+            "better. A line is its 90% interval."
+        )
+        drawn = picture(partial(drawings.outlook, self.rankings), words, caption)
+        text = [words, f"{self.legend()} The second table has each field's shares of quadrats now."]
+        return Section(f"The next {YEARS} years", text, [drawn], tables)
+
+
+def outlook(
+    fit: AnySurveyFit,
+    rotations: Sequence[Rotation],
+    crop: str,
+    starts: Mapping[str, Array],
+    seed: int,
+) -> Outlook:
+    """Rank `rotations`, which begin in `crop`, from each of the `starts`."""
+    rank = partial(rank_rotations, fit.model, rotations, replicates=0, seed=seed)
+    posterior, states, rankings, tables = fit.posterior_sample(seed), fit.states, {}, {}
+    for kind, start in starts.items():
+        of = Mean(YEARS, start, crop)
+        rankings[kind] = rank(of=of, posterior=posterior)
+        tables[kind] = rankings[kind].to_frame().set_index("rotation")
+        for name, state in {"present": states[1], "dense": states[len(states) // 2]}.items():
+            found = rank(of=of, output=at_least(state)).to_frame()
+            tables[kind][name] = found.set_index("rotation")["value"]
+    return Outlook(crop, states, starts, rankings, pd.concat(tables, names=["field"]))

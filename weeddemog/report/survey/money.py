@@ -1,0 +1,237 @@
+"""Prices in the reports of a survey and of forecasts."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from weeddemog.core.engine.year_maker import YearMaker
+from weeddemog.core.errors import InputError
+from weeddemog.core.management.economics import Economics
+from weeddemog.core.names import choose, listing
+from weeddemog.core.terms import DISCOUNT, MARGIN, REVENUE
+from weeddemog.core.wording import counted, figures
+from weeddemog.fitting.fit_survey import AnySurveyFit
+from weeddemog.fitting.forecasting.backtest import can_forecast
+from weeddemog.fitting.forecasting.forecast import Forecast
+from weeddemog.models import state_loss
+from weeddemog.models.survey_model import SurveyModel
+from weeddemog.report.output.document import Chapter, Section, Table, picture
+from weeddemog.report.ranking.money import LEGEND, a_year, amount, lacks_a_price
+from weeddemog.report.ranking.verdict import SURE, percent
+from weeddemog.report.survey import horizon
+from weeddemog.report.survey.candidates import Candidates
+from weeddemog.surveys.survey import Survey
+from weeddemog.tools.accounts import Account, loses_yield
+from weeddemog.tools.decisions.budget import columns_of, rows_of
+from weeddemog.tools.decisions.rank_rotations import Ranking, rank_rotations
+from weeddemog.tools.of import Profit
+
+_EXAMINED = 10  # the rotations that are set against the baseline in every posterior draw
+_NEEDS_LOSSES = (
+    "Prices need the yield that each density state loses, in percent.",
+    "Add, for example, --losses wheat=0,0,0,7.45,25.6.",
+)
+
+
+@dataclass(frozen=True)
+class Prices:
+    """What a command was told of money. Anything that is None is left to a scenario."""
+
+    margins: Mapping[str, float] | None = None
+    revenues: Mapping[str, float] | None = None
+    discount: float | None = None
+    losses: Mapping[str, Sequence[float]] | Sequence[float] | None = None
+
+    def money(self, otherwise: Economics | None = None) -> Economics | None:
+        """The prices. New margins replace a scenario's revenues too."""
+        if self.margins is not None:
+            usual = otherwise.discount if otherwise else 0.0
+            rate = usual if self.discount is None else self.discount
+            return Economics(self.margins, revenues=self.revenues, discount=rate)
+        if self == Prices():
+            return otherwise
+        if otherwise is None:
+            raise InputError("--revenues, --losses and --discount need --margins.")
+        rate = otherwise.discount if self.discount is None else self.discount
+        return replace(otherwise, revenues=self.revenues or otherwise.revenues, discount=rate)
+
+    def with_losses(self, model: SurveyModel) -> SurveyModel:
+        """The model with these losses, or else with its own."""
+        if self.losses is not None:
+            return model.with_yield_loss(by_state=self.losses)
+        if not loses_yield(model):
+            raise InputError(*_NEEDS_LOSSES)
+        return model
+
+    def check(self, survey: Survey, candidates: Candidates) -> None:
+        """Find mistakes before the survey is fitted."""
+        if (money := self.money()) is None:
+            return
+        if self.losses is None:
+            raise InputError(*_NEEDS_LOSSES)
+        state_loss.parameters(self.losses, survey.states)
+        grown = pd.unique(survey.transitions().to_numpy()[:, :2].ravel())
+        for crop in self.losses if isinstance(self.losses, Mapping) else ():
+            choose("crop", crop, grown, "in --losses")
+        if candidates.rotations and all(lacks_a_price(money, r) for r in candidates.rotations):
+            lacking = [crop for crop in candidates.crops if lacks_a_price(money, [crop])]
+            raise InputError(f"--margins has no value for {listing(lacking)}.")
+
+
+def price_rotations(
+    chapter: Chapter,
+    survey: Survey,
+    fit: AnySurveyFit,
+    candidates: Candidates,
+    crop: str | None,
+    prices: Prices,
+    seed: int,
+) -> None:
+    """Add to a survey's report which rotation earns most, in each of its three kinds of field."""
+    if (money := prices.money()) is None or not candidates.rotations:
+        return
+    main = crop or candidates.grown[0]
+    turned = filter(None, (horizon.from_main_crop(r, main) for r in candidates.rotations))
+    fitted = [r for r in dict.fromkeys(turned) if can_forecast(fit.model, [*r.crops, main])]
+    if lacking := sorted({c for r in fitted for c in r if lacks_a_price(money, [c])}):
+        chapter.warnings.append(f"Rotations with {listing(lacking)} are unpriced: see --margins.")
+    if not (rotations := [r for r in fitted if not lacks_a_price(money, r)]):
+        return
+    model = prices.with_losses(fit.model)
+    versions = [
+        prices.with_losses(one)
+        for one in fit.posterior_sample(seed)
+        if isinstance(one, SurveyModel)
+    ]
+    rankings, tables = {}, {}
+    for kind, start in horizon.starting_fields(survey, main).items():
+        of = Profit(money, horizon.YEARS, start)
+        every = rank_rotations(model, rotations, of=of, replicates=0)
+        few = list(dict.fromkeys([rotations[0], *list(every.rotations.values())[:_EXAMINED]]))
+        rankings[kind] = rank_rotations(
+            model, few, of=of, replicates=0, posterior=versions, seed=seed
+        )
+        sure = rankings[kind].to_frame().drop(columns=["years", "value", "relative"])
+        tables[kind] = every.to_frame().drop(columns="relative").merge(sure, how="left")
+    verdicts = {kind: _verdict(kind, ranking, money) for kind, ranking in rankings.items()}
+    counted_years = (
+        f"These are average margins over the next {horizon.YEARS} years; the weed that is left "
+        "after that is not priced."
+    )
+    best = {kind: next(iter(ranking.rotations)) for kind, ranking in rankings.items()}
+    differing = [
+        f"In the {kind} field it is “{name}” that earns most."
+        for kind, name in best.items()
+        if name != best[horizon.TYPICAL]
+    ]
+    opening = [verdicts.pop(horizon.TYPICAL), *differing, counted_years]
+    chapter.conclusion.insert(-1, " ".join(opening))
+    chapter.more.insert(-1, " ".join(verdicts.values()))
+    chapter.sections.insert(1, _earnings_section(rankings[horizon.TYPICAL], tables, main, money))
+
+
+def _earnings_section(
+    typical: Ranking, tables: Mapping[str, pd.DataFrame], crop: str, money: Economics
+) -> Section:
+    rows = pd.concat(tables, names=["field"]).reset_index("field").rename(columns={"value": "npv"})
+    rows.insert(4, "annuity", [a_year(npv, money, horizon.YEARS) for npv in rows["npv"]])
+    shown = rows.pivot(index="rotation", columns="field", values="annuity")[list(tables)]
+    shown = shown.loc[list(typical.rotations)].round().add_suffix(" field")
+    words = (
+        f"Each field is in {crop} now, and the {horizon.YEARS} crops after it are counted. The "
+        "table gives the equal yearly margin, and the figure a typical field's net present value. "
+        "The intervals are those of the fit alone: prices and losses are taken as known. A crop "
+        "earns the same margin wherever it stands in a rotation, less only what this weed costs."
+    )
+    drawn = picture(typical.plot, words)
+    table = Table(rows, "earnings", shown.rename_axis(columns=None).reset_index())
+    return Section("What each earns", [words], [drawn], [table])
+
+
+def _verdict(kind: str, ranking: Ranking, money: Economics) -> str:
+    values = ranking.to_frame().set_index("rotation")["value"]
+    yearly = {name: a_year(npv, money, horizon.YEARS) for name, npv in values.items()}
+    best, *others = yearly
+    words = f"In the {kind} field “{best}” earns most, {amount(yearly[best], money)} a year"
+    if not others:
+        return f"{words}."
+    rival = others[0] if best == ranking.baseline else ranking.baseline
+    words += f", against {figures(yearly[rival])} under “{rival}”"
+    if not ranking.uncertainty:
+        return f"{words}."
+    words += f", which it beats with a chance of {percent(ranking.probability(best, rival), 0)}"
+    if close := [f"“{name}”" for name in others if ranking.probability(best, name) < SURE]:
+        words += f". It is too close to call against {listing(close, 3)}"
+    return f"{words}."
+
+
+def price_forecasts(
+    chapter: Chapter,
+    found: Mapping[str, Mapping[str, Forecast]],
+    model: SurveyModel,
+    prices: Prices,
+    otherwise: Economics | None,
+) -> None:
+    """Add to a report of forecasts, by field and plan, what each is expected to earn."""
+    money = prices.money(otherwise)
+    if money is None or (prices == Prices() and not loses_yield(model)):
+        return
+    crops = {crop for own in found.values() for one in own.values() for crop in one.crops[1:]}
+    lacking = sorted(crop for crop in crops if lacks_a_price(money, [crop]))
+    if lacking and prices == Prices():
+        chapter.warnings.append(f"There is no margin for {listing(lacking)}, so nothing is priced.")
+        return
+    maker = YearMaker(prices.with_losses(model), money)
+    budgets = {
+        (field, plan): _budget(maker, one)
+        for field, own in found.items()
+        for plan, one in own.items()
+    }
+    rows = pd.concat(budgets, names=["field", "plan"]).reset_index(["field", "plan"])
+    totals = pd.DataFrame(
+        [
+            (*key, len(own), own["present_value"].sum(), own["lost"].mean())
+            for key, own in budgets.items()
+        ],
+        columns=["field", "plan", "years", "npv", "lost_a_year"],
+    )
+    totals.insert(4, "annuity", [a_year(r.npv, money, r.years) for r in totals.itertuples()])
+    chapter.conclusion.insert(1, _earnings(totals, money))
+    words = (
+        "These are expected values, of the crops after the one surveyed. “npv” is the net present "
+        "value, and “annuity” the equal yearly margin that has it. The weed that a plan leaves "
+        "behind is not priced."
+    )
+    tables = [Table(totals, "earnings", totals.round()), Table(rows, "budgets", rows.round(2))]
+    chapter.sections.insert(1, Section("What each plan earns", [words, LEGEND], tables=tables))
+
+
+def _budget(maker: YearMaker, one: Forecast) -> pd.DataFrame:
+    """Loss is linear in the shares, so that of the expected shares is the expected loss."""
+    years = []
+    for time, crop in enumerate(one.crops[1:], 1):
+        cells = maker.slot(time, crop, (time - 1, one.crops[time - 1])).cells
+        margin, rate = maker.means[cells[MARGIN]], maker.means[cells[DISCOUNT]]
+        revenue = np.maximum(maker.means[cells.get(REVENUE, cells[MARGIN])], 0)
+        names = state_loss.names(one.states)
+        loss = state_loss.total(one.shares[time], maker.surveyed(crop, {}, ()), names)
+        years.append((one.abundance[[time]], Account(margin, revenue, loss, np.zeros(1), rate)))
+    return rows_of(one.crops[1:], columns_of(years)).drop(columns="costs")
+
+
+def _earnings(totals: pd.DataFrame, money: Economics) -> str:
+    """Plans are averaged over the same fields, where there are any that all can begin in."""
+    shared = totals[totals.groupby("field")["plan"].transform("size") == totals["plan"].nunique()]
+    used = shared if len(shared) else totals
+    means = used.groupby("plan", sort=False)[["annuity", "lost_a_year"]].mean()
+    parts = [
+        f"“{plan}” earns {amount(row.annuity, money)} a year, after losing "
+        f"{figures(row.lost_a_year, 3)} to the weed"
+        for plan, row in means.sort_values("annuity", ascending=False).iterrows()
+    ]
+    fields = used["field"].nunique()
+    where = f", averaged over {counted(fields, 'field')}" if fields > 1 else ""
+    apart = "" if len(shared) else " The plans are for different fields."
+    return f"In money{where}: {'; '.join(parts)}.{apart}"
