@@ -13,7 +13,7 @@ from scipy import stats
 
 import weeddemog as wd
 from tests.marks import thorough
-from weeddemog.core.families import FAMILIES as registered
+from weeddemog.core.model.base import FAMILIES as registered
 from weeddemog.models.hidden_seedbank import HiddenSeedbank
 from weeddemog.models.spatial.model import SpatialDensity
 

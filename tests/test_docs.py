@@ -131,5 +131,5 @@ def test_a_page_that_needs_the_network_stops_the_build(tmp_path):
 def test_the_files_that_the_manual_names_exist():
     text = "".join(page.read_text(encoding="utf-8") for page in PAGES)
     named = set(re.findall(r"\b(?:\w+/)+\w+\.py\b", text))
-    assert {"casestudies/chamomile.py", "core/model.py"} <= named
+    assert {"casestudies/chamomile.py", "core/model/base.py"} <= named
     assert [p for p in named if not ((ROOT / p).exists() or (PACKAGE / p).exists())] == []

@@ -14,15 +14,15 @@ from weeddemog.core import launch  # noqa: F401 (first: it answers Ctrl-C during
 
 # isort: split
 from weeddemog.community.diversity import diversity as diversity
-from weeddemog.core.errors import InputError as InputError
-from weeddemog.core.errors import UndefinedError as UndefinedError
-from weeddemog.core.errors import WeeddemogError as WeeddemogError
-from weeddemog.core.errors import WeeddemogWarning as WeeddemogWarning
 from weeddemog.core.management.control import Control as Control
 from weeddemog.core.management.economics import Economics as Economics
 from weeddemog.core.management.rotation import Rotation as Rotation
 from weeddemog.core.model.base import PeriodicModel as PeriodicModel
-from weeddemog.core.parameters.alternatives import OneOf as OneOf
+from weeddemog.core.notes import InputError as InputError
+from weeddemog.core.notes import UndefinedError as UndefinedError
+from weeddemog.core.notes import WeeddemogError as WeeddemogError
+from weeddemog.core.notes import WeeddemogWarning as WeeddemogWarning
+from weeddemog.core.parameters.values import OneOf as OneOf
 from weeddemog.field.grid import morans_i as morans_i
 from weeddemog.fitting.compare_fits import compare_fits as compare_fits
 from weeddemog.fitting.curves.fit_curve import fit_curve as fit_curve

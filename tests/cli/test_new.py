@@ -6,8 +6,8 @@ import pytest
 
 import weeddemog as wd
 from weeddemog.cli import main
-from weeddemog.core.families import FAMILIES
 from weeddemog.core.glossary import meaning_of
+from weeddemog.core.model.base import FAMILIES
 
 pytestmark = pytest.mark.filterwarnings("error::weeddemog.WeeddemogWarning")
 

@@ -7,8 +7,8 @@ import pytest
 import weeddemog as wd
 from tests import families
 from weeddemog.core.engine.schedule import Schedule
-from weeddemog.core.families import FAMILIES
 from weeddemog.core.glossary import meaning_of
+from weeddemog.core.model.base import FAMILIES
 from weeddemog.scenarios.read_scenario import example_names
 
 USERS_OWN = (families.equations, families.step_only, families.stages)

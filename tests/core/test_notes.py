@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 import weeddemog as wd
-from weeddemog.core.names import listing
+from weeddemog.core.checks import listing
 from weeddemog.core.notes import Label, Note, relevant
 
 ALLEE = wd.EquationModel(

@@ -14,8 +14,8 @@ import pytest
 import weeddemog as wd
 from weeddemog.core import background, launch
 from weeddemog.core.background import in_background, in_processes
-from weeddemog.core.cores import check_wanted, cores, in_threads, using_cores
-from weeddemog.core.errors import collected_warnings, warn
+from weeddemog.core.notes import collected_warnings, warn
+from weeddemog.core.parallel import check_wanted, cores, in_threads, using_cores
 
 linux = pytest.mark.skipif(sys.platform != "linux", reason="only there is the process copied")
 pytestmark = pytest.mark.filterwarnings("ignore:.*use of fork")

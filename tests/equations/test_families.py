@@ -7,7 +7,7 @@ import pytest
 
 import weeddemog as wd
 from tests import families
-from weeddemog.core.families import FAMILIES
+from weeddemog.core.model.base import FAMILIES
 from weeddemog.equations.symbolic import SymbolicModel
 
 

@@ -8,7 +8,7 @@ import pytest
 
 import weeddemog as wd
 from tests.cli.conftest import unpainted  # noqa: F401 (a fixture)
-from weeddemog.core.names import listing
+from weeddemog.core.checks import listing
 from weeddemog.core.notes import Note, merged
 from weeddemog.report.run import scenario_chapter
 from weeddemog.report.search import search_chapter

@@ -9,8 +9,8 @@ from scipy import stats
 
 import weeddemog as wd
 from weeddemog.core import launch
-from weeddemog.core.cores import using_cores
 from weeddemog.core.glossary import in_words
+from weeddemog.core.parallel import using_cores
 from weeddemog.figures import style
 from weeddemog.report.demo import demo_chapters
 from weeddemog.report.output import page

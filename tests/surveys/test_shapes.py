@@ -12,7 +12,7 @@ import weeddemog as wd
 from tests.marks import no_warnings
 from tests.tables.books import ods, strict, xlsx
 from tests.tables.spellings import frame, saved, text
-from weeddemog.core.errors import collected_warnings
+from weeddemog.core.notes import collected_warnings
 
 pytestmark = no_warnings
 

@@ -13,7 +13,7 @@ import weeddemog as wd
 from tests.marks import no_warnings
 from tests.tables.books import ods, r_file, rewritten, strict, xlsx
 from tests.tables.spellings import run_r, saved, text
-from weeddemog.core.errors import collected_warnings
+from weeddemog.core.notes import collected_warnings
 from weeddemog.tables.read_table import read_table
 
 pytestmark = no_warnings

@@ -16,7 +16,6 @@ import weeddemog as wd
 from tests.marks import no_warnings
 from tests.tables.books import rewritten
 from tests.tables.spellings import SPELLINGS, every_spelling, run_r, saved, text, workbook
-from weeddemog.core import limits
 from weeddemog.tables import delimited
 from weeddemog.tables.read_table import read_table
 from weeddemog.tables.text import read_text
@@ -285,7 +284,7 @@ def test_files_that_r_wrote(tmp_path):
 @pytest.mark.parametrize("spelling", ["clean", "gzip", "bzip2", "xz", "xlsx", "rds"])
 def test_the_size_limit_is_on_the_unpacked_file(read, monkeypatch, spelling):
     content = SPELLINGS[spelling]([["a", "b"], *[[1.5, 2.5]] * 2000])
-    monkeypatch.setattr(limits, "FILE_BYTES", 15_000)
+    monkeypatch.setattr("weeddemog.tables.text.MOST_FILE_BYTES", 15_000)
     with pytest.raises(wd.InputError, match="Too many bytes in data.csv, once unpacked"):
         read(content)
 

@@ -5,7 +5,7 @@ import functools
 import pytest
 
 import weeddemog as wd
-from weeddemog.core.errors import collected_warnings
+from weeddemog.core.notes import collected_warnings
 
 ALLEE = "s*N + f*N*N/(h+N)/(1+a*N)"
 SPRAYED = {"s": 0.4, "f": 3, "a": 0.001, "k": 0.95, "T": 50}

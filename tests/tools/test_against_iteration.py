@@ -9,7 +9,7 @@ import pytest
 import weeddemog as wd
 from tests.marks import thorough
 from tests.tools.helpers import topics
-from weeddemog.core.errors import collected_warnings
+from weeddemog.core.notes import collected_warnings
 
 MODELS = int(os.environ.get("WEEDDEMOG_RANDOM_MODELS", "16"))
 HARD = (112, 209, 247)  # a solver that slides to 0, chaos, a narrow window of starts that persist

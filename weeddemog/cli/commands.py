@@ -12,7 +12,7 @@ import weeddemog as wd
 from weeddemog.cli import check, experiments, lessons, scenarios, surveys, teaching, terminal
 from weeddemog.cli.terminal import say
 from weeddemog.core import launch
-from weeddemog.core.errors import collected_warnings
+from weeddemog.core.notes import collected_warnings
 
 
 @click.group(context_settings={"help_option_names": ["-h", "--help"]})

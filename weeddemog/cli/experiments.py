@@ -20,7 +20,7 @@ from weeddemog.cli.options import (
     where_option,
 )
 from weeddemog.cli.publishing import publish
-from weeddemog.core.names import fold
+from weeddemog.core.checks import fold
 from weeddemog.report.output.folder import OutputFolder
 from weeddemog.scenarios.settings import keywords
 from weeddemog.tables.text import file_name

@@ -8,7 +8,7 @@ from typing import Any
 
 import click
 
-from weeddemog.core.cores import available_cores, using_cores
+from weeddemog.core.parallel import available_cores, using_cores
 from weeddemog.report.output.folder import OutputFolder
 
 FILE = click.Path(path_type=Path, readable=False)

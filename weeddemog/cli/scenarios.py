@@ -20,7 +20,7 @@ from weeddemog.cli.options import (
 from weeddemog.cli.publishing import publish
 from weeddemog.cli.terminal import say
 from weeddemog.core import launch
-from weeddemog.core.errors import collected_warnings
+from weeddemog.core.notes import collected_warnings
 from weeddemog.report.output.folder import OutputFolder
 from weeddemog.scenarios.read_scenario import example_names, example_text
 

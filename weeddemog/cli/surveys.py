@@ -19,7 +19,7 @@ from weeddemog.cli.options import (
     survey_options,
 )
 from weeddemog.cli.publishing import keeping_fits, publish
-from weeddemog.core.errors import collected_warnings
+from weeddemog.core.notes import collected_warnings
 from weeddemog.report.output.folder import OutputFolder
 from weeddemog.tables.text import file_name
 

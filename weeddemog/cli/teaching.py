@@ -7,7 +7,7 @@ import click
 
 from weeddemog.cli import terminal
 from weeddemog.cli.options import FILE, Command, encoding_option, file_option
-from weeddemog.core.errors import collected_warnings
+from weeddemog.core.notes import collected_warnings
 from weeddemog.report.explorer.explorer_page import explorer_page
 from weeddemog.report.survey.blank import blank_survey
 from weeddemog.scenarios.new_scenario import SIMPLEST, new_scenario

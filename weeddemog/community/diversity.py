@@ -13,13 +13,10 @@ import pandas as pd
 from weeddemog.community import richness
 from weeddemog.community.ordination import Ordination, ordinate
 from weeddemog.community.samples import ROW_NAMES, Headers, SampleReader, Samples
-from weeddemog.core import limits
-from weeddemog.core.checks import Array, number
-from weeddemog.core.errors import InputError, UndefinedError, warn
-from weeddemog.core.names import choose, listing
-from weeddemog.core.notes import Note
+from weeddemog.core.arrays import Array
+from weeddemog.core.checks import check_limit, choose, listing, number
+from weeddemog.core.notes import InputError, Note, UndefinedError, counted, warn
 from weeddemog.core.result import Result
-from weeddemog.core.wording import counted
 from weeddemog.tables.read_table import Source, read_table
 
 MOST_COMPARED = 10_000
@@ -211,5 +208,5 @@ def _summarised(samples: Samples, groups: Mapping[str, Diversity], notes: list[s
 def _jaccard(counts: Array) -> Array:
     from scipy.spatial.distance import pdist, squareform
 
-    limits.check("samples to compare in pairs", len(counts), MOST_COMPARED)
+    check_limit("samples to compare in pairs", len(counts), MOST_COMPARED)
     return squareform(pdist(counts > 0, "jaccard"))

@@ -9,11 +9,10 @@ given distances rise. Pairs whose given distances tie may come in any order, as 
 import numpy as np
 import pandas as pd
 
-from weeddemog.core.checks import Array, seed_sequence, whole_number
-from weeddemog.core.errors import UndefinedError, warn
-from weeddemog.core.notes import Note
+from weeddemog.core.arrays import Array
+from weeddemog.core.checks import seed_sequence, whole_number
+from weeddemog.core.notes import Note, UndefinedError, counted, warn
 from weeddemog.core.result import Result
-from weeddemog.core.wording import counted
 
 FEWEST_SAMPLES = 4
 """Any three fit a plane exactly."""

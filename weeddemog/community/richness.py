@@ -14,7 +14,7 @@ import math
 
 import numpy as np
 
-from weeddemog.core.checks import Array
+from weeddemog.core.arrays import Array
 
 
 def chao(present: Array) -> tuple[float, float]:

@@ -8,12 +8,9 @@ from typing import TypeAlias
 import numpy as np
 import pandas as pd
 
-from weeddemog.core import limits
-from weeddemog.core.checks import Array
-from weeddemog.core.errors import InputError, warn
-from weeddemog.core.names import distinct_names, listing
-from weeddemog.core.notes import Note
-from weeddemog.core.wording import counted
+from weeddemog.core.arrays import Array
+from weeddemog.core.checks import check_limit, distinct_names, listing
+from weeddemog.core.notes import InputError, Note, counted, warn
 from weeddemog.tables import numerals
 from weeddemog.tables.cells import squash
 from weeddemog.tables.keys import firsts, groups
@@ -124,7 +121,7 @@ class SampleReader:
             raise self.table.error(int(nameless.argmax()), taxon, "the taxon has no name.")
         different = int(groups(codes, taxa.codes).max()) + 1
         self._note_repeats(len(codes) - different, "sample and taxon")
-        limits.check("samples times taxa", len(names) * len(taxa.names), MOST_COUNTS)
+        check_limit("samples times taxa", len(names) * len(taxa.names), MOST_COUNTS)
         counts = np.zeros((len(names), len(taxa.names)))
         np.add.at(counts, (codes, taxa.codes), values)
         return Samples(counts, names, np.array(taxa.names, dtype=object), group, names)

@@ -23,7 +23,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from weeddemog.core import launch
-from weeddemog.core.cores import cores, elsewhere, heard, using_cores
+from weeddemog.core.parallel import cores, elsewhere, heard, using_cores
 
 T = TypeVar("T")
 

@@ -1,57 +1,61 @@
-"""Checks on plain arguments, and the read-only containers that results and models hold."""
+"""Checks on what users give: sizes, plain arguments, and the names that people type.
 
+The limits refuse input before memory is taken. All are far above real use.
+"""
+
+import difflib
 import math
-from collections.abc import Iterable, Iterator, Mapping
+import unicodedata
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from functools import lru_cache
 from numbers import Real
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
-from weeddemog.core import limits
-from weeddemog.core.errors import InputError
+from weeddemog.core.arrays import Array, read_only
+from weeddemog.core.notes import InputError
 
-Array = NDArray[Any]
-K = TypeVar("K")
-V = TypeVar("V")
-
-
-class FrozenMap(Mapping[K, V]):
-    """A read-only mapping that, unlike `MappingProxyType`, can be sent to another process."""
-
-    def __init__(self, items: Mapping[K, V] | Iterable[tuple[K, V]] = ()) -> None:
-        self._items: dict[K, V] = dict(items)
-
-    def __getitem__(self, key: K) -> V:
-        return self._items[key]
-
-    def __iter__(self) -> Iterator[K]:
-        return iter(self._items)
-
-    def __len__(self) -> int:
-        return len(self._items)
-
-    def __repr__(self) -> str:
-        return repr(self._items)
-
-    def __hash__(self) -> int:
-        return hash(frozenset(self._items.items()))
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        self._items = relocked(state["_items"])
+MOST_FILE_BYTES = 1_000_000_000
+"""A table, after unpacking."""
+MOST_DENSITY_STATES = 30
+MOST_MATRIX_ROWS = 500
+MOST_NEIGHBOURHOOD_SIDE = 21
+MOST_EQUATION_CHARACTERS = 2_000
+MOST_EQUATION_DEPTH = 30
+MOST_EQUATIONS = 500
+MOST_SCENARIO_CHARACTERS = 10_000_000
+MOST_ROTATION_YEARS = 10_000
+MOST_YEARS = 1_000_000
+MOST_BATCH_VALUES = 20_000_000
+"""Runs times states that are advanced at once."""
+MOST_PAIRINGS = 5_000_000
+MOST_SEARCH_CROPS = 100
+MOST_SEARCH_YEARS = 60
+MOST_SEARCHED_ROTATIONS = 5_000_000
+MOST_STORED_VALUES = 400_000_000
+"""Years times replicates times outputs, or years times states: 3.2 GB, and twice that while
+they are made or summarised."""
 
 
-def relocked(values: Mapping[K, Any]) -> dict[K, Any]:
-    """`values` with its arrays read-only, which they stop being when pickled or deep-copied."""
-    return {k: read_only(v) if isinstance(v, np.ndarray) else v for k, v in values.items()}
+def check_limit(what: str, size: float, limit: int, advice: str = "") -> None:
+    """Refuse `size` of `what` if it is above `limit`."""
+    if size > limit:
+        shown = f"{size:,.0f}" if size < 1e18 else "more than 1e18"
+        raise InputError(f"Too many {what}: {shown}, and the limit is {limit:,}. {advice}".strip())
 
 
-def read_only(values: Any) -> Array:
-    """A view of `values` that cannot be written to."""
-    view = np.asarray(values).view()
-    view.flags.writeable = False
-    return view
+@contextmanager
+def memory_for(what: str, values: int, advice: str) -> Iterator[None]:
+    """Turn running out of memory, while `what` stores so many numbers, into one plain line."""
+    try:
+        yield
+    except MemoryError:
+        raise InputError(
+            f"The computer ran out of memory: {what} needs up to {16e-9 * values:.2g} GB.", advice
+        ) from None
 
 
 def as_mapping(given: Any) -> Any:
@@ -84,7 +88,7 @@ def whole_number(what: str, value: Any, least: int = 1, most: int | None = None)
     if result != int(result) or result < least:
         raise InputError(f"{what} must be a whole number of at least {least}, not {value}.")
     if most is not None:
-        limits.check(what, result, most)
+        check_limit(what, result, most)
     return int(value)
 
 
@@ -116,3 +120,53 @@ def brief(value: object) -> str:
     """A one-line repr for messages."""
     text = " ".join(repr(value).split())
     return text if len(text) <= 60 else text[:57] + "..."
+
+
+@lru_cache(maxsize=4096)
+def fold(name: str) -> str:
+    """The form under which names that differ only in case or spacing are the same."""
+    return " ".join(unicodedata.normalize("NFKC", name).split()).casefold()
+
+
+def listing(names: Iterable[object], most: int = 20) -> str:
+    """Names joined by commas, or by semicolons if any holds a comma, and cut short if many."""
+    texts = [str(name) for name in names]
+    rest = f" and {len(texts) - most} more" if len(texts) > most else ""
+    has_comma = any(", " in text.partition("(")[0] for text in texts[:most])
+    return ("; " if has_comma else ", ").join(texts[:most]) + rest
+
+
+def unknown(kind: str, name: object, known: Iterable[str], where: str = "") -> InputError:
+    """The error for a name that is not among `known`, with the nearest one suggested."""
+    options = {fold(option): option for option in known}
+    near = difflib.get_close_matches(fold(str(name)), options, n=1, cutoff=0.5)
+    message = f"Unknown {kind} {name!r}{' ' + where if where else ''}."
+    if near:
+        message += f" Did you mean {options[near[0]]!r}?"
+    choices = f"Choose from: {listing(options.values())}." if options else "There are none."
+    return InputError(f"{message} {choices}")
+
+
+def choose(kind: str, name: object, known: Iterable[str], where: str = "") -> str:
+    """The one of `known` that `name` means: itself, or else the only one that folds alike."""
+    options = list(known)
+    if isinstance(name, str):
+        if name in options:
+            return name
+        alike = [option for option in options if fold(option) == fold(name)]
+        if len(alike) == 1:
+            return alike[0]
+    raise unknown(kind, name, options, where)
+
+
+def distinct_names(what: str, names: Any) -> tuple[str, ...]:
+    """`names` as a tuple of different, non-empty texts."""
+    listed = (names,) if isinstance(names, str) else names
+    if not isinstance(listed, Iterable):
+        raise InputError(f"{what} must be a list of names, not {brief(names)}.")
+    result = tuple(listed)
+    if not result or not all(isinstance(name, str) and name.strip() for name in result):
+        raise InputError(f"{what} must be a list of names, not {brief(names)}.")
+    if len(set(result)) < len(result):
+        raise InputError(f"{what} names something twice: {listing(result)}.")
+    return result

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from weeddemog.core.errors import InputError
+from weeddemog.core.notes import InputError
 
 
 @contextmanager

@@ -12,7 +12,7 @@ import pandas as pd
 from weeddemog.core.management.control import Control
 from weeddemog.core.model.base import PeriodicModel
 from weeddemog.core.parameters.domains import split_entry
-from weeddemog.core.parameters.meanings import Meaning, meaning_and_unit
+from weeddemog.core.parameters.table import Meaning, meaning_and_unit
 
 _KILLED = {
     "seedbank": "seeds killed in the soil",

@@ -1,8 +1,13 @@
-"""Words for users, which also tell code what they are."""
+"""Words for users: notes that also tell code what they are, errors, warnings, and numbers."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable, Iterable, Mapping, Set
+import math
+import warnings
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Set
+from contextlib import contextmanager
+from contextvars import ContextVar
+from inspect import currentframe
 from typing import Any
 
 
@@ -84,3 +89,76 @@ class Label(str):
         label = super().__new__(cls, f"{before}{name} ({unit})" if unit else before + name)
         label.name, label.plain = name, before + name
         return label
+
+
+class WeeddemogError(ValueError):
+    """Base of every error that weeddemog raises on purpose. Its `note` names the cause."""
+
+    def __init__(self, cause: str = "", advice: str = "", topic: str = "") -> None:
+        self.note = Note(cause, advice, topic)
+        super().__init__(str(self.note))
+
+
+class InputError(WeeddemogError):
+    """An argument, a parameter or a file cannot be used as given."""
+
+
+class UndefinedError(WeeddemogError):
+    """The input is valid, but what was asked of it has no value, or none that a float can hold."""
+
+
+class WeeddemogWarning(UserWarning):
+    """A result was computed, but should not be taken at face value."""
+
+
+_collector: ContextVar[list[Note] | None] = ContextVar("collector", default=None)
+
+
+@contextmanager
+def collected_warnings() -> Iterator[list[Note]]:
+    """Gather our warnings into a list, and show none. Other threads are not affected."""
+    token = _collector.set(notes := list[Note]())
+    try:
+        yield notes
+    finally:
+        _collector.reset(token)
+
+
+def warn(message: str) -> str:
+    """Warn at the first caller outside the package, and return the message to keep as a note."""
+    given = Note.of(message)
+    note = Note(given.fact, given.advice, given.topic, given.about, serious=True)
+    if (collected := _collector.get()) is not None:
+        collected.append(note)
+        return note
+    frame, level = currentframe(), 1
+    while frame and frame.f_globals.get("__name__", "").partition(".")[0] == "weeddemog":
+        frame, level = frame.f_back, level + 1
+    warnings.warn(note, WeeddemogWarning, stacklevel=level)
+    return note
+
+
+_ROUNDING = 1e-10  # a value that is nearer than this to 1 is shown as 1
+
+
+def format_number(value: complex, digits: int = 4) -> str:
+    """A number for people: about `digits` significant figures, and commas in large ones."""
+    if isinstance(value, complex):
+        if value.imag:
+            return f"{value.real:.{digits}g}{value.imag:+.{digits}g}i"
+        value = value.real
+    if math.isfinite(value) and 1000 <= abs(value) < 1e13:
+        return f"{value:,.0f}"
+    while abs(float(f"{value:.{digits}g}")) == 1 and abs(abs(value) - 1) > _ROUNDING:
+        digits += 1  # a kill or a growth rate of nearly 1 is not 1
+    return f"{value + 0.0:.{digits}g}"
+
+
+def sentence(text: str) -> str:
+    """`text` with a capital, unless it starts with a short symbol, which keeps its case."""
+    return text[0].upper() + text[1:] if len(text.partition(" ")[0]) > 2 else text
+
+
+def counted(count: int, noun: str) -> str:
+    """`1 year`, `2,000 years`."""
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"

@@ -13,17 +13,15 @@ from typing import TYPE_CHECKING, Any, ClassVar, dataclass_transform
 import numpy as np
 import pandas as pd
 
-from weeddemog.core.checks import FrozenMap, brief, read_only, relocked
-from weeddemog.core.errors import InputError
-from weeddemog.core.names import unknown
-from weeddemog.core.notes import Note
-from weeddemog.core.wording import figures
+from weeddemog.core.arrays import FrozenMap, read_only, relocked
+from weeddemog.core.checks import brief, unknown
+from weeddemog.core.notes import InputError, Note, format_number
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 FITTED_TO_SIMULATED = Note("The model was fitted to simulated data.", topic="simulated")
-_TABLE_STYLE: dict[str, Any] = {"index": False, "max_rows": 20, "float_format": figures}
+_TABLE_STYLE: dict[str, Any] = {"index": False, "max_rows": 20, "float_format": format_number}
 
 
 @dataclass_transform(eq_default=False, frozen_default=True, kw_only_default=True)

@@ -12,12 +12,10 @@ from contextvars import ContextVar
 from dataclasses import dataclass
 from typing import ParamSpec, TypeVar
 
-from weeddemog.core.checks import Array
-from weeddemog.core.errors import UndefinedError, warn
-from weeddemog.core.names import listing
-from weeddemog.core.notes import Note
+from weeddemog.core.arrays import Array
+from weeddemog.core.checks import listing
+from weeddemog.core.notes import Note, UndefinedError, counted, format_number, sentence, warn
 from weeddemog.core.result import Result
-from weeddemog.core.wording import counted, figures, sentence
 
 P = ParamSpec("P")
 R = TypeVar("R", bound=Result)
@@ -51,7 +49,7 @@ class Tally:
 
     def worded(self, noun: str, counting: bool = True) -> Note:
         """The note as a sentence about these runs."""
-        fact = self.note.fact.format(figures(self.figure))
+        fact = self.note.fact.format(format_number(self.figure))
         share = f"In {self.doubted:,} of {counted(self.runs, noun)}"
         if self.runs > 1 and self.note.topic not in OF_THE_WHOLE:
             fact = f"{share} {fact}" if counting else f"At some {noun}s {fact}"

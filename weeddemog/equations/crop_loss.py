@@ -6,13 +6,13 @@ loss = i D / (1 + i D / a)        in percent of the weed-free yield
 from collections.abc import Callable
 from typing import Any, Self
 
-from weeddemog.core.checks import FrozenMap
-from weeddemog.core.errors import InputError, warn
+from weeddemog.core.arrays import FrozenMap
+from weeddemog.core.checks import listing
 from weeddemog.core.model.base import PeriodicModel
-from weeddemog.core.names import listing
+from weeddemog.core.notes import InputError, warn
 from weeddemog.core.parameters.domains import NON_NEGATIVE, Domain
-from weeddemog.core.parameters.meanings import Declared
-from weeddemog.core.terms import YIELD_LOSS as YIELD_LOSS
+from weeddemog.core.parameters.domains import YIELD_LOSS as YIELD_LOSS
+from weeddemog.core.parameters.table import Declared
 from weeddemog.equations.equations import equation_texts
 
 LOSS_RANGES = FrozenMap({"loss_i": NON_NEGATIVE, "loss_a": Domain(0, 100, open_below=True)})

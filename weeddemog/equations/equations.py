@@ -15,10 +15,15 @@ from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
-from weeddemog.core import limits
-from weeddemog.core.checks import Array, brief
-from weeddemog.core.errors import InputError, warn
-from weeddemog.core.names import listing
+from weeddemog.core.arrays import Array
+from weeddemog.core.checks import (
+    MOST_EQUATION_CHARACTERS,
+    MOST_EQUATIONS,
+    brief,
+    check_limit,
+    listing,
+)
+from weeddemog.core.notes import InputError, warn
 from weeddemog.core.parameters.values import Params
 
 if TYPE_CHECKING:
@@ -136,13 +141,11 @@ def equation_texts(what: str, given: Any) -> dict[str, str]:
         raise InputError(
             f"{what} maps names to equations, like {{'N': 'r * N'}}, not {brief(given)}."
         )
-    limits.check("equations", len(given), limits.EQUATIONS)
+    check_limit("equations", len(given), MOST_EQUATIONS)
     for name, text in given.items():
         if not isinstance(text, str):
             raise InputError(f"The equation for {name} must be text, not {brief(text)}.")
-        limits.check(
-            f"characters in the equation for {name}", len(text), limits.EQUATION_CHARACTERS
-        )
+        check_limit(f"characters in the equation for {name}", len(text), MOST_EQUATION_CHARACTERS)
     return dict(given)
 
 

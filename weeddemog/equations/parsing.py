@@ -14,10 +14,14 @@ from typing import Any
 
 import sympy
 
-from weeddemog.core import limits
-from weeddemog.core.checks import brief
-from weeddemog.core.errors import InputError
-from weeddemog.core.names import unknown
+from weeddemog.core.checks import (
+    MOST_EQUATION_CHARACTERS,
+    MOST_EQUATION_DEPTH,
+    brief,
+    check_limit,
+    unknown,
+)
+from weeddemog.core.notes import InputError
 
 _TOKEN = re.compile(r"(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)|(?P<name>\w+)")
 _FORBIDDEN = re.compile(r"[^\w\s.+\-*/^(),<>=]|(?<![<>])=")
@@ -104,7 +108,7 @@ def names_in(text: str) -> list[str]:
 
 def parse(text: str, symbols: Mapping[str, sympy.Expr], what: str = "the equation") -> sympy.Expr:
     """The expression that `text` writes with these symbols. `^` and `**` both mean a power."""
-    limits.check(f"characters in {what}", len(text), limits.EQUATION_CHARACTERS)
+    check_limit(f"characters in {what}", len(text), MOST_EQUATION_CHARACTERS)
     return _Reader(text, symbols, what).read()
 
 
@@ -136,8 +140,8 @@ class _Reader:
         return InputError(f"Cannot read {self.what}, {brief(self.text)}: {reason}.")
 
     def build(self, node: ast.expr, depth: int) -> sympy.Expr:
-        if depth > limits.EQUATION_DEPTH:
-            raise self.refuse(f"it is nested more than {limits.EQUATION_DEPTH} deep")
+        if depth > MOST_EQUATION_DEPTH:
+            raise self.refuse(f"it is nested more than {MOST_EQUATION_DEPTH} deep")
         match node:
             case ast.Name(id=placeholder):
                 return self.leaf(self.tokens[int(placeholder[1:])])
@@ -178,8 +182,8 @@ class _Reader:
             if len(arguments) != 1:
                 raise self.refuse(f"{name}() takes one argument")
             return self.apply(_FUNCTIONS[name], arguments[0])
-        if not 2 <= len(arguments) <= limits.EQUATION_DEPTH:
-            raise self.refuse(f"{name}() takes from 2 to {limits.EQUATION_DEPTH} arguments")
+        if not 2 <= len(arguments) <= MOST_EQUATION_DEPTH:
+            raise self.refuse(f"{name}() takes from 2 to {MOST_EQUATION_DEPTH} arguments")
         result = arguments[0]
         for argument in arguments[1:]:
             result = self.apply(_FUNCTIONS[name], result, argument)

@@ -7,10 +7,10 @@ from typing import Any, Self
 
 import numpy as np
 
-from weeddemog.core.batches import as_state
-from weeddemog.core.checks import Array, FrozenMap
+from weeddemog.core.arrays import Array, FrozenMap
 from weeddemog.core.model.base import Gradients
 from weeddemog.core.model.low_density import TINY
+from weeddemog.core.model.user_step import as_state
 from weeddemog.core.parameters.domains import Domain
 from weeddemog.core.parameters.values import Params
 from weeddemog.equations import latex

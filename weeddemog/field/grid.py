@@ -12,9 +12,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from weeddemog.core import limits
-from weeddemog.core.checks import Array, brief, whole_number
-from weeddemog.core.errors import InputError, UndefinedError
+from weeddemog.core.arrays import Array
+from weeddemog.core.checks import MOST_NEIGHBOURHOOD_SIDE, brief, check_limit, whole_number
+from weeddemog.core.notes import InputError, UndefinedError
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
@@ -45,7 +45,7 @@ class Grid:
             return given
         if isinstance(given, list | tuple) and len(given) == 2 and not np.iterable(given[0]):
             rows, columns = (whole_number("A side of the grid", side) for side in given)
-            limits.check("quadrats", rows * columns, MOST_PLACES)
+            check_limit("quadrats", rows * columns, MOST_PLACES)
             present = np.ones((rows, columns), dtype=bool)
         else:
             is_mask = _array(given).dtype == bool
@@ -89,7 +89,7 @@ class Grid:
         from scipy.sparse import csr_array
 
         offsets = np.argwhere(weights) - len(weights) // 2
-        limits.check("quadrats times neighbours", len(self) * len(offsets), MOST_LINKS)
+        check_limit("quadrats times neighbours", len(self) * len(offsets), MOST_LINKS)
         table = np.empty((len(self), len(offsets)), dtype=np.int32)
         for place, (down, right) in enumerate(offsets):
             table[:, place] = self.find(self.row + down, self.column + right)
@@ -101,7 +101,7 @@ class Grid:
     def as_map(self, values: Array) -> Array:
         """A value for each quadrat, laid out as a map."""
         advice = "One quadrat may have mistyped coordinates."
-        limits.check("places in a map", self.shape[0] * self.shape[1], MOST_PLACES, advice)
+        check_limit("places in a map", self.shape[0] * self.shape[1], MOST_PLACES, advice)
         result = np.full(self.shape, np.nan)
         result[self.row, self.column] = values
         return result
@@ -153,7 +153,7 @@ def checked_weights(what: str, given: Any) -> Array:
         raise InputError(
             f"{what} must be a square with a centre, such as 3 by 3, not {rows} by {columns}."
         )
-    limits.check(f"rows in {what}", rows, limits.NEIGHBOURHOOD_SIDE)
+    check_limit(f"rows in {what}", rows, MOST_NEIGHBOURHOOD_SIDE)
     if not (weights >= 0).all() or not weights.any():
         raise InputError(f"{what} must be numbers from 0 up, and not all 0.")
     if weights[rows // 2, rows // 2]:

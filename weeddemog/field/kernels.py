@@ -14,9 +14,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from weeddemog.core import limits
-from weeddemog.core.checks import Array, FrozenMap
-from weeddemog.core.names import choose, distinct_names
+from weeddemog.core.arrays import Array, FrozenMap
+from weeddemog.core.checks import check_limit, choose, distinct_names
 from weeddemog.field.grid import EIGHT, Grid, checked_weights
 
 if TYPE_CHECKING:
@@ -39,7 +38,7 @@ _MOST_TERMS = 24
 
 
 @dataclass(frozen=True, eq=False)
-class Term:
+class NeighbourSum:
     """One covariate on one grid: `weights` times the quadrats' states, plus `constant`."""
 
     weights: csr_array
@@ -73,7 +72,7 @@ class Kernel:
             name = choose("neighbourhood", given, KERNELS)
             return cls(name, FrozenMap(KERNELS[name]), missing)
         named = given if isinstance(given, Mapping) else {"neighbours": given}
-        limits.check("neighbourhood terms", len(named), _MOST_TERMS)
+        check_limit("neighbourhood terms", len(named), _MOST_TERMS)
         weights = FrozenMap(
             (name, checked_weights(f"The weights of {name}", named[name]))
             for name in distinct_names("The keys of neighbourhood=", list(named))
@@ -88,19 +87,19 @@ class Kernel:
     def __str__(self) -> str:
         return f"{self.name or 'own'} neighbourhood"
 
-    def on(self, grid: Grid) -> dict[str, Term]:
+    def on(self, grid: Grid) -> dict[str, NeighbourSum]:
         """Each term, for the quadrats of a grid."""
         turned = grid.upright and self.name is not None
         return {name: self._term(grid, w.T if turned else w) for name, w in self.weights.items()}
 
-    def _term(self, grid: Grid, weights: Array) -> Term:
+    def _term(self, grid: Grid, weights: Array) -> NeighbourSum:
         from scipy.sparse import diags_array
 
         links = grid.links(weights)
         surveyed = links.sum(axis=1)
         if self.missing == "absent":
-            return Term(links / weights.sum(), 1 - surveyed[:, None] / weights.sum())
+            return NeighbourSum(links / weights.sum(), 1 - surveyed[:, None] / weights.sum())
         links.data /= np.repeat(surveyed, np.diff(links.indptr))
         if not surveyed.all():
             links = links + diags_array(1.0 * (surveyed == 0))
-        return Term(links, np.zeros((len(grid), 1)))
+        return NeighbourSum(links, np.zeros((len(grid), 1)))

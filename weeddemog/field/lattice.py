@@ -10,8 +10,9 @@ from typing import Any
 
 import numpy as np
 
-from weeddemog.core.checks import Array, brief, numbers
-from weeddemog.core.errors import InputError
+from weeddemog.core.arrays import Array
+from weeddemog.core.checks import brief, numbers
+from weeddemog.core.notes import InputError
 from weeddemog.field.grid import EIGHT, Grid
 
 MOST_OFFSET = 0.45

@@ -8,10 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from weeddemog.core.checks import Array
-from weeddemog.core.errors import InputError, warn
-from weeddemog.core.names import choose, listing
-from weeddemog.core.wording import counted
+from weeddemog.core.arrays import Array
+from weeddemog.core.checks import choose, listing
+from weeddemog.core.notes import InputError, counted, warn
 from weeddemog.field.grid import Grid
 from weeddemog.field.lattice import Lattice, Spacing, find_lattice
 from weeddemog.surveys.survey import FIELD_YEAR, Survey

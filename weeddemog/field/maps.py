@@ -5,8 +5,8 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from weeddemog.core.checks import Array
-from weeddemog.core.names import choose
+from weeddemog.core.arrays import Array
+from weeddemog.core.checks import choose
 from weeddemog.core.result import Result
 from weeddemog.field.grid import Grid
 

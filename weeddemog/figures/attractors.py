@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap
 
-from weeddemog.core.names import choose
+from weeddemog.core.checks import choose
 from weeddemog.figures import style
 from weeddemog.figures.responses import bounded_scale, lever_axis, rotation_title
 from weeddemog.tools.dynamics.bifurcation import Bifurcation

@@ -6,8 +6,8 @@ from typing import Any, cast
 import numpy as np
 from matplotlib.axes import Axes
 
-from weeddemog.core.checks import Array
-from weeddemog.core.names import choose
+from weeddemog.core.arrays import Array
+from weeddemog.core.checks import choose
 from weeddemog.figures import style
 from weeddemog.fitting.curves.binomial import BinomialEstimate
 from weeddemog.fitting.curves.estimation import CurveEstimate

@@ -4,7 +4,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from weeddemog.core.checks import whole_number
-from weeddemog.core.wording import figures, sentence
+from weeddemog.core.notes import format_number, sentence
 from weeddemog.figures import style
 from weeddemog.figures.perturbation import row_labels, signed_bars
 from weeddemog.tools.decisions.compare import Comparison
@@ -15,13 +15,13 @@ from weeddemog.tools.uncertainty.global_sensitivity import GlobalSensitivity
 
 def ltre(result: Contributions, ax: Axes | None, most: int = 14) -> Axes:
     """The `most` largest contributions as bars, and the rest as one."""
-    title = f"True difference {figures(result.difference)}; sum {figures(result.total)}"
+    title = f"True difference {format_number(result.difference)}; sum {format_number(result.total)}"
     return _bars(result, ax, most, f"Contribution to the {result.label}", title)
 
 
 def random_ltre(result: VarianceContributions, ax: Axes | None, most: int = 14) -> Axes:
     """The same for contributions to a variance."""
-    title = f"True variance {figures(result.variance)}; sum {figures(result.total)}"
+    title = f"True variance {format_number(result.variance)}; sum {format_number(result.total)}"
     return _bars(result, ax, most, f"Contribution to the variance of the {result.label}", title)
 
 

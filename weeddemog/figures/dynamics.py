@@ -6,8 +6,8 @@ import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
 
+from weeddemog.core.checks import choose
 from weeddemog.core.management.rotation import Rotation
-from weeddemog.core.names import choose
 from weeddemog.figures import style
 from weeddemog.tools.dynamics.growth_rate import GrowthRate
 from weeddemog.tools.dynamics.long_run import LongRun

@@ -4,7 +4,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import PercentFormatter
 
 from weeddemog.core.management.rotation import under
-from weeddemog.core.wording import counted
+from weeddemog.core.notes import counted
 from weeddemog.figures import style
 from weeddemog.tools.uncertainty.fates import Fates
 

@@ -9,9 +9,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.patches import Patch, Rectangle
 
-from weeddemog.core.errors import InputError
-from weeddemog.core.names import choose
-from weeddemog.core.wording import counted, sentence
+from weeddemog.core.checks import choose
+from weeddemog.core.notes import InputError, counted, sentence
 from weeddemog.figures import style
 from weeddemog.figures.matrices import heat_map
 

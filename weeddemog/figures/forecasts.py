@@ -9,9 +9,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 from matplotlib.axes import Axes
 
-from weeddemog.core.errors import InputError
-from weeddemog.core.names import choose
-from weeddemog.core.wording import counted, sentence
+from weeddemog.core.checks import choose
+from weeddemog.core.notes import InputError, counted, sentence
 from weeddemog.figures import style
 from weeddemog.fitting.forecasting.scoring import BASELINES, NO_CHANGE
 

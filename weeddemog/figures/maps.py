@@ -10,9 +10,9 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from weeddemog.core.checks import Array
-from weeddemog.core.errors import InputError
-from weeddemog.core.names import choose
+from weeddemog.core.arrays import Array
+from weeddemog.core.checks import choose
+from weeddemog.core.notes import InputError
 from weeddemog.field.maps import FieldMaps
 from weeddemog.figures import style
 

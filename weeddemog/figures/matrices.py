@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 from matplotlib.axes import Axes
 
-from weeddemog.core.checks import Array
+from weeddemog.core.arrays import Array
 from weeddemog.figures import style
 from weeddemog.models.density import DensityStructured
 

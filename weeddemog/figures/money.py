@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
+from weeddemog.core.checks import choose
 from weeddemog.core.management.rotation import ANY_CROP
-from weeddemog.core.names import choose
-from weeddemog.core.wording import figures
+from weeddemog.core.notes import format_number
 from weeddemog.figures import style
 from weeddemog.tools.decisions.best_plan import BestPlan
 from weeddemog.tools.decisions.budget import Budget
@@ -32,7 +32,7 @@ def plan(result: BestPlan, ax: Axes | None, show: str | None = None) -> Axes:
 
 def _panels(result: Budget | BestPlan, names: list[str], ax: Axes | None, show: str | None) -> Axes:
     rows, model, unit = result.to_frame(), result.model, result.money.unit
-    title = f"Net present value {figures(result.npv)} {unit}"
+    title = f"Net present value {format_number(result.npv)} {unit}"
     top = None
     if ax is None and show is None:
         top, ax = style.new_figure(height=6.2).subplots(2, sharex=True)

@@ -3,7 +3,7 @@
 import numpy as np
 from matplotlib.axes import Axes
 
-from weeddemog.core.wording import counted
+from weeddemog.core.notes import counted
 from weeddemog.figures import style
 from weeddemog.tools.dynamics.years_until import Passage
 

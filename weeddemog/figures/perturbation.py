@@ -5,9 +5,9 @@ from collections.abc import Sequence
 import pandas as pd
 from matplotlib.axes import Axes
 
-from weeddemog.core.checks import Array
+from weeddemog.core.arrays import Array
 from weeddemog.core.glossary import with_meanings
-from weeddemog.core.wording import figures
+from weeddemog.core.notes import format_number
 from weeddemog.figures import style
 from weeddemog.tools.perturbation.sensitivity import Sensitivity
 from weeddemog.tools.results import largest_first
@@ -26,7 +26,7 @@ def sensitivity(result: Sensitivity, ax: Axes | None, most: int = 14) -> Axes:
     for place, value, slope in zip(places, shown["value"], shown["sensitivity"], strict=True):
         if measure == "elasticity" and value == 0:
             left, right = ax.get_xlim()
-            words = f"  is 0; sensitivity {figures(slope, 3)}  "
+            words = f"  is 0; sensitivity {format_number(slope, 3)}  "
             side = "left" if right >= -left else "right"
             ax.text(0, place, words, va="center", ha=side, fontsize="small", color=style.GREY)
     unit = "% per 1% change" if measure == "elasticity" else "per unit of the parameter"

@@ -6,11 +6,11 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import BoundaryNorm
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
-from weeddemog.core.checks import Array
+from weeddemog.core.arrays import Array
 from weeddemog.core.glossary import in_words
 from weeddemog.core.management.rotation import ANY_CROP, Rotation
 from weeddemog.core.model.base import PeriodicModel
-from weeddemog.core.wording import figures, sentence
+from weeddemog.core.notes import format_number, sentence
 from weeddemog.figures import style
 from weeddemog.tools.levers import Lever
 from weeddemog.tools.perturbation.sweep import Sweep
@@ -109,7 +109,7 @@ def _contours(result: Sweep, ax: Axes, name: str) -> Axes:
         shown,
         ax=ax,
         label=style.plain(sentence(result.label), 44),
-        format=FuncFormatter(lambda value, _: figures(value)),
+        format=FuncFormatter(lambda value, _: format_number(value)),
     )
     title = rotation_title(result.rotation)
     if result.of == "growth_rate" and min(z.shape) > 1 and (known < 1).any() and (known > 1).any():
@@ -134,7 +134,7 @@ def threshold(result: Threshold, ax: Axes | None) -> Axes:
     ax.axhline(result.target, color=style.GREY, linestyle="--", label="target")
     for place, meeting in enumerate(result._meetings):
         jump = meeting.kind == "jump"
-        words = f"{'jumps past' if jump else 'met'} at {figures(meeting.value, 6)}"
+        words = f"{'jumps past' if jump else 'met'} at {format_number(meeting.value, 6)}"
         label = words if place < 6 else None
         ax.plot(meeting.value, result.target, "x" if jump else "o", color=style.ORANGE, label=label)
     bounded_scale(ax, np.r_[y, result.target])

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from weeddemog.core.wording import counted, sentence
+from weeddemog.core.notes import counted, sentence
 from weeddemog.figures import style
 from weeddemog.tools.decisions.pairings import Pairings
 from weeddemog.tools.decisions.project_pairings import Transients

@@ -6,9 +6,9 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.patches import FancyBboxPatch
 
-from weeddemog.core import limits
-from weeddemog.core.checks import Array
-from weeddemog.core.wording import figures
+from weeddemog.core.arrays import Array
+from weeddemog.core.checks import check_limit
+from weeddemog.core.notes import format_number
 from weeddemog.figures import style
 from weeddemog.tools.dynamics.matrix_analysis import MatrixAnalysis
 
@@ -32,7 +32,9 @@ def structure(result: MatrixAnalysis, ax: Axes | None, life_cycle: bool = False)
             places + shift, values / (values.sum() or 1), 0.38, color=colour, label=words
         )
         if defined and len(places) <= _MOST_STAGES:
-            ax.bar_label(drawn, [figures(v, 3) for v in values], padding=2, fontsize="x-small")
+            ax.bar_label(
+                drawn, [format_number(v, 3) for v in values], padding=2, fontsize="x-small"
+            )
     ax.margins(x=0.1)
     ax.set_xlim(left=0)
     style.legend(ax)
@@ -45,7 +47,7 @@ def _life_cycle(result: MatrixAnalysis, ax: Axes | None) -> Axes:
     """Stages in a row. Arrows forwards run below it and arrows back above, each arc as high as it
     is long, so that no two labels meet."""
     count = len(result.stages)
-    limits.check("stages for a life-cycle diagram", count, _MOST_STAGES)
+    check_limit("stages for a life-cycle diagram", count, _MOST_STAGES)
     arrows = {(i, j): _route(j, i) for i, j in np.argwhere(result.matrix > 0)}
     heights = np.concatenate([[-_HIGH, _HIGH], *(y for _, y in arrows.values())])
     low, high = heights.min() - 0.15, heights.max() + 0.15
@@ -66,7 +68,7 @@ def _life_cycle(result: MatrixAnalysis, ax: Axes | None) -> Axes:
         ax.annotate("", (x[-1], y[-1]), (x[-4], y[-4]), arrowprops=head)
         middle, box = len(x) // 2, {"facecolor": "white", "edgecolor": "none", "pad": 0.8}
         spot = x[middle], y[middle] + (0.08 if i == j + 1 else 0)
-        value = figures(result.matrix[i, j], 3)
+        value = format_number(result.matrix[i, j], 3)
         ax.text(*spot, value, ha="center", va="center", fontsize="small", bbox=box, zorder=4)
     ax.set(xlim=(-0.5, count - 0.5), ylim=(low, high), aspect="equal")
     ax.set_axis_off()

@@ -25,8 +25,8 @@ from matplotlib.ticker import (
     NullLocator,
 )
 
-from weeddemog.core.checks import Array
-from weeddemog.core.wording import figures
+from weeddemog.core.arrays import Array
+from weeddemog.core.notes import format_number
 
 BLUE, ORANGE, GREEN, PINK = "#0072B2", "#D55E00", "#009E73", "#CC79A7"
 AMBER, SKY = "#E69F00", "#56B4E9"
@@ -233,7 +233,7 @@ def value_scale(ax: Axes, values: Array, axis: str = "y") -> None:
 def plain_numbers(ax: Axes, axis: str = "y") -> None:
     """Ticks written in full, with no offset or power of ten in the corner."""
     which = ax.xaxis if axis == "x" else ax.yaxis
-    which.set_major_formatter(FuncFormatter(lambda value, _: figures(value, 6)))
+    which.set_major_formatter(FuncFormatter(lambda value, _: format_number(value, 6)))
 
 
 def log_scale(ax: Axes, axis: str = "y") -> Axis:

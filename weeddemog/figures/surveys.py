@@ -6,7 +6,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import PercentFormatter
 
 from weeddemog.core.checks import whole_number
-from weeddemog.core.wording import counted
+from weeddemog.core.notes import counted
 from weeddemog.figures import style
 from weeddemog.surveys.survey import PAIR, Survey
 

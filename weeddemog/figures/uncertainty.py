@@ -6,10 +6,9 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from weeddemog.core.errors import InputError
+from weeddemog.core.checks import choose
 from weeddemog.core.glossary import in_words
-from weeddemog.core.names import choose
-from weeddemog.core.wording import figures
+from weeddemog.core.notes import InputError, format_number
 from weeddemog.figures import style
 from weeddemog.tools.uncertainty.ensemble import Simulation
 from weeddemog.tools.uncertainty.stochastic_growth_rate import StochasticGrowth
@@ -95,7 +94,7 @@ def _exceedance(result: Simulation, ax: Axes | None, output: str, density: float
     ax.set_ylim(-0.03, 1.03)
     style.year_axis(ax)
     style.legend(ax)
-    title = f"{result.model.label(output)} above {figures(float(density), 6)}"
+    title = f"{result.model.label(output)} above {format_number(float(density), 6)}"
     return style.label(ax, "Years since the start", "Probability", title)
 
 

@@ -8,9 +8,10 @@ from typing import Any, Protocol, runtime_checkable
 import numpy as np
 import pandas as pd
 
-from weeddemog.core.checks import Array, brief
-from weeddemog.core.errors import InputError
+from weeddemog.core.arrays import Array
+from weeddemog.core.checks import brief
 from weeddemog.core.model.protocols import Fit
+from weeddemog.core.notes import InputError
 from weeddemog.core.result import Result
 
 

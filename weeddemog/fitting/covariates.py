@@ -7,11 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from weeddemog.core import limits
-from weeddemog.core.checks import Array, brief
-from weeddemog.core.errors import InputError
-from weeddemog.core.names import choose, fold, listing
-from weeddemog.core.wording import counted
+from weeddemog.core.arrays import Array
+from weeddemog.core.checks import brief, check_limit, choose, fold, listing
+from weeddemog.core.notes import InputError, counted
 from weeddemog.models.survey_model import indicator
 
 MOST_COLUMNS = 100
@@ -53,7 +51,7 @@ def describe(rows: pd.DataFrame, names: Any) -> tuple[Covariate, ...]:
         raise InputError(f"covariates= names a column twice: {listing(chosen)}.")
     covariates = tuple(_describe(rows, name) for name in chosen)
     advice = "Each level of a category takes a column."
-    limits.check("covariate columns", len(column_names(covariates)), MOST_COLUMNS, advice)
+    check_limit("covariate columns", len(column_names(covariates)), MOST_COLUMNS, advice)
     return covariates
 
 

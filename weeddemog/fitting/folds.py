@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from weeddemog.core.checks import Array
-from weeddemog.core.errors import InputError, warn
-from weeddemog.core.names import listing
+from weeddemog.core.arrays import Array
+from weeddemog.core.checks import listing
+from weeddemog.core.notes import InputError, warn
 
 NEVER = -1
 """The fold of a unit with nothing to score, which is never held out."""

@@ -4,31 +4,25 @@ A saved fit is a zip file. `fit.json` says what was fitted and names the arrays,
 a `.npy` member that holds only numbers. Nothing in it is ever run.
 """
 
-import dataclasses
 import json
 import math
 import os
 import zipfile
 import zlib
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from weeddemog.core import limits
-from weeddemog.core.checks import Array, brief, read_only
-from weeddemog.core.errors import InputError, WeeddemogError
+from weeddemog.core.arrays import Array, read_only
+from weeddemog.core.checks import brief, check_limit
 from weeddemog.core.files import replacing
-from weeddemog.fitting.covariates import Covariate
-from weeddemog.fitting.life_cycle import storing
+from weeddemog.core.notes import InputError, WeeddemogError
+from weeddemog.fitting.life_cycle import storing as life_cycle
 from weeddemog.fitting.life_cycle.result import SeedbankFit
-from weeddemog.fitting.ordinal.cells import Cells
-from weeddemog.fitting.ordinal.consistency import check_consistent
-from weeddemog.fitting.ordinal.estimates import Estimates, PairEstimates
+from weeddemog.fitting.ordinal import storing as ordinal
 from weeddemog.fitting.ordinal.result import SurveyFit
-from weeddemog.models.spatial.model import MEAN_FIELD
-from weeddemog.surveys.survey import SIMULATED
 
 FORMAT = 2
 """The newest. A fit is written in the oldest that can hold it: 2 is for a hidden seed bank."""
@@ -36,7 +30,6 @@ MOST_BYTES = 2_000_000_000
 """Of a saved fit, once unpacked."""
 _MOST_HEADER_BYTES = 50_000_000
 _KIND, _HEADER = "weeddemog survey fit", "fit.json"
-_COUNTS = ("field", "state", "covariates", "counts", "quadrat_cell", "places")
 _DAMAGE = (
     *(zipfile.BadZipFile, zlib.error, EOFError, NotImplementedError, RuntimeError, OverflowError),
     *(ValueError, LookupError, TypeError, AttributeError),
@@ -61,10 +54,10 @@ def save_fit(fit: SurveyFit | SeedbankFit, path: str | os.PathLike[str]) -> Path
         return len(arrays) - 1
 
     if isinstance(fit, SeedbankFit):
-        header = {"kind": _KIND, "format": 2, **storing.described(fit, stored)}
+        header = {"kind": _KIND, "format": 2, **life_cycle.described(fit, stored)}
     else:
-        header = {"kind": _KIND, "format": 1, **_described(fit, stored)}
-    limits.check("bytes in the fit", sum(values.nbytes for values in arrays), MOST_BYTES)
+        header = {"kind": _KIND, "format": 1, **ordinal.described(fit, stored)}
+    check_limit("bytes in the fit", sum(values.nbytes for values in arrays), MOST_BYTES)
     with replacing(target) as temporary, zipfile.ZipFile(temporary, "w") as archive:
         archive.writestr(zipfile.ZipInfo(_HEADER), json.dumps(header, default=_plain))
         for number, values in enumerate(arrays):
@@ -74,33 +67,6 @@ def save_fit(fit: SurveyFit | SeedbankFit, path: str | os.PathLike[str]) -> Path
             with archive.open(member, "w") as file:
                 np.lib.format.write_array(file, np.ascontiguousarray(values), (1, 0), False)
     return target
-
-
-def _described(fit: SurveyFit, stored: Callable[[Array], int]) -> dict[str, Any]:
-    """The fit as JSON can hold it, with the number that `stored` gives in place of each array."""
-    estimates = fit._estimates
-    return {
-        "states": fit.states,
-        "simulated": bool(fit.simulated),
-        "options": fit.options,
-        "notes": fit.notes,
-        "covariates": [{"name": c.name, "levels": c.levels} for c in fit._covariates],
-        "left_out": fit._left_out,
-        "shared": {name: stored(values) for name, values in estimates.shared.items()},
-        "shared_summary": stored(estimates.shared_summary),
-        "diverging": stored(estimates.diverging),
-        "pairs": [
-            {
-                "pair": pair.cells.pair,
-                "field_years": pair.cells.field_years,
-                "cells": {name: stored(getattr(pair.cells, name)) for name in _COUNTS},
-                "draws": {name: stored(values) for name, values in pair.draws.items()},
-                "summary": stored(pair.summary),
-                "quality": pair.quality,
-            }
-            for pair in estimates.pairs
-        ],
-    }
 
 
 def load_fit(path: str | os.PathLike[str]) -> SurveyFit | SeedbankFit:
@@ -114,7 +80,7 @@ def load_fit(path: str | os.PathLike[str]) -> SurveyFit | SeedbankFit:
             raise InputError(f"{source} is not a fit saved by weeddemog{empty}.")
         with zipfile.ZipFile(source) as archive:
             size = sum(member.file_size for member in archive.infolist())
-            limits.check(f"bytes in {source} once unpacked", size, MOST_BYTES)
+            check_limit(f"bytes in {source} once unpacked", size, MOST_BYTES)
             return _read(archive, _header(archive, source))
     except WeeddemogError:
         raise
@@ -164,7 +130,7 @@ def _header(archive: zipfile.ZipFile, source: Path) -> Mapping[str, Any]:
     header = None
     if _HEADER in archive.namelist():
         size = archive.getinfo(_HEADER).file_size
-        limits.check(f"bytes in the header of {source}", size, _MOST_HEADER_BYTES)
+        check_limit(f"bytes in the header of {source}", size, _MOST_HEADER_BYTES)
         header = json.loads(archive.read(_HEADER))
     if not isinstance(header, dict) or header.get("kind") != _KIND:
         raise InputError(f"{source} is not a fit saved by weeddemog.")
@@ -191,39 +157,5 @@ def _read(archive: zipfile.ZipFile, header: Mapping[str, Any]) -> SurveyFit | Se
         return read_only(np.frombuffer(data, dtype).reshape(shape))
 
     if header["format"] == 2:
-        return storing.restored(header, array)
-    return _restored(header, array)
-
-
-def _restored(header: Mapping[str, Any], array: Callable[[int], Array]) -> SurveyFit:
-    """The inverse of `_described`."""
-
-    def arrays(numbers: Mapping[str, int]) -> dict[str, Array]:
-        return {name: array(number) for name, number in numbers.items()}
-
-    pairs = tuple(
-        PairEstimates(
-            Cells(pair=pair["pair"], field_years=pair["field_years"], **arrays(pair["cells"])),
-            arrays(pair["draws"]),
-            array(pair["summary"]),
-            pair["quality"],
-        )
-        for pair in header["pairs"]
-    )
-    fit = SurveyFit(
-        states=header["states"],
-        simulated=header["simulated"],
-        options=header["options"],
-        notes=header["notes"],
-        _estimates=Estimates(
-            pairs,
-            arrays(header["shared"]),
-            array(header["shared_summary"]),
-            array(header["diverging"]),
-        ),
-        _covariates=tuple(Covariate(**covariate) for covariate in header["covariates"]),
-        _left_out=header["left_out"],
-    )
-    check_consistent(fit)
-    known = {str(note): note for note in (*fit.caveats, SIMULATED, MEAN_FIELD)}  # saved as text
-    return dataclasses.replace(fit, notes=[known.get(note, note) for note in fit.notes])
+        return life_cycle.restored(header, array)
+    return ordinal.restored(header, array)

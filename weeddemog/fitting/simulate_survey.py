@@ -6,12 +6,22 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from weeddemog.core import limits
-from weeddemog.core.checks import Array, brief, number, numbers, seed_sequence, whole_number
-from weeddemog.core.errors import InputError
+from weeddemog.core.arrays import Array
+from weeddemog.core.checks import (
+    MOST_DENSITY_STATES,
+    brief,
+    check_limit,
+    choose,
+    distinct_names,
+    fold,
+    number,
+    numbers,
+    seed_sequence,
+    whole_number,
+)
 from weeddemog.core.model.base import PeriodicModel
 from weeddemog.core.model.protocols import HasModel, model_of
-from weeddemog.core.names import choose, distinct_names, fold
+from weeddemog.core.notes import InputError
 from weeddemog.fitting.life_cycle.drawing import drawn_histories
 from weeddemog.fitting.ordinal.hierarchies import from_gaps, positive_normal
 from weeddemog.models.hidden_seedbank import HiddenSeedbank
@@ -105,7 +115,7 @@ def _from_truths(
 ) -> Survey:
     """A survey from the checked parameters of each crop pair, and the covariates' slopes."""
     total = sum(truth["fields"] for truth in truths.values())
-    limits.check("quadrats", total * grid[0] * grid[1], MOST_QUADRATS)
+    check_limit("quadrats", total * grid[0] * grid[1], MOST_QUADRATS)
     rng = np.random.default_rng(seed_sequence(seed))
     parts = [
         _quadrats(truth, grid, slopes, rng).assign(crop=pair[0], next_crop=pair[1])
@@ -148,7 +158,7 @@ def _from_model(
     grown = list(named_rotations(usual if rotations is None else rotations).values())
     years = whole_number("years", 4 if years is None else years, 2)
     fields = whole_number("fields", fields) * len(grown)
-    limits.check("quadrats", fields * years * grid[0] * grid[1], MOST_QUADRATS)
+    check_limit("quadrats", fields * years * grid[0] * grid[1], MOST_QUADRATS)
     shares = (
         _usual_start(len(model.density_states)) if start is None else model.checked_shares(start)
     )
@@ -164,9 +174,9 @@ def _states(states: Any, beta: Any, cutpoints: Any, start: Any) -> tuple[str, ..
         sizes = [numbers(k, v).size + more for k, (v, more) in given.items() if v is not None]
         states = next(iter(sizes), 5)
     if not isinstance(states, Iterable):
-        return state_names(whole_number("density states", states, 2, limits.DENSITY_STATES))
+        return state_names(whole_number("density states", states, 2, MOST_DENSITY_STATES))
     names = distinct_names("states", states)
-    whole_number("density states", len(names), 2, limits.DENSITY_STATES)
+    whole_number("density states", len(names), 2, MOST_DENSITY_STATES)
     return names
 
 

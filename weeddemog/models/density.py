@@ -13,16 +13,13 @@ from typing import Any, Self
 
 import numpy as np
 
-from weeddemog.core import limits
-from weeddemog.core.batches import times
-from weeddemog.core.checks import Array, FrozenMap
-from weeddemog.core.errors import InputError
+from weeddemog.core.arrays import Array, FrozenMap, times
+from weeddemog.core.checks import MOST_DENSITY_STATES, check_limit, distinct_names, listing
 from weeddemog.core.management.rotation import ANY_CROP
 from weeddemog.core.model.base import Gradients
-from weeddemog.core.names import distinct_names, listing
+from weeddemog.core.notes import InputError
 from weeddemog.core.parameters.domains import REAL, TRANSITIONS
-from weeddemog.core.parameters.frames import stage_labels
-from weeddemog.core.parameters.values import Params, by_key, shape_of
+from weeddemog.core.parameters.values import Params, by_key, shape_of, stage_labels
 from weeddemog.models.survey_model import (
     FIVE_STATES,
     SurveyModel,
@@ -97,7 +94,7 @@ class DensityStructured(SurveyModel, family="density_structured"):
         self.covariates = tuple(effects or ())
         self.ranges = FrozenMap({**self.ranges, **dict.fromkeys(extra, REAL)})
         count = shape_of("T", matrices, TRANSITIONS, pairs=True)[0]
-        limits.check("density states", count, limits.DENSITY_STATES)
+        check_limit("density states", count, MOST_DENSITY_STATES)
         if count < 2:
             raise InputError("A density-structured model needs at least two states.")
         if states is None and (states := stage_labels(matrices)) and set(states) <= {*FIVE_STATES}:

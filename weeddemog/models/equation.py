@@ -4,9 +4,9 @@ from collections.abc import Mapping
 from graphlib import CycleError, TopologicalSorter
 from typing import Any
 
-from weeddemog.core.errors import InputError
+from weeddemog.core.notes import InputError
 from weeddemog.core.parameters.domains import declared_ranges
-from weeddemog.core.parameters.meanings import Declared, declared_meanings
+from weeddemog.core.parameters.table import Declared, declared_meanings
 from weeddemog.equations.equations import check_names, equation_texts
 from weeddemog.equations.symbolic import SymbolicModel
 

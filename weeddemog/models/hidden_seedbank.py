@@ -21,17 +21,22 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from weeddemog.core import limits, starts
-from weeddemog.core.checks import Array, FrozenMap, brief, number, whole_number
-from weeddemog.core.errors import InputError
+from weeddemog.core.arrays import Array, FrozenMap
+from weeddemog.core.checks import (
+    MOST_DENSITY_STATES,
+    brief,
+    check_limit,
+    choose,
+    listing,
+    number,
+    whole_number,
+)
 from weeddemog.core.management.rotation import ANY_CROP
-from weeddemog.core.model.base import Gradients
-from weeddemog.core.names import choose, listing
-from weeddemog.core.notes import Note
+from weeddemog.core.model.base import Gradients, is_list_of
+from weeddemog.core.notes import InputError, Note, sentence
 from weeddemog.core.parameters.domains import REAL, Domain
 from weeddemog.core.parameters.values import Params, shape_of
 from weeddemog.core.run_warnings import UNDETERMINED
-from weeddemog.core.wording import sentence
 from weeddemog.models import ordered
 from weeddemog.models.survey_model import (
     SurveyModel,
@@ -153,8 +158,8 @@ class HiddenSeedbank(SurveyModel, family="hidden_seedbank"):
         self.ranges = FrozenMap({**self.ranges, **dict.fromkeys(extra, REAL)})
         count = shape_of("seen_cuts", seen_cuts, _LIST, pairs=True)[0] + 1
         self.classes = shape_of("bank_cuts", bank_cuts, _LIST, pairs=True)[0] + 1
-        limits.check("density states", count, limits.DENSITY_STATES)
-        limits.check("classes of seed bank", self.classes, limits.DENSITY_STATES)
+        check_limit("density states", count, MOST_DENSITY_STATES)
+        check_limit("classes of seed bank", self.classes, MOST_DENSITY_STATES)
         self._name_states(state_names(count) if states is None else states)
         banks = ["unknown", *range(1, self.classes + 1)]
         self.states = tuple(f"{y}, bank {z}" for z in banks for y in self.density_states)
@@ -186,7 +191,7 @@ class HiddenSeedbank(SurveyModel, family="hidden_seedbank"):
     # The state: (unknown, then each class) by seen state.
 
     def initial_state(self, start: Any = None) -> Array:
-        if starts.is_list_of(len(self.states), start):
+        if is_list_of(len(self.states), start):
             return as_shares(super().initial_state(start))
         shares = self.checked_shares(start)
         return np.r_[shares, np.zeros(self.classes * len(shares))]

@@ -14,11 +14,10 @@ from typing import Any, Self
 
 import numpy as np
 
-from weeddemog.core.batches import times
-from weeddemog.core.checks import Array, FrozenMap
-from weeddemog.core.errors import InputError
+from weeddemog.core.arrays import Array, FrozenMap, times
+from weeddemog.core.checks import distinct_names, listing
 from weeddemog.core.model.base import Gradients
-from weeddemog.core.names import distinct_names, listing
+from weeddemog.core.notes import InputError
 from weeddemog.core.parameters.domains import NON_NEGATIVE, ROUNDING, TRANSITIONS, Domain
 from weeddemog.core.parameters.values import Params, shape_of
 from weeddemog.equations import latex

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from weeddemog.core.checks import Array
+from weeddemog.core.arrays import Array
 
 _LOWEST_LOGIT = -700  # the odds against a lower one would overflow
 

@@ -11,10 +11,10 @@ The paper prints j inside the bracket; the form here is the one that reproduces 
 import dataclasses
 from typing import Any, Self
 
-from weeddemog.core.batches import as_state
-from weeddemog.core.checks import Array
-from weeddemog.core.errors import InputError
-from weeddemog.core.names import unknown
+from weeddemog.core.arrays import Array
+from weeddemog.core.checks import unknown
+from weeddemog.core.model.user_step import as_state
+from weeddemog.core.notes import InputError
 from weeddemog.core.parameters.domains import NON_NEGATIVE, REAL, SHARE
 from weeddemog.core.parameters.values import Params
 from weeddemog.equations.symbolic import SymbolicModel

@@ -17,12 +17,12 @@ from typing import Any
 
 import numpy as np
 
-from weeddemog.core.checks import Array, FrozenMap, as_mapping
-from weeddemog.core.errors import InputError
-from weeddemog.core.names import unknown
+from weeddemog.core.arrays import Array, FrozenMap
+from weeddemog.core.checks import as_mapping, unknown
+from weeddemog.core.model.user_step import is_ours
+from weeddemog.core.notes import InputError
 from weeddemog.core.parameters.domains import NON_NEGATIVE, SHARE
 from weeddemog.core.parameters.values import Params
-from weeddemog.core.subclasses import is_ours
 from weeddemog.equations.symbolic import SymbolicModel
 from weeddemog.models.seedbank import SeedbankBiomass, seedbank_violations
 

@@ -14,7 +14,7 @@ from typing import Any
 
 import numpy as np
 
-from weeddemog.core.checks import Array
+from weeddemog.core.arrays import Array
 from weeddemog.core.parameters.domains import NON_NEGATIVE, POSITIVE, ROUNDING, SHARE
 from weeddemog.core.parameters.values import Params
 from weeddemog.equations.symbolic import SymbolicModel

@@ -6,13 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from weeddemog.core.checks import Array, as_mapping, brief
-from weeddemog.core.errors import InputError, warn
+from weeddemog.core.arrays import Array
+from weeddemog.core.checks import as_mapping, brief, choose, listing
 from weeddemog.core.model.base import Gradients
-from weeddemog.core.names import choose, listing
-from weeddemog.core.parameters.alternatives import OneOf
+from weeddemog.core.notes import InputError, warn
 from weeddemog.core.parameters.domains import Domain
-from weeddemog.core.parameters.values import Params, by_key, mean, resolve
+from weeddemog.core.parameters.values import OneOf, Params, by_key, mean, resolve
 
 PERCENT = Domain(0, 100, previous_crop=True, default=0.0)
 """A survey's loss is that of the crop surveyed, which is the one that the next step leaves."""

@@ -11,16 +11,13 @@ from typing import Any, Self
 
 import numpy as np
 
-from weeddemog.core import starts
-from weeddemog.core.checks import Array, FrozenMap, brief
-from weeddemog.core.errors import InputError
-from weeddemog.core.model.base import Gradients, PeriodicModel
-from weeddemog.core.names import choose, distinct_names, listing, unknown
-from weeddemog.core.parameters.alternatives import OneOf
-from weeddemog.core.parameters.domains import PRINTED_ROUNDING
-from weeddemog.core.parameters.values import Params, by_key, is_uncertain, mean
-from weeddemog.core.subclasses import is_ours
-from weeddemog.core.terms import YIELD_LOSS
+from weeddemog.core.arrays import Array, FrozenMap
+from weeddemog.core.checks import brief, choose, distinct_names, listing, unknown
+from weeddemog.core.model.base import Gradients, PeriodicModel, by_state
+from weeddemog.core.model.user_step import is_ours
+from weeddemog.core.notes import InputError
+from weeddemog.core.parameters.domains import PRINTED_ROUNDING, YIELD_LOSS
+from weeddemog.core.parameters.values import OneOf, Params, by_key, is_uncertain, mean
 from weeddemog.models import state_loss
 
 FIVE_STATES = ("absent", "low", "medium", "high", "very high")
@@ -148,7 +145,7 @@ class SurveyModel(PeriodicModel):
     def by_density_state(self, start: Any) -> Array:
         """A number that is not negative for each density state, from a list or a mapping."""
         names = self.density_states
-        return np.ones(len(names)) if start is None else starts.by_state(start, names)
+        return np.ones(len(names)) if start is None else by_state(start, names)
 
     # Covariates.
 

@@ -8,8 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from weeddemog.core.errors import InputError, collected_warnings
-from weeddemog.core.wording import counted
+from weeddemog.core.notes import InputError, collected_warnings, counted
 from weeddemog.fitting.saving import is_saved_fit, load_fit
 from weeddemog.models.stage.entries import names_entries
 from weeddemog.models.stage.model import StageModel

@@ -1,7 +1,7 @@
 """The demonstration: one story first, and some others folded beneath it."""
 
 from weeddemog.core.background import in_processes
-from weeddemog.core.names import choose
+from weeddemog.core.checks import choose
 from weeddemog.core.parallel import run_tasks
 from weeddemog.report.output.document import Chapter
 from weeddemog.report.run import scenario_chapter

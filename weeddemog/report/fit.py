@@ -5,9 +5,8 @@ from collections.abc import Sequence
 
 from weeddemog.core.engine.draws import uncertain_cells
 from weeddemog.core.engine.schedule import Schedule
-from weeddemog.core.errors import UndefinedError, WeeddemogError, collected_warnings
 from weeddemog.core.model.base import PeriodicModel
-from weeddemog.core.wording import figures
+from weeddemog.core.notes import UndefinedError, WeeddemogError, collected_warnings, format_number
 from weeddemog.fitting.compare_fits import FitComparison, compare_fits
 from weeddemog.fitting.curves.fit_partitioned import PartitionedFit
 from weeddemog.fitting.curves.result import CurveFit
@@ -103,7 +102,7 @@ def _add_dynamics(chapter: Chapter, model: PeriodicModel, seed: int) -> None:
         except WeeddemogError as error:
             chapter.conclusion.append(f"The long run{where} is unknown. {error}")
             continue
-        fate = _FATES[found.kind].format(figures(found.abundance))
+        fate = _FATES[found.kind].format(format_number(found.abundance))
         words = f"If the response is next year's density, the population{where} {fate}."
         if uncertain_cells(Schedule(model, rotation)):
             chances = fates(model, rotation, seed=seed)

@@ -8,13 +8,11 @@ from typing import Any
 
 import pandas as pd
 
-from weeddemog.core.errors import InputError, collected_warnings, warn
+from weeddemog.core.checks import choose, fold, listing
 from weeddemog.core.management.control import crop_names
 from weeddemog.core.model.protocols import HasModel
-from weeddemog.core.names import choose, fold, listing
-from weeddemog.core.notes import Note, merged
+from weeddemog.core.notes import InputError, Note, collected_warnings, counted, merged, warn
 from weeddemog.core.parallel import progress
-from weeddemog.core.wording import counted
 from weeddemog.figures import forecasts as drawings
 from weeddemog.fitting.forecasting.backtest import can_forecast
 from weeddemog.fitting.forecasting.fields import Field, read_fields

@@ -1,28 +1,44 @@
-"""The report of a scenario."""
+"""The report of `weeddemog run`: a scenario's rankings, its own analyses, and its parameters."""
 
 import operator
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from functools import partial
+from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from weeddemog.core.background import in_processes
-from weeddemog.core.errors import collected_warnings
+from weeddemog.core.glossary import meaning_of
 from weeddemog.core.management.economics import Economics
 from weeddemog.core.management.rotation import Rotation
+from weeddemog.core.model.base import PeriodicModel
 from weeddemog.core.model.protocols import crops_and_pairs
-from weeddemog.core.notes import Note
+from weeddemog.core.notes import Note, UndefinedError, collected_warnings, format_number
 from weeddemog.core.parallel import run_tasks
-from weeddemog.report.analyses import analysis_section
-from weeddemog.report.output.document import Chapter, Section
-from weeddemog.report.parameters import parameters_section
+from weeddemog.core.parameters.domains import entry_name
+from weeddemog.core.parameters.values import Key, described, is_uncertain, key_label
+from weeddemog.figures.matrices import transition_matrices
+from weeddemog.models.density import DensityStructured
+from weeddemog.report.output.document import (
+    Chapter,
+    Section,
+    Table,
+    picture,
+    section_of,
+    table_of,
+    titled,
+)
 from weeddemog.report.ranking.advice import answer_table, detail_makers, ranking_section
 from weeddemog.report.ranking.money import Posterior, earnings, prices_section
 from weeddemog.report.ranking.verdict import verdict
 from weeddemog.scenarios.analyses import Analysis
 from weeddemog.scenarios.read_scenario import Run, Scenario
+from weeddemog.scenarios.settings import located
+from weeddemog.tools.decisions.project_pairings import Transients
 from weeddemog.tools.decisions.rank_rotations import Ranking, rank_rotations
 from weeddemog.tools.of import Profit
+from weeddemog.tools.uncertainty.ensemble import Simulation
 
 
 def scenario_chapter(scenario: Scenario, warnings: Sequence[str] = ()) -> Chapter:
@@ -160,3 +176,86 @@ def _joined(answers: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
     if len({answer.columns[1] for answer in answers.values()}) > 1:
         answers = {name: a.rename(columns={a.columns[1]: "value"}) for name, a in answers.items()}
     return pd.concat(answers, names=["model"]).reset_index("model", allow_duplicates=True)
+
+
+_MOST_LISTED = 8
+"""The entries of a longer vector are left to the CSV file."""
+
+
+def parameters_section(model: PeriodicModel, sources: Mapping[str, Any], name: str) -> Section:
+    """The page has a row for each parameter, and the file one for each entry in each crop."""
+    rows, entries = [], []
+    for parameter, key, crop, value in _values(model):
+        source, meant = _source(sources.get(parameter, ""), key), meaning_of(model, parameter)
+        mean, given = (
+            model.parameter_table.means[parameter, key][..., 0],
+            described(value).strip("<>"),
+        )
+        is_short = mean.ndim == 1 and len(mean) <= _MOST_LISTED and not is_uncertain(value)
+        text = ", ".join(map(format_number, mean)) if is_short else given
+        rows.append((str(meant), f"{crop}: {text}" if crop else text, meant.unit, source))
+        for index in np.ndindex(mean.shape):
+            entry = entry_name(parameter, index)
+            words = meaning_of(model, entry)
+            entries.append(
+                (entry, crop or "all", given, source, mean[index], words.meaning, words.unit)
+            )
+    section = Section(titled("Parameters", name))
+    if rows:
+        columns = ["parameter", "crop", "value", "source", "mean", "meaning", "unit"]
+        whole = pd.DataFrame(entries, columns=columns)
+        section.tables.append(Table(whole, section.title, _crops_joined(rows)))
+    if isinstance(model, DensityStructured):
+        description = "The mean transition matrix of each pair of crops."
+        section.pictures.append(picture(partial(transition_matrices, model), description))
+    return section
+
+
+def _values(model: PeriodicModel) -> Iterator[tuple[str, Key, str, Any]]:
+    """Each value in use, after its parameter, its key, and its crop in words if it has one."""
+    for (parameter, key), value in model.parameter_table.values.items():
+        given = model.parameters[parameter]
+        if key or not isinstance(given, Mapping):
+            yield parameter, key, key_label(key), value
+        elif not (model.crops and set(model.crops) <= set(given)):
+            yield parameter, key, "others", value
+
+
+def _source(source: str | Mapping[Key, str], key: Key) -> str:
+    if isinstance(source, str):
+        return source
+    if key:
+        return source.get(key, "")
+    return "; ".join(f"{crop}: {text}" for crop, text in source.items())
+
+
+def _crops_joined(rows: list[tuple[str, str, str, str]]) -> pd.DataFrame:
+    """One row for all the crops that share a source, and no empty column."""
+    table = pd.DataFrame(rows, columns=["parameter", "value", "unit", "source"])
+    groups = table.groupby(["parameter", "unit", "source"], sort=False, as_index=False)
+    return groups.agg("; ".join)[[name for name in table if table[name].any()]]
+
+
+def analysis_section(analysis: Analysis) -> Section:
+    """Run an analysis, and show it with the figures that it asks for."""
+    result, title = analysis.run(), analysis.title
+    headline = result.headline()
+    with located(f"The plots of the analysis {title!r}"):
+        pictures = [
+            picture(partial(result.plot, **how), headline) for how in analysis.plots or [{}]
+        ]
+    if isinstance(result, Simulation):  # every replicate's every year would swamp the folder
+        table = Table.only_saved(result.quantiles(), title)
+    else:
+        table = table_of(result, title)
+    section = Section(title, [headline], pictures, [table], list(result.notes))
+    if isinstance(result, Transients):
+        try:
+            partition = section_of(f"{title}: variance", result.variance_partition())
+        except UndefinedError as error:
+            section.notes.append(str(error))
+        else:
+            section.text += partition.text
+            section.pictures += partition.pictures
+            section.tables += partition.tables
+    return section

@@ -6,12 +6,11 @@ from itertools import product
 from pathlib import Path
 from typing import Any
 
-from weeddemog.core.errors import InputError, collected_warnings, warn
+from weeddemog.core.checks import choose, fold, listing
 from weeddemog.core.management.control import crop_names
 from weeddemog.core.management.economics import Economics
 from weeddemog.core.model.base import PeriodicModel
-from weeddemog.core.names import choose, fold, listing
-from weeddemog.core.wording import counted, figures
+from weeddemog.core.notes import InputError, collected_warnings, counted, format_number, warn
 from weeddemog.fitting.saving import is_saved_fit
 from weeddemog.models.hidden_seedbank import HiddenSeedbank
 from weeddemog.report.output.document import Chapter, section_of, titled
@@ -82,8 +81,8 @@ def _chapter(title: str, found: RotationSearch, advice: Advice) -> Chapter:
         front = found.front()
         richest = front.iloc[-1] if len(front) else rows.iloc[0]
         chapter.conclusion.append(
-            f"“{richest['rotation']}” earns most, {figures(richest['margin'])} a year. There the "
-            f"{found.label.plain} is {figures(richest['value'], 3)}."
+            f"“{richest['rotation']}” earns most, {format_number(richest['margin'])} a year. There "
+            f"the {found.label.plain} is {format_number(richest['value'], 3)}."
         )
         chapter.more.insert(
             0, "No other rotation beats those in the table on both margin and weed."

@@ -4,11 +4,10 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from weeddemog.core import limits
-from weeddemog.core.checks import FrozenMap, whole_number
+from weeddemog.core.arrays import FrozenMap
+from weeddemog.core.checks import MOST_BATCH_VALUES, choose, listing, whole_number
 from weeddemog.core.engine.schedule import Schedule
-from weeddemog.core.errors import InputError
-from weeddemog.core.names import choose, listing
+from weeddemog.core.notes import InputError
 from weeddemog.core.result import Result
 from weeddemog.scenarios import settings
 from weeddemog.scenarios.models import ChangedFit
@@ -103,4 +102,4 @@ def _check_early(arguments: Mapping[str, Any]) -> None:
             output, best = arguments.get("output"), arguments.get("best")
             outcome(arguments["model"], arguments["of"], output, best=best, ruled=True)
     for key in arguments.keys() & {"years", "max_years", "replicates"}:
-        whole_number(key, arguments[key], 0, limits.BATCH_VALUES)
+        whole_number(key, arguments[key], 0, MOST_BATCH_VALUES)

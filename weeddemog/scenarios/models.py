@@ -7,13 +7,11 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from weeddemog.core.checks import FrozenMap
-from weeddemog.core.errors import InputError
-from weeddemog.core.families import FAMILIES
-from weeddemog.core.model.base import PeriodicModel
-from weeddemog.core.names import choose, listing
-from weeddemog.core.notes import Note
-from weeddemog.core.parameters.meanings import declared_meanings
+from weeddemog.core.arrays import FrozenMap
+from weeddemog.core.checks import choose, listing
+from weeddemog.core.model.base import FAMILIES, PeriodicModel
+from weeddemog.core.notes import InputError, Note
+from weeddemog.core.parameters.table import declared_meanings
 from weeddemog.equations.crop_loss import CropLossModel
 from weeddemog.fitting.fit_survey import AnySurveyFit
 from weeddemog.fitting.forecasting.caveats import FORGETFUL

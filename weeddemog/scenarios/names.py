@@ -4,13 +4,13 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from weeddemog.core.checks import FrozenMap
-from weeddemog.core.errors import InputError
+from weeddemog.core.arrays import FrozenMap
+from weeddemog.core.checks import choose
 from weeddemog.core.management.control import Control
 from weeddemog.core.management.economics import Economics
 from weeddemog.core.management.rotation import Rotation, with_controls
 from weeddemog.core.model.base import PeriodicModel
-from weeddemog.core.names import choose
+from weeddemog.core.notes import InputError
 from weeddemog.scenarios import settings
 from weeddemog.scenarios.models import ChangedFit
 from weeddemog.tools.of import After, Mean, Profit

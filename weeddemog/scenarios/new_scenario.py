@@ -6,11 +6,10 @@ from collections.abc import Iterator, Mapping
 from importlib import resources
 from typing import Any
 
-from weeddemog.core.errors import InputError
-from weeddemog.core.families import FAMILIES
+from weeddemog.core.checks import choose, listing
 from weeddemog.core.glossary import meaning_of
-from weeddemog.core.model.base import PeriodicModel
-from weeddemog.core.names import choose, listing
+from weeddemog.core.model.base import FAMILIES, PeriodicModel
+from weeddemog.core.notes import InputError
 from weeddemog.scenarios.read_scenario import FORMAT
 
 SIMPLEST = "hassell"

@@ -8,16 +8,24 @@ from importlib import resources
 from pathlib import Path
 from typing import Any
 
-from weeddemog.core import limits
-from weeddemog.core.checks import FrozenMap, brief, whole_number
+from weeddemog.core.arrays import FrozenMap
+from weeddemog.core.checks import (
+    MOST_SCENARIO_CHARACTERS,
+    MOST_STORED_VALUES,
+    MOST_YEARS,
+    brief,
+    check_limit,
+    choose,
+    fold,
+    listing,
+    whole_number,
+)
 from weeddemog.core.engine.schedule import Schedule
-from weeddemog.core.errors import InputError, warn
 from weeddemog.core.management.control import Control
 from weeddemog.core.management.economics import Economics
 from weeddemog.core.management.rotation import Rotation, has_rules
 from weeddemog.core.model.base import PeriodicModel
-from weeddemog.core.names import choose, fold, listing
-from weeddemog.core.notes import Note
+from weeddemog.core.notes import InputError, Note, warn
 from weeddemog.fitting.saving import is_saved_fit, load_fit
 from weeddemog.scenarios import settings
 from weeddemog.scenarios.analyses import Analysis, read_analysis
@@ -197,7 +205,7 @@ def _parse(content: str, folder: Path, default_title: str) -> Scenario:
 
 def _document(content: str) -> dict[str, Any]:
     """The text as TOML, of a format that we read and with only known keys at the top."""
-    limits.check("characters in a scenario", len(content), limits.SCENARIO_CHARACTERS)
+    check_limit("characters in a scenario", len(content), MOST_SCENARIO_CHARACTERS)
     try:
         document = tomllib.loads(content)
         _check_depth(document, 0)
@@ -229,7 +237,7 @@ def _check_format(given: Any) -> None:
 
 def _run(given: Any, money: Economics | None) -> Run:
     found = settings.table("[run]", given, settings.keywords(Run))
-    ranges = (("years", 1, limits.YEARS), ("replicates", 1, None), ("seed", 0, None))
+    ranges = (("years", 1, MOST_YEARS), ("replicates", 1, None), ("seed", 0, None))
     for key, least, most in ranges:
         if key in found:
             found[key] = whole_number(key, found[key], least, most)
@@ -274,7 +282,7 @@ def _check_together(
         with settings.located(f"[run]{of_model}"):
             outcome(model, run.of, run.output, best=run.best, ruled=has_rules(rotations.values()))
             stored = (run.years + 1) * run.replicates * len(model.output_names)
-            limits.check("years times replicates times outputs", stored, limits.STORED_VALUES)
+            check_limit("years times replicates times outputs", stored, MOST_STORED_VALUES)
             if run.baseline is not None:
                 name_of(run.baseline, rotations)
         for label, rotation in rotations.items():

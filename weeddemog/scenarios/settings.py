@@ -6,13 +6,12 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any, cast
 
-from weeddemog.core.checks import brief, number
-from weeddemog.core.drawn_notes import beta_shape, lognormal_shape
-from weeddemog.core.errors import InputError, WeeddemogError
+from weeddemog.core.checks import brief, choose, listing, number, unknown
+from weeddemog.core.engine.draws import beta_shape, lognormal_shape
 from weeddemog.core.management.control import Control
 from weeddemog.core.management.economics import Economics
-from weeddemog.core.names import choose, listing, unknown
-from weeddemog.core.parameters.alternatives import OneOf
+from weeddemog.core.notes import InputError, WeeddemogError
+from weeddemog.core.parameters.values import OneOf
 
 
 @contextmanager

@@ -9,7 +9,7 @@ from functools import partial
 
 import numpy as np
 
-from weeddemog.core.checks import Array
+from weeddemog.core.arrays import Array
 from weeddemog.core.engine.cycle import Cycle
 from weeddemog.core.model.user_step import attempted
 from weeddemog.solvers import large, spectrum

@@ -6,7 +6,7 @@ become Newton's near a stable orbit but, unlike Newton's, are repelled by an uns
 
 import numpy as np
 
-from weeddemog.core.checks import Array
+from weeddemog.core.arrays import Array
 from weeddemog.core.engine.cycle import Cycle
 from weeddemog.solvers import spectrum
 

@@ -8,11 +8,10 @@ import numpy as np
 import scipy.special
 import sympy
 
-from weeddemog.core.checks import Array, FrozenMap
+from weeddemog.core.arrays import Array, FrozenMap
+from weeddemog.core.checks import listing
 from weeddemog.core.engine.cycle import Cycle
-from weeddemog.core.errors import UndefinedError
-from weeddemog.core.names import listing
-from weeddemog.core.wording import figures
+from weeddemog.core.notes import UndefinedError, format_number
 from weeddemog.equations.equations import Symbolic
 from weeddemog.equations.parsing import as_number
 from weeddemog.solvers import algebra, spectrum
@@ -187,7 +186,7 @@ class Search:
         grid, change = grid[clear], change[clear]
         known = np.array([x for item in self.found for x in (item.values or {}).values()])
         return [
-            figures(np.sqrt(grid[i] * grid[i + 1]), 3)
+            format_number(np.sqrt(grid[i] * grid[i + 1]), 3)
             for i in np.flatnonzero(np.diff(np.sign(change)))
             if not ((grid[i] <= known) & (known <= grid[i + 1])).any()
         ]

@@ -6,8 +6,9 @@ frequency has a limit as the weed vanishes, though it has no value in an empty f
 
 import numpy as np
 
-from weeddemog.core.checks import Array
-from weeddemog.core.engine.cycle import Cycle, Year
+from weeddemog.core.arrays import Array
+from weeddemog.core.engine.cycle import Cycle
+from weeddemog.core.engine.year import Year
 from weeddemog.solvers.mixtures import RARE
 
 _DOUBLINGS = 11  # the last stretch that is averaged has 2,048 rotations

@@ -12,12 +12,11 @@ from typing import Any
 
 import numpy as np
 
-from weeddemog.core import limits
-from weeddemog.core.checks import Array, brief, numbers
+from weeddemog.core.arrays import Array
+from weeddemog.core.checks import brief, check_limit, choose, fold, listing, numbers, unknown
 from weeddemog.core.engine.schedule import Schedule
-from weeddemog.core.errors import InputError, UndefinedError, warn
 from weeddemog.core.management.rotation import ANY_CROP
-from weeddemog.core.names import choose, fold, listing, unknown
+from weeddemog.core.notes import InputError, UndefinedError, warn
 from weeddemog.core.parameters.domains import PRINTED_ROUNDING, entry_name, split_entry
 from weeddemog.core.parameters.table import fits
 from weeddemog.solvers.perron import Perron
@@ -187,7 +186,7 @@ def _births(periods: Sequence[Period], survival: Sequence[Array]) -> Array:
 def _cyclic(matrices: Sequence[Array]) -> Array:
     """One matrix over the stages of all periods, in which each period leads to the next."""
     edges = np.cumsum([0, *(matrix.shape[1] for matrix in matrices)])
-    limits.check("stages times periods for a net reproductive rate", edges[-1], _MOST_ROWS)
+    check_limit("stages times periods for a net reproductive rate", edges[-1], _MOST_ROWS)
     whole = np.zeros((edges[-1], edges[-1]))
     for place, matrix in enumerate(matrices):
         top = edges[(place + 1) % len(matrices)]

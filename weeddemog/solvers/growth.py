@@ -2,12 +2,10 @@
 
 import numpy as np
 
-from weeddemog.core.batches import matrix_of
-from weeddemog.core.checks import Array
+from weeddemog.core.arrays import Array, matrix_of
 from weeddemog.core.engine.cycle import Cycle
-from weeddemog.core.errors import UndefinedError
 from weeddemog.core.model.base import PeriodicModel
-from weeddemog.core.wording import figures
+from weeddemog.core.notes import UndefinedError, format_number
 from weeddemog.solvers import spectrum
 from weeddemog.solvers.mixtures import at_settled_mix
 from weeddemog.solvers.orbits import Orbits
@@ -82,7 +80,7 @@ def _check_leading_root(roots: Array, growth: Array) -> None:
     if spectrum.is_repeated(roots).any():
         raise UndefinedError(
             "The sensitivity of the growth rate is undefined, because the leading root, "
-            f"{figures(growth[spectrum.is_repeated(roots)][0])}, is repeated.",
+            f"{format_number(growth[spectrum.is_repeated(roots)][0])}, is repeated.",
             "Use of=After(years).",
         )
     if ((roots[:, 0].imag != 0) | (roots[:, 0].real < 0)).any():

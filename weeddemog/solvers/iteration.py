@@ -10,9 +10,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from weeddemog.core.checks import Array
+from weeddemog.core.arrays import Array
 from weeddemog.core.engine.cycle import Cycle
-from weeddemog.core.errors import UndefinedError
+from weeddemog.core.notes import UndefinedError
 from weeddemog.solvers import large, spectrum
 from weeddemog.solvers.continuation import (
     MOST_STEPS,

@@ -12,10 +12,10 @@ from functools import partial
 
 import numpy as np
 
-from weeddemog.core import limits
-from weeddemog.core.checks import Array
+from weeddemog.core.arrays import Array
+from weeddemog.core.checks import MOST_BATCH_VALUES, MOST_MATRIX_ROWS
 from weeddemog.core.engine.cycle import Cycle
-from weeddemog.core.errors import UndefinedError
+from weeddemog.core.notes import UndefinedError
 from weeddemog.core.parallel import chunks
 from weeddemog.solvers import spectrum
 from weeddemog.solvers.orbits import Orbits
@@ -40,7 +40,7 @@ LinearMap = Callable[[Array], Array]
 
 def is_large(cycle: Cycle) -> bool:
     """Whether to do without the Jacobian."""
-    most = MOST_DENSE_SHARES if cycle.model.conserved else limits.MATRIX_ROWS
+    most = MOST_DENSE_SHARES if cycle.model.conserved else MOST_MATRIX_ROWS
     return len(cycle.model.states) > most
 
 
@@ -154,7 +154,7 @@ def _solve(linear_map: LinearMap, forcing: Array, tolerance: float) -> tuple[Arr
         return vector - linear_map(vector.reshape(-1, 1)).ravel()
 
     size = len(forcing)
-    memory = int(np.clip(limits.BATCH_VALUES // size, 10, 100))
+    memory = int(np.clip(MOST_BATCH_VALUES // size, 10, 100))
     system = LinearOperator((size, size), rest, dtype=float)
     options = {"rtol": tolerance, "restart": memory, "maxiter": 1000 // memory}
     found = gmres(system, forcing.ravel(), **options)[0]

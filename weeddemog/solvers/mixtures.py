@@ -9,9 +9,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from weeddemog.core.checks import Array
-from weeddemog.core.engine.cycle import Cycle, Year
-from weeddemog.core.errors import UndefinedError
+from weeddemog.core.arrays import Array
+from weeddemog.core.engine.cycle import Cycle
+from weeddemog.core.engine.year import Year
+from weeddemog.core.notes import UndefinedError
 from weeddemog.solvers import spectrum
 from weeddemog.solvers.iteration import iterated_orbits
 from weeddemog.solvers.products import scaled_product

@@ -7,8 +7,7 @@ from dataclasses import dataclass, fields
 
 import numpy as np
 
-from weeddemog.core.batches import matrix_of
-from weeddemog.core.checks import Array
+from weeddemog.core.arrays import Array, matrix_of
 from weeddemog.core.engine.cycle import Cycle
 from weeddemog.solvers import spectrum
 from weeddemog.solvers.products import scaled_product

@@ -4,9 +4,9 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from weeddemog.core.checks import Array
+from weeddemog.core.arrays import Array
 from weeddemog.core.engine.cycle import Cycle
-from weeddemog.core.errors import UndefinedError, warn
+from weeddemog.core.notes import UndefinedError, warn
 from weeddemog.solvers.extremes import is_a_share, limit_of
 from weeddemog.solvers.orbits import SAMPLE_ROTATIONS, Orbits
 from weeddemog.solvers.products import HUGE

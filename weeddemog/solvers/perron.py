@@ -7,7 +7,7 @@ growth rate is repeated and where its vectors are zero, which rounding would oth
 
 import numpy as np
 
-from weeddemog.core.checks import Array
+from weeddemog.core.arrays import Array
 from weeddemog.solvers import spectrum
 
 _SAME = 1e-11

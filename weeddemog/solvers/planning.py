@@ -12,7 +12,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from weeddemog.core.checks import Array
+from weeddemog.core.arrays import Array
 
 _FEATURES = 3  # directions of the state along which plans are told apart
 _FLOOR, _SCARCE = 1e-30, 1e-6  # states below this size, or this share of the largest, are alike

@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from weeddemog.core.batches import matrix_of
-from weeddemog.core.checks import Array
+from weeddemog.core.arrays import Array, matrix_of
 from weeddemog.core.engine.cycle import Cycle
 
 HUGE, NEAR_ZERO = 1e100, 1e-100

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from weeddemog.core.checks import Array
+from weeddemog.core.arrays import Array
 
 _PRECISION = 1e-11
 """Relative, both of a place and of being on target."""

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from weeddemog.core.checks import Array
-from weeddemog.core.errors import UndefinedError
+from weeddemog.core.arrays import Array
+from weeddemog.core.notes import UndefinedError
 
 _POINTS = 25  # along a smooth; no more distinct values than this are alternatives, not a range
 _CONSTANT = 1e-13  # relative changes below this are rounding, which has no autocorrelation

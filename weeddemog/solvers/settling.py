@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from weeddemog.core.checks import Array
+from weeddemog.core.arrays import Array
 from weeddemog.core.engine.cycle import Cycle
 from weeddemog.solvers.growth import cycle_matrix
 from weeddemog.solvers.iteration import iterated_orbits

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from weeddemog.core.checks import Array
+from weeddemog.core.arrays import Array
 
 TIE = 1e-7
 """Roots closer than this, relatively, count as one: a defective root splits by about 1e-8."""

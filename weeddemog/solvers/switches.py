@@ -13,8 +13,9 @@ from functools import partial
 
 import numpy as np
 
-from weeddemog.core.checks import Array
-from weeddemog.core.engine.cycle import Cycle, Year
+from weeddemog.core.arrays import Array
+from weeddemog.core.engine.cycle import Cycle
+from weeddemog.core.engine.year import Year
 from weeddemog.core.model.user_step import attempted
 from weeddemog.solvers import large
 

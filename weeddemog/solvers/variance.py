@@ -10,8 +10,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from weeddemog.core.checks import Array
-from weeddemog.core.errors import UndefinedError
+from weeddemog.core.arrays import Array
+from weeddemog.core.notes import UndefinedError
 
 _CONSTANT = 1e-12  # changes that differ by less than this, relatively, differ only by rounding
 _NONE = 1e-10  # a share of the variance that is 0, which a search on logarithms cannot reach

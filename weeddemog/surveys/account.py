@@ -2,10 +2,9 @@
 
 import numpy as np
 
-from weeddemog.core.checks import Array
-from weeddemog.core.errors import InputError, warn
-from weeddemog.core.names import listing
-from weeddemog.core.wording import counted
+from weeddemog.core.arrays import Array
+from weeddemog.core.checks import listing
+from weeddemog.core.notes import InputError, counted, warn
 from weeddemog.surveys.survey import Finding
 from weeddemog.tables.read_table import Table
 

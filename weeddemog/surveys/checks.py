@@ -5,10 +5,9 @@ from collections import defaultdict
 
 import numpy as np
 
-from weeddemog.core import limits
-from weeddemog.core.checks import Array
-from weeddemog.core.errors import InputError
-from weeddemog.core.names import listing
+from weeddemog.core.arrays import Array
+from weeddemog.core.checks import MOST_DENSITY_STATES, listing
+from weeddemog.core.notes import InputError
 from weeddemog.surveys.codes import EXAMPLES, Rows, SurveyCodes
 from weeddemog.surveys.headings import split_header
 from weeddemog.surveys.layouts import PAIRED
@@ -54,7 +53,7 @@ def check_other_states(codes: SurveyCodes) -> None:
         for cell in table.cells(roles[role]).cells
     }
     for header in roles.free():
-        cells = table.cells(header).cells[: limits.DENSITY_STATES + 1]
+        cells = table.cells(header).cells[: MOST_DENSITY_STATES + 1]
         texts = {to_text(cell) for cell in cells if not table.is_gap(cell)}
         alike = len(texts) > 2 and texts == {text for text in states if not table.is_gap(text)}
         if alike or (header in named and texts & states):

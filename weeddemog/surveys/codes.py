@@ -5,8 +5,8 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import pandas as pd
 
-from weeddemog.core.checks import Array
-from weeddemog.core.names import listing
+from weeddemog.core.arrays import Array
+from weeddemog.core.checks import listing
 from weeddemog.surveys.account import Account
 from weeddemog.surveys.crops import read_crops
 from weeddemog.surveys.layouts import YEARLY, SurveyColumns

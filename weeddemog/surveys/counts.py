@@ -3,8 +3,8 @@
 import itertools
 import re
 
-from weeddemog.core.checks import Array
-from weeddemog.core.errors import InputError
+from weeddemog.core.arrays import Array
+from weeddemog.core.notes import InputError
 from weeddemog.surveys.codes import SurveyCodes
 from weeddemog.surveys.columns import COUNT_NAMES
 from weeddemog.surveys.layouts import COUNTS

@@ -5,9 +5,8 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import Any
 
-from weeddemog.core.checks import brief
-from weeddemog.core.errors import InputError
-from weeddemog.core.names import fold, unknown
+from weeddemog.core.checks import brief, fold, unknown
+from weeddemog.core.notes import InputError
 from weeddemog.tables.cells import code_type, to_text
 from weeddemog.tables.names import Labels
 from weeddemog.tables.read_table import Table, option_map

@@ -4,8 +4,8 @@ import re
 from collections.abc import Sequence
 from typing import Any
 
-from weeddemog.core.errors import InputError
-from weeddemog.core.names import listing
+from weeddemog.core.checks import listing
+from weeddemog.core.notes import InputError
 from weeddemog.surveys import columns as usual
 from weeddemog.surveys.survey import COLUMNS
 from weeddemog.tables.cells import squash, to_text

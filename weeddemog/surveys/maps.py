@@ -9,9 +9,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from weeddemog.core.checks import Array
-from weeddemog.core.errors import InputError, warn
-from weeddemog.core.names import fold
+from weeddemog.core.arrays import Array
+from weeddemog.core.checks import fold
+from weeddemog.core.notes import InputError, warn
 from weeddemog.surveys.columns import is_named
 from weeddemog.surveys.headings import NAME, STATED, Facts, placed_in, stated_in
 from weeddemog.surveys.hints import Hints

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from weeddemog.core.checks import Array
-from weeddemog.core.errors import InputError
-from weeddemog.core.names import listing
+from weeddemog.core.arrays import Array
+from weeddemog.core.checks import listing
+from weeddemog.core.notes import InputError
 from weeddemog.surveys.account import Account
 from weeddemog.tables.keys import groups, key
 

@@ -5,9 +5,8 @@ from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from weeddemog.core.errors import InputError, warn
-from weeddemog.core.names import fold, listing
-from weeddemog.core.notes import Note
+from weeddemog.core.checks import fold, listing
+from weeddemog.core.notes import InputError, Note, warn
 from weeddemog.surveys.headings import FACTS, NAME, Facts
 from weeddemog.surveys.hints import Hints
 from weeddemog.tables.cells import Sheet, squash, stacked

@@ -4,9 +4,9 @@ import re
 
 import numpy as np
 
-from weeddemog.core.checks import Array
-from weeddemog.core.errors import InputError
-from weeddemog.core.names import listing
+from weeddemog.core.arrays import Array
+from weeddemog.core.checks import listing
+from weeddemog.core.notes import InputError
 from weeddemog.surveys.codes import SurveyCodes
 from weeddemog.surveys.layouts import YEARLY
 from weeddemog.tables.keys import groups, key, repeats

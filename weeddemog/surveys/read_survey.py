@@ -10,8 +10,7 @@ from typing import Any
 import numpy as np
 
 from weeddemog.core.checks import brief
-from weeddemog.core.errors import InputError
-from weeddemog.core.wording import counted
+from weeddemog.core.notes import InputError, counted
 from weeddemog.surveys.checks import is_species
 from weeddemog.surveys.columns import stacked_header
 from weeddemog.surveys.hints import Hints

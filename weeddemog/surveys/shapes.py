@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from weeddemog.core.errors import InputError
+from weeddemog.core.notes import InputError
 from weeddemog.surveys.columns import is_named
 from weeddemog.surveys.headings import placed_in, split_header, stated_in
 from weeddemog.surveys.hints import Hints

@@ -8,10 +8,17 @@ from typing import Any
 
 import numpy as np
 
-from weeddemog.core import limits
-from weeddemog.core.checks import Array, brief, numbers
-from weeddemog.core.errors import InputError, warn
-from weeddemog.core.names import fold, listing, unknown
+from weeddemog.core.arrays import Array
+from weeddemog.core.checks import (
+    MOST_DENSITY_STATES,
+    brief,
+    check_limit,
+    fold,
+    listing,
+    numbers,
+    unknown,
+)
+from weeddemog.core.notes import InputError, warn
 from weeddemog.tables import numerals
 from weeddemog.tables.cells import Cell, to_cell, to_text
 from weeddemog.tables.read_table import Table
@@ -99,7 +106,7 @@ def state_labels(states: Any) -> list[str]:
             "states= lists the labels in order, lowest first, such as ['none', 'few', 'many'] or "
             f"'1-5', not {brief(states)}."
         )
-    most = limits.DENSITY_STATES
+    most = MOST_DENSITY_STATES
     labels = [to_text(to_cell(label)) for label in itertools.islice(states, most + 1)]
     if len(labels) > most:
         raise InputError(f"Too many states in states=: the limit is {most}. {_RAW_COUNTS}")
@@ -134,7 +141,7 @@ class _Seen:
         """Numbers, or else the levels of a factor, or else the usual words."""
         if not (count := len(self.texts)):
             raise InputError(f"{self.where}: there are no states, only gaps.")
-        limits.check(f"different states in {self.where}", count, limits.DENSITY_STATES, _RAW_COUNTS)
+        check_limit(f"different states in {self.where}", count, MOST_DENSITY_STATES, _RAW_COUNTS)
         if len(self.numbers) == count:
             return self._by_numbers()
         usual_words = all(key in _WORDS or key == 0 for key in self.texts)
@@ -160,7 +167,7 @@ class _Seen:
         meant = (chosen and ordered) if usual_words else (chosen or ordered)
         if not (meant and _agree(keys, [column.levels for column in self.columns], self.texts)):
             return None
-        limits.check(f"levels in {self.where}", len(levels), limits.DENSITY_STATES)
+        check_limit(f"levels in {self.where}", len(levels), MOST_DENSITY_STATES)
         usual_places = [_WORDS.get(key, 0) for key in keys]
         if usual_words and usual_places != sorted(usual_places):
             return None
@@ -229,7 +236,7 @@ def _classed(
             "boundaries= lists counts in rising order and none negative, such as "
             f"[0, 160, 450, 1450], not {brief(boundaries)}."
         )
-    limits.check("states", len(cuts) + 1, limits.DENSITY_STATES)
+    check_limit("states", len(cuts) + 1, MOST_DENSITY_STATES)
     if labels is not None and len(labels) != len(cuts) + 1:
         raise InputError(
             f"{len(cuts)} boundaries make {len(cuts) + 1} states, but states= names {len(labels)}."

@@ -9,12 +9,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from weeddemog.core.checks import brief
-from weeddemog.core.errors import InputError
-from weeddemog.core.names import choose, listing
-from weeddemog.core.notes import Note
+from weeddemog.core.checks import brief, choose, listing
+from weeddemog.core.notes import InputError, Note, counted
 from weeddemog.core.result import Result
-from weeddemog.core.wording import counted
 
 COLUMNS = ("farm", "field", "year", "quadrat", "x", "y", "crop", "next_crop", "state", "next_state")
 FIELD_YEAR = ["farm", "field", "year"]
@@ -155,3 +152,13 @@ class Survey(Result):
 
     def shown_table(self) -> pd.DataFrame:
         return self.transitions()
+
+
+def check_survey(survey: object) -> None:
+    """Refuse anything but a survey with quadrats and at least two states."""
+    if not isinstance(survey, Survey):
+        raise InputError(
+            f"Give a survey, from read_survey or simulate_survey, not {brief(survey)}."
+        )
+    if not len(survey) or len(survey.states) < 2:
+        raise InputError("A fit needs a survey with some quadrats and at least two states.")

@@ -6,10 +6,9 @@ from typing import Any, TypeVar
 import numpy as np
 import pandas as pd
 
-from weeddemog.core import limits
-from weeddemog.core.checks import Array
-from weeddemog.core.errors import InputError
-from weeddemog.core.wording import counted
+from weeddemog.core.arrays import Array
+from weeddemog.core.checks import MOST_STORED_VALUES, check_limit
+from weeddemog.core.notes import InputError, counted
 from weeddemog.surveys.checks import (
     check_dittos,
     check_names,
@@ -198,9 +197,9 @@ class Transitions(SurveyCodes):
         rows = np.flatnonzero(self.account.kept)
         total = np.minimum(self.counts[rows], 1e19).sum()
         where = f"the column {self.roles['count']!r} of {self.table.name}"
-        limits.check(f"quadrats counted in {where}", total, MOST_QUADRATS)
+        check_limit(f"quadrats counted in {where}", total, MOST_QUADRATS)
         cells = total * (len(COLUMNS) + len(self.roles.free()))
-        limits.check(f"cells once {where} is spelt out", cells, limits.STORED_VALUES // 2)
+        check_limit(f"cells once {where} is spelt out", cells, MOST_STORED_VALUES // 2)
         return np.repeat(rows, self.counts[rows].astype(np.int64))
 
     def _frame(self, first: Rows, second: Rows, covariates: bool = True) -> pd.DataFrame:

@@ -12,9 +12,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from weeddemog.core.errors import InputError, warn
-from weeddemog.core.names import listing
-from weeddemog.core.notes import Note
+from weeddemog.core.checks import listing
+from weeddemog.core.notes import InputError, Note, warn
 from weeddemog.surveys.checks import is_species
 from weeddemog.surveys.columns import is_named, is_survey_header, listed_headers, stacked_header
 from weeddemog.surveys.headings import split_header

@@ -7,10 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from weeddemog.core.checks import Array, brief
-from weeddemog.core.errors import InputError
-from weeddemog.core.names import fold
-from weeddemog.core.notes import Note
+from weeddemog.core.arrays import Array
+from weeddemog.core.checks import brief, fold
+from weeddemog.core.notes import InputError, Note
 from weeddemog.tables import numerals
 from weeddemog.tables.cells import Cell, to_text
 from weeddemog.tables.read_table import Table

@@ -20,9 +20,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from weeddemog.core import limits
-from weeddemog.core.checks import Array
-from weeddemog.core.names import fold
+from weeddemog.core.arrays import Array
+from weeddemog.core.checks import check_limit, fold
 
 MOST_ROWS = 20_000_000
 MOST_COLUMNS = 16_384
@@ -262,9 +261,9 @@ def spread_text(names: Sequence[str | None], codes: Array) -> Any:
 
 def check_shape(name: str, rows: int, columns: int) -> None:
     """Refuse a table of this size, if it is above the limits."""
-    limits.check(f"rows in {name}", rows, MOST_ROWS)
-    limits.check(f"columns in {name}", columns, MOST_COLUMNS)
-    limits.check(f"cells in {name}", rows * columns, MOST_CELLS)
+    check_limit(f"rows in {name}", rows, MOST_ROWS)
+    check_limit(f"columns in {name}", columns, MOST_COLUMNS)
+    check_limit(f"cells in {name}", rows * columns, MOST_CELLS)
 
 
 def to_cell(value: Any) -> Cell:

@@ -9,9 +9,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from weeddemog.core import limits
-from weeddemog.core.checks import Array, brief
-from weeddemog.core.errors import InputError
+from weeddemog.core.arrays import Array
+from weeddemog.core.checks import brief, check_limit
+from weeddemog.core.notes import InputError
 from weeddemog.tables.cells import (
     HEAD_ROWS,
     MOST_CELLS,
@@ -83,7 +83,7 @@ def _checked(separator: object) -> str:
 
 def _lines(stream: io.BytesIO, name: str) -> Iterator[str]:
     while line := stream.readline(_LINE_BYTES + 1):
-        limits.check(f"bytes in one row of {name}", len(line), _LINE_BYTES)
+        check_limit(f"bytes in one row of {name}", len(line), _LINE_BYTES)
         yield line.decode()
 
 

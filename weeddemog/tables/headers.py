@@ -8,9 +8,9 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from weeddemog.core.checks import Array, brief, whole_number
-from weeddemog.core.errors import InputError, warn
-from weeddemog.core.names import fold
+from weeddemog.core.arrays import Array
+from weeddemog.core.checks import brief, fold, whole_number
+from weeddemog.core.notes import InputError, warn
 from weeddemog.tables.cells import Column, Sheet
 from weeddemog.tables.numerals import marks
 from weeddemog.tables.sources import refuse

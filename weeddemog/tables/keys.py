@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from weeddemog.core.checks import Array
+from weeddemog.core.arrays import Array
 
 
 def key(*codes: Array) -> Array:

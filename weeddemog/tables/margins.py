@@ -6,7 +6,7 @@ from decimal import Decimal
 
 import numpy as np
 
-from weeddemog.core.checks import Array
+from weeddemog.core.arrays import Array
 from weeddemog.tables.numerals import fraction, marks, value
 
 _MOST_ROUNDING = 0.05

@@ -13,8 +13,8 @@ from dataclasses import dataclass, field
 from xml.etree import ElementTree
 from zipfile import BadZipFile, ZipFile
 
-from weeddemog.core import limits
-from weeddemog.core.errors import InputError
+from weeddemog.core.checks import check_limit
+from weeddemog.core.notes import InputError
 from weeddemog.tables.cells import check_shape
 
 MOST_SHEET_CELLS = 40_000_000
@@ -43,7 +43,7 @@ class Markup:
 
 def _check_span(name: str, rows: int, columns: int) -> None:
     advice = "Look for a stray cell far from the table, or save it as CSV."
-    limits.check(f"cells that {name} spans", rows * columns, MOST_SHEET_CELLS, advice)
+    check_limit(f"cells that {name} spans", rows * columns, MOST_SHEET_CELLS, advice)
 
 
 def xlsx_markup(archive: ZipFile, title: str, name: str) -> Markup:

@@ -12,8 +12,8 @@ from typing import Any
 
 import numpy as np
 
-from weeddemog.core.checks import Array
-from weeddemog.core.names import fold
+from weeddemog.core.arrays import Array
+from weeddemog.core.checks import fold
 from weeddemog.tables.cells import Column, spread_text, to_text
 from weeddemog.tables.keys import firsts, groups
 

@@ -13,8 +13,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from weeddemog.core import limits
-from weeddemog.core.errors import InputError
+from weeddemog.core.checks import MOST_FILE_BYTES, check_limit
+from weeddemog.core.notes import InputError
 from weeddemog.tables.cells import MOST_ROWS, Page, Sheet, check_shape, from_frame
 from weeddemog.tables.text import damaged_on
 
@@ -34,9 +34,9 @@ def r_pages(data: bytes, name: str) -> list[Page]:
     """The tables in an R file, already unpacked."""
     from rdata.parser import parse_data
 
-    limits.check(f"bytes in {name}, once unpacked", len(data), limits.FILE_BYTES // 5, _ADVICE)
+    check_limit(f"bytes in {name}, once unpacked", len(data), MOST_FILE_BYTES // 5, _ADVICE)
     strings = sum(map(data.count, _STRING_FLAGS))
-    limits.check(f"cells of text in {name}", strings, MOST_STRINGS, _ADVICE)
+    check_limit(f"cells of text in {name}", strings, MOST_STRINGS, _ADVICE)
     damage = f"{name} is damaged, or holds R objects other than a table"
     with damaged_on(_PARSER_ERRORS, damage):
         content = MAGIC.sub(b"", data[:64], count=1) + data[64:]
@@ -92,7 +92,7 @@ def _expanders(name: str) -> dict[bytes, Callable[[Any], Any]]:
             elif kind == b"deferred_string":
                 totals["cells of text"] += len(state.value[0].value)
             for (what, total), most in zip(totals.items(), (MOST_ROWS, MOST_STRINGS), strict=True):
-                limits.check(f"{what} packed in {name}", total, most)
+                check_limit(f"{what} packed in {name}", total, most)
             return DEFAULT_ALTREP_MAP[kind](state)
 
         return expand

@@ -14,9 +14,9 @@ from typing import Any
 
 import numpy as np
 
-from weeddemog.core.checks import Array, brief
-from weeddemog.core.errors import InputError, warn
-from weeddemog.core.names import fold, listing, unknown
+from weeddemog.core.arrays import Array
+from weeddemog.core.checks import brief, fold, listing, unknown
+from weeddemog.core.notes import InputError, warn
 from weeddemog.tables import numerals
 from weeddemog.tables.cells import Cell, Column, Sheet, spread, squash, to_cell, to_text
 from weeddemog.tables.headers import Expected, has_header, row_list, with_header

@@ -5,8 +5,8 @@ import re
 from collections.abc import Iterable, Sequence
 from typing import Any
 
-from weeddemog.core.errors import InputError
-from weeddemog.core.names import listing, unknown
+from weeddemog.core.checks import listing, unknown
+from weeddemog.core.notes import InputError
 from weeddemog.tables.cells import squash
 from weeddemog.tables.read_table import Table, option_map, plain_header
 

@@ -9,9 +9,8 @@ from typing import TypeAlias
 
 import pandas as pd
 
-from weeddemog.core.checks import brief
-from weeddemog.core.errors import InputError, warn
-from weeddemog.core.names import choose, listing
+from weeddemog.core.checks import brief, choose, listing
+from weeddemog.core.notes import InputError, warn
 from weeddemog.tables import rds, workbooks
 from weeddemog.tables.cells import Page, Sheet, from_frame
 from weeddemog.tables.delimited import read_delimited

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from weeddemog.core.checks import Array
+from weeddemog.core.arrays import Array
 from weeddemog.tables import numerals
 from weeddemog.tables.cells import Column, Sheet
 from weeddemog.tables.margins import is_rounded, last_digit, rounded_to

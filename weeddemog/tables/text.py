@@ -13,10 +13,8 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from weeddemog.core import limits
-from weeddemog.core.checks import brief
-from weeddemog.core.errors import InputError, warn
-from weeddemog.core.notes import Note
+from weeddemog.core.checks import MOST_FILE_BYTES, brief, check_limit
+from weeddemog.core.notes import InputError, Note, warn
 
 PathLike = str | os.PathLike[str]
 
@@ -83,7 +81,7 @@ def read_bytes(path: PathLike) -> bytes:
 
 def check_size(name: str, size: int) -> None:
     """Refuse a file that holds `size` bytes or more, if that is above the limit."""
-    limits.check(f"bytes in {name}, once unpacked", size, limits.FILE_BYTES)
+    check_limit(f"bytes in {name}, once unpacked", size, MOST_FILE_BYTES)
 
 
 @contextmanager
@@ -112,7 +110,7 @@ def _unpacked(data: bytes, unpack: Callable[[Any], Any], name: str) -> bytes:
     """The size that a packed file states can be false, so a large one is first only measured."""
     try:
         with unpack(io.BytesIO(data)) as file:
-            start = file.read(limits.FILE_BYTES // 8)
+            start = file.read(MOST_FILE_BYTES // 8)
             if not (size := len(file.read(1))):
                 return start
             size += len(start)

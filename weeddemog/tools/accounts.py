@@ -11,15 +11,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from weeddemog.core.checks import Array
-from weeddemog.core.engine.cycle import Cycle, Year
+from weeddemog.core.arrays import Array
+from weeddemog.core.checks import fold, listing
+from weeddemog.core.engine.cycle import Cycle
+from weeddemog.core.engine.year import Year
 from weeddemog.core.engine.year_maker import YearMaker
-from weeddemog.core.errors import warn
 from weeddemog.core.model.base import PeriodicModel
-from weeddemog.core.names import fold, listing
-from weeddemog.core.notes import Note
-from weeddemog.core.terms import COSTS, DISCOUNT, MARGIN, REVENUE, YIELD_LOSS
-from weeddemog.core.wording import sentence
+from weeddemog.core.notes import Note, sentence, warn
+from weeddemog.core.parameters.domains import COSTS, DISCOUNT, MARGIN, REVENUE, YIELD_LOSS
 from weeddemog.solvers.paths import mean_outputs
 from weeddemog.solvers.settling import settle
 from weeddemog.tools.adjoints import Weight, YearGradients, along_path

@@ -6,11 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from weeddemog.core import limits
-from weeddemog.core.checks import Array, brief, number, numbers, whole_number
+from weeddemog.core.arrays import Array
+from weeddemog.core.checks import brief, check_limit, number, numbers, unknown, whole_number
 from weeddemog.core.engine.schedule import Schedule
-from weeddemog.core.errors import InputError
-from weeddemog.core.names import unknown
+from weeddemog.core.notes import InputError
 from weeddemog.solvers.paths import observe
 from weeddemog.tools.experiments import RUNS, Experiment
 from weeddemog.tools.levers import Lever
@@ -45,7 +44,7 @@ def values_of(
 
 def _listed(lever: Lever, what: str, given: Any) -> Array:
     if isinstance(given, range):
-        limits.check(what, len(given), RUNS)
+        check_limit(what, len(given), RUNS)
     values = np.atleast_1d(numbers(what, given))
     if values.ndim != 1 or not len(values):
         raise InputError(f"{what} must be a list of numbers, not {brief(given)}.")
@@ -94,7 +93,7 @@ def _peak_without(schedule: Schedule, lever: Lever, of: Of) -> float:
 
 def grid_of(axes: Sequence[Array]) -> Array:
     """Every combination of the values, with the last lever changing fastest."""
-    limits.check("settings", math.prod(map(len, axes)), RUNS)
+    check_limit("settings", math.prod(map(len, axes)), RUNS)
     return np.array([axis.ravel() for axis in np.meshgrid(*axes, indexing="ij")])
 
 

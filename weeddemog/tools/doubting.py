@@ -5,14 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from weeddemog.core.checks import Array
+from weeddemog.core.arrays import Array
+from weeddemog.core.checks import fold
 from weeddemog.core.engine.cycle import Cycle
-from weeddemog.core.errors import WeeddemogError
 from weeddemog.core.management.rotation import ANY_CROP
-from weeddemog.core.names import fold
-from weeddemog.core.notes import Note
+from weeddemog.core.notes import Note, WeeddemogError, format_number
 from weeddemog.core.run_warnings import UNDETERMINED, doubt
-from weeddemog.core.wording import figures
 from weeddemog.solvers.basins import ends_elsewhere, is_plain, persisting_start, stays_disturbed
 from weeddemog.solvers.growth import crashed
 from weeddemog.solvers.orbits import Orbits
@@ -93,7 +91,7 @@ def doubt_start(cycle: Cycle, orbits: Orbits) -> None:
     if cycle.model.default_start is not None:
         return
     least = persisting_start(cycle, orbits.kind == "extinct")
-    usual = figures(cycle.model.start_or_default(None).sum())
+    usual = format_number(cycle.model.start_or_default(None).sum())
     fact = f"the weed dies out from the default start of {usual}, but persists from {{}}."
     doubt(Note(fact, _CHOOSE, "start", serious=True), least > 0, least.max())
     neutral = stays_disturbed(cycle, orbits)

@@ -7,11 +7,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from weeddemog.core.checks import Array
+from weeddemog.core.arrays import Array
+from weeddemog.core.checks import fold
 from weeddemog.core.engine.cycle import Cycle
-from weeddemog.core.errors import UndefinedError
-from weeddemog.core.names import fold
-from weeddemog.core.notes import Label
+from weeddemog.core.notes import Label, UndefinedError
 from weeddemog.core.run_warnings import doubt
 from weeddemog.solvers.orbits import Orbits
 from weeddemog.solvers.paths import mean_outputs

@@ -9,15 +9,14 @@ from functools import partial
 
 import numpy as np
 
-from weeddemog.core.changes import Change, as_changes
-from weeddemog.core.checks import Array
+from weeddemog.core.arrays import Array
+from weeddemog.core.checks import listing
 from weeddemog.core.engine.cycle import Cycle
 from weeddemog.core.engine.schedule import Schedule
-from weeddemog.core.errors import InputError, UndefinedError, warn
-from weeddemog.core.names import listing
+from weeddemog.core.engine.year_maker import Change, as_changes
+from weeddemog.core.notes import InputError, UndefinedError, counted, warn
 from weeddemog.core.parallel import chunks, run_tasks, runs_per_task
 from weeddemog.core.parameters.table import Cell
-from weeddemog.core.wording import counted
 from weeddemog.tools.doubting import doubt_values
 from weeddemog.tools.levers import Lever
 from weeddemog.tools.outcomes import SWITCH, Outcome

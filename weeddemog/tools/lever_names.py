@@ -10,13 +10,13 @@ from typing import Any
 
 import numpy as np
 
-from weeddemog.core.checks import Array
+from weeddemog.core.arrays import Array
+from weeddemog.core.checks import fold, unknown
 from weeddemog.core.engine.schedule import Schedule
-from weeddemog.core.errors import InputError
 from weeddemog.core.management.control import Control
-from weeddemog.core.names import fold, unknown
+from weeddemog.core.notes import InputError
+from weeddemog.core.parameters.domains import PRICES, Term
 from weeddemog.core.parameters.table import fits
-from weeddemog.core.terms import PRICES, Term
 
 _TERM = re.compile(r"(cost|above|kill|scale|add|value)(\(.+\))|cost|above")
 

@@ -9,16 +9,16 @@ from typing import Any
 
 import numpy as np
 
-from weeddemog.core.changes import Change, as_changes
-from weeddemog.core.checks import Array, brief, number, numbers
-from weeddemog.core.effects import NO_EFFECT
+from weeddemog.core.arrays import Array
+from weeddemog.core.checks import brief, choose, fold, listing, number, numbers, unknown
 from weeddemog.core.engine.cycle import Cycle
+from weeddemog.core.engine.rules import NO_EFFECT
 from weeddemog.core.engine.schedule import Schedule
-from weeddemog.core.errors import InputError
+from weeddemog.core.engine.year_maker import Change, as_changes
 from weeddemog.core.management.control import Control, crops_of, watch_of
 from weeddemog.core.management.rotation import Rotation, RotationLike, with_controls
 from weeddemog.core.model.base import PeriodicModel
-from weeddemog.core.names import choose, fold, listing, unknown
+from weeddemog.core.notes import InputError
 from weeddemog.core.parameters.domains import REAL, SHARE, Domain
 from weeddemog.core.parameters.values import by_key, mean
 from weeddemog.tools.lever_names import held_values, is_term, name_and_place, terms_of, years_at

@@ -5,11 +5,9 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import Any
 
-from weeddemog.core import limits
-from weeddemog.core.checks import brief, whole_number
-from weeddemog.core.errors import InputError
+from weeddemog.core.checks import MOST_YEARS, brief, whole_number
 from weeddemog.core.management.economics import Economics, checked_money
-from weeddemog.core.wording import counted
+from weeddemog.core.notes import InputError, counted
 
 
 @dataclass(frozen=True)
@@ -20,7 +18,7 @@ class After:
     start: Any = None
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "years", whole_number("years", self.years, 0, limits.YEARS))
+        object.__setattr__(self, "years", whole_number("years", self.years, 0, MOST_YEARS))
 
     def __str__(self) -> str:
         return f"after {counted(self.years, 'year')}"
@@ -45,7 +43,7 @@ class Mean:
 
     def __post_init__(self) -> None:
         if self.years is not None:
-            object.__setattr__(self, "years", whole_number("years", self.years, 1, limits.YEARS))
+            object.__setattr__(self, "years", whole_number("years", self.years, 1, MOST_YEARS))
         if self.crop is not None and not (isinstance(self.crop, str) and self.crop.strip()):
             raise InputError(f"crop= is the name of one crop, not {brief(self.crop)}.")
 
@@ -72,7 +70,7 @@ class Profit:
 
     def __post_init__(self) -> None:
         checked_money(self.money)
-        object.__setattr__(self, "years", whole_number("years", self.years, 1, limits.YEARS))
+        object.__setattr__(self, "years", whole_number("years", self.years, 1, MOST_YEARS))
 
     def __str__(self) -> str:
         return f"net present value over {counted(self.years, 'year')}"

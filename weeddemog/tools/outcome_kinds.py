@@ -4,12 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from weeddemog.core import limits
-from weeddemog.core.checks import Array
-from weeddemog.core.engine.cycle import Cycle, Year
-from weeddemog.core.errors import UndefinedError
+from weeddemog.core.arrays import Array
+from weeddemog.core.checks import MOST_STORED_VALUES, check_limit
+from weeddemog.core.engine.cycle import Cycle
+from weeddemog.core.engine.year import Year
+from weeddemog.core.notes import UndefinedError
+from weeddemog.core.parameters.domains import YIELD_LOSS
 from weeddemog.core.run_warnings import doubt
-from weeddemog.core.terms import YIELD_LOSS
 from weeddemog.solvers.extremes import is_a_share
 from weeddemog.solvers.growth import growth_gradients, growth_rates
 from weeddemog.solvers.orbits import Orbits
@@ -92,7 +93,7 @@ class OverYears(Outcome):
 
     def _gradients(self, cycle: Cycle, orbits: Orbits | None) -> tuple[Array, YearGradients]:
         start = cycle.start(start_of(self.of))
-        limits.check("years times states", self.times[-1] * start.size, limits.STORED_VALUES)
+        check_limit("years times states", self.times[-1] * start.size, MOST_STORED_VALUES)
         check_path(path := cycle.path(start, self.times[-1]))
         self._refuse_switches(cycle, path)
         found = along_path(cycle, path, {self.output: self._weight(cycle)}, np.zeros_like(start))
@@ -112,7 +113,7 @@ class PresentValue(Outcome):
     def _gradients(self, cycle: Cycle, orbits: Orbits | None) -> tuple[Array, YearGradients]:
         start, loses = cycle.start(start_of(self.of)), loses_yield(cycle.model)
         doubt(NO_LOSS, np.array([not loses]))
-        limits.check("years times states", self.years * start.size, limits.STORED_VALUES)
+        check_limit("years times states", self.years * start.size, MOST_STORED_VALUES)
         check_path(path := cycle.path(start, self.years))
         self._refuse_switches(cycle, path[:-1], YIELD_LOSS if loses else "abundance")
         return present_value_gradients(cycle, path)

@@ -2,13 +2,11 @@
 
 from dataclasses import replace
 
-from weeddemog.core.checks import brief
+from weeddemog.core.checks import brief, choose, listing, unknown
 from weeddemog.core.engine.schedule import Schedule
-from weeddemog.core.errors import InputError, UndefinedError
 from weeddemog.core.management.rotation import RotationLike
 from weeddemog.core.model.base import PeriodicModel
-from weeddemog.core.names import choose, listing, unknown
-from weeddemog.core.notes import Label
+from weeddemog.core.notes import InputError, Label, UndefinedError
 from weeddemog.solvers.growth import check_grows
 from weeddemog.tools.evaluation import SWITCH, Outcome
 from weeddemog.tools.of import After, Mean, Of, Profit, money_of, start_of

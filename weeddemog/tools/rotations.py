@@ -2,11 +2,10 @@
 
 from collections.abc import Iterable, Mapping
 
-from weeddemog.core.checks import brief
-from weeddemog.core.errors import InputError
+from weeddemog.core.checks import brief, fold, unknown
 from weeddemog.core.management.control import Control
 from weeddemog.core.management.rotation import Rotation, RotationLike
-from weeddemog.core.names import fold, unknown
+from weeddemog.core.notes import InputError
 
 Rotations = Mapping[str, RotationLike] | Iterable[RotationLike]
 

@@ -10,7 +10,7 @@ from scipy import optimize, stats
 import weeddemog as wd
 from tests.fitting.curves.test_curves import COLUMNS, simulated
 from tests.marks import first_is_quick, no_warnings
-from weeddemog.core.errors import collected_warnings
+from weeddemog.core.notes import collected_warnings
 from weeddemog.fitting.curves.shapes import curve_for
 
 pytestmark = no_warnings

@@ -8,14 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from weeddemog.core.batches import matrix_of
-from weeddemog.core.checks import Array
+from weeddemog.core.arrays import Array, matrix_of
 from weeddemog.core.engine.year import Year
-from weeddemog.core.mixing import mix
 from weeddemog.core.model.base import PeriodicModel
 from weeddemog.core.model.user_step import RUN_BY_RUN
-
-__all__ = ["Cycle", "Year", "mix"]
 
 
 @dataclass(frozen=True)

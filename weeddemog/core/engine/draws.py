@@ -1,23 +1,26 @@
-"""Drawing a model's uncertain parameters.
+"""Drawing a model's uncertain parameters, and saying where the draws differ from what was stated.
 
 A draw outside its parameter's range is drawn again. So is a whole set that breaks a rule binding
 several parameters, or that a control takes out of range.
 """
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
-from weeddemog.core.checks import Array
-from weeddemog.core.engine.cycle import Year
-from weeddemog.core.engine.schedule import Schedule, Slot
-from weeddemog.core.errors import InputError
+from weeddemog.core.arrays import Array
+from weeddemog.core.checks import listing
+from weeddemog.core.engine.schedule import Schedule
+from weeddemog.core.engine.year import Year
+from weeddemog.core.engine.year_maker import Slot
+from weeddemog.core.notes import InputError, Note, format_number, warn
 from weeddemog.core.parallel import chunks
-from weeddemog.core.parameters.alternatives import OneOf
+from weeddemog.core.parameters.domains import ROUNDING, Domain
 from weeddemog.core.parameters.table import Cell
-from weeddemog.core.parameters.values import is_uncertain, place
+from weeddemog.core.parameters.values import OneOf, is_uncertain, place
 
 WHOLE_SET = "whole sets"
 _ATTEMPTS = 2_000
@@ -113,3 +116,111 @@ def yearly_draws(
         for time in range(length):
             turn, phase = divmod(time, len(slots))
             yield stock[phase].take(slice(turn * size, (turn + 1) * size))
+
+
+_MOVED = 0.01  # a shift that is worth a warning, as a share of the way to 0 or the nearer bound
+_MOVED_SDS = 0.2  # and in standard deviations, for a limit that binds several parameters
+_QUANTILES = (np.arange(4_000) + 0.5) / 4_000
+_SAMPLE, _SAMPLE_VALUES = 100_000, 5_000_000  # the draws that show a shift, and the most numbers
+_STANDARD_ERRORS = 5  # beyond which a shift is no accident of that sample
+
+
+def drawn_notes(schedule: Schedule, redrawn: Counter[str]) -> list[str]:
+    """How often each parameter was drawn again, what that did to it, and `label_notes`."""
+    notes = [f"{name}: drawn again {n:,} times, being out of range." for name, n in redrawn.items()]
+    return [*notes, *map(warn, shift_notes(schedule, redrawn)), *label_notes(schedule)]
+
+
+def shift_notes(schedule: Schedule, redrawn: Counter[str]) -> list[Note]:
+    """The means that redrawing has moved, judged from a large sample of their own."""
+    if not redrawn:
+        return []
+    cells = uncertain_cells(schedule)
+    size = min(_SAMPLE, _SAMPLE_VALUES // sum(schedule.means[cell].size for cell in cells) + 2)
+    sample, notes = draw(schedule, size, np.random.default_rng(0)).values, []
+    for cell in cells:
+        value, drawn = schedule.values[cell], sample[cell]
+        if drawn.ndim > 1 or not {WHOLE_SET, cell_label(cell)} & set(redrawn):
+            continue
+        stated = float(
+            value.stacked() @ value.weights if isinstance(value, OneOf) else value.mean()
+        )
+        if abs(drawn.mean() - stated) > _STANDARD_ERRORS * drawn.std() / size**0.5:
+            notes += _moved(cell_label(cell), value, stated, drawn, schedule.domain(cell[0]))
+    return notes
+
+
+def cut_notes(name: str, distribution: Any, domain: Domain, low: float, high: float) -> list[Note]:
+    """`shift_notes` for a distribution of which only the quantiles `low` to `high` are kept."""
+    kept = distribution.ppf(low + _QUANTILES * (high - low))
+    missed = distribution.mean() - distribution.ppf(_QUANTILES).mean()
+    return _moved(name, distribution, distribution.mean(), kept + missed, domain)
+
+
+def _moved(name: str, value: Any, stated: float, drawn: Array, domain: Domain) -> list[Note]:
+    """A note, if the mean moved far for its distance from a bound.
+
+    A kill of 0.99 that becomes 0.984 has hardly moved, but leaves 60% more survivors.
+    """
+    room = min(abs(stated - bound) for bound in (0, domain.lower, domain.upper))
+    shift = abs(drawn.mean() - stated)
+    if not shift > max(min(_MOVED * room, _MOVED_SDS * drawn.std()), ROUNDING * abs(stated)):
+        return []
+    digits = max(3, 2 + int(np.log10(max(abs(stated) / shift, 1))))
+    fact = (
+        f"Leaving out impossible values moved the mean of {name} from the "
+        f"{format_number(stated, digits)} stated to {format_number(drawn.mean(), digits)}, and the "
+        f"draws describe that."
+    )
+    advice = (
+        "" if isinstance(value, OneOf) else _distribution_to_use(stated, float(value.std()), domain)
+    )
+    return [Note(fact, advice, "moved mean", [name], serious=True)]
+
+
+def _distribution_to_use(mean: float, sd: float, domain: Domain) -> str:
+    """A distribution with this mean and sd that stays in range, in Python and in a scenario."""
+    if domain.lower <= 0 and domain.upper == 1 and sd**2 < mean * (1 - mean):
+        kind, call = "beta", "beta({:.4g}, {:.4g})".format(*beta_shape(mean, sd))
+    elif domain.lower <= 0 and domain.upper == np.inf and mean > 0 and np.isfinite(sd):
+        sdlog, median = lognormal_shape(mean, sd)
+        kind, call = "lognormal", f"lognorm({sdlog:.4g}, scale={median:.4g})"
+    else:
+        return "Give a distribution that stays in range, such as a triangular one."
+    return (
+        f"This has the same mean and sd, and stays in range: scipy.stats.{call}, or in a "
+        f'scenario {{ distribution = "{kind}", mean = {mean:.4g}, sd = {sd:.4g} }}.'
+    )
+
+
+def beta_shape(mean: float, sd: float) -> tuple[float, float]:
+    """The a and b of the beta distribution with this mean and sd."""
+    total = mean * (1 - mean) / sd**2 - 1
+    return mean * total, (1 - mean) * total
+
+
+def lognormal_shape(mean: float, sd: float) -> tuple[float, float]:
+    """The sd of the logarithm, and the median, of the log-normal with this mean and sd."""
+    spread = 1 + (sd / mean) ** 2
+    return float(np.sqrt(np.log(spread))), mean / spread**0.5
+
+
+def label_notes(schedule: Schedule) -> list[Note]:
+    """Alternatives that have the same labels, such as years, and yet are drawn independently."""
+    alike: defaultdict[frozenset[str], dict[Hashable, str]] = defaultdict(dict)
+    for cell in uncertain_cells(schedule):
+        value = schedule.values[cell]
+        if isinstance(value, OneOf) and value.labels != tuple(range(1, len(value) + 1)):
+            labels = frozenset(map(str, value.labels))
+            alike[labels].setdefault(value.group or cell, cell_label(cell))
+    return [
+        Note(
+            f"These have the same labels ({listing(sorted(labels), 3)}), but are drawn "
+            f"independently, so one draw mixes the labels: {listing(groups.values())}.",
+            'To draw them together, give joint sets: OneOf([{"a": 1, "b": 2}, ...], labels=...).',
+            "same labels",
+            labels,
+        )
+        for labels, groups in alike.items()
+        if len(groups) > 1 and len(labels) > 1
+    ]

@@ -1,21 +1,81 @@
-"""Controls that act only above a level, and so change a year's parameters run by run.
+"""What controls do to a year's parameters and what they cost, run by run, with derivatives.
 
-A rule looks at its output as it would be that year without it: with every control that always
-acts, and with the rules before it. A survey model's year ends with its survey, so there the rule
-looks one step ahead.
+A rule is a control that acts only above a level. It looks at its output as it would be that year
+without it: with every control that always acts, and with the rules before it. A survey model's
+year ends with its survey, so there the rule looks one step ahead.
 """
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
-from weeddemog.core.checks import Array
-from weeddemog.core.effects import Effect
-from weeddemog.core.model.base import PeriodicModel
+from weeddemog.core.arrays import Array
+from weeddemog.core.management.control import PATCH_SHARE, PatchShift
+from weeddemog.core.model.base import Gradients, PeriodicModel
+from weeddemog.core.parameters.domains import Ahead, Cost, Domain, Term
 from weeddemog.core.parameters.values import Params
-from weeddemog.core.terms import Ahead, Term
+
+NO_EFFECT = {"kill": 0.0, "scale": 1.0, "add": 0.0}
+"""The strength at which each action does nothing."""
+_ABSENT = np.zeros(1)
+
+
+@dataclass(frozen=True)
+class Effect:
+    """An `action` on the parameter `name`, or on one entry of it."""
+
+    action: str
+    name: str
+    index: tuple[int, ...]
+    domain: Domain
+
+    def before(self, params: Params) -> Array:
+        """The whole parameter. A kill, or the shift of a patch, is 0 until a control brings it."""
+        return params.get(self.name, _ABSENT)
+
+    def after(self, params: Params, strength: Array) -> Array:
+        """The whole parameter, once changed."""
+        whole = self.before(params)
+        old = whole[self.index]
+        if self.action == "kill":
+            new = old + strength * (1 - old)
+        elif self.action == "value":
+            new = strength
+        else:
+            new = old * strength if self.action == "scale" else old + strength
+        new = self.domain.snapped(new)
+        return self.domain.with_entry(whole, self.index, new) if self.index else new
+
+    def neutral(self, params: Params) -> Array:
+        """The strength that changes nothing."""
+        if self.action == "value":
+            return self.before(params)[self.index]
+        return np.full(1, NO_EFFECT[self.action])
+
+    def pull(self, params: Params, strength: Array, by_after: Array) -> tuple[Array, Array]:
+        """The gradients by `before` and by the strength, from that by `after`."""
+        whole = self.before(params)
+        old, by_before = whole[self.index], np.array(by_after)
+        by_new = self.domain.entry_gradient(whole, by_after) if self.index else by_after
+        by_new = by_new[self.index]
+        if self.index and self.domain.stochastic:  # the rest of the column is rescaled
+            column, left = self.index[1], 1 - self.after(params, strength)[self.index]
+            rest = by_after[:, column] - (by_after[self.index] - by_new)
+            by_before[:, column] = rest * left / np.where(old < 1, 1 - old, np.inf)
+        slopes: dict[str, tuple[Array | float, Array | float]] = {
+            "kill": (1 - strength, 1 - old),
+            "scale": (strength, old),
+            "add": (1.0, 1.0),
+            "value": (0.0, 1.0),
+        }
+        by_before[self.index] = by_new * slopes[self.action][0]
+        by_strength = by_new * slopes[self.action][1]
+        spread_over = tuple(range(by_strength.ndim - strength.ndim))
+        return by_before, by_strength.sum(axis=spread_over)
+
 
 Acting = Mapping[str, Array]
 """For each rule that has been decided, the runs in which it acts."""
@@ -85,3 +145,41 @@ def pulled_back(
             gradients[rule.effect.name] = np.where(acts, by_before, by_after)
             gradients[rule] = np.where(acts, by_strength, 0.0)
     return {name: gradient for name, gradient in gradients.items() if name in params}
+
+
+def total_cost(model: PeriodicModel, params: Params, acting: Acting, state: Array) -> Array:
+    """The costs of the controls that act in the year that leads on from `state`."""
+    paid = (params[cost] * share for cost, share in _shares(model, params, acting, state))
+    return sum(paid, np.zeros(1))
+
+
+def cost_gradients(model: PeriodicModel, params: Params, acting: Acting, state: Array) -> Gradients:
+    """The gradients of `total_cost`."""
+    by_state, by_cost = np.zeros_like(state), dict[str, Array]()
+    for cost, share in _shares(model, params, acting, state):
+        by_cost[cost] = share
+        if cost.patch is not None:
+            area = model.output_gradient(PATCH_SHARE, state, _alone(cost.patch, params))[0]
+            by_state = by_state + area * params[cost] * _acted(cost, acting)
+    return by_state, by_cost
+
+
+def _shares(
+    model: PeriodicModel, params: Params, acting: Acting, state: Array
+) -> Iterator[tuple[Cost, Array]]:
+    for cost in params:
+        if isinstance(cost, Cost):
+            share = _acted(cost, acting)
+            if cost.patch is not None:
+                share = share * model._output(PATCH_SHARE, state, _alone(cost.patch, params))
+            yield cost, share
+
+
+def _acted(cost: Cost, acting: Acting) -> Array:
+    return np.ones(1) if cost.rule is None else 1.0 * acting[cost.rule]
+
+
+def _alone(patch: str, params: Params) -> Params:
+    """The parameters with this patch treated, and no other."""
+    others = {name: value for name, value in params.items() if not isinstance(name, PatchShift)}
+    return {**others, patch: np.ones(1)}

@@ -4,22 +4,20 @@ import copy
 from collections.abc import Mapping, Sequence
 from typing import Self
 
-from weeddemog.core.changes import Change, as_changes, uncertain_numbers
-from weeddemog.core.checks import Array
-from weeddemog.core.engine.cycle import Cycle, Year
-from weeddemog.core.engine.year_maker import Slot, YearMaker
-from weeddemog.core.errors import InputError
+from weeddemog.core.arrays import Array
+from weeddemog.core.checks import listing
+from weeddemog.core.engine.cycle import Cycle
+from weeddemog.core.engine.year import Year
+from weeddemog.core.engine.year_maker import Change, Slot, YearMaker, as_changes, uncertain_numbers
 from weeddemog.core.management.control import Control
 from weeddemog.core.management.economics import Economics
 from weeddemog.core.management.rotation import ANY_CROP, Rotation, RotationLike, has_rules
 from weeddemog.core.model.base import PeriodicModel
 from weeddemog.core.model.protocols import checked_version
-from weeddemog.core.names import listing
+from weeddemog.core.notes import InputError
+from weeddemog.core.parameters.domains import Term
 from weeddemog.core.parameters.table import Cell, fits
 from weeddemog.core.parameters.values import mean
-from weeddemog.core.terms import Term
-
-__all__ = ["Schedule", "Slot", "YearMaker", "as_changes"]
 
 
 class Schedule(YearMaker):

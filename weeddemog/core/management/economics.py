@@ -12,14 +12,12 @@ from dataclasses import KW_ONLY, dataclass
 from functools import cached_property
 from typing import Any
 
-from weeddemog.core.checks import brief
-from weeddemog.core.errors import InputError
+from weeddemog.core.checks import brief, fold, listing, unknown
 from weeddemog.core.management.rotation import ANY_CROP
-from weeddemog.core.names import fold, listing, unknown
-from weeddemog.core.parameters.domains import NON_NEGATIVE, REAL
+from weeddemog.core.notes import InputError
+from weeddemog.core.parameters.domains import DISCOUNT, MARGIN, NON_NEGATIVE, REAL, REVENUE
 from weeddemog.core.parameters.table import Cell
 from weeddemog.core.parameters.values import by_key, described, fold_key, mean, resolve
-from weeddemog.core.terms import DISCOUNT, MARGIN, REVENUE
 
 
 @dataclass(frozen=True, eq=False, repr=False)

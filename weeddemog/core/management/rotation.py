@@ -8,11 +8,9 @@ from collections import Counter
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
-from weeddemog.core import limits
-from weeddemog.core.checks import brief
-from weeddemog.core.errors import InputError
+from weeddemog.core.checks import MOST_ROTATION_YEARS, brief, check_limit, fold, unknown
 from weeddemog.core.management.control import Control, crop_names, crops_of
-from weeddemog.core.names import fold, unknown
+from weeddemog.core.notes import InputError
 
 ANY_CROP = "any"
 """The crop of `Rotation()`, for models whose parameters do not differ by crop."""
@@ -41,7 +39,7 @@ class Rotation:
             raise InputError(f"controls= takes a list of Control, not {brief(controls)}.")
         object.__setattr__(self, "crops", crop_names(crops))
         object.__setattr__(self, "controls", (*inherited, *controls))
-        limits.check("years in a rotation", len(self), limits.ROTATION_YEARS)
+        check_limit("years in a rotation", len(self), MOST_ROTATION_YEARS)
         for control in self.controls:
             self._check(control)
 

@@ -8,31 +8,87 @@ in all runs has 1 for `runs`, so ordinary broadcasting does the work.
 
 from __future__ import annotations
 
-from abc import abstractmethod
+import copy
+import inspect
+from abc import ABCMeta, abstractmethod
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, Self
 
 import numpy as np
 
-from weeddemog.core import starts
-from weeddemog.core.batches import as_state, matrix_of
-from weeddemog.core.checks import Array, FrozenMap, brief, read_only
-from weeddemog.core.errors import InputError, UndefinedError, warn
-from weeddemog.core.families import FAMILIES
+from weeddemog.core.arrays import Array, FrozenMap, matrix_of, read_only, relocked
+from weeddemog.core.checks import brief, distinct_names, listing, numbers, unknown
 from weeddemog.core.management.control import Control
-from weeddemog.core.model import derivatives as numerical
-from weeddemog.core.model import low_density as rarity
-from weeddemog.core.model import user_step as probing
-from weeddemog.core.names import distinct_names, listing, unknown
-from weeddemog.core.notes import Label
-from weeddemog.core.parameters.alternatives import OneOf
+from weeddemog.core.model import derivatives, low_density, user_step
+from weeddemog.core.model.user_step import (
+    as_state,
+    disinherit_derivatives,
+    is_ours,
+    warn_of_namesakes,
+)
+from weeddemog.core.notes import InputError, Label, UndefinedError, sentence, warn
 from weeddemog.core.parameters.domains import ANY, Domain
-from weeddemog.core.parameters.meanings import Declared
-from weeddemog.core.parameters.table import ParameterTable
-from weeddemog.core.parameters.values import Params, described, resolve
-from weeddemog.core.sealing import Sealed
-from weeddemog.core.subclasses import disinherit_derivatives, is_ours
-from weeddemog.core.wording import sentence
+from weeddemog.core.parameters.table import Declared, ParameterTable
+from weeddemog.core.parameters.values import OneOf, Params, described, resolve
+
+FAMILIES: dict[str, type[Any]] = {}
+"""A subclass of `PeriodicModel` joins with `class X(..., family="x")`."""
+
+
+_UNCHANGEABLE = "A model cannot be changed; use .replace() for a changed copy."
+
+
+class _SealsWhenBuilt(ABCMeta):
+    """Calls `seal` once the whole of `__init__`, a subclass's included, has run."""
+
+    def __call__(cls, *args: Any, **kwargs: Any) -> Any:
+        model = super().__call__(*args, **kwargs)
+        warn_of_namesakes(model)
+        model.seal()
+        if not _is_sealed(model):
+            raise InputError(f"{cls.__name__}.seal must call super().seal(), or be renamed.")
+        return model
+
+    @property
+    def __signature__(cls) -> inspect.Signature:
+        """What `help` shows: the arguments of `__init__`, not those of `__call__` above."""
+        signature = inspect.signature(cls.__init__)  # type: ignore[misc]
+        return signature.replace(parameters=list(signature.parameters.values())[1:])
+
+
+class Sealed(metaclass=_SealsWhenBuilt):
+    """Open to change until `seal` has made its `parameter_table`."""
+
+    parameter_table: ParameterTable
+    """The parameters by crop, with their means and domains."""
+
+    @abstractmethod
+    def seal(self) -> None:
+        """Check the attributes, and make the `parameter_table`."""
+
+    def with_attributes(self, **attributes: Any) -> Self:
+        """A checked copy with other attributes."""
+        changed = copy.copy(self)
+        del changed.__dict__["parameter_table"]
+        changed.__dict__.update(attributes)
+        changed.seal()
+        return changed
+
+    def __setattr__(self, name: str, value: object) -> None:
+        if _is_sealed(self):
+            raise AttributeError(_UNCHANGEABLE)
+        super().__setattr__(name, value)
+
+    def __delattr__(self, name: str) -> None:
+        raise AttributeError(_UNCHANGEABLE)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.__dict__.update(relocked(state))
+
+
+def _is_sealed(model: Sealed) -> bool:
+    return isinstance(vars(model).get("parameter_table"), ParameterTable)
+
 
 Gradients = tuple[Array, dict[str, Array]]
 """Derivatives by the state, and by each parameter."""
@@ -142,7 +198,7 @@ class PeriodicModel(Sealed):
 
         The default is 1 of each.
         """
-        return np.ones(len(self.states)) if start is None else starts.by_state(start, self.states)
+        return np.ones(len(self.states)) if start is None else by_state(start, self.states)
 
     # Derivatives. The defaults differentiate `step` numerically; the families are analytic.
 
@@ -150,12 +206,12 @@ class PeriodicModel(Sealed):
         """The Jacobian of the step by the state, times `direction`."""
         if self.linear:
             return self._advance(direction, params)
-        columns = numerical.partials(lambda x: self._advance(x, params), state)
+        columns = derivatives.partials(lambda x: self._advance(x, params), state)
         return np.sum([column * d for column, d in zip(columns, direction, strict=True)], axis=0)
 
     def vjp(self, state: Array, params: Params, weights: Array) -> Gradients:
         """The gradients of sum(weights * step)."""
-        return numerical.both_gradients(
+        return derivatives.both_gradients(
             lambda x, p: (weights * self._advance(x, p)).sum(axis=0), state, params
         )
 
@@ -165,13 +221,13 @@ class PeriodicModel(Sealed):
             unit = np.zeros_like(state)
             unit[self.states.index(name)] = 1
             return unit, {}
-        return numerical.both_gradients(lambda x, p: self._output(name, x, p), state, params)
+        return derivatives.both_gradients(lambda x, p: self._output(name, x, p), state, params)
 
     def low_density_step(self, state: Array, params: Params) -> Array:
         """The linear map that the step tends to as the population vanishes, applied to `state`."""
         if self.linear:
             return self._advance(state, params)
-        return rarity.limit_when_rare(
+        return low_density.limit_when_rare(
             lambda x: self._advance(x, params),
             lambda x: self.jvp(x, params, state),
             state,
@@ -182,7 +238,7 @@ class PeriodicModel(Sealed):
         """See `Year.noise_floor`."""
         if self.linear or self._crowding_only:
             return np.zeros(shape[-1])
-        return rarity.noise_floor(lambda state: self._advance(state, params), shape)
+        return low_density.noise_floor(lambda state: self._advance(state, params), shape)
 
     def low_density_gradient(
         self, state: Array, params: Params, weights: Array
@@ -194,7 +250,7 @@ class PeriodicModel(Sealed):
         def total(p: Params) -> Array:
             return (weights * self.low_density_step(state, p)).sum(axis=0)
 
-        return numerical.limit_gradients(total, params)
+        return derivatives.limit_gradients(total, params)
 
     def tangent(self, direction: Array) -> Array:
         """The part of a disturbance that keeps any conserved total."""
@@ -312,8 +368,8 @@ class PeriodicModel(Sealed):
 
     def _advance(self, state: Array, params: Params) -> Array:
         """`step`, with its result checked and shaped like `state`."""
-        if self._calling == probing.RUN_BY_RUN:
-            return probing.run_by_run(self.step, state, params)
+        if self._calling == user_step.RUN_BY_RUN:
+            return user_step.run_by_run(self.step, state, params)
         return as_state(self.step(state.copy() if self._calling else state, params), state)
 
     def all_outputs(self, state: Array, params: Params) -> dict[str, Array]:
@@ -343,7 +399,7 @@ class PeriodicModel(Sealed):
             refuse_violations(self.violations(params), where)
         if not self._calling and not is_ours(type(self).step):
             start, params = self.initial_state(), self.parameter_table.example()
-            self.__dict__["_calling"] = probing.how_to_call(self.step, start, params, self.linear)
+            self.__dict__["_calling"] = user_step.how_to_call(self.step, start, params, self.linear)
 
     def _resolve_parameters(self) -> None:
         for name in self.parameters:
@@ -364,3 +420,26 @@ def refuse_violations(violations: Iterable[tuple[Array, str]], where: str) -> No
     for broken, rule in violations:
         if np.any(broken):
             raise InputError(f"Impossible parameters{where}: {rule}")
+
+
+def by_state(start: Any, states: Sequence[str]) -> Array:
+    """A value for each state, from a list, a mapping by name, or a number for the first alone."""
+    if hasattr(start, "keys") and any(isinstance(name, str) for name in dict(start)):
+        for name in dict(start):
+            if name not in states:
+                raise unknown("state", name, states, "in start")
+        start = [start.get(name, 0) for name in states]
+    state = numbers("start", start)
+    if state.ndim == 0:
+        state = np.r_[state, np.zeros(len(states) - 1)]
+    if state.shape != (len(states),):
+        raise InputError(f"start needs a value for each of {listing(states)}, not {brief(start)}.")
+    if state.min() < 0:
+        raise InputError(f"start is negative for {states[int(state.argmin())]}.")
+    return state
+
+
+def is_list_of(count: int, start: Any) -> bool:
+    """Whether `start` lists just so many values, as a row of an earlier result does."""
+    is_list = isinstance(start, list | tuple) or getattr(start, "ndim", 0) == 1
+    return is_list and len(start) == count

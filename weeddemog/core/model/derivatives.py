@@ -13,7 +13,7 @@ from functools import partial
 
 import numpy as np
 
-from weeddemog.core.checks import Array
+from weeddemog.core.arrays import Array
 from weeddemog.core.model.user_step import attempted
 from weeddemog.core.parameters.values import Params
 

@@ -11,10 +11,10 @@ from collections.abc import Callable
 
 import numpy as np
 
-from weeddemog.core.checks import Array
-from weeddemog.core.errors import UndefinedError
+from weeddemog.core.arrays import Array
 from weeddemog.core.model.derivatives import keeping_complex
 from weeddemog.core.model.user_step import attempted
+from weeddemog.core.notes import UndefinedError
 from weeddemog.core.parameters.domains import ROUNDING
 
 Step = Callable[[Array], Array]

@@ -5,9 +5,8 @@ from itertools import pairwise, product
 from typing import Protocol, runtime_checkable
 
 from weeddemog.core.checks import brief
-from weeddemog.core.errors import InputError
 from weeddemog.core.model.base import PeriodicModel
-from weeddemog.core.notes import Note
+from weeddemog.core.notes import InputError, Note
 from weeddemog.core.parameters.values import Key, fold_key
 
 

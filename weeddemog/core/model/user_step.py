@@ -1,18 +1,20 @@
-"""Finding out whether a user's `step` takes a batch of runs, and running it if it does not.
+"""Making a user's own `step` safe for tools: its shape, its batches, and what it inherits.
 
 A step written for one run, with `if`, `math.exp`, `A @ state` or `state.sum()`, either fails on a
 batch or, worse, mixes its runs. So each is tried once, when its model is built.
 """
 
-from collections.abc import Callable
+import inspect
+from collections.abc import Callable, Mapping, Sequence
 from contextvars import ContextVar
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from weeddemog.core.batches import as_state
-from weeddemog.core.checks import Array, brief
-from weeddemog.core.errors import InputError
+from weeddemog.core.arrays import Array
+from weeddemog.core.checks import brief
+from weeddemog.core.notes import InputError, warn
 from weeddemog.core.parameters.values import Params
 
 Step = Callable[[Array, Params], Array]
@@ -111,3 +113,70 @@ def _check_claims(step: Step, state: Array, params: Params, linear: bool) -> Non
 
 def _same(first: Array, second: Array) -> bool:
     return first.shape == second.shape and np.allclose(first, second, _SAME, 0, equal_nan=True)
+
+
+def as_state(rows: Any, like: Array) -> Array:
+    """Rows that may be numbers or arrays, as one array shaped like the state `like`."""
+    if isinstance(rows, np.ndarray) and rows.shape == like.shape:
+        return rows
+    if isinstance(rows, np.ndarray) and rows.ndim == 1 and len(like) == 1:
+        rows = [rows]
+    if not isinstance(rows, Sequence | np.ndarray) or len(rows) != len(like):
+        raise InputError(
+            f"step must return a row for each of the {len(like)} states, not {brief(rows)}. "
+            "Name the states in the model's `states`."
+        )
+    if all(isinstance(row, np.ndarray) and row.shape == like.shape[1:] for row in rows):
+        return np.array(rows, dtype=np.result_type(float, *rows))
+    return np.array(np.broadcast_arrays(like[0], *rows)[1:], dtype=np.result_type(float, *rows))
+
+
+_DERIVED = {
+    "step": [
+        *("jvp", "vjp", "low_density_step", "low_density_gradient"),
+        *("sample_step", "period_matrices", "_written_matrices"),
+    ],
+    "outputs": ["output_gradient"],
+    "abundance": ["output_gradient"],
+}
+"""For each of these methods, those that a family works out from its own version of it."""
+
+
+def is_ours(member: object) -> bool:
+    """Whether a class or a function is this package's, and not a user's."""
+    return str(getattr(member, "__module__", "")).startswith("weeddemog.")
+
+
+def disinherit_derivatives(subclass: type, general: type) -> None:
+    """A family's derivatives and draws are wrong for a user's step: put back the `general` ones."""
+    for method, derived in _DERIVED.items():
+        if is_ours(getattr(subclass, method)):
+            continue
+        for name in derived:
+            inherited, default = getattr(subclass, name), getattr(general, name)
+            if is_ours(inherited) and inherited is not default:
+                setattr(subclass, name, default)
+
+
+def warn_of_namesakes(model: object) -> None:
+    """Warn of a user's member that has the name of one of ours, and cannot take its place."""
+    if is_ours(subclass := type(model)):
+        return
+    family = next(filter(is_ours, subclass.__mro__))
+    for name in (*dir(family), "parameter_table"):
+        ours, theirs = getattr(family, name, None), inspect.getattr_static(model, name, None)
+        if name[0] != "_" and not _can_replace(name, theirs, ours):
+            warn(
+                f"{subclass.__name__}.{name} has a name that {family.__name__} uses for something "
+                "else, so tools may fail. Rename it."
+            )
+
+
+def _can_replace(name: str, theirs: object, ours: object) -> bool:
+    if name == "parameter_table":
+        return theirs is None
+    if isinstance(theirs, property | cached_property | classmethod):
+        return True
+    if isinstance(ours, Mapping):
+        return isinstance(theirs, Mapping)
+    return callable(theirs) or not callable(ours)

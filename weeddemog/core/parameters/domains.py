@@ -1,18 +1,23 @@
-"""The values that a parameter may take, and how one entry of a matrix is changed."""
+"""The values that a parameter may take, and names that carry such a range with them.
+
+Prices, costs and the levels of rules stand among a year's parameters, though they are not the
+model's. So every tool that varies, draws or differentiates those does the same for these.
+"""
+
+from __future__ import annotations
 
 import math
 import re
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from numbers import Real
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
-from weeddemog.core import limits
-from weeddemog.core.checks import Array, FrozenMap, brief, number, numbers, read_only
-from weeddemog.core.errors import InputError
-from weeddemog.core.names import unknown
+from weeddemog.core.arrays import Array, FrozenMap, read_only
+from weeddemog.core.checks import MOST_MATRIX_ROWS, brief, check_limit, number, numbers, unknown
+from weeddemog.core.notes import InputError
 
 PRINTED_ROUNDING = 0.0201
 """How far from 1 a column may sum and still count as rounded for print."""
@@ -84,11 +89,11 @@ class Domain:
                 raise InputError(self.complaint(what, scalar))
             return scalar
         if is_list:
-            limits.check(f"rows in {what}", len(value), limits.MATRIX_ROWS)
+            check_limit(f"rows in {what}", len(value), MOST_MATRIX_ROWS)
         array = self.snapped(numbers(what, value))
         if array.size == 0 or (self.ndim is not None and array.ndim != self.ndim):
             raise InputError(f"{what} must be a matrix, given by row, not {brief(value)}.")
-        limits.check(f"columns in {what}", array.shape[-1], limits.MATRIX_ROWS)
+        check_limit(f"columns in {what}", array.shape[-1], MOST_MATRIX_ROWS)
         inside = self.holds(array)
         if not inside.all():
             index = tuple(np.argwhere(~inside)[0])
@@ -184,3 +189,39 @@ def _normalised(what: str, matrix: Array, notes: list[str]) -> Array:
             "and were renormalised to 1."
         )
     return read_only(matrix / sums)
+
+
+class Term(str):
+    """The name of a price, a cost or a rule's level, which takes its `domain` along."""
+
+    domain: Domain
+
+    @classmethod
+    def of(cls, name: str, domain: Domain = REAL) -> Self:
+        term = cls(name)
+        term.domain = domain
+        return term
+
+
+class Cost(Term):
+    """What one control costs in a year."""
+
+    rule: str | None = None
+    """The rule that must act for it to be paid."""
+    patch: str | None = None
+    """The patch whose share of the field it is paid on."""
+
+
+class Ahead(Term):
+    """A parameter that goes by the crop surveyed, as it is in the crop that a step leads into."""
+
+    parameter: str
+
+
+MARGIN, REVENUE = Term.of("margin"), Term.of("revenue")
+DISCOUNT = Term.of("discount", NON_NEGATIVE)
+PRICES = {str(term): term for term in (MARGIN, REVENUE, DISCOUNT)}
+COSTS = Term.of("costs")
+"""The sum of a year's costs. `Year.output` gives it, and each of `PRICES`."""
+YIELD_LOSS = "yield_loss"
+"""The output that is the percentage of a crop's revenue lost to the weed."""

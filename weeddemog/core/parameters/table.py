@@ -1,17 +1,17 @@
-"""A model's parameters, looked up by the crop of a year and the crop before it."""
+"""A model's parameters, looked up by the crop of a year and the crop before; and their meanings."""
 
-from collections.abc import Iterator, Mapping
-from typing import Any
+from collections.abc import Collection, Iterator, Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from weeddemog.core.checks import Array, as_mapping, number
-from weeddemog.core.errors import InputError
-from weeddemog.core.names import fold, listing, unknown
-from weeddemog.core.parameters.alternatives import OneOf
+from weeddemog.core.arrays import Array, FrozenMap
+from weeddemog.core.checks import as_mapping, brief, fold, listing, number, unknown
+from weeddemog.core.notes import InputError
 from weeddemog.core.parameters.domains import Domain, split_entry
 from weeddemog.core.parameters.values import (
     Key,
+    OneOf,
     by_key,
     fold_key,
     is_distribution,
@@ -166,3 +166,45 @@ class ParameterTable:
 def fits(index: tuple[int, ...], shape: tuple[int, ...]) -> bool:
     """Whether an array of this shape has this entry."""
     return len(index) == len(shape) and all(0 <= i < n for i, n in zip(index, shape, strict=True))
+
+
+Declared = Mapping[str, str | tuple[str, str]]
+"""For each parameter its meaning, or its meaning and its unit."""
+
+
+class Meaning(NamedTuple):
+    """A parameter or control in words. What nobody has declared is empty."""
+
+    symbol: str
+    meaning: str = ""
+    unit: str = ""
+
+    def __str__(self) -> str:
+        """The meaning with the symbol after it, such as `seeds made per seed (lam)`."""
+        if self.meaning and self.symbol and self.meaning != self.symbol:
+            return f"{self.meaning} ({self.symbol})"
+        return self.meaning or self.symbol
+
+
+def declared_meanings(given: object, parameters: Collection[str]) -> Declared:
+    """A user's `meanings=`, checked, with a (meaning, unit) for each parameter that it names."""
+    if not isinstance(given, Mapping | None):
+        raise InputError(f"meanings= maps parameters to (meaning, unit), not {brief(given)}.")
+    for name in given or ():
+        if name not in parameters:
+            raise unknown("parameter", name, parameters, "in meanings")
+    return FrozenMap((name, meaning_and_unit(name, item)) for name, item in (given or {}).items())
+
+
+def meaning_and_unit(name: str, given: object) -> tuple[str, str]:
+    """One declaration: text, a pair of texts, or a mapping with `meaning` and perhaps `unit`."""
+    parts = (given, "") if isinstance(given, str) else given
+    if isinstance(given, Mapping) and given.keys() <= {"meaning", "unit"}:
+        parts = (given.get("meaning"), given.get("unit", ""))
+    match parts:
+        case [str(meaning), str(unit)] if meaning.strip():
+            return " ".join(meaning.split()), " ".join(unit.split())
+    raise InputError(
+        f'The meaning of {name} is text, or text and a unit, like ["seeds made", "per plant"], '
+        f"not {brief(given)}."
+    )

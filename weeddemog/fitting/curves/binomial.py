@@ -16,8 +16,8 @@ from typing import Any
 import numpy as np
 import scipy
 
-from weeddemog.core.checks import Array
-from weeddemog.core.wording import figures
+from weeddemog.core.arrays import Array
+from weeddemog.core.notes import format_number
 from weeddemog.fitting.curves.uncertainty import Estimate
 
 _CERTAIN = 30.0  # a logit that stands for a share of 1
@@ -147,7 +147,7 @@ def _constant(counts: Counts, cause: str) -> BinomialEstimate:
     logit = float(np.clip(scipy.special.logit(share), -_CERTAIN, _CERTAIN))
     doubt = (
         f"The parameters {' and '.join(counts.names)} of {counts.process} cannot be told apart: "
-        f"{cause}. It is taken as {figures(share)} at every density, without standard errors."
+        f"{cause}. It is taken as {format_number(share)} at every density, without standard errors."
     )
     return BinomialEstimate(
         values=dict(zip(counts.names, (counts.sign * logit, 0.0), strict=True)),
@@ -200,6 +200,6 @@ def _overdispersed(counts: Counts, remedy: str, dispersion: float) -> str:
         "williams": "Large plots were given less weight, by Williams' method.",
     }[remedy]
     return (
-        f"{counts.process.capitalize()} is overdispersed: plots vary {figures(dispersion, 3)} "
-        f"times as much as binomial chance allows. {done}"
+        f"{counts.process.capitalize()} is overdispersed: plots vary "
+        f"{format_number(dispersion, 3)} times as much as binomial chance allows. {done}"
     )

@@ -5,10 +5,9 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from weeddemog.core.checks import Array
-from weeddemog.core.names import listing
-from weeddemog.core.notes import Note
-from weeddemog.core.wording import counted, figures
+from weeddemog.core.arrays import Array
+from weeddemog.core.checks import listing
+from weeddemog.core.notes import Note, counted, format_number
 from weeddemog.fitting.curves.squares import Problem
 
 _FAR = 1e3  # a ratio of two terms at which the smaller no longer shapes the curve
@@ -20,8 +19,8 @@ _INSEPARABLE = 0.99  # a correlation at which two estimates only trade against e
 def at_bound(name: str, value: float) -> Note:
     """A parameter presses against one of the user's bounds."""
     return Note(
-        f"The parameter {name} is at its bound of {figures(value)}, and the data would take it "
-        "further. It has no standard error, and those of the others take it as exact.",
+        f"The parameter {name} is at its bound of {format_number(value)}, and the data would take "
+        f"it further. It has no standard error, and those of the others take it as exact.",
         "Use profile intervals, widen bounds=, or hold it with fixed=.",
         "bounds",
     )
@@ -105,8 +104,8 @@ def impossible_values(problem: Problem, values: Mapping[str, float]) -> Iterator
     """Estimates that make a named curve absurd beyond the densities that were sown."""
     if problem.curve.name == "cousens" and values["a"] > 100:
         yield (
-            f"The greatest loss, a, is {figures(values['a'])}%, so yield would turn negative at "
-            "high density. Try fixed={'a': 100}."
+            f"The greatest loss, a, is {format_number(values['a'])}%, so yield would turn negative "
+            f"at high density. Try fixed={'a': 100}."
         )
     negative = [name for name, value in values.items() if value < 0]
     if problem.curve.name == "reciprocal" and negative:

@@ -12,10 +12,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from weeddemog.core.checks import Array
-from weeddemog.core.errors import InputError
-from weeddemog.core.names import listing
-from weeddemog.core.wording import figures
+from weeddemog.core.arrays import Array
+from weeddemog.core.checks import listing
+from weeddemog.core.notes import InputError, format_number
 from weeddemog.fitting.curves import doubts
 from weeddemog.fitting.curves.ridges import onto_ridge
 from weeddemog.fitting.curves.squares import Problem, descend
@@ -220,7 +219,7 @@ def _keeps_sign(problem: Problem, point: Array, covariance: Array) -> Array:
 
 def _undefined(problem: Problem, point: Array) -> InputError:
     where = problem.densities[:, ~np.isfinite(problem.residuals(point))]
-    place = f" at a density of {listing(map(figures, where[:, 0]))}" if where.size else ""
+    place = f" at a density of {listing(map(format_number, where[:, 0]))}" if where.size else ""
     need = "finite and above 0, as log-normal errors need" if problem.logged else "finite"
     return InputError(
         f"No parameter values were found that make the curve {need}{place}. Check the equation "

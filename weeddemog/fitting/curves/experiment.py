@@ -11,16 +11,14 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from weeddemog.core.checks import Array, FrozenMap, number, seed_sequence, whole_number
-from weeddemog.core.errors import InputError, warn
+from weeddemog.core.arrays import Array, FrozenMap
+from weeddemog.core.checks import choose, number, seed_sequence, whole_number
 from weeddemog.core.model.base import PeriodicModel
-from weeddemog.core.names import choose
-from weeddemog.core.notes import Note
+from weeddemog.core.notes import InputError, Note, format_number, warn
 from weeddemog.core.parallel import run_tasks
-from weeddemog.core.parameters.alternatives import OneOf
-from weeddemog.core.parameters.meanings import Meaning
+from weeddemog.core.parameters.table import Meaning
+from weeddemog.core.parameters.values import OneOf
 from weeddemog.core.result import Result
-from weeddemog.core.wording import figures
 from weeddemog.fitting.curves.plots import ALL, Plots
 from weeddemog.fitting.curves.uncertainty import Estimate
 
@@ -207,7 +205,7 @@ class ExperimentFit(Result):
 def _shown(cell: Any) -> str:
     if isinstance(cell, str):
         return cell
-    return "" if math.isnan(cell) else figures(cell)
+    return "" if math.isnan(cell) else format_number(cell)
 
 
 def in_group(group: str, message: str) -> str:

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from weeddemog.core.checks import Array
-from weeddemog.core.errors import InputError
+from weeddemog.core.arrays import Array
+from weeddemog.core.notes import InputError
 from weeddemog.core.parallel import progress
 from weeddemog.fitting.curves.experiment import all_notes, error_model
 from weeddemog.fitting.curves.optima import chosen_optimum

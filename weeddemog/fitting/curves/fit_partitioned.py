@@ -12,11 +12,10 @@ from typing import Any, NoReturn, cast
 import pandas as pd
 import scipy
 
-from weeddemog.core.checks import Array, number
-from weeddemog.core.errors import InputError, UndefinedError
-from weeddemog.core.names import choose
-from weeddemog.core.parameters.meanings import Meaning
-from weeddemog.core.wording import counted, figures
+from weeddemog.core.arrays import Array
+from weeddemog.core.checks import choose, number
+from weeddemog.core.notes import InputError, UndefinedError, counted, format_number
+from weeddemog.core.parameters.table import Meaning
 from weeddemog.fitting.curves import binomial
 from weeddemog.fitting.curves.binomial import SIGNIFICANT, BinomialEstimate, Counts
 from weeddemog.fitting.curves.estimation import CurveEstimate, estimate
@@ -182,7 +181,8 @@ def _fecundity(free: Problem, rows: Array, f_max: float | str) -> CurveEstimate:
         found = estimate(free.holding({"f_max": value}), rows)
         source = ", the most seeds per flowering plant in any plot" if f_max == "largest" else ""
         notes = [
-            f"f_max is fixed at {figures(value)}{source}. The errors of i and j take it as exact."
+            f"f_max is fixed at {format_number(value)}{source}. The errors of i and j take it as "
+            f"exact."
         ]
         doubts = _doubts_of_f_max(found, free)
         reached = found.problem.mean(found.point).max() / (value or math.inf)
@@ -207,6 +207,6 @@ def _doubts_of_f_max(held: CurveEstimate, free: Problem) -> list[str]:
         return []
     way = "higher" if free.values(point)["f_max"] > held.values["f_max"] else "lower"
     return [
-        f"A {way} f_max than {figures(held.values['f_max'])} fits clearly better, so i and j are "
-        "biased. Try f_max='fit'."
+        f"A {way} f_max than {format_number(held.values['f_max'])} fits clearly better, so i and j "
+        f"are biased. Try f_max='fit'."
     ]

@@ -10,10 +10,9 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from weeddemog.core.checks import Array
-from weeddemog.core.names import listing
-from weeddemog.core.notes import Note
-from weeddemog.core.wording import figures
+from weeddemog.core.arrays import Array
+from weeddemog.core.checks import listing
+from weeddemog.core.notes import Note, format_number
 from weeddemog.fitting.curves.estimation import CurveEstimate, estimate, estimate_at
 from weeddemog.fitting.curves.squares import Problem, descend
 from weeddemog.fitting.curves.starts import best_point
@@ -56,10 +55,10 @@ def _in_place_of_start(best: CurveEstimate, cause: str) -> CurveEstimate:
 
 def _with_word_of(found: CurveEstimate, better: CurveEstimate) -> CurveEstimate:
     """`found`, with word of the better fit: a doubt if that is clearly better, else a note."""
-    values = listing(f"{name} = {figures(better.values[name])}" for name in better.free)
+    values = listing(f"{name} = {format_number(better.values[name])}" for name in better.free)
     note = Note(
         f"This is the optimum that start= leads to. A better one lies at {values}: its sum of "
-        f"squares is {figures(better.squares)}, against {figures(found.squares)} here.",
+        f"squares is {format_number(better.squares)}, against {format_number(found.squares)} here.",
         "Leave out start= to get it, or rule it out with bounds=.",
         "start",
     )

@@ -7,12 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from weeddemog.core.checks import brief, number
-from weeddemog.core.errors import InputError
-from weeddemog.core.names import choose, listing
+from weeddemog.core.checks import brief, choose, listing, number
+from weeddemog.core.notes import InputError
 from weeddemog.core.parameters.values import place
 from weeddemog.fitting.curves.plots import ALL
-from weeddemog.fitting.curves.shapes import Curve, Term
+from weeddemog.fitting.curves.shapes import Curve, CurveParameter
 from weeddemog.tables.read_table import option_map
 
 _EXAMPLES = {"fixed": "{'b': 1}", "start": "{'b': 1}", "bounds": "{'b': (0, None)}"}
@@ -55,7 +54,7 @@ def guidance(
 
 def _entries(
     option: str, given: Any, curve: Curve, groups: Collection[str]
-) -> Iterator[tuple[Term, str, Any]]:
+) -> Iterator[tuple[CurveParameter, str, Any]]:
     where = f"in {option}="
     for key, value in option_map(option, given, _EXAMPLES[option]).items():
         term = curve.terms[curve.names.index(choose("parameter", key, curve.names, where))]
@@ -67,14 +66,14 @@ def _entries(
             yield from ((term, choose("group", str(g), groups, where), v) for g, v in value.items())
 
 
-def _value(what: str, item: Any, term: Term) -> float:
+def _value(what: str, item: Any, term: CurveParameter) -> float:
     value = number(what, item)
     if term.positive and value < 0:
         raise InputError(f"{what} is {value:g}, but the curve needs it to be positive.")
     return value
 
 
-def _range(what: str, item: Any, term: Term) -> tuple[float, float]:
+def _range(what: str, item: Any, term: CurveParameter) -> tuple[float, float]:
     ends = item.tolist() if isinstance(item, np.ndarray) else item
     if isinstance(ends, str) or not isinstance(ends, Sequence) or len(ends) != 2:
         raise InputError(

@@ -5,12 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from weeddemog.core import limits
-from weeddemog.core.checks import Array, brief
-from weeddemog.core.errors import InputError
-from weeddemog.core.names import fold, listing
-from weeddemog.core.notes import Note
-from weeddemog.core.wording import counted
+from weeddemog.core.arrays import Array
+from weeddemog.core.checks import brief, check_limit, fold, listing
+from weeddemog.core.notes import InputError, Note, counted
 from weeddemog.tables.read_table import Source, Table, option_map, read_table
 
 ALL = ""
@@ -60,7 +57,7 @@ class Plots:
             self.used = self.without(self.used, labels == "", f"a gap in {name!r}")
             self._labels = self._labels + " / " + labels if k else labels
         self._groups = list(dict.fromkeys(self._labels[self.used]))
-        limits.check("groups", len(self._groups), MOST_GROUPS, "Is by= the right column?")
+        check_limit("groups", len(self._groups), MOST_GROUPS, "Is by= the right column?")
 
     def _spelled(self, name: str) -> Array:
         """A column's labels. Those that differ in case or spacing take the first spelling."""

@@ -8,14 +8,13 @@ from typing import Any, cast
 import numpy as np
 import pandas as pd
 
-from weeddemog.core.checks import Array, numbers, seed_sequence, whole_number
-from weeddemog.core.errors import InputError, UndefinedError, warn
+from weeddemog.core.arrays import Array
+from weeddemog.core.checks import choose, listing, numbers, seed_sequence, whole_number
 from weeddemog.core.model.base import PeriodicModel
-from weeddemog.core.names import choose, listing
+from weeddemog.core.notes import InputError, UndefinedError, counted, format_number, warn
 from weeddemog.core.parallel import chunks, run_tasks
-from weeddemog.core.parameters.alternatives import OneOf
-from weeddemog.core.parameters.meanings import Meaning
-from weeddemog.core.wording import counted, figures
+from weeddemog.core.parameters.table import Meaning
+from weeddemog.core.parameters.values import OneOf
 from weeddemog.fitting.compare_fits import Entry
 from weeddemog.fitting.curves.estimation import CurveEstimate
 from weeddemog.fitting.curves.experiment import (
@@ -255,7 +254,7 @@ class CurveFit(ExperimentFit):
         plots = counted(sum(len(part.rows) for part in self._fits.values()), "plot")
         scores = []
         if not self.by and not math.isnan(self.r_squared):
-            scores.append(f"R2 {figures(self.r_squared)}")
+            scores.append(f"R2 {format_number(self.r_squared)}")
         if not math.isnan(self.aic):
             scores.append(f"AIC {self.aic:.3f}")
         fitted = f"{self.response} against {listing(self.density)} in {plots}"

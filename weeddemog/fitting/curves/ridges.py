@@ -9,7 +9,7 @@ a model that is linear in the drawn quantities, nothing moves.
 
 import numpy as np
 
-from weeddemog.core.checks import Array
+from weeddemog.core.arrays import Array
 from weeddemog.fitting.curves.squares import Problem
 from weeddemog.fitting.curves.starts import thinned
 

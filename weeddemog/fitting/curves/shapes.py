@@ -15,11 +15,10 @@ from typing import Any
 
 import numpy as np
 
-from weeddemog.core import limits
-from weeddemog.core.checks import Array, brief
-from weeddemog.core.errors import InputError, UndefinedError
+from weeddemog.core.arrays import Array
+from weeddemog.core.checks import brief, check_limit, fold, listing, unknown
 from weeddemog.core.model.base import PeriodicModel
-from weeddemog.core.names import fold, listing, unknown
+from weeddemog.core.notes import InputError, UndefinedError
 from weeddemog.equations.equations import Equations, check_names, equation_texts
 from weeddemog.fitting.curves.units import unit_powers
 from weeddemog.models.equation import EquationModel
@@ -32,7 +31,7 @@ _USUAL_SYMBOLS = ("N", "S", "D", "x", "density")
 
 
 @dataclass(frozen=True)
-class Term:
+class CurveParameter:
     """A parameter of a curve, with its unit, which suggests how large it will be.
 
     The unit is the curve's to the power `output`, times that of the density in `column` to the
@@ -59,7 +58,7 @@ class Curve:
     title: str
     text: str
     densities: tuple[str, ...]
-    terms: tuple[Term, ...]
+    terms: tuple[CurveParameter, ...]
     times_density: bool = False
     per_plant: bool = False
     """Whether the response is per plant."""
@@ -135,9 +134,9 @@ class Curve:
             )
 
 
-_LAM = Term("lam", output=1, reach=1e30, meaning="output of a plant without crowding")
-_A = Term("a", density=-1, meaning="room that a plant needs")
-_B = Term("b", reach=1e4, meaning="strength of competition")
+_LAM = CurveParameter("lam", output=1, reach=1e30, meaning="output of a plant without crowding")
+_A = CurveParameter("a", density=-1, meaning="room that a plant needs")
+_B = CurveParameter("b", reach=1e4, meaning="strength of competition")
 _ONE_DENSITY = {
     "hassell": ("Hassell", "lam * (1 + a * N)^-b", (_LAM, _A, _B)),
     "beverton_holt": ("Beverton-Holt", "lam / (1 + a * N)", (_LAM, _A)),
@@ -146,9 +145,11 @@ _ONE_DENSITY = {
         "Cousens' yield loss",
         "y0 * (1 - i * N / (100 * (1 + i * N / a)))",
         (
-            Term("y0", output=1, meaning="weed-free yield"),
-            Term("i", density=-1, size=100, meaning="percent lost per weed, when they are few"),
-            Term("a", size=50, meaning="most percent that can be lost"),
+            CurveParameter("y0", output=1, meaning="weed-free yield"),
+            CurveParameter(
+                "i", density=-1, size=100, meaning="percent lost per weed, when they are few"
+            ),
+            CurveParameter("a", size=50, meaning="most percent that can be lost"),
         ),
     ),
 }
@@ -157,7 +158,11 @@ FECUNDITY = Curve(
     "Fecundity",
     "f_max * (1 + i * N)^-j",
     ("N",),
-    (Term("f_max", output=1, reach=1e30), Term("i", density=-1), Term("j", reach=1e4)),
+    (
+        CurveParameter("f_max", output=1, reach=1e30),
+        CurveParameter("i", density=-1),
+        CurveParameter("j", reach=1e4),
+    ),
     per_plant=True,
 )
 
@@ -194,7 +199,7 @@ def _as_symbol(label: str) -> str:
 
 
 def _reciprocal(labels: Sequence[str], per_plant: bool) -> Curve:
-    limits.check("parameters", len(labels) + 1, MOST_PARAMETERS)
+    check_limit("parameters", len(labels) + 1, MOST_PARAMETERS)
     slopes = [f"b_{_as_symbol(label)}" for label in labels]
     if len(set(slopes)) < len(slopes):
         raise InputError(
@@ -203,9 +208,9 @@ def _reciprocal(labels: Sequence[str], per_plant: bool) -> Curve:
         )
     symbols = tuple(f"N{k + 1}" for k in range(len(labels)))
     total = " + ".join(f"{b} * {n}" for b, n in zip(slopes, symbols, strict=True))
-    terms = [Term("b0", output=-1, positive=False, meaning="smallness of a lone plant")]
+    terms = [CurveParameter("b0", output=-1, positive=False, meaning="smallness of a lone plant")]
     terms += [
-        Term(b, -1, -1, positive=False, column=k, meaning=f"competition from {labels[k]}")
+        CurveParameter(b, -1, -1, positive=False, column=k, meaning=f"competition from {labels[k]}")
         for k, b in enumerate(slopes)
     ]
     text = f"1 / (b0 + {total})"
@@ -226,10 +231,10 @@ def _own(given: str, labels: Sequence[str], per_plant: bool, headers: Sequence[s
         " ".join(text.split()),
         text,
         tuple(filter(None, symbols)),
-        tuple(Term(name, positive=False) for name in parameters),
+        tuple(CurveParameter(name, positive=False) for name in parameters),
         per_plant=per_plant,
     )
-    limits.check("parameters", len(parameters), MOST_PARAMETERS)
+    check_limit("parameters", len(parameters), MOST_PARAMETERS)
     curve.equations.symbolic()  # so that a fault in the text is reported first
     for label, symbol in zip(labels, symbols, strict=True):
         if not symbol:

@@ -13,8 +13,8 @@ from typing import Any
 
 import numpy as np
 
-from weeddemog.core.checks import Array
-from weeddemog.fitting.curves.shapes import Curve, Term
+from weeddemog.core.arrays import Array
+from weeddemog.fitting.curves.shapes import Curve, CurveParameter
 
 _IMPOSSIBLE = 1e50  # the residual that turns the optimiser back from where the curve is undefined
 _NO_GAIN = 1e-12  # a fall in the sum of squares, as a share, that is only rounding
@@ -37,7 +37,7 @@ class Problem:
     bounds: Mapping[str, tuple[float, float]] = dataclasses.field(default_factory=dict)
 
     @cached_property
-    def terms(self) -> tuple[Term, ...]:
+    def terms(self) -> tuple[CurveParameter, ...]:
         """The free parameters."""
         return tuple(term for term in self.curve.terms if term.name not in self.fixed)
 

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from weeddemog.core.checks import Array
+from weeddemog.core.arrays import Array
 from weeddemog.fitting.curves.squares import Problem, descend, typical
 
 _MOST_PLOTS = 150  # that guide the search; the last descent uses all

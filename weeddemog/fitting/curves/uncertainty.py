@@ -11,7 +11,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from weeddemog.core.checks import Array
+from weeddemog.core.arrays import Array
 from weeddemog.core.parallel import chunks
 
 _MOST_STRIDES = 50  # outwards along a profile, after which its end counts as open

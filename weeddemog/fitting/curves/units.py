@@ -10,7 +10,7 @@ Both are linear in the powers. Guesses made in these units make a search the sam
 
 import numpy as np
 
-from weeddemog.core.checks import Array
+from weeddemog.core.arrays import Array
 from weeddemog.equations.equations import Equations
 
 _TRIALS = 400

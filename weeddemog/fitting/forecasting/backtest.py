@@ -10,14 +10,12 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from weeddemog.core.checks import Array, seed_sequence, whole_number
-from weeddemog.core.errors import InputError, collected_warnings, warn
-from weeddemog.core.names import choose, distinct_names, fold, listing
-from weeddemog.core.notes import Note
+from weeddemog.core.arrays import Array
+from weeddemog.core.checks import choose, distinct_names, fold, listing, seed_sequence, whole_number
+from weeddemog.core.notes import InputError, Note, collected_warnings, counted, warn
 from weeddemog.core.parallel import run_tasks
-from weeddemog.core.wording import counted
 from weeddemog.fitting.covariates import column_names, describe
-from weeddemog.fitting.fit_survey import MODELS, check_survey, fit_survey
+from weeddemog.fitting.fit_survey import MODELS, fit_survey
 from weeddemog.fitting.folds import assign_folds, poorly_sampled
 from weeddemog.fitting.forecasting import starts
 from weeddemog.fitting.forecasting.counted import COUNTED, counted_model
@@ -28,7 +26,7 @@ from weeddemog.fitting.life_cycle.fit import SEEDBANK
 from weeddemog.fitting.life_cycle.result import SeedbankFit
 from weeddemog.fitting.life_cycle.visits import Visits, field_numbers, visits_of
 from weeddemog.models.survey_model import SurveyModel, mean_state
-from weeddemog.surveys.survey import SIMULATED, Survey
+from weeddemog.surveys.survey import SIMULATED, Survey, check_survey
 from weeddemog.tools.decisions.resampling import independent_units
 
 _ENOUGH_QUADRATS = 20

@@ -5,12 +5,11 @@ from itertools import pairwise
 
 import numpy as np
 
+from weeddemog.core.checks import listing
 from weeddemog.core.management.rotation import ANY_CROP
 from weeddemog.core.model.protocols import Fit
-from weeddemog.core.names import listing
 from weeddemog.core.notes import Note, relevant
-from weeddemog.core.parameters.alternatives import OneOf
-from weeddemog.core.parameters.values import is_uncertain
+from weeddemog.core.parameters.values import OneOf, is_uncertain
 from weeddemog.fitting.forecasting.starts import Start
 from weeddemog.fitting.life_cycle.histories import LATER_YEARS
 from weeddemog.models.hidden_seedbank import HiddenSeedbank

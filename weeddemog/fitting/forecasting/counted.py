@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from weeddemog.core.checks import Array
-from weeddemog.core.parameters.alternatives import OneOf
-from weeddemog.fitting.fit_survey import enough_field_years
+from weeddemog.core.arrays import Array
+from weeddemog.core.parameters.values import OneOf
+from weeddemog.fitting.ordinal.fit import enough_field_years
 from weeddemog.models.density import DensityStructured
 from weeddemog.surveys.survey import FIELD_YEAR, PAIR, Survey
 

@@ -14,11 +14,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from weeddemog.core.checks import Array
-from weeddemog.core.errors import InputError, collected_warnings, warn
-from weeddemog.core.names import fold, listing
+from weeddemog.core.arrays import Array
+from weeddemog.core.checks import fold, listing
+from weeddemog.core.notes import InputError, collected_warnings, counted, warn
 from weeddemog.core.parameters.domains import PRINTED_ROUNDING
-from weeddemog.core.wording import counted
 from weeddemog.fitting.forecasting.starts import check_states
 from weeddemog.fitting.labels import label_text
 from weeddemog.surveys.columns import COUNT_NAMES, is_named, is_survey_header

@@ -14,8 +14,8 @@ from functools import lru_cache
 
 import numpy as np
 
-from weeddemog.core.checks import Array
-from weeddemog.core.names import fold
+from weeddemog.core.arrays import Array
+from weeddemog.core.checks import fold
 from weeddemog.fitting.life_cycle.visits import UNSEEN, Visits
 from weeddemog.models import ordered
 from weeddemog.models.hidden_seedbank import HiddenSeedbank, Lines

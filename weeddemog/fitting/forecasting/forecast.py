@@ -9,22 +9,25 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from weeddemog.core import limits
-from weeddemog.core.changes import uncertain_numbers
-from weeddemog.core.checks import Array, brief, seed_sequence, whole_number
-from weeddemog.core.engine.cycle import Year
-from weeddemog.core.engine.schedule import Slot, YearMaker, as_changes
-from weeddemog.core.errors import InputError, UndefinedError, warn
+from weeddemog.core.arrays import Array
+from weeddemog.core.checks import (
+    MOST_BATCH_VALUES,
+    brief,
+    check_limit,
+    choose,
+    seed_sequence,
+    whole_number,
+)
+from weeddemog.core.engine.year import Year
+from weeddemog.core.engine.year_maker import Slot, YearMaker, as_changes, uncertain_numbers
 from weeddemog.core.management.control import Control
 from weeddemog.core.management.rotation import Rotation
 from weeddemog.core.model.base import PeriodicModel
 from weeddemog.core.model.protocols import Fit, HasModel, model_of
-from weeddemog.core.names import choose
-from weeddemog.core.parameters.alternatives import OneOf
+from weeddemog.core.notes import InputError, UndefinedError, counted, warn
 from weeddemog.core.parameters.table import Cell
-from weeddemog.core.parameters.values import is_uncertain
+from weeddemog.core.parameters.values import OneOf, is_uncertain
 from weeddemog.core.result import Result
-from weeddemog.core.wording import counted
 from weeddemog.fitting.forecasting.caveats import caveats
 from weeddemog.fitting.forecasting.starts import Start, given_start, surveyed_start
 from weeddemog.fitting.life_cycle.result import SeedbankFit
@@ -120,7 +123,7 @@ def forecast(
     model, first = _model_and_start(model, start, crops[0])
     if quadrats is not None:
         first = dataclasses.replace(first, quadrats=whole_number("quadrats", quadrats))
-    limits.check("replicates times states", replicates * len(model.states), limits.BATCH_VALUES)
+    check_limit("replicates times states", replicates * len(model.states), MOST_BATCH_VALUES)
     rng = np.random.default_rng(seed_sequence(seed))
     forecaster = Forecaster(model, _drawn_estimates(fit, model, replicates, rng), replicates, rng)
     idle = _idle_controls(forecaster, crops, rotation.controls)

@@ -3,9 +3,9 @@
 import numpy as np
 import pandas as pd
 
-from weeddemog.core.names import choose
+from weeddemog.core.checks import choose
+from weeddemog.core.notes import counted
 from weeddemog.core.result import Result
-from weeddemog.core.wording import counted
 
 NO_CHANGE, LINE = "no change", "straight line"
 BASELINES = (LINE, NO_CHANGE)

@@ -7,12 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from weeddemog.core.checks import Array
-from weeddemog.core.errors import InputError
-from weeddemog.core.names import fold, listing
-from weeddemog.core.notes import Note
+from weeddemog.core.arrays import Array
+from weeddemog.core.checks import fold, listing
+from weeddemog.core.notes import InputError, Note, counted
 from weeddemog.core.parameters.domains import PRINTED_ROUNDING
-from weeddemog.core.wording import counted
 from weeddemog.fitting.forecasting.filtering import banks_after
 from weeddemog.fitting.life_cycle.visits import UNSEEN, Visits, visits_of
 from weeddemog.models.hidden_seedbank import HiddenSeedbank

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from weeddemog.core.checks import Array
+from weeddemog.core.arrays import Array
 from weeddemog.fitting.life_cycle.visits import UNSEEN, Visits
 from weeddemog.tables.keys import firsts, groups
 

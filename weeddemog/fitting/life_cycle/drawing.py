@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from weeddemog.core.checks import Array
+from weeddemog.core.arrays import Array
 from weeddemog.core.engine.schedule import Schedule
 from weeddemog.core.management.rotation import Rotation
 from weeddemog.models.hidden_seedbank import LINES, HiddenSeedbank

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from weeddemog.core.checks import Array
+from weeddemog.core.arrays import Array
 from weeddemog.fitting.life_cycle.histories import Histories
 from weeddemog.fitting.life_cycle.layout import Layout
 from weeddemog.fitting.life_cycle.likelihood import log_likelihood

@@ -6,9 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from weeddemog.core.names import listing
-from weeddemog.core.notes import Note
-from weeddemog.core.wording import counted
+from weeddemog.core.checks import listing
+from weeddemog.core.notes import Note, counted
 from weeddemog.fitting.life_cycle.visits import UNSEEN, Visits, long_histories
 from weeddemog.surveys.survey import MIN_FIELD_YEARS, Survey
 from weeddemog.tables.keys import firsts

@@ -6,9 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from weeddemog.core.checks import brief, number, whole_number
-from weeddemog.core.errors import InputError, warn
-from weeddemog.core.names import choose
+from weeddemog.core.checks import brief, choose, number, whole_number
+from weeddemog.core.notes import InputError, warn
 from weeddemog.fitting.covariates import describe
 from weeddemog.fitting.life_cycle.estimation import find_peak
 from weeddemog.fitting.life_cycle.evidence import evidence_of

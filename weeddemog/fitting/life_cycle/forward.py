@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from weeddemog.core.checks import Array
+from weeddemog.core.arrays import Array
 from weeddemog.core.jit import compiled
 
 _LEAST = 1e-16

@@ -12,7 +12,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from weeddemog.core.checks import Array
+from weeddemog.core.arrays import Array
 from weeddemog.fitting.life_cycle.visits import UNSEEN, Visits
 from weeddemog.models.survey_model import mean_state
 from weeddemog.tables.keys import firsts, groups

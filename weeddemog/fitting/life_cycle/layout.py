@@ -10,7 +10,7 @@ from functools import cached_property
 
 import numpy as np
 
-from weeddemog.core.checks import Array
+from weeddemog.core.arrays import Array
 
 BY_CROP = ("shift", "bank_shift", "start_shift", "start_slope")
 _CUTS = ("seen_cuts", "bank_cuts", "start_cuts")

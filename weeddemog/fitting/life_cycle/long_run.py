@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from weeddemog.core.checks import Array
+from weeddemog.core.arrays import Array
 from weeddemog.models import ordered
 from weeddemog.models.survey_model import mean_state
 from weeddemog.solvers import spectrum

@@ -7,14 +7,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from weeddemog.core.checks import Array, FrozenMap, read_only, seed_sequence, whole_number
+from weeddemog.core.arrays import Array, FrozenMap, read_only
+from weeddemog.core.checks import listing, seed_sequence, whole_number
 from weeddemog.core.model.base import PeriodicModel
-from weeddemog.core.names import listing
-from weeddemog.core.notes import Note
+from weeddemog.core.notes import Note, counted
 from weeddemog.core.parameters.domains import entry_name
 from weeddemog.core.parameters.table import Cell
 from weeddemog.core.result import Result
-from weeddemog.core.wording import counted
 from weeddemog.fitting.covariates import Covariate, column_names
 from weeddemog.fitting.life_cycle import long_run
 from weeddemog.fitting.life_cycle.estimation import Peak

@@ -10,7 +10,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from weeddemog.core.checks import Array
+from weeddemog.core.arrays import Array
 from weeddemog.fitting.life_cycle.cases import Cases, cases_of
 from weeddemog.fitting.life_cycle.visits import Visits
 from weeddemog.models import ordered

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from weeddemog.core.checks import Array
-from weeddemog.core.errors import InputError
+from weeddemog.core.arrays import Array
+from weeddemog.core.notes import InputError
 from weeddemog.fitting.covariates import Covariate, column_names
 from weeddemog.fitting.life_cycle.estimation import Peak
 from weeddemog.fitting.life_cycle.evidence import Evidence

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from weeddemog.core.checks import Array
+from weeddemog.core.arrays import Array
 from weeddemog.fitting.covariates import Covariate, design
 from weeddemog.fitting.labels import label_text
 from weeddemog.surveys.survey import Survey

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from weeddemog.core.checks import Array, FrozenMap, read_only
-from weeddemog.core.parameters.alternatives import OneOf
+from weeddemog.core.arrays import Array, FrozenMap, read_only
+from weeddemog.core.parameters.values import OneOf
 from weeddemog.fitting.covariates import Covariate, column_names
 from weeddemog.fitting.ordinal.estimates import Estimates, matrices
 from weeddemog.fitting.ordinal.neighbours import Neighbourhood

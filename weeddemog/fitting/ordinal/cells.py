@@ -11,7 +11,7 @@ from itertools import compress
 import numpy as np
 import pandas as pd
 
-from weeddemog.core.checks import Array
+from weeddemog.core.arrays import Array
 from weeddemog.fitting.covariates import Covariate, design
 from weeddemog.fitting.labels import label_text
 from weeddemog.fitting.ordinal.neighbours import PLACE

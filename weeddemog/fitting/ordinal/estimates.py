@@ -17,9 +17,8 @@ from typing import Any
 
 import numpy as np
 
-from weeddemog.core.checks import Array
-from weeddemog.core.cores import in_threads
-from weeddemog.core.parallel import chunks
+from weeddemog.core.arrays import Array
+from weeddemog.core.parallel import chunks, in_threads
 from weeddemog.fitting.ordinal.cells import Cells
 from weeddemog.fitting.ordinal.hierarchies import Draws
 from weeddemog.fitting.ordinal.likelihood import probabilities

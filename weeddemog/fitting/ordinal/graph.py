@@ -15,7 +15,7 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import ArrayLike
 
-from weeddemog.core.checks import Array
+from weeddemog.core.arrays import Array
 
 CONSTANT, ADD, PRODUCT, EXP, POWER = range(5)
 """The operations that give a node's value from those of others."""

@@ -20,7 +20,7 @@ from itertools import accumulate
 
 import numpy as np
 
-from weeddemog.core.checks import Array
+from weeddemog.core.arrays import Array
 from weeddemog.fitting.ordinal.cells import Cells, standardised
 from weeddemog.fitting.ordinal.graph import ONE, ZERO, Graph
 from weeddemog.fitting.ordinal.priors import Priors

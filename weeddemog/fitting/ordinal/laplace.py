@@ -12,7 +12,7 @@ from statistics import NormalDist
 
 import numpy as np
 
-from weeddemog.core.checks import Array
+from weeddemog.core.arrays import Array
 from weeddemog.fitting.ordinal.cells import Cells, design_rank, standardised
 from weeddemog.fitting.ordinal.estimates import Estimates, PairEstimates, named
 from weeddemog.fitting.ordinal.likelihood import Terms

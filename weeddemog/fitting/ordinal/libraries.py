@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from weeddemog.core.checks import Array
+from weeddemog.core.arrays import Array
 
 _importing = threading.Lock()
 

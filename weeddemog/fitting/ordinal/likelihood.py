@@ -14,7 +14,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from weeddemog.core.checks import Array
+from weeddemog.core.arrays import Array
 
 
 def probabilities(logits: Array) -> Array:

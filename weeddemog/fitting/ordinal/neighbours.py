@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from weeddemog.core import limits
-from weeddemog.core.errors import InputError, warn
+from weeddemog.core.checks import check_limit
+from weeddemog.core.notes import InputError, warn
 from weeddemog.field.kernels import Kernel
 from weeddemog.field.lattice import Spacing, checked_spacing
 from weeddemog.field.layout import Layout
@@ -64,7 +64,7 @@ class Neighbourhood:
             )
         terms = (Covariate(name, column=_column(name)) for name in self.kernel.weights)
         covariates = (*others, *terms)
-        limits.check("covariate columns", len(column_names(covariates)), MOST_COLUMNS)
+        check_limit("covariate columns", len(column_names(covariates)), MOST_COLUMNS)
         return covariates
 
     def mapped(self, survey: Survey) -> tuple[Survey, list[str]]:

@@ -18,7 +18,7 @@ import math
 
 import numpy as np
 
-from weeddemog.core.checks import Array
+from weeddemog.core.arrays import Array
 from weeddemog.fitting.ordinal.graph import ZERO
 from weeddemog.fitting.ordinal.hierarchies import Draws, Hierarchy, from_gaps
 from weeddemog.fitting.ordinal.priors import Priors

@@ -3,9 +3,8 @@
 from collections.abc import Mapping
 from typing import Any
 
-from weeddemog.core.checks import brief, number
-from weeddemog.core.errors import InputError
-from weeddemog.core.names import choose
+from weeddemog.core.checks import brief, choose, number
+from weeddemog.core.notes import InputError
 
 Priors = Mapping[str, Any]
 """A normal prior is its (mean, standard deviation); any other is its one constant."""

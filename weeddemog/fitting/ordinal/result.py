@@ -7,15 +7,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from weeddemog.core import limits
-from weeddemog.core.checks import seed_sequence, whole_number
-from weeddemog.core.errors import InputError, UndefinedError
+from weeddemog.core.checks import (
+    MOST_STORED_VALUES,
+    check_limit,
+    choose,
+    listing,
+    seed_sequence,
+    whole_number,
+)
 from weeddemog.core.model.base import PeriodicModel
-from weeddemog.core.names import choose, listing
-from weeddemog.core.notes import Note
-from weeddemog.core.parameters.alternatives import OneOf
+from weeddemog.core.notes import InputError, Note, UndefinedError, counted
+from weeddemog.core.parameters.values import OneOf
 from weeddemog.core.result import Result
-from weeddemog.core.wording import counted
 from weeddemog.fitting.compare_fits import Entry
 from weeddemog.fitting.covariates import Covariate, column_names
 from weeddemog.fitting.ordinal import building
@@ -87,7 +90,7 @@ class SurveyFit(Result):
         if draws > size:
             raise InputError(f"The fit has {size:,} draws, so it cannot give {draws:,} models.")
         entries = sum(len(p.cells.field_years) for p in self._pairs) * len(self.states) ** 2
-        limits.check("matrix entries", 4 * draws * entries, limits.STORED_VALUES, "Lower draws=.")
+        check_limit("matrix entries", 4 * draws * entries, MOST_STORED_VALUES, "Lower draws=.")
         which = np.random.default_rng(seed_sequence(seed)).choice(size, draws, replace=False)
         columns = column_names(self._covariates)
         return building.drawn_models(self._estimates, self.model, columns, which)

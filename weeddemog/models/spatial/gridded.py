@@ -6,10 +6,10 @@ from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
 
-from weeddemog.core.checks import Array, numbers
-from weeddemog.core.errors import InputError
+from weeddemog.core.arrays import Array
+from weeddemog.core.checks import choose, numbers
 from weeddemog.core.model.protocols import HasModel
-from weeddemog.core.names import choose
+from weeddemog.core.notes import InputError
 from weeddemog.field.grid import Grid, map_values
 
 _ROUNDING = 1e-6  # how far from 1 the chances in a saved state may sum

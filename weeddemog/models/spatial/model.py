@@ -15,19 +15,15 @@ from typing import Any, Self, cast
 
 import numpy as np
 
-from weeddemog.core import starts
-from weeddemog.core.checks import Array, FrozenMap, brief, read_only, seed_sequence
-from weeddemog.core.errors import InputError
-from weeddemog.core.management.control import Control
-from weeddemog.core.model.base import Gradients
-from weeddemog.core.names import listing
-from weeddemog.core.notes import Note
+from weeddemog.core.arrays import Array, FrozenMap, read_only
+from weeddemog.core.checks import brief, listing, seed_sequence
+from weeddemog.core.management.control import PATCH_SHARE, Control, PatchShift
+from weeddemog.core.model.base import Gradients, is_list_of
+from weeddemog.core.notes import InputError, Note, sentence
+from weeddemog.core.parameters.domains import YIELD_LOSS
 from weeddemog.core.parameters.values import Params
-from weeddemog.core.patches import PATCH_SHARE, PatchShift
-from weeddemog.core.terms import YIELD_LOSS
-from weeddemog.core.wording import sentence
 from weeddemog.field.grid import Grid
-from weeddemog.field.kernels import Kernel, Term
+from weeddemog.field.kernels import Kernel, NeighbourSum
 from weeddemog.field.lattice import Spacing, checked_spacing
 from weeddemog.field.layout import field_map
 from weeddemog.field.maps import FieldMaps
@@ -70,7 +66,7 @@ class SpatialDensity(DensityStructured):
     linear = False
 
     _grid: Grid
-    _terms: Mapping[str, Term]
+    _terms: Mapping[str, NeighbourSum]
     _targets: dict[str, spraying.Target]
     """The patches that have been laid on this field so far."""
     _spacing: Spacing = None
@@ -185,7 +181,7 @@ class SpatialDensity(DensityStructured):
                     "model.starting_at(map) puts the model on that map."
                 )
             return gridded.certain(values[grid.row, grid.column] - 1, len(names))
-        if len(self.states) > len(names) and starts.is_list_of(len(self.states), start):
+        if len(self.states) > len(names) and is_list_of(len(self.states), start):
             return gridded.checked_chances(start, len(names))
         return np.tile(self.checked_shares(start), len(grid))
 

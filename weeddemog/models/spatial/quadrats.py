@@ -14,7 +14,7 @@ from typing import Any
 import numba
 import numpy as np
 
-from weeddemog.core.checks import Array
+from weeddemog.core.arrays import Array
 from weeddemog.core.jit import compiled
 from weeddemog.models.density import MOST_SHIFT
 

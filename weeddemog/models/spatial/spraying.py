@@ -15,10 +15,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from weeddemog.core.checks import Array
-from weeddemog.core.errors import InputError
-from weeddemog.core.names import choose
-from weeddemog.core.patches import Patch
+from weeddemog.core.arrays import Array
+from weeddemog.core.checks import choose
+from weeddemog.core.management.control import Patch
+from weeddemog.core.notes import InputError
 from weeddemog.field.grid import Grid
 
 if TYPE_CHECKING:

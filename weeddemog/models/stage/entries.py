@@ -7,10 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from weeddemog.core import limits
-from weeddemog.core.checks import Array
-from weeddemog.core.errors import warn
-from weeddemog.core.names import fold, listing, unknown
+from weeddemog.core.arrays import Array
+from weeddemog.core.checks import MOST_MATRIX_ROWS, check_limit, fold, listing, unknown
+from weeddemog.core.notes import warn
 from weeddemog.models.stage.grids import checked_entries, percent_doubt
 from weeddemog.tables import numerals
 from weeddemog.tables.keys import key
@@ -104,8 +103,8 @@ class Entries:
         ):
             groups.setdefault(int(crop), {}).setdefault(int(period), []).append(index)
         count = sum(map(len, groups.values()))
-        limits.check(f"matrices in {self.table.name}", count, _MOST_MATRICES)
-        limits.check(f"entries in {self.table.name}", count * self.size**2, _MOST_ENTRIES)
+        check_limit(f"matrices in {self.table.name}", count, _MOST_MATRICES)
+        check_limit(f"entries in {self.table.name}", count * self.size**2, _MOST_ENTRIES)
         years = {
             self.crop.names[crop]: {
                 self.period.names[period] or "A": self._matrix(periods[period])
@@ -136,7 +135,7 @@ class Entries:
             return [self._counted(header) for header in headers]
         if self.stages is None:
             found = {fold(n): n for one in labels[::-1] for n in _in_order_seen(one)}
-            limits.check(f"stages in {self.table.name}", len(found), limits.MATRIX_ROWS)
+            check_limit(f"stages in {self.table.name}", len(found), MOST_MATRIX_ROWS)
             self.stages = list(found.values())
             self.notes.append(f"The stages are in the order {listing(self.stages)}; see stages=.")
             self._check_connected(labels)
@@ -168,8 +167,8 @@ class Entries:
                 f"stages are whole numbers from 1, not {places[index]:g}. If these are their "
                 "names, list them in order with stages=.",
             )
-        limits.check(f"stages in {self.table.name}", places.max(), limits.MATRIX_ROWS)
-        size = len(self.stages or ()) or limits.MATRIX_ROWS
+        check_limit(f"stages in {self.table.name}", places.max(), MOST_MATRIX_ROWS)
+        size = len(self.stages or ()) or MOST_MATRIX_ROWS
         for index in np.flatnonzero(places > size)[:1]:
             complaint = f"there is no stage {places[index]:g} among the {size} in stages=."
             raise self.table.error(index, header, complaint)

@@ -7,10 +7,9 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from weeddemog.core import limits
-from weeddemog.core.checks import Array
-from weeddemog.core.errors import InputError, warn
-from weeddemog.core.names import fold, listing
+from weeddemog.core.arrays import Array
+from weeddemog.core.checks import MOST_MATRIX_ROWS, check_limit, fold, listing
+from weeddemog.core.notes import InputError, warn
 from weeddemog.core.parameters.domains import PRINTED_ROUNDING
 from weeddemog.models.stage.stage_names import (
     check_direction,
@@ -122,10 +121,10 @@ def _find_block(sheet: Sheet, header_row: int | None) -> _Block:
     used = [j for j, column in enumerate(sheet.columns) if headed[j] or not column.empty]
     if not len(sheet.rows) or not used:
         raise InputError(f"{sheet.name} is empty.")
-    limits.check(
-        f"rows of the matrix in {sheet.name}", len(sheet.rows), limits.MATRIX_ROWS + _SPARE_ROWS
+    check_limit(
+        f"rows of the matrix in {sheet.name}", len(sheet.rows), MOST_MATRIX_ROWS + _SPARE_ROWS
     )
-    limits.check(f"columns of the matrix in {sheet.name}", len(used), limits.MATRIX_ROWS + 2)
+    check_limit(f"columns of the matrix in {sheet.name}", len(used), MOST_MATRIX_ROWS + 2)
     lines = [[line[j] for j in used] for line in sheet.head(len(sheet.rows))]
     start, end, header = _extent(sheet, lines, used, header_row)
     notes = list(sheet.notes)

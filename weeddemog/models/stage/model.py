@@ -12,16 +12,15 @@ from typing import Any, Self
 
 import numpy as np
 
-from weeddemog.core.batches import as_state, times
-from weeddemog.core.checks import Array, FrozenMap
-from weeddemog.core.errors import InputError
+from weeddemog.core.arrays import Array, FrozenMap, times
+from weeddemog.core.checks import choose, distinct_names, listing, unknown
 from weeddemog.core.management.control import Control
 from weeddemog.core.model.base import Gradients
-from weeddemog.core.names import choose, distinct_names, listing, unknown
+from weeddemog.core.model.user_step import as_state
+from weeddemog.core.notes import InputError
 from weeddemog.core.parameters.domains import declared_ranges
-from weeddemog.core.parameters.frames import stage_labels
-from weeddemog.core.parameters.meanings import Declared, declared_meanings
-from weeddemog.core.parameters.values import Params, shape_of
+from weeddemog.core.parameters.table import Declared, declared_meanings
+from weeddemog.core.parameters.values import Params, shape_of, stage_labels
 from weeddemog.equations import latex
 from weeddemog.equations.crop_loss import LOSS_RANGES, YIELD_LOSS, CropLossModel, loss_text
 from weeddemog.equations.equations import Equations, check_names, equation_texts

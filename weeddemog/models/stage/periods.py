@@ -6,13 +6,18 @@ from typing import Any
 
 import numpy as np
 
-from weeddemog.core import limits
-from weeddemog.core.checks import Array, brief, number
-from weeddemog.core.errors import InputError
-from weeddemog.core.names import distinct_names
-from weeddemog.core.parameters.alternatives import OneOf
+from weeddemog.core.arrays import Array
+from weeddemog.core.checks import (
+    MOST_EQUATIONS,
+    MOST_MATRIX_ROWS,
+    brief,
+    check_limit,
+    distinct_names,
+    number,
+)
+from weeddemog.core.notes import InputError
 from weeddemog.core.parameters.domains import Domain, entry_name, matrix_key
-from weeddemog.core.parameters.values import Params
+from weeddemog.core.parameters.values import OneOf, Params
 from weeddemog.equations import latex
 from weeddemog.equations.equations import Equations
 
@@ -45,7 +50,7 @@ class Periods:
                 raise InputError(
                     f"The period {name!r} must be a matrix, with rows of equal length."
                 )
-            limits.check(f"rows in {name}", max(len(rows), len(rows[0])), limits.MATRIX_ROWS)
+            check_limit(f"rows in {name}", max(len(rows), len(rows[0])), MOST_MATRIX_ROWS)
             self._constants[name] = np.zeros((len(rows), len(rows[0]), 1))
             for i, j in itertools.product(range(len(rows)), range(len(rows[0]))):
                 label = entry_name(name, (i, j))
@@ -54,7 +59,7 @@ class Periods:
                     results.append((label, rows[i][j]))
                 else:
                     self._constants[name][i, j] = number(label, rows[i][j])
-        limits.check("equations", len(results), limits.EQUATIONS)
+        check_limit("equations", len(results), MOST_EQUATIONS)
         self.equations = Equations((), parameters, tuple(results))
         if results:
             self.equations.symbolic()

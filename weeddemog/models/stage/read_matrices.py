@@ -5,10 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from weeddemog.core import limits
-from weeddemog.core.checks import brief
-from weeddemog.core.errors import InputError
-from weeddemog.core.names import distinct_names, listing
+from weeddemog.core.checks import MOST_MATRIX_ROWS, brief, check_limit, distinct_names, listing
+from weeddemog.core.notes import InputError
 from weeddemog.models.stage.entries import USUAL_HEADERS, Entries, Years, names_entries
 from weeddemog.models.stage.grids import Grid, is_entry, read_grid
 from weeddemog.models.stage.model import StageModel
@@ -52,7 +50,7 @@ def read_matrices(
     if transpose is not None and not isinstance(transpose, bool | np.bool_):
         raise InputError(f"transpose= is True or False, not {brief(transpose)}.")
     names = None if stages is None else list(distinct_names("stages", stages))
-    limits.check("stages", len(names or ()), limits.MATRIX_ROWS)
+    check_limit("stages", len(names or ()), MOST_MATRIX_ROWS)
     mapped = option_map("columns", columns, "{'row': 'to_layer'}").values()
     known = set().union(*USUAL_HEADERS.values(), (squash(h) for h in mapped if isinstance(h, str)))
 

@@ -4,9 +4,9 @@ import re
 
 import numpy as np
 
-from weeddemog.core.checks import Array
-from weeddemog.core.errors import InputError
-from weeddemog.core.names import fold, listing
+from weeddemog.core.arrays import Array
+from weeddemog.core.checks import fold, listing
+from weeddemog.core.notes import InputError
 from weeddemog.tables.cells import squash
 from weeddemog.tables.summaries import TOTAL
 

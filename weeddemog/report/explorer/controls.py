@@ -4,17 +4,15 @@ import contextlib
 import dataclasses
 from collections.abc import Iterator, Sequence
 
-from weeddemog.core.changes import Change, as_changes
-from weeddemog.core.errors import InputError
+from weeddemog.core.checks import fold
+from weeddemog.core.engine.year_maker import Change, as_changes
 from weeddemog.core.glossary import meaning_of
 from weeddemog.core.management.control import Control, crops_of, watch_of
 from weeddemog.core.management.rotation import Rotation
 from weeddemog.core.model.base import PeriodicModel
-from weeddemog.core.names import fold
-from weeddemog.core.parameters.domains import NON_NEGATIVE, REAL, SHARE
-from weeddemog.core.parameters.meanings import Meaning
-from weeddemog.core.terms import PRICES
-from weeddemog.core.wording import sentence
+from weeddemog.core.notes import InputError, sentence
+from weeddemog.core.parameters.domains import NON_NEGATIVE, PRICES, REAL, SHARE
+from weeddemog.core.parameters.table import Meaning
 from weeddemog.models.stage.model import StageModel
 from weeddemog.report.explorer.sliders import Json, quantity
 from weeddemog.scenarios.read_scenario import Scenario

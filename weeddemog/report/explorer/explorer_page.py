@@ -8,11 +8,11 @@ from typing import Any
 
 from weeddemog.core.checks import brief, whole_number
 from weeddemog.core.engine.schedule import Schedule
-from weeddemog.core.errors import InputError
 from weeddemog.core.management.economics import Economics
 from weeddemog.core.management.rotation import ANY_CROP, Rotation
 from weeddemog.core.model.base import PeriodicModel
 from weeddemog.core.model.protocols import Fit, HasModel, model_of
+from weeddemog.core.notes import InputError
 from weeddemog.scenarios.read_scenario import Run, Scenario
 from weeddemog.tools.rotations import Rotations, named_rotations
 

@@ -6,21 +6,24 @@ from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
-from weeddemog.core.changes import Change
-from weeddemog.core.engine.cycle import Year
-from weeddemog.core.engine.year_maker import Slot, YearMaker
-from weeddemog.core.errors import InputError
+from weeddemog.core.checks import fold
+from weeddemog.core.engine.year import Year
+from weeddemog.core.engine.year_maker import Change, Slot, YearMaker
 from weeddemog.core.glossary import entry_words, meaning_of
 from weeddemog.core.management.economics import Economics
 from weeddemog.core.model.base import PeriodicModel
-from weeddemog.core.names import fold
-from weeddemog.core.notes import Note, relevant
-from weeddemog.core.parameters.domains import NON_NEGATIVE, TRANSITIONS, entry_name
-from weeddemog.core.parameters.meanings import Meaning
-from weeddemog.core.parameters.table import Cell, fits
+from weeddemog.core.notes import InputError, Note, relevant, sentence
+from weeddemog.core.parameters.domains import (
+    DISCOUNT,
+    MARGIN,
+    NON_NEGATIVE,
+    PRICES,
+    REVENUE,
+    TRANSITIONS,
+    entry_name,
+)
+from weeddemog.core.parameters.table import Cell, Meaning, fits
 from weeddemog.core.parameters.values import Params, fold_key, is_uncertain, key_label
-from weeddemog.core.terms import DISCOUNT, MARGIN, PRICES, REVENUE
-from weeddemog.core.wording import sentence
 from weeddemog.models.survey_model import SurveyModel
 from weeddemog.report.explorer.controls import Catalogue
 from weeddemog.report.explorer.mathml import equations_of

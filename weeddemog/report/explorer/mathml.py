@@ -6,8 +6,8 @@ from html import escape
 
 import sympy
 
-from weeddemog.core.engine.cycle import Year
-from weeddemog.core.names import listing
+from weeddemog.core.checks import listing
+from weeddemog.core.engine.year import Year
 from weeddemog.equations.symbolic import SymbolicModel
 from weeddemog.models.density import DensityStructured
 from weeddemog.models.hidden_seedbank import HiddenSeedbank

@@ -7,11 +7,10 @@ from importlib import resources
 
 import jinja2
 
-from weeddemog.core.errors import UndefinedError
+from weeddemog.core.checks import fold
 from weeddemog.core.management.economics import Economics
 from weeddemog.core.management.rotation import ANY_CROP
-from weeddemog.core.names import fold
-from weeddemog.core.notes import Note
+from weeddemog.core.notes import Note, UndefinedError
 from weeddemog.report.explorer.controls import Catalogue
 from weeddemog.report.explorer.export import Export, crops_in
 from weeddemog.report.explorer.javascript import javascript

@@ -9,11 +9,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from weeddemog.core.checks import Array
-from weeddemog.core.engine.cycle import Year
-from weeddemog.core.errors import UndefinedError
+from weeddemog.core.arrays import Array
+from weeddemog.core.engine.year import Year
 from weeddemog.core.model.base import PeriodicModel
 from weeddemog.core.model.low_density import TINY
+from weeddemog.core.notes import UndefinedError
 from weeddemog.core.parameters.domains import entry_name
 from weeddemog.equations.program import Program
 from weeddemog.models.spatial.model import SpatialDensity

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from weeddemog.core.checks import Array
+from weeddemog.core.arrays import Array
+from weeddemog.core.notes import sentence
 from weeddemog.core.parameters.domains import Domain
-from weeddemog.core.parameters.meanings import Meaning
-from weeddemog.core.wording import sentence
+from weeddemog.core.parameters.table import Meaning
 
 Json = dict[str, Any]
 

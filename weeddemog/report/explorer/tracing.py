@@ -92,21 +92,21 @@ class Tape:
         self.shortcuts = shortcuts
         self.inputs: list[sympy.Symbol] = []
         self.steps: dict[sympy.Expr, sympy.Symbol] = {}
-        self.quoted: list[Term] = []
+        self.quoted: list[Unknown] = []
 
     def unknown(self, shape: tuple[int, ...]) -> Traced:
         """An array of new inputs, in the order of its rows."""
         symbols = [sympy.Symbol(f"x{len(self.inputs) + i}") for i in range(math.prod(shape))]
         self.inputs += symbols
-        return np.array([Term(self, symbol) for symbol in symbols]).reshape(shape).view(Traced)
+        return np.array([Unknown(self, symbol) for symbol in symbols]).reshape(shape).view(Traced)
 
-    def record(self, step: sympy.Expr) -> Term:
+    def record(self, step: sympy.Expr) -> Unknown:
         """The term that stands for `step`."""
         if not step.args or not step.free_symbols:
-            return Term(self, step)
+            return Unknown(self, step)
         if len(self.steps) > MOST_STEPS:
             raise OverflowError(f"a year takes more than {MOST_STEPS:,} operations")
-        return Term(self, self.steps.setdefault(step, sympy.Symbol(f"s{len(self.steps)}")))
+        return Unknown(self, self.steps.setdefault(step, sympy.Symbol(f"s{len(self.steps)}")))
 
     def program(self, arrays: Iterable[Any]) -> Program:
         """Every entry of these arrays, as a function of the inputs."""
@@ -116,14 +116,14 @@ class Tape:
 
 def expression_of(item: Any) -> sympy.Expr:
     """A term or a number, for sympy."""
-    if isinstance(item, Term):
+    if isinstance(item, Unknown):
         return item.expression
     return as_number(float(item)) if math.isfinite(item) else sympy.Float(item)
 
 
 def _apply(name: str, *operands: Any) -> Any:
     found = _OPERATIONS[name](*map(expression_of, operands))
-    tape = next((item.tape for item in operands if isinstance(item, Term)), None)
+    tape = next((item.tape for item in operands if isinstance(item, Unknown)), None)
     return float(found) if tape is None else tape.record(found)
 
 
@@ -141,7 +141,7 @@ def _traced(found: Any) -> Any:
 def _as_arrays(given: Any) -> Any:
     if isinstance(given, list | tuple):
         return type(given)(map(_as_arrays, given))
-    return _plain(given).view(Traced) if isinstance(given, Term) else given
+    return _plain(given).view(Traced) if isinstance(given, Unknown) else given
 
 
 def _on_arrays(name: str, operands: Sequence[Any], method: str = "__call__", **options: Any) -> Any:
@@ -166,7 +166,7 @@ def _ufunc(_self: object, ufunc: np.ufunc, method: str, *operands: Any, **option
 
 
 def _method(name: str, swapped: bool = False) -> Callable[..., Any]:
-    """An operator of `Term`, which does what numpy's function of this name does."""
+    """An operator of `Unknown`, which does what numpy's function of this name does."""
 
     def method(*operands: Any) -> Any:
         return _on_arrays(name, operands[::-1] if swapped else operands)
@@ -174,7 +174,7 @@ def _method(name: str, swapped: bool = False) -> Callable[..., Any]:
     return method
 
 
-class Term:
+class Unknown:
     """One unknown number."""
 
     def __init__(self, tape: Tape, expression: sympy.Expr) -> None:
@@ -208,7 +208,7 @@ class Term:
 
 
 class Traced(np.ndarray):
-    """An array of `Term`."""
+    """An array of `Unknown`."""
 
     __array_ufunc__ = _ufunc
 
@@ -223,6 +223,6 @@ class Traced(np.ndarray):
         super().__setitem__(place, value)
 
     def any(self, axis: Any = None, **options: Any) -> Any:  # type: ignore[override]
-        if axis is None and any(isinstance(x, Term) and x.tape.shortcuts for x in self.flat):
+        if axis is None and any(isinstance(x, Unknown) and x.tape.shortcuts for x in self.flat):
             return True
         return np.logical_or.reduce(self, axis, **options)

@@ -18,8 +18,8 @@ from pathlib import Path
 import pandas as pd
 from pandas.api.types import is_numeric_dtype
 
-from weeddemog.core.errors import InputError
 from weeddemog.core.files import replacing
+from weeddemog.core.notes import InputError
 
 _RECORD = ".weeddemog-files.json"
 _RESERVED = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)")

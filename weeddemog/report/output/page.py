@@ -12,8 +12,7 @@ import pandas as pd
 from pandas.api.types import is_numeric_dtype
 
 from weeddemog import __version__
-from weeddemog.core.errors import InputError
-from weeddemog.core.wording import counted, figures
+from weeddemog.core.notes import InputError, counted, format_number
 from weeddemog.report.output.document import Chapter, Table
 from weeddemog.report.output.folder import OutputFolder, csv_bytes, slug
 
@@ -89,7 +88,7 @@ def cell(value: object) -> str:
         return "yes" if value else "no"
     if value is None or value is pd.NA or value != value:
         return ""
-    return figures(value) if isinstance(value, float | complex) else str(value)
+    return format_number(value) if isinstance(value, float | complex) else str(value)
 
 
 def summary(chapter: Chapter, closing: str = "") -> str:

@@ -7,8 +7,7 @@ from functools import partial
 
 import pandas as pd
 
-from weeddemog.core.errors import UndefinedError
-from weeddemog.core.wording import counted, figures
+from weeddemog.core.notes import UndefinedError, counted, format_number
 from weeddemog.figures.dynamics import trajectories
 from weeddemog.report.output.document import Section, Table, picture, titled
 from weeddemog.report.ranking.drivers import what_it_depends_on
@@ -71,7 +70,7 @@ def answer_table(ranking: Ranking) -> pd.DataFrame:
 
     def span(low: str, high: str) -> list[str]:
         return [
-            f"{figures(a, 3)} to {figures(b, 3)}"
+            f"{format_number(a, 3)} to {format_number(b, 3)}"
             for a, b in zip(rows[low], rows[high], strict=True)
         ]
 
@@ -81,7 +80,9 @@ def answer_table(ranking: Ranking) -> pd.DataFrame:
     # A ratio of profits misleads near 0, and below it.
     if isinstance(ranking.of, Profit) or is_a_score(ranking):
         gains = rows["value"] - rows.set_index("rotation")["value"][ranking.baseline]
-        table["vs baseline"] = [f"{'+' if gain > 0 else ''}{figures(gain, 3)}" for gain in gains]
+        table["vs baseline"] = [
+            f"{'+' if gain > 0 else ''}{format_number(gain, 3)}" for gain in gains
+        ]
     table.loc[rows["rotation"] == ranking.baseline, "vs baseline"] = "baseline"
     if ranking.variation:
         of_what = "fields" if among_fields(ranking) else "draws"
@@ -96,7 +97,7 @@ def _change(relative: float) -> str:
     if not math.isfinite(relative):
         return ""
     if 0 < relative < 0.01 or relative > 11:
-        return f"x {figures(relative, 2)}"
+        return f"x {format_number(relative, 2)}"
     return f"{relative - 1:+.1%}" if abs(relative - 1) < 0.1 else f"{relative - 1:+.0%}"
 
 

@@ -7,10 +7,9 @@ from typing import Any
 import pandas as pd
 
 from weeddemog.core.engine.schedule import Schedule
-from weeddemog.core.errors import UndefinedError
 from weeddemog.core.glossary import in_words, meaning_of, with_meanings
+from weeddemog.core.notes import UndefinedError, format_number
 from weeddemog.core.parameters.domains import split_entry
-from weeddemog.core.wording import figures
 from weeddemog.figures.perturbation import row_labels
 from weeddemog.report.output.document import Section, Table, picture, titled
 from weeddemog.scenarios.read_scenario import Run
@@ -76,14 +75,16 @@ def _sentences(slopes: Sensitivity) -> list[str]:
 def _effect(row: Any, what: str) -> str:
     """What 1% more does. The values show that it is not one percentage point."""
     step = (
-        "" if math.isnan(row.value) else f" ({figures(row.value)} to {figures(1.01 * row.value)})"
+        ""
+        if math.isnan(row.value)
+        else f" ({format_number(row.value)} to {format_number(1.01 * row.value)})"
     )
     way = "raises" if row.elasticity > 0 else "lowers"
     return f"1% more{step} {way} {what} by {_percent(row.elasticity)}"
 
 
 def _percent(size: float) -> str:
-    return f"{figures(float(f'{abs(size):.2g}'))}%"
+    return f"{format_number(float(f'{abs(size):.2g}'))}%"
 
 
 def _totals(slopes: Sensitivity) -> pd.DataFrame:

@@ -4,13 +4,12 @@ from collections.abc import Mapping, Sequence
 
 import pandas as pd
 
-from weeddemog.core.errors import UndefinedError, warn
+from weeddemog.core.checks import fold, listing
 from weeddemog.core.management.economics import Economics, PriceList, annuity
 from weeddemog.core.management.rotation import Rotation
 from weeddemog.core.model.base import PeriodicModel
-from weeddemog.core.names import fold, listing
+from weeddemog.core.notes import UndefinedError, format_number, warn
 from weeddemog.core.parameters.values import described, mean
-from weeddemog.core.wording import figures
 from weeddemog.report.output.document import Section, Table, picture, table_of, titled
 from weeddemog.scenarios.read_scenario import Run
 from weeddemog.tools.decisions.budget import budget
@@ -27,7 +26,7 @@ LEGEND = (
 
 def amount(value: float, money: Economics) -> str:
     """A sum of money, with its unit if it has one."""
-    return f"{figures(value)} {money.unit}".strip()
+    return f"{format_number(value)} {money.unit}".strip()
 
 
 def a_year(npv: float, money: Economics, years: int) -> float:
@@ -93,7 +92,7 @@ def earnings(
     words = f"In money, “{best}” earns most. Its {of} is {amount(values[best], money)}"
     if len(values) > 1:
         rival = values.index[1] if best == ranking.baseline else ranking.baseline
-        words += f", against {figures(values[rival])} under “{rival}”"
+        words += f", against {format_number(values[rival])} under “{rival}”"
     caption = (
         f"Each dot is the {of}: each year's margin, less what the weed and its control cost, "
         "discounted to today and summed. Higher is better."

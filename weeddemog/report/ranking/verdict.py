@@ -4,8 +4,7 @@ import math
 
 import pandas as pd
 
-from weeddemog.core.notes import Note
-from weeddemog.core.wording import figures, sentence
+from weeddemog.core.notes import Note, format_number, sentence
 from weeddemog.tools.decisions.rank_rotations import Ranking
 from weeddemog.tools.doubting import ONLY_WHEN_RARE, START_DECIDES
 from weeddemog.tools.of import Profit
@@ -23,7 +22,7 @@ def verdict(ranking: Ranking) -> str:
     """The paragraph that opens a report."""
     values = ranking.to_frame().set_index("rotation")["value"]
     best, value = values.index[0], values.iloc[0]
-    level = f"the {ranking.label} is {figures(value, 3)}"
+    level = f"the {ranking.label} is {format_number(value, 3)}"
     if len(values) == 1:
         return f"Under “{best}”, {level}.{_trend(ranking, value)}"
     if math.isnan(value):
@@ -72,12 +71,12 @@ def _too_close(ranking: Ranking, close: list[str], level: str) -> str:
 def _against(ranking: Ranking, best: float, rival: float) -> str:
     """The best value set against another: as a difference, a percentage, or side by side."""
     if ranking.highest_first or isinstance(ranking.of, Profit):
-        gap = f"{figures(abs(best - rival), 3)} {'more' if best > rival else 'less'} than the"
+        gap = f"{format_number(abs(best - rival), 3)} {'more' if best > rival else 'less'} than the"
     elif best > 0 and not is_a_score(ranking):
         gap = f"{percent(1 - best / rival)} less than the"
     else:
         gap = "against"
-    return f"{gap} {figures(rival, 3)}"
+    return f"{gap} {format_number(rival, 3)}"
 
 
 def _chances(ranking: Ranking, rival: str, close: list[str]) -> str:
@@ -96,7 +95,7 @@ def _close_behind(values: pd.Series, rival: str) -> str:
     best, second = values.iloc[:2]
     if not abs(second - best) < _CLOSE * min(abs(best), abs(values[rival] - best)):
         return ""
-    return f" “{values.index[1]}” is close behind, at {figures(second, 3)}."
+    return f" “{values.index[1]}” is close behind, at {format_number(second, 3)}."
 
 
 def _close_rivals(ranking: Ranking) -> list[str]:
@@ -132,7 +131,7 @@ def _trend(ranking: Ranking, value: float) -> str:
         return " The start decides: that is from the default one, and another ends elsewhere."
     words = " The weed dies out." if value == 0 and ranking.output == "abundance" else ""
     if (growth := ranking.fastest_decline()) is not None:
-        words += f" It falls fastest under “{best}” (growth {figures(growth, 3)} a year)."
+        words += f" It falls fastest under “{best}” (growth {format_number(growth, 3)} a year)."
     return words
 
 

@@ -3,7 +3,7 @@
 import io
 from pathlib import Path
 
-from weeddemog.core.errors import InputError
+from weeddemog.core.notes import InputError
 from weeddemog.models.survey_model import FIVE_STATES
 
 _COLUMNS = {

@@ -7,14 +7,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from weeddemog.core import limits
-from weeddemog.core.checks import Array
-from weeddemog.core.errors import InputError, collected_warnings, warn
+from weeddemog.core.arrays import Array
+from weeddemog.core.checks import MOST_SEARCHED_ROTATIONS, check_limit, choose, fold, listing
 from weeddemog.core.management.control import crop_names
 from weeddemog.core.management.rotation import Rotation
 from weeddemog.core.model.base import PeriodicModel
-from weeddemog.core.names import choose, fold, listing
-from weeddemog.core.wording import counted
+from weeddemog.core.notes import InputError, collected_warnings, counted, warn
 from weeddemog.surveys.survey import PAIR
 from weeddemog.tools.decisions.search_rotations import search_rotations
 from weeddemog.tools.decisions.sequences import ADVICE, Rules
@@ -90,7 +88,7 @@ def covered(
     years = max_years or next(
         (n for n in range(USUAL_YEARS, _LONGEST) if _has_two(ruled, n)), USUAL_YEARS
     )
-    limits.check("rotations to rank", ruled.count(years), limits.SEARCHED_ROTATIONS, ADVICE)
+    check_limit("rotations to rank", ruled.count(years), MOST_SEARCHED_ROTATIONS, ADVICE)
     cycles = list(_cycles(ruled, years))
     cycles += [] if max_years else _longer(ruled, cycles, years)
     if not cycles and Rules(every, allowed).count(years) and any(rules.values()):

@@ -8,12 +8,10 @@ from functools import partial
 import numpy as np
 
 from weeddemog.core.background import in_background
-from weeddemog.core.errors import collected_warnings
+from weeddemog.core.checks import listing
 from weeddemog.core.management.rotation import Rotation
 from weeddemog.core.model.protocols import crops_and_pairs
-from weeddemog.core.names import listing
-from weeddemog.core.notes import Note, relevant
-from weeddemog.core.wording import counted
+from weeddemog.core.notes import Note, collected_warnings, counted, relevant
 from weeddemog.fitting.fit_survey import AnySurveyFit
 from weeddemog.fitting.forecasting.backtest import can_forecast
 from weeddemog.fitting.forecasting.counted import COUNTED

@@ -6,10 +6,9 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
+from weeddemog.core.checks import fold
 from weeddemog.core.management.rotation import Rotation
-from weeddemog.core.names import fold
-from weeddemog.core.notes import Note
-from weeddemog.core.wording import counted
+from weeddemog.core.notes import Note, counted
 from weeddemog.fitting.forecasting.caveats import FORGETFUL
 from weeddemog.fitting.forecasting.scoring import Backtest
 from weeddemog.fitting.life_cycle.result import SeedbankFit

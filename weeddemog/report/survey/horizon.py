@@ -7,9 +7,9 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from weeddemog.core.checks import Array
+from weeddemog.core.arrays import Array
 from weeddemog.core.management.rotation import Rotation
-from weeddemog.core.wording import counted
+from weeddemog.core.notes import counted
 from weeddemog.figures import forecasts as drawings
 from weeddemog.fitting.fit_survey import AnySurveyFit
 from weeddemog.fitting.life_cycle.visits import visits_of

@@ -6,12 +6,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
+from weeddemog.core.checks import choose, listing
 from weeddemog.core.engine.year_maker import YearMaker
-from weeddemog.core.errors import InputError
 from weeddemog.core.management.economics import Economics
-from weeddemog.core.names import choose, listing
-from weeddemog.core.terms import DISCOUNT, MARGIN, REVENUE
-from weeddemog.core.wording import counted, figures
+from weeddemog.core.notes import InputError, counted, format_number
+from weeddemog.core.parameters.domains import DISCOUNT, MARGIN, REVENUE
 from weeddemog.fitting.fit_survey import AnySurveyFit
 from weeddemog.fitting.forecasting.backtest import can_forecast
 from weeddemog.fitting.forecasting.forecast import Forecast
@@ -158,7 +157,7 @@ def _verdict(kind: str, ranking: Ranking, money: Economics) -> str:
     if not others:
         return f"{words}."
     rival = others[0] if best == ranking.baseline else ranking.baseline
-    words += f", against {figures(yearly[rival])} under “{rival}”"
+    words += f", against {format_number(yearly[rival])} under “{rival}”"
     if not ranking.uncertainty:
         return f"{words}."
     words += f", which it beats with a chance of {percent(ranking.probability(best, rival), 0)}"
@@ -228,7 +227,7 @@ def _earnings(totals: pd.DataFrame, money: Economics) -> str:
     means = used.groupby("plan", sort=False)[["annuity", "lost_a_year"]].mean()
     parts = [
         f"“{plan}” earns {amount(row.annuity, money)} a year, after losing "
-        f"{figures(row.lost_a_year, 3)} to the weed"
+        f"{format_number(row.lost_a_year, 3)} to the weed"
         for plan, row in means.sort_values("annuity", ascending=False).iterrows()
     ]
     fields = used["field"].nunique()

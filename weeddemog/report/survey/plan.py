@@ -4,17 +4,17 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Any, cast
 
 from weeddemog.core.background import in_background
-from weeddemog.core.errors import InputError, WeeddemogError, collected_warnings
+from weeddemog.core.checks import choose
 from weeddemog.core.management.rotation import Rotation
-from weeddemog.core.names import choose
-from weeddemog.core.wording import counted
-from weeddemog.fitting.fit_survey import MODELS, AnySurveyFit, enough_field_years, fit_survey
+from weeddemog.core.notes import InputError, WeeddemogError, collected_warnings, counted
+from weeddemog.fitting.fit_survey import MODELS, AnySurveyFit, fit_survey
 from weeddemog.fitting.forecasting.backtest import backtest
 from weeddemog.fitting.forecasting.counted import COUNTED
 from weeddemog.fitting.forecasting.scoring import Backtest
 from weeddemog.fitting.life_cycle.fit import SEEDBANK, long_histories
 from weeddemog.fitting.life_cycle.result import SeedbankFit
 from weeddemog.fitting.life_cycle.visits import visits_of
+from weeddemog.fitting.ordinal.fit import enough_field_years
 from weeddemog.fitting.ordinal.neighbours import Neighbourhood
 from weeddemog.fitting.ordinal.result import SurveyFit
 from weeddemog.report.survey import candidates

@@ -5,7 +5,7 @@ import math
 import numpy as np
 import pandas as pd
 
-from weeddemog.core.wording import figures
+from weeddemog.core.notes import format_number
 from weeddemog.figures.maps import checks
 from weeddemog.fitting.compare_fits import FitComparison, compare_fits
 from weeddemog.fitting.ordinal.neighbours import Neighbourhood
@@ -98,15 +98,15 @@ def _drawn_runs(fit: SurveyFit, ranking: Ranking, seed: int) -> pd.DataFrame:
 
 def _verdict(runs: pd.DataFrame) -> str:
     former, best = runs.iloc[0], runs.loc[runs[WITH].idxmin()]
-    level = figures(former[WITH], 3)
+    level = format_number(former[WITH], 3)
     if best.name == former.name:
         still = " is still lowest, and" if len(runs) > 1 else ""
         return f"With neighbours, “{best['rotation']}”{still} averages {level}."
     error = np.hypot(former["standard error"], best["standard error"])
     close = ", which is too close to call" if former[WITH] - best[WITH] < _CLEAR * error else ""
     return (
-        f"With neighbours, “{best['rotation']}” is lowest, at {figures(best[WITH], 3)} against "
-        f"{level} for “{former['rotation']}”{close}."
+        f"With neighbours, “{best['rotation']}” is lowest, at {format_number(best[WITH], 3)} "
+        f"against {level} for “{former['rotation']}”{close}."
     )
 
 

@@ -6,18 +6,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from weeddemog.core import limits
-from weeddemog.core.changes import as_changes, uncertain_numbers
-from weeddemog.core.checks import Array, number, whole_number
-from weeddemog.core.engine.year_maker import YearMaker
-from weeddemog.core.errors import InputError, UndefinedError
+from weeddemog.core.arrays import Array
+from weeddemog.core.checks import MOST_BATCH_VALUES, check_limit, number, whole_number
+from weeddemog.core.engine.year_maker import YearMaker, as_changes, uncertain_numbers
 from weeddemog.core.management.economics import Economics, annuity, checked_money
 from weeddemog.core.management.rotation import Rotation
 from weeddemog.core.model.base import PeriodicModel
 from weeddemog.core.model.protocols import HasModel, model_of
-from weeddemog.core.notes import Note
+from weeddemog.core.notes import InputError, Note, UndefinedError, counted, format_number
 from weeddemog.core.parameters.values import is_uncertain, mean
-from weeddemog.core.wording import counted, figures
 from weeddemog.solvers import planning
 from weeddemog.tools.accounts import price_notes
 from weeddemog.tools.decisions.budget import COLUMNS, columns_of, rows_of
@@ -78,14 +75,15 @@ class BestPlan(ModelResult):
         text = (
             f"The best plan {'of' if self.exact else 'found for'} "
             f"{counted(len(self.plan), 'year')} has a net present value of "
-            f"{figures(self.npv)}{unit}, or {figures(self.annuity)} a year."
+            f"{format_number(self.npv)}{unit}, or {format_number(self.annuity)} a year."
         )
         rows = self._strategies.set_index("strategy")
         if "best fixed rotation" in rows.index:
             fixed = rows.loc["best fixed rotation"]
-            text += f" The best fixed rotation ({fixed['options']}) gives {figures(fixed['npv'])}."
+            npv = format_number(fixed["npv"])
+            text += f" The best fixed rotation ({fixed['options']}) gives {npv}."
         if "each year alone" in rows.index:
-            alone = figures(rows["npv"]["each year alone"])
+            alone = format_number(rows["npv"]["each year alone"])
             text += f" Choosing each year for that year alone gives {alone}."
         return text
 
@@ -126,7 +124,7 @@ def best_plan(
     maker = YearMaker(model, checked_money(money))
     years = whole_number("years", years, 1, _MOST_YEARS)
     named = one_year_options(maker, options)
-    limits.check("options", len(named), _MOST_OPTIONS)
+    check_limit("options", len(named), _MOST_OPTIONS)
     cap = np.inf if max_end is None else number("max_end", max_end)
     notes: list[str] = []
     if previous_crop is None and model.between_surveys:
@@ -189,15 +187,15 @@ def _width(problem: Planning, given: int | None) -> int:
     if given is not None:
         width = whole_number("width", given)
         advice = "Lower width=."
-        limits.check("plans times states", width * options * states, limits.BATCH_VALUES, advice)
+        check_limit("plans times states", width * options * states, MOST_BATCH_VALUES, advice)
         return width
     if (count := problem.histories.count(problem.options.crop_of)) * states <= _EXACT_VALUES:
         return int(count)
     histories = max(map(len, problem.following))
-    limits.check(
+    check_limit(
         "histories of crops times options times states",
         4 * histories * options * states,
-        limits.BATCH_VALUES,
+        MOST_BATCH_VALUES,
         "Bound the shares of fewer crops, or plan fewer years.",
     )
     usual = _WIDTH_IN_ONE_STATE * histories if states == 1 else _WIDTH + 50 * histories
@@ -217,7 +215,7 @@ def _best(
         raise UndefinedError("In every plan the weed overflows, or becomes undefined.")
     raise InputError(
         f"No plan {'leaves' if found.exact else 'was found that leaves'} at most max_end={cap:g}: "
-        f"the least is {figures(found.plans.weed.min())}."
+        f"the least is {format_number(found.plans.weed.min())}."
     )
 
 
@@ -226,12 +224,12 @@ def _notes(problem: Planning, exact: bool, alone: Rival | None, cap: float) -> l
     if not exact:
         count = problem.histories.count(options.crop_of)
         fact = (
-            f"There are {figures(count, 2)} plans, too many to try, so this one is not proven best."
-            " Its value is that of a real plan."
+            f"There are {format_number(count, 2)} plans, too many to try, so this one is not "
+            f"proven best. Its value is that of a real plan."
         )
         notes.append(Note(fact, "A larger width= searches more.", "not proven"))
     if alone is not None and alone.weed > cap:
-        notes.append(f"Choosing each year alone leaves {figures(alone.weed)}, above max_end.")
+        notes.append(f"Choosing each year alone leaves {format_number(alone.weed)}, above max_end.")
     drawn = (uncertain_numbers(as_changes(option.controls)) for option in options.rotations)
     if any(map(is_uncertain, options.maker.values.values())) or any(drawn):
         fact = "Everything uncertain is at its mean, and the plan does not react to what happens."

@@ -8,23 +8,27 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from weeddemog.core import limits
-from weeddemog.core.checks import Array, brief, seed_sequence, whole_number
-from weeddemog.core.drawn_notes import drawn_notes
+from weeddemog.core.arrays import Array
+from weeddemog.core.checks import (
+    MOST_STORED_VALUES,
+    MOST_YEARS,
+    brief,
+    check_limit,
+    choose,
+    seed_sequence,
+    whole_number,
+)
 from weeddemog.core.engine.cycle import Cycle
-from weeddemog.core.engine.draws import draw, uncertain_cells, yearly_draws
+from weeddemog.core.engine.draws import draw, drawn_notes, uncertain_cells, yearly_draws
 from weeddemog.core.engine.schedule import Schedule
-from weeddemog.core.errors import InputError, UndefinedError
 from weeddemog.core.management.control import watch_of
 from weeddemog.core.management.economics import Economics, annuity, checked_money
 from weeddemog.core.management.rotation import ANY_CROP, RotationLike, under
 from weeddemog.core.model.base import PeriodicModel
 from weeddemog.core.model.protocols import Fit, HasModel, model_of
-from weeddemog.core.names import choose
-from weeddemog.core.notes import Note
+from weeddemog.core.notes import InputError, Note, UndefinedError, counted, format_number
 from weeddemog.core.parallel import chunks, run_tasks, runs_per_task
 from weeddemog.core.parameters.values import mean
-from weeddemog.core.wording import counted, figures
 from weeddemog.solvers.paths import check_path
 from weeddemog.tools.accounts import Account, accounts, price_notes
 from weeddemog.tools.results import RotationResult
@@ -66,14 +70,14 @@ class Budget(RotationResult):
         unit = f" {self.money.unit}" if self.money.unit else ""
         text = (
             f"The net present value of {counted(len(self._rows), 'year')}{under(self.rotation)} is "
-            f"{figures(self.npv)}{unit}, or {figures(self.annuity)} a year."
+            f"{format_number(self.npv)}{unit}, or {format_number(self.annuity)} a year."
         )
         if not len(self.npv_draws):
             return text
-        low, high = map(figures, np.quantile(self.npv_draws, _BAND))
+        low, high = map(format_number, np.quantile(self.npv_draws, _BAND))
         return (
             f"{text} That is at the means; {counted(len(self.npv_draws), 'replicate')} average "
-            f"{figures(self.npv_draws.mean())}, and 80% are from {low} to {high}."
+            f"{format_number(self.npv_draws.mean())}, and 80% are from {low} to {high}."
         )
 
     def shown_table(self) -> pd.DataFrame:
@@ -109,7 +113,7 @@ def budget(
     root, fit = seed_sequence(seed), model if isinstance(model, Fit) else None
     model = model_of(model)
     schedule = Schedule(model, rotation, checked_money(money))
-    years = whole_number("years", years, 1, limits.YEARS)
+    years = whole_number("years", years, 1, MOST_YEARS)
     replicates = whole_number("replicates", replicates, 0)
     vary = choose("option", vary, ("replicate", "year"), "for vary=")
     cycle, first = schedule.cycle(), model.start_or_default(start)
@@ -126,7 +130,7 @@ def budget(
     has_chance = type(model).sample_step is not PeriodicModel.sample_step
     if replicates and (posterior or uncertain_cells(schedule) or has_chance):
         stored = years * replicates * len(COLUMNS)
-        limits.check("years times replicates", stored, limits.STORED_VALUES, "Lower replicates=.")
+        check_limit("years times replicates", stored, MOST_STORED_VALUES, "Lower replicates=.")
         batches = _batches(schedule, posterior, replicates, runs_per_task(len(first) * years))
         tasks = [
             (version, first, years, size, vary, child)

@@ -10,14 +10,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from weeddemog.core.checks import Array
+from weeddemog.core.arrays import Array
 from weeddemog.core.engine.cycle import Cycle
 from weeddemog.core.engine.schedule import Schedule
-from weeddemog.core.errors import InputError
+from weeddemog.core.notes import InputError, counted
 from weeddemog.core.parallel import chunks, runs_per_task
-from weeddemog.core.parameters.alternatives import OneOf
 from weeddemog.core.parameters.table import Cell
-from weeddemog.core.wording import counted
+from weeddemog.core.parameters.values import OneOf
 
 
 @dataclass(frozen=True)

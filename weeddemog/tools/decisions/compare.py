@@ -8,18 +8,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from weeddemog.core.checks import Array, brief
+from weeddemog.core.arrays import Array
+from weeddemog.core.checks import brief, choose, listing
 from weeddemog.core.engine.cycle import Cycle
 from weeddemog.core.engine.schedule import Schedule
-from weeddemog.core.errors import InputError, WeeddemogError, warn
 from weeddemog.core.management.rotation import Rotation, RotationLike, has_rules
 from weeddemog.core.model.base import PeriodicModel
 from weeddemog.core.model.protocols import HasModel, model_of
-from weeddemog.core.names import choose, listing
+from weeddemog.core.notes import InputError, WeeddemogError, counted, format_number, warn
 from weeddemog.core.parallel import run_tasks
 from weeddemog.core.result import Result
 from weeddemog.core.run_warnings import concerning, tool
-from weeddemog.core.wording import counted, figures
 from weeddemog.tools.decisions.ties import TIE
 from weeddemog.tools.of import Of, money_of
 from weeddemog.tools.outcomes import Outcome, outcome
@@ -194,7 +193,11 @@ def _notes(labels: Mapping[str, str], values: Array, baseline: int) -> list[str]
     notes = []
     for name, row in zip(labels, values, strict=True):
         if not _divides(row[baseline]):
-            has = "no value" if np.isnan(row[baseline]) else f"the value {figures(row[baseline])}"
+            has = (
+                "no value"
+                if np.isnan(row[baseline])
+                else f"the value {format_number(row[baseline])}"
+            )
             notes.append(
                 warn(
                     f"In {name} the baseline has {has}, so nothing is relative to it. Its values "

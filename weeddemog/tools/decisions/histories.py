@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from weeddemog.core import limits
-from weeddemog.core.checks import Array
-from weeddemog.core.errors import InputError
+from weeddemog.core.arrays import Array
+from weeddemog.core.checks import check_limit
+from weeddemog.core.notes import InputError
 from weeddemog.core.parameters.domains import ROUNDING
 from weeddemog.tools.decisions.sequences import Rules
 
@@ -53,7 +53,7 @@ class Histories:
                 raise InputError(f"No plan of {years} years keeps these rules with these options.")
             advice = "Bound the shares of fewer crops, or plan fewer years."
             listed = len(pasts) + sum(map(len, self.last))
-            limits.check("histories of crops that the rules tell apart", listed, _MOST, advice)
+            check_limit("histories of crops that the rules tell apart", listed, _MOST, advice)
         self._drop_dead_ends()
 
     def _after(self, past: _Past, crop: int, time: int) -> _Past | None:

@@ -8,16 +8,14 @@ from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
-from weeddemog.core.changes import as_changes
-from weeddemog.core.checks import Array
-from weeddemog.core.engine.cycle import Year
-from weeddemog.core.engine.year_maker import YearMaker
-from weeddemog.core.errors import InputError
+from weeddemog.core.arrays import Array
+from weeddemog.core.checks import choose, fold
+from weeddemog.core.engine.year import Year, mix, with_all_kills
+from weeddemog.core.engine.year_maker import YearMaker, as_changes
 from weeddemog.core.management.rotation import ANY_CROP, Rotation
-from weeddemog.core.mixing import mix, with_all_kills
-from weeddemog.core.names import choose, fold
+from weeddemog.core.notes import InputError
+from weeddemog.core.parameters.domains import DISCOUNT, YIELD_LOSS
 from weeddemog.core.parameters.values import fold_key, mean
-from weeddemog.core.terms import DISCOUNT, YIELD_LOSS
 from weeddemog.solvers.planning import Plans
 from weeddemog.tools.accounts import Account, account, loses_yield
 from weeddemog.tools.decisions.histories import Histories

@@ -5,15 +5,14 @@ from concurrent.futures import Executor
 import numpy as np
 import pandas as pd
 
-from weeddemog.core import limits
-from weeddemog.core.checks import Array, seed_sequence, whole_number
+from weeddemog.core.arrays import Array
+from weeddemog.core.checks import MOST_MATRIX_ROWS, MOST_PAIRINGS, seed_sequence, whole_number
 from weeddemog.core.engine.cycle import Cycle
-from weeddemog.core.errors import warn
 from weeddemog.core.management.rotation import RotationLike, under
 from weeddemog.core.model.base import PeriodicModel
+from weeddemog.core.notes import counted, format_number, warn
 from weeddemog.core.parallel import run_tasks
 from weeddemog.core.run_warnings import tool
-from weeddemog.core.wording import counted, figures
 from weeddemog.solvers.paths import mean_outputs
 from weeddemog.tools.decisions.combinations import Combinations, weighted_quantiles
 from weeddemog.tools.doubting import doubt_values, long_runs
@@ -48,7 +47,7 @@ class Pairings(RotationResult, OutcomeResult):
 
     def headline(self) -> str:
         values, weights = self._rows["value"].to_numpy(), self._rows["weight"].to_numpy()
-        low, middle, high = map(figures, weighted_quantiles(values, weights, 0.1, 0.5, 0.9))
+        low, middle, high = map(format_number, weighted_quantiles(values, weights, 0.1, 0.5, 0.9))
         return (
             f"The {self.label} in {counted(len(self), 'pairing')}{under(self.rotation)}: median "
             f"{middle}, and 80% from {low} to {high}."
@@ -74,7 +73,7 @@ def pairings(
     """
     schedule, target = scheduled(model, rotation, of, output)
     schedule.cycle()  # refuses impossible controls before any pairing is made
-    most = whole_number("max_pairings", max_pairings, 1, limits.PAIRINGS)
+    most = whole_number("max_pairings", max_pairings, 1, MOST_PAIRINGS)
     rng = np.random.default_rng(seed_sequence(seed))
     paired = Combinations(schedule, len(schedule.slots), most, rng)
     tasks = [(paired.cycle(part), target) for part in paired.parts()]
@@ -107,5 +106,5 @@ def _evaluate(cycle: Cycle, target: Outcome) -> dict[str, Array]:
             "damping_ratio": 1 / np.abs(orbits.multiplier),
         }
     doubt_values(columns["value"])
-    states = zip(cycle.model.states, state, strict=True) if len(state) <= limits.MATRIX_ROWS else ()
+    states = zip(cycle.model.states, state, strict=True) if len(state) <= MOST_MATRIX_ROWS else ()
     return columns | {name: row for name, row in states if name not in columns}

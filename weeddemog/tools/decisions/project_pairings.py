@@ -7,17 +7,22 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from weeddemog.core import limits
-from weeddemog.core.checks import Array, brief, seed_sequence, whole_number
+from weeddemog.core.arrays import Array
+from weeddemog.core.checks import (
+    MOST_PAIRINGS,
+    MOST_SEARCH_YEARS,
+    brief,
+    choose,
+    seed_sequence,
+    whole_number,
+)
 from weeddemog.core.engine.cycle import Cycle
 from weeddemog.core.engine.schedule import Schedule
-from weeddemog.core.errors import InputError
 from weeddemog.core.management.rotation import RotationLike
 from weeddemog.core.model.base import PeriodicModel
-from weeddemog.core.names import choose
+from weeddemog.core.notes import InputError, counted
 from weeddemog.core.parallel import run_tasks
 from weeddemog.core.run_warnings import tool
-from weeddemog.core.wording import counted
 from weeddemog.tools.decisions.combinations import Combinations, weighted_quantiles
 from weeddemog.tools.decisions.ties import TIE
 from weeddemog.tools.decisions.variance_partition import VariancePartition, partition
@@ -103,8 +108,8 @@ def project_pairings(
     named = named_rotations(rotations)
     schedules = {name: Schedule(model, rotation) for name, rotation in named.items()}
     reference = next(iter(named)) if baseline is None else name_of(baseline, named)
-    years = whole_number("years", years, 1, limits.SEARCH_YEARS)
-    most = whole_number("max_pairings", max_pairings, 1, limits.PAIRINGS)
+    years = whole_number("years", years, 1, MOST_SEARCH_YEARS)
+    most = whole_number("max_pairings", max_pairings, 1, MOST_PAIRINGS)
     output = choose("output", output, model.output_names)
     states = _starts(model, starts)
     rng = np.random.default_rng(seed_sequence(seed))

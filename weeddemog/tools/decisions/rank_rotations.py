@@ -13,20 +13,17 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from weeddemog.core import limits
-from weeddemog.core.checks import Array, seed_sequence, whole_number
-from weeddemog.core.drawn_notes import label_notes, shift_notes
-from weeddemog.core.engine.draws import draw
+from weeddemog.core.arrays import Array
+from weeddemog.core.checks import MOST_BATCH_VALUES, check_limit, seed_sequence, whole_number
+from weeddemog.core.engine.draws import draw, label_notes, shift_notes
 from weeddemog.core.engine.schedule import Schedule
-from weeddemog.core.errors import InputError, warn
 from weeddemog.core.management.rotation import Rotation, RotationLike, has_rules
 from weeddemog.core.model.base import PeriodicModel
 from weeddemog.core.model.protocols import Fit, HasModel, crops_and_pairs, model_of
-from weeddemog.core.notes import relevant
+from weeddemog.core.notes import InputError, format_number, relevant, warn
 from weeddemog.core.parallel import run_tasks
 from weeddemog.core.parameters.table import Cell
 from weeddemog.core.run_warnings import concerning, tool
-from weeddemog.core.wording import figures
 from weeddemog.tools.decisions.resampling import few_fields, posterior_batch
 from weeddemog.tools.decisions.ties import declines, fastest_decline, rounded, winner
 from weeddemog.tools.doubting import NOT_GROWN
@@ -123,7 +120,7 @@ def rank_rotations(
     target = outcome(model, of, output, yearly=True, best=best, ruled=ruled)
     reference = next(iter(named)) if baseline is None else name_of(baseline, named)
     replicates = whole_number("replicates", replicates, 0)
-    limits.check("replicates times states", replicates * len(model.states), limits.BATCH_VALUES)
+    check_limit("replicates times states", replicates * len(model.states), MOST_BATCH_VALUES)
     schedules = {name: Schedule(model, rotation, money_of(of)) for name, rotation in named.items()}
     resample = resample_fields and model.between_surveys
 
@@ -136,7 +133,9 @@ def rank_rotations(
     used = crops_and_pairs(model, (rotation.crops for rotation in named.values()))
     notes: list[str] = [*relevant(fit.caveats if fit else (), used)]
     if not 0 < (base := found[reference].value) < np.inf:
-        notes.append(f"The baseline's value is {figures(base)}, so nothing is relative to it.")
+        notes.append(
+            f"The baseline's value is {format_number(base)}, so nothing is relative to it."
+        )
     notes += _drawn_notes(schedules, found)
     if resample and versions:
         notes += few_fields(model, used)

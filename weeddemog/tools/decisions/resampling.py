@@ -6,15 +6,13 @@ from collections.abc import Container, Hashable, Iterable, Sequence
 
 import numpy as np
 
-from weeddemog.core.checks import Array
-from weeddemog.core.errors import warn
+from weeddemog.core.arrays import Array
+from weeddemog.core.checks import listing
 from weeddemog.core.model.base import PeriodicModel
 from weeddemog.core.model.protocols import checked_version
-from weeddemog.core.names import listing
-from weeddemog.core.notes import Note
-from weeddemog.core.parameters.alternatives import OneOf
+from weeddemog.core.notes import Note, warn
 from weeddemog.core.parameters.table import Cell
-from weeddemog.core.parameters.values import Key, key_label
+from weeddemog.core.parameters.values import Key, OneOf, key_label
 from weeddemog.surveys.survey import MIN_FIELD_YEARS
 
 FEWEST_FARMS = 5

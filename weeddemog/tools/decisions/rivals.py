@@ -5,10 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from weeddemog.core.checks import Array
-from weeddemog.core.errors import InputError
-from weeddemog.core.notes import Note
-from weeddemog.core.wording import figures
+from weeddemog.core.arrays import Array
+from weeddemog.core.notes import InputError, Note, format_number
 from weeddemog.solvers import planning
 from weeddemog.tools.decisions.histories import Histories
 from weeddemog.tools.decisions.options import Planning
@@ -113,7 +111,7 @@ def horizon_notes(problem: Planning, rules: Rules, best: Rival) -> list[str]:
     first = kept + int((ending != best.choices[kept:]).argmax()) + 1
     fact = (
         f"From year {first} the plan neglects the weed only because the horizon ends: it leaves "
-        f"{figures(best.weed, 3)}, where one with {_MORE_YEARS} more years to go leaves "
-        f"{figures(weed, 3)}."
+        f"{format_number(best.weed, 3)}, where one with {_MORE_YEARS} more years to go leaves "
+        f"{format_number(weed, 3)}."
     )
     return [Note(fact, "Cap what is left with max_end=, or plan more years.", "horizon")]

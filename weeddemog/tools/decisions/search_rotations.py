@@ -8,23 +8,32 @@ from concurrent.futures import Executor
 import numpy as np
 import pandas as pd
 
-from weeddemog.core import limits
-from weeddemog.core.changes import as_changes
-from weeddemog.core.checks import Array, as_mapping, brief, number, whole_number
-from weeddemog.core.engine.cycle import Cycle, Year
-from weeddemog.core.engine.year_maker import YearMaker
-from weeddemog.core.errors import InputError
+from weeddemog.core.arrays import Array
+from weeddemog.core.checks import (
+    MOST_SEARCH_CROPS,
+    MOST_SEARCH_YEARS,
+    MOST_SEARCHED_ROTATIONS,
+    as_mapping,
+    brief,
+    check_limit,
+    choose,
+    fold,
+    listing,
+    number,
+    whole_number,
+)
+from weeddemog.core.engine.cycle import Cycle
+from weeddemog.core.engine.year import Year, mix, with_all_kills
+from weeddemog.core.engine.year_maker import YearMaker, as_changes
 from weeddemog.core.management.control import Control, crop_names
 from weeddemog.core.management.economics import Economics
 from weeddemog.core.management.rotation import Rotation, with_controls
-from weeddemog.core.mixing import mix, with_all_kills
 from weeddemog.core.model.base import PeriodicModel
 from weeddemog.core.model.protocols import checked_model
-from weeddemog.core.names import choose, fold, listing
+from weeddemog.core.notes import InputError, counted
 from weeddemog.core.parallel import chunks, run_tasks, runs_per_task
 from weeddemog.core.parameters.values import fold_key
 from weeddemog.core.run_warnings import set_aside, tool
-from weeddemog.core.wording import counted
 from weeddemog.equations.crop_loss import YIELD_LOSS
 from weeddemog.tools.accounts import accounts, long_run_margins, loses_yield
 from weeddemog.tools.decisions.sequences import ADVICE, Rules, by_crop
@@ -116,7 +125,7 @@ def search_rotations(
     costs of the controls. With an outcome over some years, the margin is the mean of those years.
     """
     names = _crops(checked_model(model), crops, money_of(of))
-    max_years = whole_number("max_years", max_years, 1, limits.SEARCH_YEARS)
+    max_years = whole_number("max_years", max_years, 1, MOST_SEARCH_YEARS)
     controls = _by_crop_only(controls, names)
     ruled = any(control.above is not None for control in controls)
     target = outcome(model, of, output, yearly=True, best=best, ruled=ruled)
@@ -126,7 +135,7 @@ def search_rotations(
     kinds, kind_of = _years(YearMaker(model, money or money_of(of)), names, controls)
     allowed = kind_of[0] >= 0
     rules = Rules(names, allowed, min_share, max_run, min_break, forbidden, max_share)
-    limits.check("rotations to search", rules.count(max_years), limits.SEARCHED_ROTATIONS, ADVICE)
+    check_limit("rotations to search", rules.count(max_years), MOST_SEARCHED_ROTATIONS, ADVICE)
     size = runs_per_task(len(model.states))
     batches = [same[part] for same in rules.cycles(max_years) for part in chunks(len(same), size)]
     if not batches:
@@ -173,7 +182,7 @@ def _crops(
     names = list(model.crops if given is None else crop_names(given, "crops="))
     if len(set(map(fold, names))) < len(names):
         raise InputError(f"crops= names a crop twice: {listing(names)}.")
-    limits.check("crops", len(names), limits.SEARCH_CROPS)
+    check_limit("crops", len(names), MOST_SEARCH_CROPS)
     for name in names if model.crops else ():
         choose("crop", name, model.crops)
     return names

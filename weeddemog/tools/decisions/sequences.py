@@ -10,11 +10,18 @@ from typing import Any
 
 import numpy as np
 
-from weeddemog.core import limits
-from weeddemog.core.checks import Array, as_mapping, brief, number, whole_number
-from weeddemog.core.errors import InputError
+from weeddemog.core.arrays import Array
+from weeddemog.core.checks import (
+    MOST_SEARCHED_ROTATIONS,
+    as_mapping,
+    brief,
+    check_limit,
+    choose,
+    number,
+    whole_number,
+)
 from weeddemog.core.management.control import crop_names
-from weeddemog.core.names import choose
+from weeddemog.core.notes import InputError
 from weeddemog.core.parameters.domains import ROUNDING, SHARE
 
 ADVICE = "Lower max_years, or search fewer crops."
@@ -99,7 +106,7 @@ class Rules:
                 return
             least = listed[np.arange(len(listed)), years - periods]
             fits = (np.arange(len(self.allowed)) >= least[:, None]) & self.allowed[listed[:, -1]]
-            limits.check("partial rotations", fits.sum(), 4 * limits.SEARCHED_ROTATIONS, ADVICE)
+            check_limit("partial rotations", fits.sum(), 4 * MOST_SEARCHED_ROTATIONS, ADVICE)
             rows, crops = np.nonzero(fits)
             periods = np.where(crops == least[rows], periods[rows], years + 1).astype(np.int16)
             listed = np.column_stack([listed[rows], crops.astype(np.int16)])

@@ -2,10 +2,9 @@
 
 import numpy as np
 
-from weeddemog.core.checks import Array
+from weeddemog.core.arrays import Array
 from weeddemog.core.engine.cycle import Cycle
-from weeddemog.core.errors import UndefinedError
-from weeddemog.core.wording import counted, figures
+from weeddemog.core.notes import UndefinedError, counted, format_number
 from weeddemog.solvers.growth import growth_rates
 from weeddemog.tools.outcomes import Outcome
 
@@ -47,8 +46,9 @@ def winner(label: str, best: str, values: Array, growth: Array, highest: bool) -
     if np.isnan(values[0]):
         return f"{among}, none has a value for the {label}."
     if tied == 1:
-        return f"{among}, the {end} {label} is {figures(values[0])}, under {best}."
-    tie = f"{among}, {tied:,} tie for the {end} {label}, {figures(values[0])}"
+        return f"{among}, the {end} {label} is {format_number(values[0])}, under {best}."
+    tie = f"{among}, {tied:,} tie for the {end} {label}, {format_number(values[0])}"
     if fastest_decline(values, growth):
-        return f"{tie}. The weed falls fastest under {best} (growth {figures(growth[0])} a year)."
+        rate = format_number(growth[0])
+        return f"{tie}. The weed falls fastest under {best} (growth {rate} a year)."
     return f"{tie}. The first listed is {best}."

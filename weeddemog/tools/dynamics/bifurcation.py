@@ -7,17 +7,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from weeddemog.core import limits
-from weeddemog.core.checks import Array
+from weeddemog.core.arrays import Array
+from weeddemog.core.checks import check_limit
 from weeddemog.core.engine.cycle import Cycle
 from weeddemog.core.engine.schedule import Schedule
-from weeddemog.core.errors import UndefinedError
 from weeddemog.core.glossary import in_words
 from weeddemog.core.management.control import Control
 from weeddemog.core.management.rotation import RotationLike, under
 from weeddemog.core.model.base import PeriodicModel
+from weeddemog.core.notes import UndefinedError, counted, format_number
 from weeddemog.core.run_warnings import tool
-from weeddemog.core.wording import counted, figures
 from weeddemog.solvers.orbits import LONGEST_PERIOD
 from weeddemog.tools.axes import column_names, values_of
 from weeddemog.tools.dynamics import regimes
@@ -77,9 +76,9 @@ class Bifurcation(RotationResult):
         chaotic = int(((self.kinds == "aperiodic") & (self.lyapunov > _CHAOTIC)).sum())
         return (
             f"The long run{under(self.rotation)} at {counted(len(self.values), 'value')} of "
-            f"{in_words(self.model, self._lever.name)}, from {figures(self.values.min())} to "
-            f"{figures(self.values.max())}: {counted(len(self._changes), 'change')} located, and "
-            f"chaos at {counted(chaotic, 'value')}."
+            f"{in_words(self.model, self._lever.name)}, from {format_number(self.values.min())} to "
+            f"{format_number(self.values.max())}: {counted(len(self._changes), 'change')} located, "
+            f"and chaos at {counted(chaotic, 'value')}."
         )
 
     def shown_table(self) -> pd.DataFrame:
@@ -112,7 +111,7 @@ def bifurcation(
     output = str(outcome(model, "long_run", output, ruled=schedule.has_rules).output)
     lever, first = chosen_lever(schedule, parameter, control), model.start_or_default(start)
     axis = values_of(schedule, lever, "values", values, 401, Mean(start=start))
-    limits.check("values", len(axis), RUNS // 10)
+    check_limit("values", len(axis), RUNS // 10)
     experiment = Experiment(schedule, [lever])
     measure = partial(_attractors, first, start is None, output)
     found = experiment.run(measure, axis[None], executor, "Settling")

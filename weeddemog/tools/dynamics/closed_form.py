@@ -9,13 +9,12 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
+from weeddemog.core.checks import choose, distinct_names
 from weeddemog.core.engine.schedule import Schedule
-from weeddemog.core.errors import InputError, UndefinedError
 from weeddemog.core.management.rotation import RotationLike, under
 from weeddemog.core.model.base import PeriodicModel
-from weeddemog.core.names import choose, distinct_names
+from weeddemog.core.notes import InputError, UndefinedError, format_number
 from weeddemog.core.parameters.domains import POSITIVE
-from weeddemog.core.wording import figures
 from weeddemog.equations import latex
 from weeddemog.equations.symbolic import SymbolicModel
 from weeddemog.tools.results import RotationResult
@@ -157,4 +156,4 @@ def _verdict(item: Equilibrium) -> str:
     if item.values is None:
         return "Negative or absent at these parameter values"
     state = {True: ", stable", False: ", not stable", None: ""}[item.stable]
-    return f"At {', '.join(figures(value, 6) for value in item.values.values())}{state}"
+    return f"At {', '.join(format_number(value, 6) for value in item.values.values())}{state}"

@@ -6,15 +6,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from weeddemog.core.checks import Array, number, whole_number
+from weeddemog.core.arrays import Array
+from weeddemog.core.checks import listing, number, whole_number
 from weeddemog.core.engine.cycle import Cycle
 from weeddemog.core.engine.schedule import Schedule
-from weeddemog.core.errors import InputError, UndefinedError
 from weeddemog.core.management.rotation import RotationLike, under
 from weeddemog.core.model.base import PeriodicModel
-from weeddemog.core.names import listing
+from weeddemog.core.notes import InputError, UndefinedError, counted, format_number
 from weeddemog.core.run_warnings import tool
-from weeddemog.core.wording import counted, figures
 from weeddemog.solvers.paths import check_path
 from weeddemog.solvers.scanning import scan, scan_grid
 from weeddemog.tools.doubting import doubt_path
@@ -49,9 +48,9 @@ class Cobweb(RotationResult):
     def headline(self) -> str:
         return (
             f"{self.model.label(self.model.states[0])}{under(self.rotation)}: "
-            f"{figures(self.path[0])} at the start, {figures(self.path[-1])} after "
+            f"{format_number(self.path[0])} at the start, {format_number(self.path[-1])} after "
             f"{counted(len(self.path) - 1, 'step')}. The equilibria up to "
-            f"{figures(self._curve[0, -1])}:{'' if len(self._equilibria) else ' none.'}"
+            f"{format_number(self._curve[0, -1])}:{'' if len(self._equilibria) else ' none.'}"
         )
 
     def shown_table(self) -> pd.DataFrame:

@@ -10,13 +10,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from weeddemog.core.checks import Array, brief
+from weeddemog.core.arrays import Array
+from weeddemog.core.checks import brief, listing, unknown
 from weeddemog.core.engine.schedule import Schedule
-from weeddemog.core.errors import InputError
 from weeddemog.core.management.rotation import RotationLike, under
 from weeddemog.core.model.base import PeriodicModel
-from weeddemog.core.names import listing, unknown
-from weeddemog.core.wording import figures
+from weeddemog.core.notes import InputError, format_number
 from weeddemog.tools.dynamics.long_run import LongRun, long_run
 from weeddemog.tools.results import RotationResult
 
@@ -58,7 +57,9 @@ class Deconstruction(RotationResult):
 
     def shown_table(self) -> pd.DataFrame:
         rows = self.to_frame()
-        ends = zip(rows["lowest"].map(figures), rows["highest"].map(figures), strict=True)
+        ends = zip(
+            rows["lowest"].map(format_number), rows["highest"].map(format_number), strict=True
+        )
         rows["abundance"] = [low if low == high else f"{low} to {high}" for low, high in ends]
         rows["approach"] = rows["approach"].where(rows["kind"] != "cycle")
         hidden = ["period", "lowest", "highest", "biomass"]

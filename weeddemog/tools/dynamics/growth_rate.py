@@ -6,13 +6,12 @@ For a non-linear model each A_t is the limit of the year's step as the populatio
 import numpy as np
 import pandas as pd
 
-from weeddemog.core.checks import Array
+from weeddemog.core.arrays import Array
 from weeddemog.core.engine.schedule import Schedule
-from weeddemog.core.errors import UndefinedError, warn
 from weeddemog.core.management.rotation import RotationLike, has_rules, under
 from weeddemog.core.model.base import PeriodicModel
+from weeddemog.core.notes import UndefinedError, format_number, warn
 from weeddemog.core.run_warnings import tool
-from weeddemog.core.wording import figures
 from weeddemog.solvers import spectrum
 from weeddemog.solvers.growth import cycle_matrix
 from weeddemog.tools.doubting import doubt_decline
@@ -35,7 +34,8 @@ class GrowthRate(RotationResult):
     def headline(self) -> str:
         return (
             f"Growth rate{when_rare(self)}{under(self.rotation)}: "
-            f"{figures(self.per_cycle, 6)} per cycle, {figures(self.per_year, 6)} per year."
+            f"{format_number(self.per_cycle, 6)} per cycle, {format_number(self.per_year, 6)} per "
+            f"year."
         )
 
     def shown_table(self) -> None:

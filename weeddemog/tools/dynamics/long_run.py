@@ -4,15 +4,14 @@ from typing import Any
 
 import numpy as np
 
-from weeddemog.core import limits
-from weeddemog.core.checks import Array
+from weeddemog.core.arrays import Array
+from weeddemog.core.checks import MOST_STORED_VALUES, check_limit
 from weeddemog.core.engine.cycle import Cycle
 from weeddemog.core.engine.schedule import Schedule
-from weeddemog.core.errors import warn
 from weeddemog.core.management.rotation import RotationLike, under
 from weeddemog.core.model.base import PeriodicModel
+from weeddemog.core.notes import counted, format_number, warn
 from weeddemog.core.run_warnings import tool
-from weeddemog.core.wording import counted, figures
 from weeddemog.solvers import spectrum
 from weeddemog.solvers.basins import stays_disturbed
 from weeddemog.solvers.growth import cycle_matrix
@@ -74,7 +73,7 @@ class LongRun(Trajectory):
         return "damped oscillations" if spectrum.swings(self.multiplier) else "monotonic"
 
     def headline(self) -> str:
-        amount = f"{self.model.label()}: {figures(self.abundance, 6)} on average"
+        amount = f"{self.model.label()}: {format_number(self.abundance, 6)} on average"
         turn = "year" if len(self.rotation) == 1 else "rotation"
         text = {
             "equilibrium": f"an equilibrium. {amount}",
@@ -84,10 +83,10 @@ class LongRun(Trajectory):
             "unbounded": "the weed grows without bound",
         }[self.kind]
         if self.multiplier is not None:
-            text += f". Multiplier {figures(self.multiplier)}"
+            text += f". Multiplier {format_number(self.multiplier)}"
             text += "" if self.kind == "cycle" else f" ({self.approach})"
         elif self.lyapunov is not None:
-            text += f". Lyapunov exponent {figures(self.lyapunov, 3)} per year"
+            text += f". Lyapunov exponent {format_number(self.lyapunov, 3)} per year"
         return f"Long run{under(self.rotation)}: {text}."
 
 
@@ -106,7 +105,7 @@ def long_run(model: PeriodicModel, rotation: RotationLike = None, *, start: Any 
     if kind == "undefined":
         explain_undefined(cycle, first)
     rotations = SAMPLE_ROTATIONS if kind == "aperiodic" else int(orbits.period[0])
-    limits.check("years times states", rotations * len(cycle) * len(first), limits.STORED_VALUES)
+    check_limit("years times states", rotations * len(cycle) * len(first), MOST_STORED_VALUES)
     is_structure = cycle.linear and kind in ("extinct", "unbounded")
     with np.errstate(all="ignore"):
         if is_structure:

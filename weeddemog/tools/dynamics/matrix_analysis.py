@@ -17,16 +17,14 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from weeddemog.core import limits
-from weeddemog.core.checks import Array, read_only, whole_number
+from weeddemog.core.arrays import Array, read_only
+from weeddemog.core.checks import MOST_MATRIX_ROWS, check_limit, choose, whole_number
 from weeddemog.core.engine.schedule import Schedule
-from weeddemog.core.errors import InputError, UndefinedError
 from weeddemog.core.management.rotation import RotationLike, under
 from weeddemog.core.model.base import PeriodicModel
-from weeddemog.core.names import choose
+from weeddemog.core.notes import InputError, UndefinedError, format_number
 from weeddemog.core.parameters.domains import entry_name
 from weeddemog.core.run_warnings import tool
-from weeddemog.core.wording import figures
 from weeddemog.solvers import generations
 from weeddemog.solvers.generations import Period
 from weeddemog.solvers.orbits import NO_ROOT
@@ -146,10 +144,10 @@ class MatrixAnalysis(RotationResult):
         phase = ", ".join(filter(None, (year, self.period)))
         seen = f", from the start of {phase}" if phase else ""
         kind = "irreducible but not primitive" if self.irreducible else "reducible"
-        facts = [f"growth rate {figures(self.growth_rate, 6)} per cycle"]
+        facts = [f"growth rate {format_number(self.growth_rate, 6)} per cycle"]
         for name in _QUANTITIES:
             if name in self._values and name not in _BY_STAGE:
-                shown = " to ".join(map(figures, np.atleast_1d(self._values[name])))
+                shown = " to ".join(map(format_number, np.atleast_1d(self._values[name])))
                 unit = " years" if name == "generation_time" else ""
                 facts.append(f"{name.replace('_', ' ')} {shown}{unit}")
         return (
@@ -183,7 +181,7 @@ def matrix_analysis(
     if isinstance(model, list | tuple | np.ndarray):
         raise InputError("Make the matrix a model first, with StageModel.from_matrices(matrix).")
     schedule = Schedule(model, rotation)
-    limits.check("stages", len(model.states), limits.MATRIX_ROWS)
+    check_limit("stages", len(model.states), MOST_MATRIX_ROWS)
     periods = generations.periods_of(schedule)
     _check_entries(periods)
     year = whole_number("year", year)

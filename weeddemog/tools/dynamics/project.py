@@ -6,13 +6,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from weeddemog.core import limits
-from weeddemog.core.checks import Array, whole_number
+from weeddemog.core.arrays import Array
+from weeddemog.core.checks import MOST_STORED_VALUES, MOST_YEARS, check_limit, whole_number
 from weeddemog.core.engine.schedule import Schedule
-from weeddemog.core.errors import InputError
 from weeddemog.core.management.rotation import ANY_CROP, RotationLike, under
 from weeddemog.core.model.base import PeriodicModel
-from weeddemog.core.wording import counted, figures
+from weeddemog.core.notes import InputError, counted, format_number
 from weeddemog.solvers.paths import check_outputs, check_path, observe
 from weeddemog.tools.results import RotationResult
 
@@ -70,7 +69,7 @@ class Projection(Trajectory):
         return self.outputs["abundance"]
 
     def headline(self) -> str:
-        first, last = figures(self.abundance[0]), figures(self.abundance[-1])
+        first, last = format_number(self.abundance[0]), format_number(self.abundance[-1])
         return (
             f"{self.model.label()}{under(self.rotation)}: {first} at the start, {last} after "
             f"{counted(len(self.states) - 1, 'year')}."
@@ -86,8 +85,8 @@ def project(
     model, the survey made in it. It is a list, a mapping by state, or a number for the first state.
     """
     schedule = Schedule(model, rotation)
-    years = whole_number("years", years, 0, limits.YEARS)
-    limits.check("years times states", (years + 1) * len(model.states), limits.STORED_VALUES)
+    years = whole_number("years", years, 0, MOST_YEARS)
+    check_limit("years times states", (years + 1) * len(model.states), MOST_STORED_VALUES)
     cycle = schedule.cycle()
     with np.errstate(all="ignore"):
         path = cycle.path(cycle.start(start), years)

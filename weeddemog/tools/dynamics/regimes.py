@@ -6,10 +6,9 @@ from functools import partial
 
 import numpy as np
 
-from weeddemog.core.checks import Array
+from weeddemog.core.arrays import Array
 from weeddemog.core.engine.cycle import Cycle
-from weeddemog.core.errors import warn
-from weeddemog.core.wording import counted
+from weeddemog.core.notes import counted, warn
 from weeddemog.solvers.growth import crashed
 from weeddemog.solvers.orbits import Orbits
 from weeddemog.solvers.settling import settle

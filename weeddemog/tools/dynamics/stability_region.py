@@ -8,14 +8,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from weeddemog.core.checks import Array
+from weeddemog.core.arrays import Array
 from weeddemog.core.engine.schedule import Schedule
 from weeddemog.core.glossary import in_words
 from weeddemog.core.management.control import Control
 from weeddemog.core.management.rotation import RotationLike, under
 from weeddemog.core.model.base import PeriodicModel
+from weeddemog.core.notes import counted
 from weeddemog.core.run_warnings import tool
-from weeddemog.core.wording import counted
 from weeddemog.tools.axes import column_names, grid_of, values_of
 from weeddemog.tools.dynamics import regimes
 from weeddemog.tools.experiments import Experiment

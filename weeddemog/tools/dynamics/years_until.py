@@ -4,15 +4,19 @@ from typing import Any
 
 import numpy as np
 
-from weeddemog.core import limits
-from weeddemog.core.checks import number, whole_number
+from weeddemog.core.checks import (
+    MOST_STORED_VALUES,
+    MOST_YEARS,
+    check_limit,
+    choose,
+    number,
+    whole_number,
+)
 from weeddemog.core.engine.schedule import Schedule
-from weeddemog.core.errors import UndefinedError
 from weeddemog.core.management.rotation import RotationLike, under
 from weeddemog.core.model.base import PeriodicModel
-from weeddemog.core.names import choose
+from weeddemog.core.notes import UndefinedError, counted, format_number
 from weeddemog.core.run_warnings import tool
-from weeddemog.core.wording import counted, figures
 from weeddemog.solvers.paths import check_outputs, check_path, observe
 from weeddemog.tools.doubting import doubt_path
 from weeddemog.tools.dynamics.project import Trajectory
@@ -38,11 +42,16 @@ class Passage(Trajectory):
             values = self.outputs[self.output]
             nearest = values.max() if self.direction == "above" else values.min()
             return (
-                f"{subject} does not {do} to {figures(self.level)} within "
-                f"{counted(len(values) - 1, 'year')}: the nearest it comes is {figures(nearest)}."
+                f"{subject} does not {do} to {format_number(self.level)} within "
+                f"{counted(len(values) - 1, 'year')}: the nearest it comes is "
+                f"{format_number(nearest)}."
             )
-        text = f"{subject} {does} to {figures(self.level)} after {counted(self.years, 'year')}."
-        by_then = f"{self.model.label(when=' by then')}: {figures(self.outputs['abundance'][-1])}."
+        text = (
+            f"{subject} {does} to {format_number(self.level)} after {counted(self.years, 'year')}."
+        )
+        by_then = (
+            f"{self.model.label(when=' by then')}: {format_number(self.outputs['abundance'][-1])}."
+        )
         return text if self.output == "abundance" else f"{text} {by_then}"
 
     def shown_table(self) -> None:
@@ -68,8 +77,8 @@ def years_until(
     schedule = Schedule(model, rotation)
     output, level = choose("output", output, model.output_names), number("level", level)
     direction = choose("direction", direction, _VERBS)
-    max_years = whole_number("max_years", max_years, 1, limits.YEARS)
-    limits.check("years times states", max_years * len(model.states), limits.STORED_VALUES)
+    max_years = whole_number("max_years", max_years, 1, MOST_YEARS)
+    check_limit("years times states", max_years * len(model.states), MOST_STORED_VALUES)
     cycle, sign = schedule.cycle(), 1 if direction == "above" else -1
     states, years = [cycle.start(start)], None
     with np.errstate(all="ignore"):
@@ -91,7 +100,8 @@ def years_until(
     if years == 0:
         other = "below" if direction == "above" else "above"
         notes.append(
-            f"It is {figures(value)} at the start, already at or {direction} the level. For the "
+            f"It is {format_number(value)} at the start, already at or {direction} the level. For "
+            f"the "
             f'opposite crossing, use direction="{other}".'
         )
     if path[0].any() and not path[-1].any():

@@ -9,21 +9,17 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from weeddemog.core import limits
-from weeddemog.core.batches import matrix_of, times
-from weeddemog.core.checks import Array, brief
-from weeddemog.core.engine.cycle import Cycle, Year
+from weeddemog.core.arrays import Array, matrix_of, times
+from weeddemog.core.checks import MOST_BATCH_VALUES, brief, listing
+from weeddemog.core.engine.cycle import Cycle
 from weeddemog.core.engine.schedule import Schedule
-from weeddemog.core.errors import InputError, UndefinedError
+from weeddemog.core.engine.year import Year, with_all_kills, with_all_rules
 from weeddemog.core.management.rotation import RotationLike
-from weeddemog.core.mixing import with_all_kills, with_all_rules
 from weeddemog.core.model.base import Gradients, PeriodicModel
-from weeddemog.core.names import listing
+from weeddemog.core.notes import InputError, UndefinedError, counted, format_number
 from weeddemog.core.parallel import chunks, run_tasks, runs_per_task
-from weeddemog.core.parameters.domains import entry_name
+from weeddemog.core.parameters.domains import YIELD_LOSS, entry_name
 from weeddemog.core.parameters.values import Params
-from weeddemog.core.terms import YIELD_LOSS
-from weeddemog.core.wording import counted, figures
 from weeddemog.solvers.orbits import Orbits
 from weeddemog.tools.accounts import loses_yield
 from weeddemog.tools.of import Of, money_of
@@ -154,8 +150,8 @@ class Alignment:
         value, shared = self.target.values(own)[0], self.values[place]
         if not np.isclose(value, shared, rtol=_SAME_OUTCOME, atol=0, equal_nan=True):
             raise InputError(
-                f"From its own default start {self.names[place]} gives {figures(value)}, but from "
-                f"that of {self.names[0]} {figures(shared)}. Give them the same start."
+                f"From its own default start {self.names[place]} gives {format_number(value)}, but "
+                f"from that of {self.names[0]} {format_number(shared)}. Give them the same start."
             )
 
     def cycle(self, points: Array) -> Cycle:
@@ -196,7 +192,7 @@ class Alignment:
         executor: Executor | None,
     ) -> Array:
         """`function(self, points)` in batches, joined along the last axis."""
-        most = limits.BATCH_VALUES // 8 // len(self.table)  # derivatives hold several copies
+        most = MOST_BATCH_VALUES // 8 // len(self.table)  # derivatives hold several copies
         size = min(runs_per_task(len(self.model.states)), most)
         tasks = [(self, points[:, part]) for part in chunks(points.shape[1], max(size, 1))]
         return np.concatenate(list(run_tasks(function, tasks, executor, "Contributions")), axis=-1)

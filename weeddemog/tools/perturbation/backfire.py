@@ -4,9 +4,9 @@ from concurrent.futures import Executor
 
 import numpy as np
 
-from weeddemog.core.checks import Array
+from weeddemog.core.arrays import Array
+from weeddemog.core.notes import format_number
 from weeddemog.core.run_warnings import set_aside
-from weeddemog.core.wording import figures
 from weeddemog.tools.experiments import Experiment, outcome_measure
 from weeddemog.tools.of import Mean, Profit
 from weeddemog.tools.outcomes import Outcome, outcome
@@ -46,9 +46,9 @@ def backfire(
     first, last = values[worse].min(), values[worse].max()
     if lever.no_effect is not None:
         first = max(values[values < first], default=first)
-    span = f"strengths from {figures(first, 3)} to {figures(last, 3)}"
+    span = f"strengths from {format_number(first, 3)} to {format_number(last, 3)}"
     return (
         f"This control makes the infestation worse at "
         f"{f'the strength {first:g}' if first == last else span}: the {weed.label} reaches "
-        f"{figures(rows[0][worse].max())}, against {figures(without)} without it."
+        f"{format_number(rows[0][worse].max())}, against {format_number(without)} without it."
     )

@@ -12,9 +12,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from weeddemog.core import limits
-from weeddemog.core.checks import Array, whole_number
-from weeddemog.core.errors import UndefinedError, warn
+from weeddemog.core.arrays import Array
+from weeddemog.core.checks import MOST_STORED_VALUES, check_limit, whole_number
+from weeddemog.core.notes import UndefinedError, warn
 from weeddemog.core.parameters.domains import entry_name
 from weeddemog.tools.perturbation.alignment import Alignment
 
@@ -37,8 +37,8 @@ def interactions(
     order = min(whole_number("order", order), count)
     terms = sum(math.comb(count, size) for size in range(order + 1))
     advice = f"{count:,} numbers differ: lower order=."
-    limits.check("interactions", terms, _MOST_TERMS, advice)
-    limits.check("interactions times parameters", terms * len(owner), limits.STORED_VALUES, advice)
+    check_limit("interactions", terms, _MOST_TERMS, advice)
+    check_limit("interactions times parameters", terms * len(owner), MOST_STORED_VALUES, advice)
     sets = [s for size in range(order + 1) for s in itertools.combinations(range(count), size)]
     place = {members: index for index, members in enumerate(sets)}
     swaps, without = np.zeros((count, terms), dtype=bool), [list[int]() for _ in factors]

@@ -11,11 +11,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from weeddemog.core import limits
-from weeddemog.core.checks import Array
-from weeddemog.core.errors import UndefinedError, warn
+from weeddemog.core.arrays import Array
+from weeddemog.core.checks import MOST_STORED_VALUES, check_limit
+from weeddemog.core.notes import UndefinedError, format_number, warn
 from weeddemog.core.run_warnings import set_aside
-from weeddemog.core.wording import figures
 from weeddemog.solvers.settling import settle
 from weeddemog.solvers.spectrum import is_neutral
 from weeddemog.tools.experiments import where_defined
@@ -49,7 +48,7 @@ class Integrals:
 def integrate(space: Alignment, start: Array, ends: Array, executor: Executor | None) -> Integrals:
     """Contributions along the lines from the point `start` to each column of `ends`."""
     count = ends.shape[1]
-    limits.check("parameters times models", ends.size * 7 * len(_NODES), limits.STORED_VALUES // 4)
+    check_limit("parameters times models", ends.size * 7 * len(_NODES), MOST_STORED_VALUES // 4)
     total, steps = np.zeros(ends.shape), ends - start[:, None]
     line = np.repeat(np.arange(count), len(_FIRST_EDGES) - 1)
     low, high = np.tile(_FIRST_EDGES[:-1], count), np.tile(_FIRST_EDGES[1:], count)
@@ -144,7 +143,7 @@ def _crossed(space: Alignment, periods: set[int], kinked: bool) -> list[str]:
     if 0 in periods and len(periods) > 1:
         crossed.append("extinction")
     if len(cycles := sorted(periods - {0})) > 1:
-        crossed.append(f"a bifurcation (periods {', '.join(map(figures, cycles))})")
+        crossed.append(f"a bifurcation (periods {', '.join(map(format_number, cycles))})")
     if kinked and not crossed:
         growth = space.target.of == "growth_rate"
         crossed.append("a repeated root, or another kink" if growth else "a kink or a jump")

@@ -11,14 +11,13 @@ from concurrent.futures import Executor
 import numpy as np
 import pandas as pd
 
-from weeddemog.core.checks import Array
+from weeddemog.core.arrays import Array
+from weeddemog.core.checks import choose
 from weeddemog.core.engine.schedule import Schedule
-from weeddemog.core.errors import InputError, warn
 from weeddemog.core.glossary import in_words, with_meanings
 from weeddemog.core.model.base import PeriodicModel
-from weeddemog.core.names import choose
+from weeddemog.core.notes import InputError, format_number, warn
 from weeddemog.core.run_warnings import tool
-from weeddemog.core.wording import figures
 from weeddemog.tools.of import Of
 from weeddemog.tools.perturbation.alignment import Alignment, Side, schedule_of
 from weeddemog.tools.perturbation.interactions import interactions
@@ -94,10 +93,10 @@ class Contributions(Split):
 
     def headline(self) -> str:
         return (
-            f"The {self.label} is {figures(self.treatment, 6)} in the treatment and "
-            f"{figures(self.reference, 6)} in the reference. The true difference is "
-            f"{figures(self.difference, 6)}, and the contributions ({self.method}) sum to "
-            f"{figures(self.total, 6)}."
+            f"The {self.label} is {format_number(self.treatment, 6)} in the treatment and "
+            f"{format_number(self.reference, 6)} in the reference. The true difference is "
+            f"{format_number(self.difference, 6)}, and the contributions ({self.method}) sum to "
+            f"{format_number(self.total, 6)}."
         )
 
 
@@ -176,7 +175,7 @@ def _remainder(method: str, contributions: Array, before: float, after: float) -
     size = max(abs(after - before), np.abs(contributions).max())
     if abs(missed) <= _ADDS_UP * size + _SAME_OUTCOME * max(abs(before), abs(after)):
         return []
-    text = f"The contributions miss the true difference by {figures(missed)}"
+    text = f"The contributions miss the true difference by {format_number(missed)}"
     if method == "exact":
         return [warn(f"{text}: the outcome jumps between the sides, and no parameter owns a jump.")]
     if method == "interactions":

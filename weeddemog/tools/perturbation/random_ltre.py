@@ -11,14 +11,12 @@ from concurrent.futures import Executor
 import numpy as np
 import pandas as pd
 
-from weeddemog.core import limits
-from weeddemog.core.checks import Array, brief
+from weeddemog.core.arrays import Array
+from weeddemog.core.checks import MOST_BATCH_VALUES, brief, check_limit, choose
 from weeddemog.core.engine.schedule import Schedule
-from weeddemog.core.errors import InputError, warn
 from weeddemog.core.management.rotation import RotationLike
-from weeddemog.core.names import choose
+from weeddemog.core.notes import InputError, counted, format_number, warn
 from weeddemog.core.run_warnings import tool
-from weeddemog.core.wording import counted, figures
 from weeddemog.tools.of import Of
 from weeddemog.tools.perturbation.alignment import Alignment, Side, schedule_of
 from weeddemog.tools.perturbation.line_integrals import integrate
@@ -50,7 +48,7 @@ class VarianceContributions(Split):
     def covariances(self) -> pd.DataFrame:
         """The `contribution` of each pair of numbers that vary, each pair once, largest first."""
         varying = np.flatnonzero(self._rows["sd"] > 0)
-        limits.check("pairs of parameters", len(varying) ** 2, limits.BATCH_VALUES)
+        check_limit("pairs of parameters", len(varying) ** 2, MOST_BATCH_VALUES)
         parts = self._parts[varying]
         first, second = np.triu_indices(len(varying))
         terms = (parts @ parts.T / (len(self.values) - 1))[first, second]
@@ -63,8 +61,8 @@ class VarianceContributions(Split):
     def headline(self) -> str:
         return (
             f"Among {counted(len(self.values), 'model')} the true variance of the {self.label} is "
-            f"{figures(self.variance, 6)}, and the contributions ({self.method}) sum to "
-            f"{figures(self.total, 6)}."
+            f"{format_number(self.variance, 6)}, and the contributions ({self.method}) sum to "
+            f"{format_number(self.total, 6)}."
         )
 
 
@@ -144,5 +142,5 @@ def _remainder(method: str, rows: pd.DataFrame, variance: float, values: Array) 
     if abs(missed) <= _ADDS_UP * max(variance, rows["own"].max(), _ROUNDING * values.max() ** 2):
         return []
     why = "the outcome jumps" if method == "exact" else "linear is an approximation"
-    text = f"The contributions miss the true variance by {figures(missed)}, because {why}."
+    text = f"The contributions miss the true variance by {format_number(missed)}, because {why}."
     return [warn(text) if method == "exact" or abs(missed) > MISLEADS * variance else text]

@@ -4,15 +4,13 @@ import dataclasses
 
 import numpy as np
 
-from weeddemog.core.checks import Array
+from weeddemog.core.arrays import Array
+from weeddemog.core.checks import listing
 from weeddemog.core.engine.cycle import Cycle
 from weeddemog.core.engine.schedule import Schedule
-from weeddemog.core.errors import UndefinedError, warn
 from weeddemog.core.model.user_step import attempted
-from weeddemog.core.names import listing
-from weeddemog.core.notes import Note
+from weeddemog.core.notes import Note, UndefinedError, format_number, warn
 from weeddemog.core.run_warnings import set_aside
-from weeddemog.core.wording import figures
 from weeddemog.solvers import large
 from weeddemog.solvers.settling import settle
 from weeddemog.solvers.switches import room
@@ -92,8 +90,8 @@ def unconfirmed(cycle: Cycle, target: Outcome, value: float, gradients: YearGrad
     names = [name for name, is_wrong in zip(names, wrong, strict=True) if is_wrong]
     fact = (
         f"The derivatives by {listing(names)} hold only for minute changes. A small rise in "
-        f"{names[0]} should change the outcome by {figures(slope, 3)}%, but changes it by "
-        f"{figures(up, 3)}%, and a like fall by {figures(down, 3)}%."
+        f"{names[0]} should change the outcome by {format_number(slope, 3)}%, but changes it by "
+        f"{format_number(up, 3)}%, and a like fall by {format_number(down, 3)}%."
     )
     return [warn(Note(fact, MEASURED.advice, "unconfirmed", names))]
 

@@ -10,19 +10,17 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import pandas as pd
 
-from weeddemog.core.checks import Array
+from weeddemog.core.arrays import Array
+from weeddemog.core.checks import choose, listing
 from weeddemog.core.engine.cycle import Cycle
 from weeddemog.core.engine.schedule import Schedule
-from weeddemog.core.errors import InputError, UndefinedError, warn
 from weeddemog.core.glossary import in_words, with_meanings
 from weeddemog.core.management.rotation import RotationLike, under
 from weeddemog.core.model.base import PeriodicModel
-from weeddemog.core.names import choose, listing
-from weeddemog.core.notes import Note
+from weeddemog.core.notes import InputError, Note, UndefinedError, format_number, warn
 from weeddemog.core.parameters.domains import entry_name, matrix_key, split_entry
 from weeddemog.core.parameters.values import Params
 from weeddemog.core.run_warnings import concerning, tool
-from weeddemog.core.wording import figures
 from weeddemog.tools.adjoints import YearGradients
 from weeddemog.tools.of import Of
 from weeddemog.tools.outcomes import SWITCH, Outcome, scheduled
@@ -88,8 +86,8 @@ class Sensitivity(RotationResult, OutcomeResult):
 
     def headline(self) -> str:
         return (
-            f"{self.measure.capitalize()} of the {self.label}, which is {figures(self.value, 6)}"
-            f"{under(self.rotation)}."
+            f"{self.measure.capitalize()} of the {self.label}, which is "
+            f"{format_number(self.value, 6)}{under(self.rotation)}."
         )
 
     def shown_table(self) -> pd.DataFrame:
@@ -208,6 +206,6 @@ def _notes(
     zero = zero[[not split_entry(name)[1] for name in zero["parameter"]]] if len(zero) else zero
     return tuple(
         f"The value of {in_words(model, str(name))} is 0, so its elasticity says nothing; its "
-        f"sensitivity, summed over those years, is {figures(total)}."
+        f"sensitivity, summed over those years, is {format_number(total)}."
         for name, total in zero.groupby("parameter", sort=False)["sensitivity"].sum().items()
     )

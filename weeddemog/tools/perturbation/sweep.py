@@ -6,14 +6,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from weeddemog.core.checks import Array
-from weeddemog.core.errors import InputError
+from weeddemog.core.arrays import Array
 from weeddemog.core.glossary import in_words
 from weeddemog.core.management.control import Control
 from weeddemog.core.management.rotation import RotationLike, under
 from weeddemog.core.model.base import PeriodicModel
+from weeddemog.core.notes import InputError, counted, format_number
 from weeddemog.core.run_warnings import tool
-from weeddemog.core.wording import counted, figures
 from weeddemog.tools.axes import column_names, grid_of, values_of
 from weeddemog.tools.experiments import Experiment, outcome_measure, require_defined
 from weeddemog.tools.levers import Lever, chosen_lever, lever, with_varied_control
@@ -50,15 +49,18 @@ class Sweep(RotationResult, OutcomeResult):
     def headline(self) -> str:
         names = " and ".join(in_words(self.model, item.name) for item in self._levers)
         text = (
-            f"The {self.label}{under(self.rotation)} runs from {figures(np.nanmin(self.outcomes))} "
-            f"to {figures(np.nanmax(self.outcomes))} over "
+            f"The {self.label}{under(self.rotation)} runs from "
+            f"{format_number(np.nanmin(self.outcomes))} to "
+            f"{format_number(np.nanmax(self.outcomes))} over "
             f"{counted(self.outcomes.size, 'setting')} of {names}."
         )
         if not self._highest:
             return text
         top = self.to_frame().sort_values("value", ascending=False, kind="stable")
         tied = int(np.isclose(top["value"], top["value"].iloc[0], rtol=_TIE, atol=0).sum())
-        where = " and ".join(f"{name} = {figures(top[name].iloc[0])}" for name in top.columns[:-1])
+        where = " and ".join(
+            f"{name} = {format_number(top[name].iloc[0])}" for name in top.columns[:-1]
+        )
         others = f", and at {counted(tied - 1, 'other setting')}" if tied > 1 else ""
         return f"{text} It is highest at {where}{others}."
 

@@ -6,16 +6,15 @@ from concurrent.futures import Executor
 import numpy as np
 import pandas as pd
 
-from weeddemog.core.checks import Array, number
+from weeddemog.core.arrays import Array
+from weeddemog.core.checks import listing, number
 from weeddemog.core.engine.schedule import Schedule
-from weeddemog.core.errors import InputError, UndefinedError, warn
 from weeddemog.core.glossary import in_words, with_meanings
 from weeddemog.core.management.control import Control
 from weeddemog.core.management.rotation import RotationLike, under
 from weeddemog.core.model.base import PeriodicModel
-from weeddemog.core.names import listing
+from weeddemog.core.notes import InputError, UndefinedError, format_number, warn
 from weeddemog.core.run_warnings import tool
-from weeddemog.core.wording import figures
 from weeddemog.solvers.scanning import Meeting, Scan, scan, scan_grid, stretches
 from weeddemog.tools.axes import column_names
 from weeddemog.tools.experiments import Experiment, outcome_measure, require_defined
@@ -77,17 +76,20 @@ class Threshold(RotationResult, OutcomeResult):
         return pd.DataFrame({name: self._scan.x, "value": self._scan.y})
 
     def headline(self) -> str:
-        subject, goal = f"The {self.label}{under(self.rotation)}", figures(self.target, 6)
+        subject, goal = f"The {self.label}{under(self.rotation)}", format_number(self.target, 6)
         lever = in_words(self.model, self._lever.name)
-        ends = f"from {figures(self.between[0])} to {figures(self.between[1])}"
+        ends = f"from {format_number(self.between[0])} to {format_number(self.between[1])}"
         if len(self.values):
-            found = listing((figures(value, 6) for value in self.values), 6)
+            found = listing((format_number(value, 6) for value in self.values), 6)
             text = f"{subject} is {goal} with {lever} at {found}, searching {ends}."
             return f"Break-even: {text[0].lower()}{text[1:]}" if self._break_even else text
         known = ~np.isnan(self._scan.y)
         if (self._scan.side[known] == 0).all():
             return f"{subject} is {goal} throughout, for {lever} {ends}."
-        low, high = figures(self._scan.y[known].min()), figures(self._scan.y[known].max())
+        low, high = (
+            format_number(self._scan.y[known].min()),
+            format_number(self._scan.y[known].max()),
+        )
         level = f"stays at {low}" if low == high else f"lies between {low} and {high}"
         return (
             f"There is no {'break-even' if self._break_even else 'threshold'}. {subject} never "
@@ -195,7 +197,7 @@ def _notes(name: str, curve: Scan, meetings: list[Meeting], asked: bool, rule: s
         return listing((f"from {curve.x[a]:.4g} to {curve.x[b]:.4g}" for a, b in found), 3)
 
     def places(kind: str) -> str:
-        return listing((figures(m.value, 6) for m in meetings if m.kind == kind), 4)
+        return listing((format_number(m.value, 6) for m in meetings if m.kind == kind), 4)
 
     notes = []
     if where := spans(np.isnan(curve.y), inner=not asked):

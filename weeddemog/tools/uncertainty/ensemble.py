@@ -6,12 +6,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from weeddemog.core import limits
-from weeddemog.core.checks import Array, number, numbers, whole_number
-from weeddemog.core.errors import InputError, UndefinedError
+from weeddemog.core.arrays import Array
+from weeddemog.core.checks import choose, memory_for, number, numbers, whole_number
 from weeddemog.core.management.rotation import under
-from weeddemog.core.names import choose
-from weeddemog.core.wording import counted, figures
+from weeddemog.core.notes import InputError, UndefinedError, counted, format_number
 from weeddemog.solvers.series import against, over_time
 from weeddemog.tools.results import RotationResult
 from weeddemog.tools.uncertainty.stochastic_growth_rate import (
@@ -80,7 +78,7 @@ class Simulation(RotationResult):
             raise InputError("Quantile levels are between 0 and 1, such as (0.1, 0.5, 0.9).")
         time, tables = np.arange(self.years + 1), []
         for name in self.outputs if output is None else [choose("output", output, self.outputs)]:
-            with limits.memory_for(
+            with memory_for(
                 "summarising this", self.abundance.size * len(self.outputs), LESS_MEMORY
             ):
                 found = np.quantile(self.outputs[name], wanted, axis=0)
@@ -165,7 +163,7 @@ class Simulation(RotationResult):
         return np.array(self.rotation.crops, dtype=object)[time % len(self.rotation)]
 
     def headline(self) -> str:
-        low, middle, high = map(figures, np.quantile(self.abundance[:, -1], (0.1, 0.5, 0.9)))
+        low, middle, high = map(format_number, np.quantile(self.abundance[:, -1], (0.1, 0.5, 0.9)))
         return (
             f"{self.model.label()} after {counted(self.years, 'year')}{under(self.rotation)}: "
             f"median {middle}, and 80% of {counted(len(self.abundance), 'replicate')} from {low} "

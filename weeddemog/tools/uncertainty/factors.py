@@ -7,16 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from weeddemog.core.checks import Array, brief
-from weeddemog.core.drawn_notes import cut_notes, label_notes
-from weeddemog.core.engine.draws import cell_label, uncertain_cells
+from weeddemog.core.arrays import Array
+from weeddemog.core.checks import brief, listing
+from weeddemog.core.engine.draws import cell_label, cut_notes, label_notes, uncertain_cells
 from weeddemog.core.engine.schedule import Schedule
-from weeddemog.core.errors import InputError, warn
-from weeddemog.core.names import listing
-from weeddemog.core.parameters.alternatives import OneOf
+from weeddemog.core.notes import InputError, warn
 from weeddemog.core.parameters.domains import Domain
 from weeddemog.core.parameters.table import Cell
-from weeddemog.core.parameters.values import is_distribution
+from weeddemog.core.parameters.values import OneOf, is_distribution
 from weeddemog.tools.levers import Lever, lever
 
 _TAIL = 1e-12  # the most extreme quantile that is tried of a distribution without ends

@@ -8,19 +8,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from weeddemog.core import limits
-from weeddemog.core.checks import Array, whole_number
-from weeddemog.core.drawn_notes import drawn_notes
+from weeddemog.core.arrays import Array
+from weeddemog.core.checks import MOST_BATCH_VALUES, choose, whole_number
 from weeddemog.core.engine.cycle import Cycle
-from weeddemog.core.engine.draws import Draws, cell_label, draw, uncertain_cells
+from weeddemog.core.engine.draws import Draws, cell_label, draw, drawn_notes, uncertain_cells
 from weeddemog.core.engine.schedule import Schedule
-from weeddemog.core.errors import warn
 from weeddemog.core.management.rotation import RotationLike, under
 from weeddemog.core.model.base import PeriodicModel
-from weeddemog.core.names import choose
+from weeddemog.core.notes import counted, warn
 from weeddemog.core.parallel import run_tasks, runs_per_task, seeded_parts
 from weeddemog.core.run_warnings import tool
-from weeddemog.core.wording import counted
 from weeddemog.solvers.growth import crashed
 from weeddemog.solvers.settling import settle
 from weeddemog.tools.doubting import doubt_start
@@ -90,7 +87,7 @@ def fates(
     """
     schedule = Schedule(model, rotation)
     first = schedule.cycle().start(start)
-    replicates = whole_number("replicates", replicates, most=limits.BATCH_VALUES)
+    replicates = whole_number("replicates", replicates, most=MOST_BATCH_VALUES)
     parts = seeded_parts(replicates, min(runs_per_task(len(first)), _DRAWS_PER_TASK), seed)
     tasks = [(schedule, start, part.stop - part.start, child) for part, child in parts]
     kinds, values, redrawn, doubtful = [], [], Counter[str](), 0

@@ -11,17 +11,22 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from weeddemog.core import limits
-from weeddemog.core.checks import Array, brief, seed_sequence, whole_number
-from weeddemog.core.errors import InputError, UndefinedError, warn
+from weeddemog.core.arrays import Array
+from weeddemog.core.checks import (
+    MOST_BATCH_VALUES,
+    brief,
+    check_limit,
+    choose,
+    listing,
+    seed_sequence,
+    whole_number,
+)
 from weeddemog.core.glossary import with_meanings
 from weeddemog.core.management.rotation import RotationLike, under
 from weeddemog.core.model.base import PeriodicModel
-from weeddemog.core.names import choose, listing
-from weeddemog.core.notes import Note
+from weeddemog.core.notes import InputError, Note, UndefinedError, counted, format_number, warn
 from weeddemog.core.parallel import chunks, run_tasks, runs_per_task
 from weeddemog.core.run_warnings import tool
-from weeddemog.core.wording import counted, figures
 from weeddemog.tools import experiments
 from weeddemog.tools.of import Of
 from weeddemog.tools.outcomes import Outcome, scheduled
@@ -113,7 +118,7 @@ def global_sensitivity(
     notes, count = factors.notes + experiment.notes(), len(factors.items)
     size = _sample_size(samples, sobol, notes)
     runs_per_sample = count * (2 if second_order else 1) + (2 if sobol else 1)
-    limits.check("runs times parameters", size * runs_per_sample * count, 2 * limits.BATCH_VALUES)
+    check_limit("runs times parameters", size * runs_per_sample * count, 2 * MOST_BATCH_VALUES)
     rng = np.random.default_rng(seed_sequence(seed))
     design = indices.design(count, size, sobol, second_order, rng)
     shares = design if sobol else indices.morris_shares(design, factors, rng)
@@ -155,8 +160,8 @@ def _scaled(values: Array, target: Outcome) -> Array:
     scaled = values / (np.abs(values).max() or 1)
     if np.ptp(scaled) <= indices.CONSTANT:
         raise UndefinedError(
-            f"The {target.label} does not vary: it is {figures(values[0, 0], 6)} in every run, so "
-            "there are no indices."
+            f"The {target.label} does not vary: it is {format_number(values[0, 0], 6)} in every "
+            f"run, so there are no indices."
         )
     return scaled
 

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from weeddemog.core.checks import Array
-from weeddemog.core.errors import UndefinedError
+from weeddemog.core.arrays import Array
+from weeddemog.core.notes import UndefinedError
 from weeddemog.tools.uncertainty.factors import Alternatives, Factors
 
 CONSTANT = 1e-10

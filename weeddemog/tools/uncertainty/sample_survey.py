@@ -13,18 +13,27 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from weeddemog.core import limits
-from weeddemog.core.checks import Array, brief, number, numbers, whole_number
-from weeddemog.core.drawn_notes import drawn_notes
-from weeddemog.core.engine.cycle import Year
-from weeddemog.core.engine.draws import draw, yearly_draws
+from weeddemog.core.arrays import Array
+from weeddemog.core.checks import (
+    MOST_BATCH_VALUES,
+    MOST_DENSITY_STATES,
+    MOST_YEARS,
+    brief,
+    check_limit,
+    choose,
+    distinct_names,
+    listing,
+    number,
+    numbers,
+    whole_number,
+)
+from weeddemog.core.engine.draws import draw, drawn_notes, yearly_draws
 from weeddemog.core.engine.schedule import Schedule
-from weeddemog.core.errors import InputError, UndefinedError
+from weeddemog.core.engine.year import Year
 from weeddemog.core.management.rotation import RotationLike
 from weeddemog.core.model.base import PeriodicModel
-from weeddemog.core.names import choose, distinct_names, listing
+from weeddemog.core.notes import InputError, UndefinedError, format_number
 from weeddemog.core.parallel import run_tasks, runs_per_task, seeded_parts
-from weeddemog.core.wording import figures
 from weeddemog.solvers.paths import check_path
 from weeddemog.surveys.survey import COLUMNS, SIMULATED, Survey
 
@@ -83,7 +92,7 @@ def sample_survey(
     plan = _Plan(
         schedule,
         model.start_or_default(start),
-        len(schedule.slots) if years is None else whole_number("years", years, 1, limits.YEARS),
+        len(schedule.slots) if years is None else whole_number("years", years, 1, MOST_YEARS),
         whole_number("quadrats", quadrats),
         choose("output", output, model.output_names),
         edges,
@@ -93,8 +102,8 @@ def sample_survey(
         _sd("yearly_sd", yearly_sd),
     )
     fields = whole_number("fields", fields)
-    limits.check("rows in a survey", fields * plan.quadrats * plan.years, limits.BATCH_VALUES)
-    limits.check("quadrats times states", plan.quadrats * len(plan.start), limits.BATCH_VALUES)
+    check_limit("rows in a survey", fields * plan.quadrats * plan.years, MOST_BATCH_VALUES)
+    check_limit("quadrats times states", plan.quadrats * len(plan.start), MOST_BATCH_VALUES)
     parts = seeded_parts(fields, max(1, runs_per_task(len(plan.start)) // plan.quadrats), seed)
     tasks = [(plan, part.stop - part.start, child) for part, child in parts]
     scored, redrawn, warnings = zip(*run_tasks(_score, tasks, executor, "Surveying"), strict=True)
@@ -114,7 +123,7 @@ def _density_states(boundaries: Any, states: Any) -> tuple[Array, tuple[str, ...
         raise InputError(
             f"boundaries must be rising densities, from 0 up, not {brief(boundaries)}."
         )
-    limits.check("density states", len(edges) + 1, limits.DENSITY_STATES)
+    check_limit("density states", len(edges) + 1, MOST_DENSITY_STATES)
     names = _state_names(edges) if states is None else distinct_names("states", states)
     if len(names) != len(edges) + 1:
         raise InputError(
@@ -130,7 +139,7 @@ def _sd(what: str, given: Any) -> float:
 
 
 def _state_names(edges: Array) -> tuple[str, ...]:
-    texts = [figures(edge, 12) if edge < 1000 else f"{edge:.15g}" for edge in edges]
+    texts = [format_number(edge, 12) if edge < 1000 else f"{edge:.15g}" for edge in edges]
     return (*("absent" if text == "0" else f"up to {text}" for text in texts), f"over {texts[-1]}")
 
 

@@ -9,15 +9,20 @@ from typing import Any
 
 import numpy as np
 
-from weeddemog.core import limits
-from weeddemog.core.checks import Array, whole_number
-from weeddemog.core.drawn_notes import drawn_notes
-from weeddemog.core.engine.cycle import Year
-from weeddemog.core.engine.draws import cell_label, draw, uncertain_cells, yearly_draws
+from weeddemog.core.arrays import Array
+from weeddemog.core.checks import (
+    MOST_STORED_VALUES,
+    MOST_YEARS,
+    check_limit,
+    choose,
+    memory_for,
+    whole_number,
+)
+from weeddemog.core.engine.draws import cell_label, draw, drawn_notes, uncertain_cells, yearly_draws
 from weeddemog.core.engine.schedule import Schedule
+from weeddemog.core.engine.year import Year
 from weeddemog.core.management.rotation import RotationLike
 from weeddemog.core.model.base import PeriodicModel
-from weeddemog.core.names import choose
 from weeddemog.core.parallel import run_tasks, runs_per_task, seeded_parts
 from weeddemog.solvers.paths import check_outputs, check_path
 from weeddemog.tools.uncertainty.ensemble import LESS_MEMORY, Simulation
@@ -43,16 +48,14 @@ def simulate(
     """
     schedule = Schedule(model, rotation)
     schedule.cycle()
-    years = whole_number("years", years, 0, limits.YEARS)
+    years = whole_number("years", years, 0, MOST_YEARS)
     replicates = whole_number("replicates", replicates)
     vary = choose("option", vary, ("replicate", "year"), "for vary=")
     stored = (years + 1) * replicates * len(model.output_names)
-    limits.check("years times replicates times outputs", stored, limits.STORED_VALUES)
+    check_limit("years times replicates times outputs", stored, MOST_STORED_VALUES)
     final_values = replicates * len(model.states)
-    limits.check(
-        "replicates times states", final_values, limits.STORED_VALUES, "Lower replicates=."
-    )
-    with limits.memory_for("this simulation", stored + final_values, LESS_MEMORY):
+    check_limit("replicates times states", final_values, MOST_STORED_VALUES, "Lower replicates=.")
+    with memory_for("this simulation", stored + final_values, LESS_MEMORY):
         return _simulation(
             schedule, model.start_or_default(start), years, replicates, vary, seed, executor
         )

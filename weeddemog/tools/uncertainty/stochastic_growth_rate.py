@@ -12,17 +12,15 @@ from concurrent.futures import Executor
 import numpy as np
 import pandas as pd
 
-from weeddemog.core import limits
-from weeddemog.core.checks import Array, whole_number
-from weeddemog.core.drawn_notes import drawn_notes
-from weeddemog.core.engine.draws import uncertain_cells, yearly_draws
+from weeddemog.core.arrays import Array
+from weeddemog.core.checks import MOST_BATCH_VALUES, MOST_YEARS, whole_number
+from weeddemog.core.engine.draws import drawn_notes, uncertain_cells, yearly_draws
 from weeddemog.core.engine.schedule import Schedule
-from weeddemog.core.errors import UndefinedError, warn
 from weeddemog.core.management.rotation import RotationLike, under
 from weeddemog.core.model.base import PeriodicModel
+from weeddemog.core.notes import UndefinedError, format_number, warn
 from weeddemog.core.parallel import run_tasks, runs_per_task, seeded_parts
 from weeddemog.core.run_warnings import tool
-from weeddemog.core.wording import figures
 from weeddemog.solvers.growth import check_grows, growth_rates
 from weeddemog.solvers.mixtures import rare_step
 from weeddemog.tools.doubting import doubt_decline
@@ -71,11 +69,12 @@ class StochasticGrowth(RotationResult):
         return pd.DataFrame([row | {name: getattr(self, name) for name in others}])
 
     def headline(self) -> str:
-        low, high = (figures(end, 5) for end in self.interval)
+        low, high = (format_number(end, 5) for end in self.interval)
         return (
             f"Stochastic growth rate{when_rare(self)}"
-            f"{under(self.rotation)}: {figures(self.per_year, 5)} per year (95% interval {low} to "
-            f"{high}), against {figures(self.at_means, 5)} with every parameter at its mean."
+            f"{under(self.rotation)}: {format_number(self.per_year, 5)} per year (95% interval "
+            f"{low} to {high}), against {format_number(self.at_means, 5)} with every parameter at "
+            f"its mean."
         )
 
     def shown_table(self) -> None:
@@ -102,9 +101,9 @@ def stochastic_growth_rate(
     check_grows(model)
     length = len(schedule.slots)
     at_means = float(growth_rates(schedule.cycle(), length)[0])
-    turns = max(2, math.ceil(whole_number("years", years, 2, limits.YEARS) / length))
-    skipped = math.ceil(whole_number("burn_in", burn_in, 0, limits.YEARS) / length)
-    replicates = whole_number("replicates", replicates, 2, limits.BATCH_VALUES)
+    turns = max(2, math.ceil(whole_number("years", years, 2, MOST_YEARS) / length))
+    skipped = math.ceil(whole_number("burn_in", burn_in, 0, MOST_YEARS) / length)
+    replicates = whole_number("replicates", replicates, 2, MOST_BATCH_VALUES)
     parts = seeded_parts(replicates, min(_RUNS_PER_TASK, runs_per_task(len(model.states))), seed)
     tasks = [(schedule, skipped, turns, part.stop - part.start, child) for part, child in parts]
     found = list(run_tasks(_run, tasks, executor, "Simulating"))

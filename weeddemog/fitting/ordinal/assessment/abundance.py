@@ -6,7 +6,7 @@ fitted by least squares on the states' shares, is a continuous measure of abunda
 
 import numpy as np
 
-from weeddemog.core.checks import Array
+from weeddemog.core.arrays import Array
 
 _SHAPES = np.log([0.05, 50.0])
 """Shares in only one or two states fit best as the shape runs off, so it is held in this range."""

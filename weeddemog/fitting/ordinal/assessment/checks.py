@@ -5,12 +5,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from weeddemog.core import limits
-from weeddemog.core.checks import Array, numbers, seed_sequence, whole_number
-from weeddemog.core.errors import InputError
+from weeddemog.core.arrays import Array
+from weeddemog.core.checks import (
+    MOST_STORED_VALUES,
+    check_limit,
+    numbers,
+    seed_sequence,
+    whole_number,
+)
+from weeddemog.core.notes import InputError, counted, format_number
 from weeddemog.core.parallel import chunks, progress
 from weeddemog.core.result import Result
-from weeddemog.core.wording import counted, figures
 from weeddemog.fitting.ordinal.assessment.abundance import gamma_means
 from weeddemog.fitting.ordinal.estimates import Estimates, PairEstimates, row_logits
 from weeddemog.fitting.ordinal.likelihood import probabilities
@@ -54,8 +59,9 @@ class PredictiveCheck(Result):
         mean = self.summary().set_index("statistic").loc[MEAN_STATE]
         fields = counted(int((self._rows["statistic"] == MEAN_STATE).sum()), "field-year")
         return (
-            f"Over {fields}, the predicted mean state has an RMSE of {figures(mean['rmse'], 3)}, "
-            f"and {mean['coverage']:.0%} of observed ones lie in their 90% interval."
+            f"Over {fields}, the predicted mean state has an RMSE of "
+            f"{format_number(mean['rmse'], 3)}, and {mean['coverage']:.0%} of observed ones lie in "
+            f"their 90% interval."
         )
 
     def shown_table(self) -> pd.DataFrame:
@@ -68,7 +74,7 @@ def check(
     """See `SurveyFit.check`."""
     replicates, count = whole_number("replicates", replicates, 20), len(states)
     fields = max(len(pair.cells.field_years) for pair in estimates.pairs)
-    limits.check("replicated counts", 10 * replicates * fields * count, limits.STORED_VALUES)
+    check_limit("replicated counts", 10 * replicates * fields * count, MOST_STORED_VALUES)
     edges = _edges(edges, count)
     rng = np.random.default_rng(seed_sequence(seed))
     which = rng.choice(estimates.size, replicates, replace=replicates > estimates.size)

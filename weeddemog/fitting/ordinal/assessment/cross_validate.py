@@ -8,19 +8,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from weeddemog.core.checks import brief, seed_sequence, whole_number
-from weeddemog.core.errors import InputError
-from weeddemog.core.names import choose, distinct_names
+from weeddemog.core.checks import brief, choose, distinct_names, seed_sequence, whole_number
+from weeddemog.core.notes import InputError, counted
 from weeddemog.core.parallel import run_tasks
 from weeddemog.core.result import Result
-from weeddemog.core.wording import counted
-from weeddemog.fitting import fit_survey as fit
 from weeddemog.fitting.covariates import describe
 from weeddemog.fitting.folds import assign_folds, poorly_sampled
+from weeddemog.fitting.ordinal import fit
 from weeddemog.fitting.ordinal.assessment.held_out import field_scores
 from weeddemog.fitting.ordinal.cells import Cells, collapse
 from weeddemog.fitting.ordinal.sampler import sampling
-from weeddemog.surveys.survey import SIMULATED, Survey
+from weeddemog.surveys.survey import SIMULATED, Survey, check_survey
 
 _SCORES = {"log_score": "", "quadrat_score": "quadrat_"}
 """Each score, and how the names of its other columns start."""
@@ -91,7 +89,7 @@ def cross_validate(
     `"pooled"` learns from all pairs. `priors` maps a model to its priors, as `fit_survey` takes
     them. Each fit keeps `draws` in each of four chains.
     """
-    fit.check_survey(survey)
+    check_survey(survey)
     if "seedbank" in distinct_names("models", models):
         raise InputError("cross_validate scores single steps. For a seed bank, use backtest.")
     names = [choose("model", m, sampling.MODELS) for m in distinct_names("models", models)]

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from weeddemog.core import limits
-from weeddemog.core.checks import Array, whole_number
+from weeddemog.core.arrays import Array
+from weeddemog.core.checks import check_limit, whole_number
 from weeddemog.fitting.ordinal import libraries
 from weeddemog.fitting.ordinal.assessment.scores import pointwise
 from weeddemog.fitting.ordinal.estimates import BY_FIELD, Estimates, PairEstimates
@@ -81,9 +81,7 @@ def _log_likelihood(estimates: Estimates, kept: Array) -> Array:
         f"Keep fewer draws with thin={math.ceil(estimates.size / chains / room)}, or use the "
         "fit's own loo(), which needs no such table."
     )
-    limits.check(
-        "log-likelihoods (quadrats by draws)", quadrats * kept.size, MOST_POINTWISE, advice
-    )
+    check_limit("log-likelihoods (quadrats by draws)", quadrats * kept.size, MOST_POINTWISE, advice)
     return pointwise(estimates, kept.ravel()).reshape(*kept.shape, quadrats)
 
 

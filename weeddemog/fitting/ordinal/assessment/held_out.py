@@ -10,7 +10,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from weeddemog.core.checks import Array
+from weeddemog.core.arrays import Array
 from weeddemog.core.parallel import chunks
 from weeddemog.fitting.ordinal.cells import Cells
 from weeddemog.fitting.ordinal.estimates import Estimates, PairEstimates, linear_predictor

@@ -5,13 +5,19 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from weeddemog.core import limits
-from weeddemog.core.checks import Array, seed_sequence, whole_number
-from weeddemog.core.errors import InputError, UndefinedError
-from weeddemog.core.names import choose, fold, listing
+from weeddemog.core.arrays import Array
+from weeddemog.core.checks import (
+    MOST_STORED_VALUES,
+    check_limit,
+    choose,
+    fold,
+    listing,
+    seed_sequence,
+    whole_number,
+)
+from weeddemog.core.notes import InputError, UndefinedError, counted, format_number
 from weeddemog.core.parallel import chunks, progress
 from weeddemog.core.result import Result
-from weeddemog.core.wording import counted, figures
 from weeddemog.field.grid import Grid
 from weeddemog.field.maps import FieldMaps
 from weeddemog.fitting.ordinal.assessment.checks import WITHOUT_POSTERIOR, covered
@@ -95,9 +101,9 @@ class MapCheck(Result):
             return "No field-year has a Moran's I: each map is in one state throughout."
         return (
             f"Over {counted(int(row['field_years']), 'field-year')}, Moran's I averages "
-            f"{figures(row['observed'], 2)} in the observed maps and "
-            f"{figures(row['predicted'], 2)} in the predicted ones, and {row['coverage']:.0%} lie "
-            "in their 90% interval."
+            f"{format_number(row['observed'], 2)} in the observed maps and "
+            f"{format_number(row['predicted'], 2)} in the predicted ones, and "
+            f"{row['coverage']:.0%} lie in their 90% interval."
         )
 
     def shown_table(self) -> pd.DataFrame:
@@ -114,7 +120,7 @@ def check_maps(
         )
     replicates = whole_number("replicates", replicates, 20)
     largest = max(pair.cells.transitions().sum(axis=(1, 2)).max() for pair in estimates.pairs)
-    limits.check("replicates times quadrats", 4 * replicates * int(largest), limits.STORED_VALUES)
+    check_limit("replicates times quadrats", 4 * replicates * int(largest), MOST_STORED_VALUES)
     rng = np.random.default_rng(seed_sequence(seed))
     which = rng.choice(estimates.size, replicates, replace=replicates > estimates.size)
     rows, fields = [], []

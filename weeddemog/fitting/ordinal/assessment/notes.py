@@ -10,9 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from weeddemog.core.names import listing
-from weeddemog.core.notes import Note
-from weeddemog.core.wording import counted
+from weeddemog.core.checks import listing
+from weeddemog.core.notes import Note, counted
 from weeddemog.fitting.ordinal.cells import Cells, design_rank, standardised
 from weeddemog.fitting.ordinal.estimates import Estimates, PairEstimates, named
 from weeddemog.fitting.ordinal.sampler.sampling import LEAST_ESS, MOST_R_HAT, converged, diverged

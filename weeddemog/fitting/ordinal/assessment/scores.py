@@ -11,11 +11,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from weeddemog.core.checks import Array
-from weeddemog.core.errors import warn
+from weeddemog.core.arrays import Array
+from weeddemog.core.notes import counted, warn
 from weeddemog.core.parallel import chunks, progress
 from weeddemog.core.result import Result
-from weeddemog.core.wording import counted
 from weeddemog.fitting.ordinal import libraries
 from weeddemog.fitting.ordinal.estimates import Estimates, PairEstimates, row_logits
 from weeddemog.fitting.ordinal.likelihood import log_probability

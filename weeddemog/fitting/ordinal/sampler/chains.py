@@ -11,10 +11,9 @@ from typing import Any
 
 import numpy as np
 
-from weeddemog.core.checks import Array
-from weeddemog.core.cores import check_wanted, in_threads
-from weeddemog.core.errors import UndefinedError
-from weeddemog.core.parallel import progress_bar
+from weeddemog.core.arrays import Array
+from weeddemog.core.notes import UndefinedError
+from weeddemog.core.parallel import check_wanted, in_threads, progress_bar
 from weeddemog.fitting.ordinal import libraries
 from weeddemog.fitting.ordinal.sampler.density import Density, addresses
 

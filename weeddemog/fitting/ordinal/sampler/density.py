@@ -7,7 +7,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from weeddemog.core.checks import Array
+from weeddemog.core.arrays import Array
 from weeddemog.fitting.ordinal.graph import CONSTANT, NORMAL, POSITIVE, SCALE
 from weeddemog.fitting.ordinal.hierarchies import Hierarchy
 from weeddemog.fitting.ordinal.likelihood import Terms

@@ -14,7 +14,7 @@ from collections.abc import Iterator
 import numpy as np
 import scipy
 
-from weeddemog.core.checks import Array
+from weeddemog.core.arrays import Array
 from weeddemog.core.parallel import chunks
 
 _LEAST_DRAWS = 4

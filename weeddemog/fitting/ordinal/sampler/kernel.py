@@ -16,7 +16,7 @@ from typing import Any
 import numpy as np
 from numba import carray
 
-from weeddemog.core.checks import Array
+from weeddemog.core.arrays import Array
 from weeddemog.core.jit import callback, inner
 from weeddemog.fitting.ordinal.graph import (
     ADD,

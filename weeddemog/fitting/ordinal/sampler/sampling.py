@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from weeddemog.core.checks import Array
+from weeddemog.core.arrays import Array
 from weeddemog.fitting.ordinal.cells import Cells
 from weeddemog.fitting.ordinal.estimates import Estimates, PairEstimates, named
 from weeddemog.fitting.ordinal.hierarchies import Draws, FieldCuts, Hierarchy, SharedCuts

@@ -1,19 +1,90 @@
-"""Checks that the parts of a fit read from a file belong together."""
+"""What a saved `SurveyFit` holds, and checks that the parts read from a file belong together."""
+
+import dataclasses
+from collections.abc import Callable, Mapping
+from typing import Any
 
 import numpy as np
 
-from weeddemog.core import limits
-from weeddemog.core.errors import WeeddemogError
-from weeddemog.fitting.covariates import column_names
-from weeddemog.fitting.ordinal.estimates import SUMMARY, PairEstimates
+from weeddemog.core.arrays import Array
+from weeddemog.core.checks import MOST_DENSITY_STATES, check_limit
+from weeddemog.core.notes import WeeddemogError
+from weeddemog.fitting.covariates import Covariate, column_names
+from weeddemog.fitting.ordinal.cells import Cells
+from weeddemog.fitting.ordinal.estimates import SUMMARY, Estimates, PairEstimates
 from weeddemog.fitting.ordinal.priors import DEFAULTS
 from weeddemog.fitting.ordinal.result import SurveyFit
+from weeddemog.models.spatial.model import MEAN_FIELD
+from weeddemog.surveys.survey import SIMULATED
+
+_COUNTS = ("field", "state", "covariates", "counts", "quadrat_cell", "places")
+
+
+def described(fit: SurveyFit, stored: Callable[[Array], int]) -> dict[str, Any]:
+    """The fit as JSON can hold it, with the number that `stored` gives in place of each array."""
+    estimates = fit._estimates
+    return {
+        "states": fit.states,
+        "simulated": bool(fit.simulated),
+        "options": fit.options,
+        "notes": fit.notes,
+        "covariates": [{"name": c.name, "levels": c.levels} for c in fit._covariates],
+        "left_out": fit._left_out,
+        "shared": {name: stored(values) for name, values in estimates.shared.items()},
+        "shared_summary": stored(estimates.shared_summary),
+        "diverging": stored(estimates.diverging),
+        "pairs": [
+            {
+                "pair": pair.cells.pair,
+                "field_years": pair.cells.field_years,
+                "cells": {name: stored(getattr(pair.cells, name)) for name in _COUNTS},
+                "draws": {name: stored(values) for name, values in pair.draws.items()},
+                "summary": stored(pair.summary),
+                "quality": pair.quality,
+            }
+            for pair in estimates.pairs
+        ],
+    }
+
+
+def restored(header: Mapping[str, Any], array: Callable[[int], Array]) -> SurveyFit:
+    """The inverse of `described`."""
+
+    def arrays(numbers: Mapping[str, int]) -> dict[str, Array]:
+        return {name: array(number) for name, number in numbers.items()}
+
+    pairs = tuple(
+        PairEstimates(
+            Cells(pair=pair["pair"], field_years=pair["field_years"], **arrays(pair["cells"])),
+            arrays(pair["draws"]),
+            array(pair["summary"]),
+            pair["quality"],
+        )
+        for pair in header["pairs"]
+    )
+    fit = SurveyFit(
+        states=header["states"],
+        simulated=header["simulated"],
+        options=header["options"],
+        notes=header["notes"],
+        _estimates=Estimates(
+            pairs,
+            arrays(header["shared"]),
+            array(header["shared_summary"]),
+            array(header["diverging"]),
+        ),
+        _covariates=tuple(Covariate(**covariate) for covariate in header["covariates"]),
+        _left_out=header["left_out"],
+    )
+    check_consistent(fit)
+    known = {str(note): note for note in (*fit.caveats, SIMULATED, MEAN_FIELD)}  # saved as text
+    return dataclasses.replace(fit, notes=[known.get(note, note) for note in fit.notes])
 
 
 def check_consistent(fit: SurveyFit) -> None:
     """Raise `ValueError`, or whatever using it would, unless the fit is whole."""
     options, estimates = fit.options, fit._estimates
-    limits.check("density states", len(fit.states), limits.DENSITY_STATES)
+    check_limit("density states", len(fit.states), MOST_DENSITY_STATES)
     texts = [*fit.states, *fit.notes, *column_names(fit._covariates)]
     _require(all(isinstance(text, str) for text in texts), "a name is not text")
     _require(isinstance(fit.simulated, bool), "it does not say whether it is simulated")
