@@ -44,8 +44,6 @@ def test_a_switch_however_spelt_gives_the_real_response(kind):
         changed = model.replace(**{name: 1.01 * SPRAYED[name]})
         larger, base = (wd.project(m, years=29).abundance.mean() for m in (changed, model))
         assert elasticity == pytest.approx(100 * (larger / base - 1), abs=1e-6)
-    with pytest.raises(wd.UndefinedError, match="switch"):
-        wd.ltre(model.replace(k=0.9), model, of=of, method="midpoint")
     assert not wd.elasticity(model.replace(T=1e6)).notes
 
 
@@ -79,13 +77,19 @@ def test_a_switch_on_a_parameter_at_0_of_a_linear_model():
     assert "switch" in topics(found)
 
 
-def test_a_derivative_that_the_response_belies_is_pointed_out():
+def test_a_derivative_that_the_response_belies_is_replaced_by_it():
     # No switch: with 1% less seed, the start is below the Allee threshold.
     model = typed(ALLEE)(s=0.3, f=10, h=50, a=0.01)
     found = wd.elasticity(model, of=wd.Mean(start=3.94))
     assert found.value == pytest.approx(1275, rel=1e-3)
-    assert "unconfirmed" in topics(found)
+    assert "switch" in topics(found)
     assert not wd.elasticity(model, of=wd.Mean(start=100)).notes
+
+
+def test_a_gentle_switch_that_the_path_keeps_crossing_gives_the_real_response():
+    model = typed("s*N + f*N/(1+a*N)*(1 - k*(1 + tanh((N-T)/10))/2)")(**SPRAYED)
+    found = elasticities(wd.elasticity(model, of=wd.After(12, start=10)))
+    assert found["s"] == pytest.approx(3.55, abs=0.01)  # its derivative gives -16.9
 
 
 @pytest.mark.parametrize(

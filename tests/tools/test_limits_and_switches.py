@@ -134,7 +134,15 @@ def test_a_switch_gives_the_real_response(kind, of):
         assert elasticity == pytest.approx(real, abs=0.05)
 
 
-@pytest.mark.parametrize("kind", SPRAYED_KINDS)
+@pytest.mark.thorough
+def test_exact_contributions_add_up_across_a_switch_in_an_own_step():
+    model = Sprayed(**SPRAYED)
+    found = wd.ltre(model.replace(k=0.9, f=2.5), model, of=wd.After(12))
+    assert found.method == "interactions"
+    assert found.total == pytest.approx(found.difference)
+
+
+@pytest.mark.parametrize("kind", SPRAYED_KINDS[1:])
 @pytest.mark.parametrize("method", ["exact", "midpoint"])
 def test_contributions_from_derivatives_are_refused_across_a_switch(kind, method):
     model = kind(**SPRAYED)
@@ -171,7 +179,9 @@ def test_a_step_is_not_held_to_densities_that_it_never_reaches():
     model = Tabled(f=8, k=0.8)
     assert wd.growth_rate(model).per_year == pytest.approx(0.25 + (0.0625 + 1.6) ** 0.5)
     assert wd.long_run(model.replace(f=1)).kind == "extinct"
-    assert "switch" in topics(wd.elasticity(model, of=wd.After(20)))
+    before, after = (wd.project(model.replace(f=f)).abundance[20] for f in (8, 8.08))
+    found = wd.elasticity(model, of=wd.After(20)).by_parameter().set_index("parameter")
+    assert found["elasticity"]["f"] == pytest.approx(100 * (after / before - 1), rel=0.05)
     assert "switch" not in topics(wd.elasticity(model, of=wd.After(3)))
 
 

@@ -144,9 +144,7 @@ class SymbolicModel(CropLossModel):
         by_state, by_parameter = self._each[name].vjp(state, params, np.ones_like(state[:1]))
         return as_state(by_state, state), by_parameter
 
-    def _switches(self, state: Array, params: Params, output: str) -> Array | None:
-        if type(self).step is not SymbolicModel.step:
-            return None
+    def _switches(self, state: Array, params: Params, output: str) -> Array:
         sides = self._step.switches(state, params)
         sides += self._each[output].switches(state, params) if output in self._each else ()
         return np.array(np.broadcast_arrays(state[0], *sides))[1:]

@@ -19,7 +19,6 @@ import numpy as np
 
 from weeddemog.core.arrays import Array, FrozenMap
 from weeddemog.core.checks import as_mapping, unknown
-from weeddemog.core.model.user_step import is_ours
 from weeddemog.core.notes import InputError
 from weeddemog.core.parameters.domains import NON_NEGATIVE, SHARE
 from weeddemog.core.parameters.values import Params
@@ -190,9 +189,9 @@ class Resistance(SymbolicModel, family="resistance"):
         p = SHARE.accept("allele_frequency", " in start", given["allele_frequency"], [])
         return seeds * np.array([(1 - p) ** 2, 2 * p * (1 - p), p**2])
 
-    def _switches(self, state: Array, params: Params, output: str) -> Array | None:
+    def _switches(self, state: Array, params: Params, output: str) -> Array:
         """The signs in its equations are no switches: they keep 0 / 0 out of an empty field."""
-        return np.empty((0, state.shape[-1])) if is_ours(type(self).step) else None
+        return np.empty((0, state.shape[-1]))
 
     def unit_of(self, output: str) -> str:
         return self.unit if output in _GENOTYPES else super().unit_of(output)

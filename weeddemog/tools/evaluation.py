@@ -21,6 +21,8 @@ from weeddemog.tools.of import Mean, Of, years_of
 
 SWITCH = "switch"
 """The topic of the error that refuses derivatives along a path with a switch on it."""
+JAGGED = "jagged"
+"""And of one that finds no derivative, for a reason that an unnamed switch could explain."""
 
 
 class Evaluation(NamedTuple):
@@ -114,15 +116,13 @@ class Outcome(ABC):
             raise UndefinedError(f"The {self.label} is undefined here.")
         for name, gradient in (item for part in complete for item in part.items()):
             if (needed is None or name in needed) and not np.isfinite(gradient).all():
-                raise UndefinedError(f"The {self.label} has no finite derivative by {name} here.")
+                fact = f"The {self.label} has no finite derivative by {name} here."
+                raise UndefinedError(fact, topic=JAGGED)
         return values, complete
 
     def _refuse_switches(self, cycle: Cycle, path: Array, output: str | None = None) -> None:
         """Every outcome that differentiates along a path calls this first."""
-        self._refuse_if_switched(meets_switch(cycle, path, output or str(self.output)))
-
-    def _refuse_if_switched(self, switched: Array) -> None:
-        if switched.any():
+        if meets_switch(cycle, path, output or str(self.output)).any():
             raise UndefinedError(
                 f"Derivatives of the {self.label.plain} would mislead, because the model has a "
                 "switch on this path: a small change moves the years in which it is crossed.",

@@ -22,11 +22,10 @@ from weeddemog.solvers.paths import (
 )
 from weeddemog.solvers.products import HUGE
 from weeddemog.solvers.spectrum import is_neutral
-from weeddemog.solvers.switches import switches_when_rare
 from weeddemog.tools.accounts import NO_LOSS, loses_yield, present_value_gradients, present_values
 from weeddemog.tools.adjoints import Weight, YearGradients, along_path, around_orbit
 from weeddemog.tools.doubting import INVADABLE, doubt_decline, long_runs
-from weeddemog.tools.evaluation import Evaluation, Outcome
+from weeddemog.tools.evaluation import JAGGED, Evaluation, Outcome
 from weeddemog.tools.of import start_of
 
 _SAMPLED = 256  # rotations of an aperiodic orbit that are searched for a switch
@@ -45,7 +44,6 @@ class Growth(Outcome):
         return Evaluation(growth)
 
     def _gradients(self, cycle: Cycle, orbits: Orbits | None) -> tuple[Array, YearGradients]:
-        self._refuse_if_switched(switches_when_rare(cycle))
         growth, gradients = growth_gradients(cycle, len(cycle) if self.yearly else 1)
         doubt_decline(cycle, growth)
         return growth, gradients
@@ -169,6 +167,7 @@ class OnAttractor(Outcome):
                 raise UndefinedError(
                     f"The long run has no derivative, because {reason}.",
                     'Use of="growth_rate" or of=After(years).',
+                    JAGGED if kind == "aperiodic" else "",
                 )
         if is_neutral(orbits.multiplier).any():
             raise UndefinedError(

@@ -1,4 +1,4 @@
-"""A user's subclass of a family, and members of it that have the names of ours."""
+"""A user's subclass of a family."""
 
 import numpy as np
 import pytest
@@ -67,22 +67,6 @@ def test_derivatives_that_a_user_gives_are_kept():
             return 7 * state
 
     assert Own.jvp is Exact.jvp
-
-
-@pytest.mark.parametrize("name", ["parameter_table", "kill_parameter", "meanings"])
-@pytest.mark.parametrize("on_the_class", [True, False])
-def test_a_member_that_cannot_stand_for_ours_is_named(name, on_the_class):
-    class Own(wd.Hassell):
-        def __init__(self):
-            if not on_the_class:
-                setattr(self, name, "lam is mine")
-            super().__init__(lam=3, a=1, b=1)
-
-    if on_the_class:
-        setattr(Own, name, "lam is mine")
-    with pytest.warns(wd.WeeddemogWarning, match=f"Own.{name} has a name that Hassell uses"):
-        model = Own()
-    assert "seeds made per seed" in repr(wd.sensitivity(model))
 
 
 def test_a_seal_that_does_not_seal_is_refused():

@@ -96,15 +96,16 @@ def test_a_period_doubling_is_crossed_and_told():
 
 
 @pytest.mark.slow
-def test_extinction_is_crossed_and_a_jump_is_left_unexplained():
+def test_extinction_is_crossed_and_a_jump_is_split_by_interactions():
     weed = wd.Hassell(lam=5, a=0.1, b=1)
     with pytest.warns(wd.WeeddemogWarning, match="extinction"):
         assert wd.ltre(weed, weed.replace(lam=0.5, a=0.2)).total == pytest.approx(40, rel=1e-7)
     allee = wd.EquationModel({"N": "r * N^2 / (1 + N^2)"}, {"r": 3}).starting_at(5)
-    with pytest.warns(wd.WeeddemogWarning, match="extinction|jumps"):
-        result = wd.ltre(allee, allee.replace(r=1))
-    assert result.difference - result.total == pytest.approx(1, abs=1e-3)
-    assert "jumps" in result.notes[-1]
+    result = wd.ltre(allee, allee.replace(r=1))
+    assert result.total == pytest.approx((3 + 5**0.5) / 2)  # the upper root of N^2 - 3 N + 1
+    assert (result.method, [note.topic for note in result.notes]) == ("interactions", ["jump"])
+    with pytest.raises(wd.UndefinedError, match="jumps"):
+        wd.random_ltre([allee, allee.replace(r=1.5)])
 
 
 def test_a_gentle_switch_is_integrated_and_an_approximation_across_it_is_warned_of():

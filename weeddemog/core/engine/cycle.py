@@ -41,6 +41,11 @@ class Cycle:
         return model._crowding_only or (model.conserved and not model._calling)
 
     @property
+    def has_own_step(self) -> bool:
+        """Whether the step is a user's code, whose switches cannot be read from it."""
+        return bool(self.model._calling)
+
+    @property
     def run_by_run(self) -> bool:
         """Whether the step takes one run at a time, so that a wide batch is slow."""
         return self.model._calling == RUN_BY_RUN

@@ -119,16 +119,12 @@ class Year:
         """For each run, the density below which terms of the step cancel, or 0 if none do."""
         return self.model._noise_floor(self.params, shape)
 
-    def switches(self, state: Array, output: str) -> Array | None:
-        """A row for each place where the step or `output` jumps as the state changes, which says
-        on what side of it each run is. None if that is not known: tools then search for jumps.
+    def switches(self, state: Array, output: str) -> Array:
+        """A row for each place where the step or `output` is known to jump as the state changes,
+        which says on what side of it each run is. A user's own step may have others.
         """
         own = self.model._switches(state, self.in_force(state), output)
-        return own if own is None or not self.rules else np.vstack([own, self.rule_sides(state)])
-
-    def rule_sides(self, state: Array) -> Array:
-        """The rows of `switches` that come from rules, which are always known."""
-        return np.reshape(list(self.acting(state).values()), (-1, state.shape[1]))
+        return np.vstack([own, *self.acting(state).values()])
 
     def written_matrices(self) -> dict[str, Array]:
         """The matrices that are computed from the parameters, by name. If the parameters hold one

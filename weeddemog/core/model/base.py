@@ -24,7 +24,6 @@ from weeddemog.core.model.user_step import (
     as_state,
     disinherit_derivatives,
     is_ours,
-    warn_of_namesakes,
 )
 from weeddemog.core.notes import InputError, Label, UndefinedError, sentence, warn
 from weeddemog.core.parameters.domains import ANY, Domain
@@ -43,7 +42,6 @@ class _SealsWhenBuilt(ABCMeta):
 
     def __call__(cls, *args: Any, **kwargs: Any) -> Any:
         model = super().__call__(*args, **kwargs)
-        warn_of_namesakes(model)
         model.seal()
         if not _is_sealed(model):
             raise InputError(f"{cls.__name__}.seal must call super().seal(), or be renamed.")
@@ -185,9 +183,9 @@ class PeriodicModel(Sealed):
         """For each rule that binds several parameters: which runs break it, and what it is."""
         return ()
 
-    def _switches(self, state: Array, params: Params, output: str) -> Array | None:
+    def _switches(self, state: Array, params: Params, output: str) -> Array:
         """See `Year.switches`."""
-        return None if self._calling else np.empty((0, state.shape[-1]))
+        return np.empty((0, state.shape[-1]))
 
     def sample_step(self, state: Array, params: Params, rng: np.random.Generator) -> Array:
         """The step that `simulate` takes, for a model with chance of its own."""

@@ -4,17 +4,15 @@ A step written for one run, with `if`, `math.exp`, `A @ state` or `state.sum()`,
 batch or, worse, mixes its runs. So each is tried once, when its model is built.
 """
 
-import inspect
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from contextvars import ContextVar
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from weeddemog.core.arrays import Array
 from weeddemog.core.checks import brief
-from weeddemog.core.notes import InputError, warn
+from weeddemog.core.notes import InputError
 from weeddemog.core.parameters.values import Params
 
 Step = Callable[[Array, Params], Array]
@@ -156,27 +154,3 @@ def disinherit_derivatives(subclass: type, general: type) -> None:
             inherited, default = getattr(subclass, name), getattr(general, name)
             if is_ours(inherited) and inherited is not default:
                 setattr(subclass, name, default)
-
-
-def warn_of_namesakes(model: object) -> None:
-    """Warn of a user's member that has the name of one of ours, and cannot take its place."""
-    if is_ours(subclass := type(model)):
-        return
-    family = next(filter(is_ours, subclass.__mro__))
-    for name in (*dir(family), "parameter_table"):
-        ours, theirs = getattr(family, name, None), inspect.getattr_static(model, name, None)
-        if name[0] != "_" and not _can_replace(name, theirs, ours):
-            warn(
-                f"{subclass.__name__}.{name} has a name that {family.__name__} uses for something "
-                "else, so tools may fail. Rename it."
-            )
-
-
-def _can_replace(name: str, theirs: object, ours: object) -> bool:
-    if name == "parameter_table":
-        return theirs is None
-    if isinstance(theirs, property | cached_property | classmethod):
-        return True
-    if isinstance(ours, Mapping):
-        return isinstance(theirs, Mapping)
-    return callable(theirs) or not callable(ours)

@@ -128,13 +128,12 @@ def closed_form(
     names = distinct_names("fixed", fixed) if fixed else ()
     held = [choose("parameter", name, model.parameters, "in fixed") for name in names]
     cycle = schedule.cycle()
-    sides = cycle[0].switches(cycle.start(), model.states[0])
-    if sides is None:
+    if cycle.has_own_step:
         raise InputError(
             f"{type(model).__name__} has a step of its own, so its equations do not describe it.",
             "Use long_run, or write it as an EquationModel.",
         )
-    if cycle.has_rules or len(sides):
+    if cycle.has_rules or len(cycle[0].switches(cycle.start(), model.states[0])):
         raise UndefinedError(
             "A model with a switch has no one formula for its equilibria.",
             "Use long_run, or write the equation for one side of the switch.",

@@ -13,7 +13,7 @@ import numpy as np
 
 from weeddemog.core.arrays import Array
 from weeddemog.core.checks import MOST_STORED_VALUES, check_limit
-from weeddemog.core.notes import UndefinedError, format_number, warn
+from weeddemog.core.notes import UndefinedError, format_number
 from weeddemog.core.run_warnings import set_aside
 from weeddemog.solvers.settling import settle
 from weeddemog.solvers.spectrum import is_neutral
@@ -38,7 +38,7 @@ _MOST_PANELS = 200
 
 @dataclass(frozen=True)
 class Integrals:
-    """The `contributions`, with a column for each line, and warnings of what the lines cross."""
+    """The `contributions`, with a column for each line, and notes on what the lines cross."""
 
     contributions: Array
     notes: list[str]
@@ -150,8 +150,6 @@ def _crossed(space: Alignment, periods: set[int], kinked: bool) -> list[str]:
     if not crossed:
         return []
     return [
-        warn(
-            f"The line between the parameter sets crosses {' and '.join(crossed)}, so the "
-            "contributions add up responses of different kinds on either side."
-        )
+        f"The line between the parameter sets crosses {' and '.join(crossed)}, so the "
+        "contributions add up responses of different kinds on either side."
     ]

@@ -16,7 +16,7 @@ from weeddemog.core.checks import choose
 from weeddemog.core.engine.schedule import Schedule
 from weeddemog.core.glossary import in_words, with_meanings
 from weeddemog.core.model.base import PeriodicModel
-from weeddemog.core.notes import InputError, format_number, warn
+from weeddemog.core.notes import InputError, Note, format_number, warn
 from weeddemog.core.run_warnings import tool
 from weeddemog.tools.of import Of
 from weeddemog.tools.perturbation.alignment import Alignment, Side, schedule_of
@@ -28,6 +28,11 @@ METHODS = ("exact", "midpoint", "mean", "interactions")
 _ROUNDING = 1e-12  # as a share of the largest contribution, one that is not worth a row
 _ADDS_UP = 1e-6  # as a share of the difference or the largest contribution, a remainder of nothing
 _SAME_OUTCOME = 1e-10  # as a share of the outcome, the error in solving for it
+_JUMPS = Note(
+    "The outcome jumps between the two sides, which no derivative can follow, so the difference is "
+    "split into main effects and interactions.",
+    topic="jump",
+)
 MISLEADS = 0.25
 """The share that an approximation may miss before its note becomes a warning."""
 
@@ -128,14 +133,22 @@ def ltre(
     space = Alignment(sides, of, output)
     notes = list(space.notes)
     rows = _labels(space, *sides.values())
+    before, after = map(float, space.values)
     if not len(space.varying):
         notes.append("The two sides have the same parameter values in every year.")
         rows["contribution"] = 0.0
-    elif method == "interactions":
+    elif method == "exact":
+        found = integrate(space, space.points[:, 0], space.points[:, 1:], executor)
+        if _missed(found.contributions, before, after):
+            method = "interactions"
+            notes.append(_JUMPS)
+        else:
+            rows["contribution"] = space.spread(found.contributions[:, 0])
+            notes += map(warn, found.notes)
+    elif method != "interactions":
+        rows["contribution"] = space.spread(_first_order(space, method, executor))
+    if "contribution" not in rows:
         rows = interactions(space, rows, order, executor, notes)
-    else:
-        rows["contribution"] = space.spread(_first_order(space, method, executor, notes))
-    before, after = map(float, space.values)
     notes += _remainder(method, rows["contribution"].to_numpy(), before, after)
     return Contributions(
         **space.target.described(),
@@ -157,27 +170,26 @@ def _labels(space: Alignment, reference: Schedule, treatment: Schedule) -> pd.Da
     return rows.assign(treatment=space.table[:, 1], reference=space.table[:, 0])
 
 
-def _first_order(
-    space: Alignment, method: str, executor: Executor | None, notes: list[str]
-) -> Array:
+def _first_order(space: Alignment, method: str, executor: Executor | None) -> Array:
     before, after = space.points.T
-    if method == "exact":
-        found = integrate(space, before, after[:, None], executor)
-        notes += found.notes
-        return found.contributions[:, 0]
     points = space.points if method == "mean" else space.points.mean(axis=1, keepdims=True)
     return (after - before) * space.run(Alignment.slopes_at, points, executor).mean(axis=1)
 
 
-def _remainder(method: str, contributions: Array, before: float, after: float) -> list[str]:
-    """A note if the contributions do not add up to the true difference."""
+def _missed(contributions: Array, before: float, after: float) -> float:
+    """What the contributions leave of the true difference; 0 if that is only rounding."""
     missed = after - before - contributions.sum()
     size = max(abs(after - before), np.abs(contributions).max())
-    if abs(missed) <= _ADDS_UP * size + _SAME_OUTCOME * max(abs(before), abs(after)):
+    allowed = _ADDS_UP * size + _SAME_OUTCOME * max(abs(before), abs(after))
+    return missed if abs(missed) > allowed else 0.0
+
+
+def _remainder(method: str, contributions: Array, before: float, after: float) -> list[str]:
+    """A note if the contributions do not add up to the true difference."""
+    if not (missed := _missed(contributions, before, after)):
         return []
+    size = max(abs(after - before), np.abs(contributions).max())
     text = f"The contributions miss the true difference by {format_number(missed)}"
-    if method == "exact":
-        return [warn(f"{text}: the outcome jumps between the sides, and no parameter owns a jump.")]
     if method == "interactions":
         text += ", which is due to interactions of higher order."
     else:

@@ -15,7 +15,7 @@ from weeddemog.core.arrays import Array
 from weeddemog.core.checks import MOST_BATCH_VALUES, brief, check_limit, choose
 from weeddemog.core.engine.schedule import Schedule
 from weeddemog.core.management.rotation import RotationLike
-from weeddemog.core.notes import InputError, counted, format_number, warn
+from weeddemog.core.notes import InputError, UndefinedError, counted, format_number, warn
 from weeddemog.core.run_warnings import tool
 from weeddemog.tools.of import Of
 from weeddemog.tools.perturbation.alignment import Alignment, Side, schedule_of
@@ -91,7 +91,7 @@ def random_ltre(
         notes.append("The models have the same parameter values, so the outcome does not vary.")
     elif method == "exact":
         found = integrate(space, centre, space.points, executor)
-        parts[space.varying], notes = found.contributions, notes + found.notes
+        parts[space.varying], notes = found.contributions, [*notes, *map(warn, found.notes)]
     else:
         slopes = space.run(Alignment.slopes_at, centre[:, None], executor)
         parts[space.varying] = slopes * (space.points - centre[:, None])
@@ -141,6 +141,12 @@ def _remainder(method: str, rows: pd.DataFrame, variance: float, values: Array) 
     missed = variance - rows["contribution"].sum()
     if abs(missed) <= _ADDS_UP * max(variance, rows["own"].max(), _ROUNDING * values.max() ** 2):
         return []
-    why = "the outcome jumps" if method == "exact" else "linear is an approximation"
-    text = f"The contributions miss the true variance by {format_number(missed)}, because {why}."
-    return [warn(text) if method == "exact" or abs(missed) > MISLEADS * variance else text]
+    if method == "exact":
+        raise UndefinedError(
+            "The outcome jumps between these models, and no parameter owns a jump.",
+            'Compare them in pairs with ltre, or use of="growth_rate".',
+            "jump",
+        )
+    text = f"The contributions miss the true variance by {format_number(missed)}"
+    text += ", because linear is an approximation."
+    return [warn(text) if abs(missed) > MISLEADS * variance else text]

@@ -5,15 +5,14 @@ import dataclasses
 import numpy as np
 
 from weeddemog.core.arrays import Array
-from weeddemog.core.checks import listing
 from weeddemog.core.engine.cycle import Cycle
 from weeddemog.core.engine.schedule import Schedule
+from weeddemog.core.engine.year import Year
 from weeddemog.core.model.user_step import attempted
-from weeddemog.core.notes import Note, UndefinedError, format_number, warn
+from weeddemog.core.notes import Note, UndefinedError
 from weeddemog.core.run_warnings import set_aside
 from weeddemog.solvers import large
 from weeddemog.solvers.settling import settle
-from weeddemog.solvers.switches import room
 from weeddemog.tools.adjoints import YearGradients
 from weeddemog.tools.of import start_of
 from weeddemog.tools.outcomes import Outcome
@@ -26,9 +25,9 @@ _SAMPLES = 32  # of an aperiodic orbit: the error of one is as large as the resp
 _APART = 1e-4  # how far apart, relatively, they start
 _SLACK = 0.1  # in an elasticity, and as a share of one, a disagreement that misleads nobody
 MEASURED = Note(
-    "The model has a switch on this path, so derivatives would mislead. Each figure is the real "
-    "response to a value 1% larger (smaller, at the top of its range; 0.01, from 0). Such "
-    "responses come in steps, and do not add up.",
+    "The outcome does not change smoothly here, as near a switch, so derivatives would mislead. "
+    "Each figure is the real response to a value 1% larger (smaller, at the top of its range; "
+    "0.01, from 0). Such responses come in steps, and do not add up.",
     "Use sweep to see the whole curve.",
     topic="switch",
     serious=True,
@@ -52,8 +51,8 @@ def responses(
         changes = _values(changed, target) - _values(cycle, target)
     if not np.isfinite(changes).all():
         raise UndefinedError(
-            f"The {target.label} has no response: the model has a switch on this path, and a "
-            "change of 1% leaves the outcome unbounded or undefined.",
+            f"The {target.label} has no response: it does not change smoothly here, and a "
+            "change of 1% leaves it unbounded or undefined.",
             "Use sweep.",
         )
     slopes = [{name: np.zeros(v.shape) for name, v in year.params.items()} for year in cycle.years]
@@ -66,15 +65,18 @@ def responses(
     return base, slopes, together
 
 
-def unconfirmed(cycle: Cycle, target: Outcome, value: float, gradients: YearGradients) -> list[str]:
-    """A warning of the parameters whose derivatives, for one run, a change of 1% contradicts."""
+def borne_out(cycle: Cycle, target: Outcome, value: float, gradients: YearGradients) -> bool:
+    """Whether one run responds to a change of 1% in each parameter as its derivatives say.
+
+    This is what catches a switch that no year names, such as an `if` or a steep `tanh`.
+    """
     params = [year.params for year in cycle.years]
     names = [n for n in cycle.model.parameters if all(n in p and p[n].ndim == 1 for p in params)]
     if cycle.known_smooth or large.is_large(cycle) or not (names and value):
-        return []
+        return True
     years, expected, signs = [], np.zeros(len(names)), np.kron(np.eye(len(names)), [1, -1])
     for year, slopes in zip(cycle.years, gradients, strict=True):
-        steps = np.hstack([_CHANGE * room(year, name, year.params[name]) for name in names])
+        steps = np.hstack([_CHANGE * _room(year, name) for name in names])
         expected += steps * np.hstack([slopes[name] for name in names]) / value
         changed = {
             n: year.params[n] + h * row for n, h, row in zip(names, steps, signs, strict=True)
@@ -83,17 +85,18 @@ def unconfirmed(cycle: Cycle, target: Outcome, value: float, gradients: YearGrad
     trials = Cycle(cycle.model, years, 2 * len(names))
     with set_aside():
         real = attempted(lambda: _values(trials, target), np.full(trials.size, np.nan)) / value - 1
-    wrong = _contradicts(real[::2], -real[1::2], expected)
-    if not wrong.any():
-        return []
-    up, down, slope = (100 * each[wrong][0] for each in (real[::2], real[1::2], expected))
-    names = [name for name, is_wrong in zip(names, wrong, strict=True) if is_wrong]
-    fact = (
-        f"The derivatives by {listing(names)} hold only for minute changes. A small rise in "
-        f"{names[0]} should change the outcome by {format_number(slope, 3)}%, but changes it by "
-        f"{format_number(up, 3)}%, and a like fall by {format_number(down, 3)}%."
-    )
-    return [warn(Note(fact, MEASURED.advice, "unconfirmed", names))]
+    return not _contradicts(real[::2], -real[1::2], expected).any()
+
+
+def _room(year: Year, name: str) -> Array:
+    """What a relative change in a parameter is a share of: the way to 0 or to its nearer bound.
+
+    1 counts as a bound, as it may be a share. At a bound there is just room to cross a comparison.
+    """
+    domain, value = year.model.domain_of(name), year.params[name]
+    nearest = np.min([np.abs(value - end) for end in (0, domain.lower, domain.upper)], axis=0)
+    nearest = np.where(value <= 1, np.minimum(nearest, 1 - value), nearest)
+    return np.asarray(np.maximum(nearest, 1e-10 * np.abs(value) + 1e-100))
 
 
 def _contradicts(up: Array, down: Array, expected: Array) -> Array:

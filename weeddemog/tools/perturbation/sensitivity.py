@@ -22,9 +22,10 @@ from weeddemog.core.parameters.domains import entry_name, matrix_key, split_entr
 from weeddemog.core.parameters.values import Params
 from weeddemog.core.run_warnings import concerning, tool
 from weeddemog.tools.adjoints import YearGradients
+from weeddemog.tools.evaluation import JAGGED
 from weeddemog.tools.of import Of
 from weeddemog.tools.outcomes import SWITCH, Outcome, scheduled
-from weeddemog.tools.perturbation.responses import MEASURED, Together, responses, unconfirmed
+from weeddemog.tools.perturbation.responses import MEASURED, Together, borne_out, responses
 from weeddemog.tools.results import OutcomeResult, RotationResult, largest_first
 
 
@@ -121,16 +122,18 @@ def slopes_of(schedule: Schedule, target: Outcome, measure: str) -> Sensitivity:
     cycle, model = schedule.cycle(), schedule.model
     written = [year.written_matrices() for year in cycle.years]
     together: Together = {}
+    notes = []
     try:
         with concerning(""):  # which drops the doubts of an attempt that fails
             values, gradients = target.gradients(_holding(cycle, written))
+            if not borne_out(cycle, target, float(values[0]), gradients):
+                raise UndefinedError(topic=SWITCH)
     except UndefinedError as error:
-        if error.note.topic != SWITCH:
+        may_hide_a_switch = error.note.topic == JAGGED and cycle.has_own_step
+        if error.note.topic != SWITCH and not may_hide_a_switch:
             raise
         values, gradients, together = responses(schedule, cycle, target)
         written, notes = [{} for _ in written], [warn(MEASURED)]
-    else:
-        notes = unconfirmed(cycle, target, float(values[0]), gradients)
     result = float(values[0])
     unit = abs(result) if target.highest else result  # a smaller loss is still a gain
     rows = _rows(schedule, [year.params for year in cycle.years], gradients, unit)
