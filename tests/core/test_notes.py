@@ -67,7 +67,7 @@ def test_every_tool_tells_a_doubt_about_its_outcome_once(name, threads):
 @pytest.mark.filterwarnings("ignore::weeddemog.WeeddemogWarning")
 def test_a_ranking_carries_only_the_caveats_about_its_own_crop_pairs():
     fit = wd.load_fit(Path(__file__).parents[1] / "fixtures/fit-format-1-covariates.fit")
-    about = {pair for note in fit.notes for pair in note.about}
+    about = {pair for note in fit.caveats for pair in note.about}
     assert about == set(fit.pairs)
     notes = wd.rank_rotations(fit, ["wheat"], replicates=0, seed=1).notes
     assert {pair for note in notes for pair in note.about} == {("wheat", "wheat")}

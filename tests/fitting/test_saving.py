@@ -58,6 +58,8 @@ def test_a_loaded_fit_does_all_that_the_original_did(tmp_path, model):
     )
     loaded = wd.load_fit(wd.save_fit(fit, tmp_path / "a fit é.fit"))
     assert (repr(loaded), loaded.options) == (repr(fit), fit.options)
+    kinds = [[(n.topic, n.about, n.serious) for n in one.notes] for one in (fit, loaded)]
+    assert kinds[0] == kinds[1]
     for before, after in zip(use(fit), use(loaded), strict=True):
         pd.testing.assert_frame_equal(pd.DataFrame(before), pd.DataFrame(after))
     assert loaded.model.replace(soil="sand").parameters["soil=sand"] == 1
@@ -70,6 +72,12 @@ def test_format_1_still_opens():
     assert fit.pairs == (("osr", "wheat"), ("wheat", "osr"), ("wheat", "wheat"))
     assert fit.model.matrix("wheat", "osr")[0, 0] == pytest.approx(0.595411, abs=1e-5)
     assert fit.waic().waic == pytest.approx(615.758, abs=1e-2)
+
+
+def test_format_3_keeps_the_topics_of_its_notes():
+    fit = wd.load_fit(FIXTURE.with_name("fit-format-3.fit"))
+    assert {note.topic for note in fit.notes} == {"simulated", "convergence", "thin data"}
+    assert {pair for note in fit.notes for pair in note.about} == set(fit.pairs)
 
 
 def test_only_a_saved_fit_is_overwritten(tmp_path):
@@ -115,8 +123,8 @@ def test_truncated_newer_and_oversized_files_say_so(tmp_path, monkeypatch):
     path.write_bytes(FIXTURE.read_bytes()[:-200])
     with pytest.raises(wd.InputError, match="truncated or damaged"):
         wd.load_fit(path)
-    with pytest.raises(wd.InputError, match="format 3, by a newer weeddemog"):
-        wd.load_fit(rewritten(path, lambda header: header.update(format=3)))
+    with pytest.raises(wd.InputError, match="format 4, by a newer weeddemog"):
+        wd.load_fit(rewritten(path, lambda header: header.update(format=4)))
     monkeypatch.setattr(fits, "MOST_BYTES", 1000)
     with pytest.raises(wd.InputError, match="once unpacked"):
         wd.load_fit(FIXTURE)

@@ -13,7 +13,7 @@ from weeddemog.core.notes import Note, merged
 from weeddemog.report.run import scenario_chapter
 from weeddemog.report.search import search_chapter
 
-FIT = Path(__file__).parents[1] / "fixtures" / "fit-format-1-ml.fit"
+FIT = Path(__file__).parents[1] / "fixtures" / "fit-format-3.fit"
 pytestmark = pytest.mark.filterwarnings("ignore::weeddemog.WeeddemogWarning")
 
 

@@ -24,8 +24,8 @@ from weeddemog.fitting.life_cycle.result import SeedbankFit
 from weeddemog.fitting.ordinal import storing as ordinal
 from weeddemog.fitting.ordinal.result import SurveyFit
 
-FORMAT = 2
-"""The newest. A fit is written in the oldest that can hold it: 2 is for a hidden seed bank."""
+FORMAT = 3
+"""The newest. 2 is for a hidden seed bank; 3 is for the ordinal models, as 1 is without topics."""
 MOST_BYTES = 2_000_000_000
 """Of a saved fit, once unpacked."""
 _MOST_HEADER_BYTES = 50_000_000
@@ -56,7 +56,7 @@ def save_fit(fit: SurveyFit | SeedbankFit, path: str | os.PathLike[str]) -> Path
     if isinstance(fit, SeedbankFit):
         header = {"kind": _KIND, "format": 2, **life_cycle.described(fit, stored)}
     else:
-        header = {"kind": _KIND, "format": 1, **ordinal.described(fit, stored)}
+        header = {"kind": _KIND, "format": 3, **ordinal.described(fit, stored)}
     check_limit("bytes in the fit", sum(values.nbytes for values in arrays), MOST_BYTES)
     with replacing(target) as temporary, zipfile.ZipFile(temporary, "w") as archive:
         archive.writestr(zipfile.ZipInfo(_HEADER), json.dumps(header, default=_plain))

@@ -173,8 +173,12 @@ class ChangedFit:
     @property
     def notes(self) -> list[str]:
         """The fit's notes, and for a first-order model that it forgets."""
-        is_first_order = isinstance(self.model, DensityStructured)
-        return [*self.fit.notes, *([FORGETFUL] if is_first_order else [])]
+        notes = [note for note in self.fit.notes if not Note.of(note).about]
+        if len(notes) < len(self.fit.notes):
+            notes += self.fit.caveats  # unlike stored ones, these can be narrowed to some crops
+        if isinstance(self.model, DensityStructured):
+            notes.append(FORGETFUL)
+        return notes
 
     @property
     def caveats(self) -> Sequence[Note]:

@@ -1,6 +1,5 @@
 """What a saved `SurveyFit` holds, and checks that the parts read from a file belong together."""
 
-import dataclasses
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -8,14 +7,12 @@ import numpy as np
 
 from weeddemog.core.arrays import Array
 from weeddemog.core.checks import MOST_DENSITY_STATES, check_limit
-from weeddemog.core.notes import WeeddemogError
+from weeddemog.core.notes import Note, WeeddemogError
 from weeddemog.fitting.covariates import Covariate, column_names
 from weeddemog.fitting.ordinal.cells import Cells
 from weeddemog.fitting.ordinal.estimates import SUMMARY, Estimates, PairEstimates
 from weeddemog.fitting.ordinal.priors import DEFAULTS
 from weeddemog.fitting.ordinal.result import SurveyFit
-from weeddemog.models.spatial.model import MEAN_FIELD
-from weeddemog.surveys.survey import SIMULATED
 
 _COUNTS = ("field", "state", "covariates", "counts", "quadrat_cell", "places")
 
@@ -27,7 +24,7 @@ def described(fit: SurveyFit, stored: Callable[[Array], int]) -> dict[str, Any]:
         "states": fit.states,
         "simulated": bool(fit.simulated),
         "options": fit.options,
-        "notes": fit.notes,
+        "notes": [_note_described(Note.of(note)) for note in fit.notes],
         "covariates": [{"name": c.name, "levels": c.levels} for c in fit._covariates],
         "left_out": fit._left_out,
         "shared": {name: stored(values) for name, values in estimates.shared.items()},
@@ -66,7 +63,7 @@ def restored(header: Mapping[str, Any], array: Callable[[int], Array]) -> Survey
         states=header["states"],
         simulated=header["simulated"],
         options=header["options"],
-        notes=header["notes"],
+        notes=[_note_restored(note, header["format"]) for note in header["notes"]],
         _estimates=Estimates(
             pairs,
             arrays(header["shared"]),
@@ -77,8 +74,17 @@ def restored(header: Mapping[str, Any], array: Callable[[int], Array]) -> Survey
         _left_out=header["left_out"],
     )
     check_consistent(fit)
-    known = {str(note): note for note in (*fit.caveats, SIMULATED, MEAN_FIELD)}  # saved as text
-    return dataclasses.replace(fit, notes=[known.get(note, note) for note in fit.notes])
+    return fit
+
+
+def _note_described(note: Note) -> dict[str, Any]:
+    kind = {"topic": note.topic, "about": sorted(note.about, key=str), "serious": note.serious}
+    return {"fact": note.fact, "advice": note.advice, **kind}
+
+
+def _note_restored(stored: Any, version: int) -> Note:
+    """Format 1 holds only the text."""
+    return Note(stored) if version == 1 else Note(**stored)
 
 
 def check_consistent(fit: SurveyFit) -> None:

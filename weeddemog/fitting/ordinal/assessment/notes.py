@@ -1,8 +1,4 @@
-"""What a reader must be told about a fit, in plain words.
-
-A saved fit holds its notes as text, and `load_fit` knows them again by it. So rewording one here
-would cost the notes of older files their topics.
-"""
+"""What a reader must be told about a fit, in plain words."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from itertools import compress
