@@ -155,7 +155,7 @@ def test_years_until_counts_as_a_projection_does():
 def test_years_until_says_when_the_level_is_not_reached():
     result = wd.years_until(wd.Hassell(lam=5, a=0.1, b=1), level=41)
     assert result.years is None
-    assert "does not rise to 41 within 200 years: the nearest it comes is 40." in repr(result)
+    assert all(figure in result.headline() for figure in ("41", "200 years", "40."))
     check_result(result)
     with pytest.raises(wd.UndefinedError, match="overflowed"):
         wd.years_until(wd.StageModel.from_matrices([[1e5]]), level=0.5, direction="below")

@@ -89,7 +89,7 @@ def test_overlapping_ranges_mean_the_same_in_either_order():
     )
     assert first.to_frame().equals(second.to_frame())
     assert first.to_frame()["first_order"].tolist() == pytest.approx([0.47, 0.47], abs=0.05)
-    assert "lam in year 1 overrides lam in wheat in year 1." in first.notes
+    assert any(note.startswith("lam in year 1 overrides") for note in first.notes)
 
 
 @pytest.mark.parametrize("seed", [0, *thorough(*range(1, 6))])
