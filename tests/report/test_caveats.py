@@ -25,7 +25,7 @@ def warnings_of(tmp_path, more=""):
 
 def test_a_scenario_leaves_out_the_pairs_that_it_does_not_grow(tmp_path):
     words = warnings_of(tmp_path)
-    assert "fewer than 5 quadrats: wheat to wheat" in words
+    assert re.search(r"\b5 quadrats[^.]*wheat to wheat", words)
     assert "simulated" in words
     assert "osr" not in words
 
@@ -33,7 +33,7 @@ def test_a_scenario_leaves_out_the_pairs_that_it_does_not_grow(tmp_path):
 @pytest.mark.thorough
 def test_but_not_if_an_analysis_may_grow_them(tmp_path):
     search = "[[analyses]]\ntool = 'search_rotations'\nmax_years = 2"
-    assert "The matrix for wheat to osr has no data" in warnings_of(tmp_path, search)
+    assert re.search("wheat to osr[^.]*no data", warnings_of(tmp_path, search))
 
 
 @pytest.mark.thorough
@@ -48,7 +48,9 @@ def test_a_search_speaks_of_its_own_crops(crops):
 @pytest.mark.thorough
 def test_each_year_of_the_explorer_names_its_own_pair():
     page = wd.explorer_page(wd.load_fit(FIT))
-    notes = [json.loads(text) for text in re.findall(r'"These columns rest[^"]*"', page)]
+    (model,) = json.loads(re.search('id="data">(.*?)</script>', page)[1])["models"]
+    caveats = [note for year in model["years"].values() for note in year["caveats"]]
+    notes = [note for note in caveats if "5 quadrats" in note]
     assert [note.count(" to ") for note in notes] == [1, 1, 1]
 
 

@@ -60,13 +60,15 @@ class Writer:
         ]
 
 
-def equation_lines(equations: Equations, writer: Writer, primed: int = 0) -> list[tuple[str, str]]:
-    """The definitions in use and then the results, without controls.
+def equation_lines(
+    equations: Equations, writer: Writer, primed: int = 0, *, kills: bool = False
+) -> list[tuple[str, str]]:
+    """The definitions in use and then the results, without controls unless `kills` are wanted.
 
     The first `primed` results are next year's values.
     """
     parsed = equations.symbolic()
-    known: dict[sympy.Expr, Any] = dict.fromkeys(parsed.kills, 0)
+    known: dict[sympy.Expr, Any] = {} if kills else dict.fromkeys(parsed.kills, 0)
     steps = []
     for symbol, expression in parsed.definitions:
         expression = expression.subs(known)
@@ -87,9 +89,9 @@ def equation_lines(equations: Equations, writer: Writer, primed: int = 0) -> lis
     return lines
 
 
-def matrix(rows: Iterable[Iterable[str]]) -> str:
+def matrix(rows: Iterable[Iterable[str]], kind: str = "bmatrix") -> str:
     """A matrix of entries that are already LaTeX."""
-    return r"\begin{bmatrix}" + r" \\ ".join(map(" & ".join, rows)) + r"\end{bmatrix}"
+    return rf"\begin{{{kind}}}" + r" \\ ".join(map(" & ".join, rows)) + rf"\end{{{kind}}}"
 
 
 def display(*blocks: Sequence[tuple[str, str]]) -> str:

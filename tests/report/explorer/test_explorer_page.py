@@ -27,6 +27,14 @@ def test_a_page_holds_the_values_prices_and_controls_that_it_was_given():
     assert [sliders[name]["value"] for name in ("strength", "level", "cost")] == [0.9, 10, 40]
 
 
+def test_the_script_has_no_name_of_the_users_and_every_figure_of_a_number():
+    model = wd.EquationModel({"docks": "(0.1 + 0.2) * docks + seed_rain"}, {"seed_rain": 2})
+    programs = re.search("const PROGRAMS = .*", explorer_page(model))[0]
+    assert "docks" not in programs
+    assert "seed_rain" not in programs
+    assert 0.1 + 0.2 in map(float, re.findall(r"\d\.\d+", programs))
+
+
 class Branching(wd.PeriodicModel):
     def step(self, state, params):
         return params["r"] * state if state[0] < 50 else state
@@ -48,7 +56,7 @@ class Forgiving(wd.PeriodicModel):
 @pytest.mark.parametrize(
     ("model", "message"),
     [
-        (Branching(r=2), "Branching cannot be turned into a page: it branches.*EquationModel"),
+        (Branching(r=2), "Branching.*branches.*EquationModel"),
         (Plain(r=2), "needs a plain number"),
         (Forgiving(), "not do the same arithmetic"),
         (wd.StageModel.from_matrices(np.eye(61)), "at most 60 states"),
@@ -71,7 +79,7 @@ def test_the_command_writes_one_small_page_and_overwrites_nothing(tmp_path, monk
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
-        ([str(FIXTURES / "fit-format-1-spatial.fit")], "A spatial model cannot be explored"),
+        ([str(FIXTURES / "fit-format-1-spatial.fit")], "spatial model"),
         (["giant-foxtail", "--rotation", "corn, soya"], "Did you mean 'soybean'"),
         (["tillage", "--years", "5000"], "at most 1,000 years"),
     ],

@@ -181,14 +181,23 @@ class OwnNumpy(wd.PeriodicModel):
         return np.where(seeds > 40, 40 + np.sqrt(seeds), seeds), np.minimum(plants, params["K"])
 
 
+class OwnLimits(wd.PeriodicModel):
+    def step(self, state, params):
+        return np.where(state < 0, np.nan, np.clip(params["r"] * state, -np.inf, np.inf))
+
+
 @pytest.mark.parametrize(
     "model",
     [
+        OwnLimits(r=1.5),
         OwnNumpy(A=[[0.5, 9], [0.2, 0]], K=8),
         wd.EquationModel(
             {"N": "min(r * N, 90) * (1 - 0.3 * (N >= 50)) + 2^-3 * tanh(N) * cos(-r)^2"},
             {"r": 3},
-            outputs={"x": "log10(1 + N) / abs(sin(r) - 2) - sqrt(2) * logistic(N)^-2"},
+            outputs={
+                "x": "log10(1 + N) / abs(sin(r) - 2) - sqrt(2) * logistic(N)^-2",
+                "y": "sign(N - 9) * sqrt(N) + max(N, 7, r)^(1/3) / (r * N) + (3 < N <= 27) * ln(r)",
+            },
         ),
         wd.EquationModel({"N": "K * (1 - exp(-r * N / K))"}, {"r": 3, "K": 100}),
         wd.Resistance(**wd.Resistance.illustration, mutation=1e-8).replace(

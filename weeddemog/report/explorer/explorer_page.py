@@ -1,5 +1,7 @@
 """The explorer of a scenario, a model or a fit."""
 
+from __future__ import annotations
+
 import contextlib
 import dataclasses
 import itertools
@@ -28,11 +30,44 @@ def explorer_page(
     years: int | None = None,
     title: str | None = None,
 ) -> str:
-    """The HTML of one page on which a reader moves sliders and edits two rotations, offline.
+    """Make one web page on which a reader moves sliders and edits two rotations, offline.
 
-    `subject` is a scenario, a model or a fit. `rotations` is a list or a mapping by name, and the
-    page opens with the first two. What is not given comes from the scenario, if there is one.
-    Write the page as UTF-8. A model that cannot go into a page raises `UndefinedError`.
+    Parameters
+    ----------
+    subject : Scenario, model or fit
+        What to explore. A scenario supplies any of the other arguments that are not given. A fit
+        is shown at its mean model.
+    rotations : list or mapping by name, optional
+        The rotations on offer, such as `["wheat", "wheat, osr"]`. The page opens with the first
+        two. Without a scenario, they are the shortest that the model allows, up to eight.
+    money : Economics, optional
+        Prices, which add their own sliders, the yearly margins and the net present value.
+    start : number, list or mapping by state, optional
+        The weed at the start, if not the model's own.
+    years : int, optional
+        The length of the run when the page opens, up to 1,000. Without a scenario it is 20.
+    title : str, optional
+        The page's heading.
+
+    Returns
+    -------
+    str
+        The HTML, with everything that it needs inside it. Write it to a file as UTF-8.
+
+    Raises
+    ------
+    UndefinedError
+        If the model cannot go into a page: it is spatial, is too large, or has a Python `step`
+        that needs plain numbers.
+
+    Examples
+    --------
+    >>> weed = wd.Hassell(lam={"wheat": 20, "osr": 4}, a=0.1, b=1)
+    >>> page = wd.explorer_page(weed, ["wheat", "wheat, osr"], start=100, title="Our weed")
+    >>> "<title>Our weed</title>" in page
+    True
+
+    To save it, use `Path("our-weed.html").write_text(page, encoding="utf-8")`.
     """
     from weeddemog.report.explorer.page import page_of
 

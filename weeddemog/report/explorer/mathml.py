@@ -1,13 +1,17 @@
 """A model's equations as MathML, which browsers set without fonts or scripts from elsewhere."""
 
-import re
-from collections.abc import Collection, Iterable, Sequence
-from html import escape
+import dataclasses
+from collections.abc import Iterable
+from xml.etree.ElementTree import tostring
 
 import sympy
+from latex2mathml.converter import convert_to_element
+from sympy.printing.latex import LatexPrinter
 
 from weeddemog.core.checks import listing
 from weeddemog.core.engine.year import Year
+from weeddemog.equations import latex
+from weeddemog.equations.parsing import Max
 from weeddemog.equations.symbolic import SymbolicModel
 from weeddemog.models.density import DensityStructured
 from weeddemog.models.hidden_seedbank import HiddenSeedbank
@@ -19,29 +23,54 @@ from weeddemog.report.explorer.tracing import Where, expression_of
 _NEXT = "A prime marks next year's value."
 _KILLS = "Each kill is the share that the year's controls remove, and is 0 without them."
 _COVARIATES = "Each covariate x adds effect(x) times (x - reference(x)) to the shift."
+
+# The families that are matrices have lines of our own, which are for reading and are never run.
 _LAYERED = {
-    "y_i": "sum_j(tillage_ij * x_j)",
-    "N": "sum_i(survival_i * emergence_i * y_i)",
-    "new_seeds": "fecundity * N / (1 + crowding * N)",
-    "x_i'": "(1 - mortality_i - emergence_i) * y_i + top_i * new_seeds",
+    "y_i": r"\sum\limits_j \text{tillage}_{ij} \cdot x_j",
+    "N": r"\sum\limits_i \text{survival}_i \cdot \text{emergence}_i \cdot y_i",
+    r"\text{new_seeds}": r"\frac{\text{fecundity} \cdot N}{1 + \text{crowding} \cdot N}",
+    "{x'}_i": r"(1 - \text{mortality}_i - \text{emergence}_i) \cdot y_i"
+    r" + \text{top}_i \cdot \text{new_seeds}",
 }
+_UNCROWDED = _LAYERED | {r"\text{new_seeds}": r"\text{fecundity} \cdot N"}
 _DENSITY = {
-    "C_kj": "logistic(logit(below_kj) - shift)",
-    "n_i'": "sum_j(P_ij * n_j)",
-    "mean_state": "sum_i(i * n_i)",
+    "C_{kj}": r"\text{logistic}(\text{logit}(\text{below}_{kj}) - \text{shift})",
+    "{n'}_i": r"\sum\limits_j P_{ij} \cdot n_j",
+    r"\text{mean_state}": r"\sum\limits_i i \cdot n_i",
 }
 _HIDDEN = {
-    "P(y ≤ k | z)": "logistic(seen_cuts_k - seen_by_class_z - shift)",
-    "P(z' ≤ h | z, y)": "logistic(bank_cuts_h - bank_by_class_z - bank_by_state_y - bank_shift)",
-    "P(z' ≤ h | y, m)": "logistic(start_cuts_h - start_by_state_y - start_shift - start_slope * g)",
-    "g": "log(1 + 10 * (m - 1))",
+    r"P(y \le k \mid z)": r"\text{logistic}(\text{seen_cuts}_k - \text{seen_by_class}_z"
+    r" - \text{shift})",
+    r"P(z' \le h \mid z, y)": r"\text{logistic}(\text{bank_cuts}_h - \text{bank_by_class}_z"
+    r" - \text{bank_by_state}_y - \text{bank_shift})",
+    r"P(z' \le h \mid y, m)": r"\text{logistic}(\text{start_cuts}_h - \text{start_by_state}_y"
+    r" - \text{start_shift} - \text{start_slope} \cdot g)",
+    "g": r"\ln(1 + 10 \cdot (m - 1))",
 }
-_TIMES = '<mo lspace="0.15em" rspace="0.15em">&middot;</mo>'
-_INDEXED = re.compile(r"(.+)_([ijkhyz]|ij|kj)(\N{PRIME}?)")
 
 
 def equations_of(year: Year) -> tuple[list[str], str]:
     """Lines of MathML, and words that say how to read them."""
+    lines, reading = _latex_of(year)
+    return [_mathml(f"{left} = {right}") for left, right in lines], reading
+
+
+def _mathml(line: str) -> str:
+    """One line of LaTeX, mended where a browser would set it badly."""
+    line = line.replace("'", "\\text{\N{PRIME}}")  # a prime is raised already
+    math = convert_to_element(line, display="block")
+    for parent in math.iter():
+        is_tall = parent.find(".//mfrac") is not None
+        for part in parent:
+            if part.get("fence") and not is_tall:
+                part.set("stretchy", "false")
+            elif part.tag == "mtext" or (part.tag == "mo" and str(part.text).isalpha()):
+                part.tag = "mi"  # a name, of a function too: italic if it is one letter
+    # The text of each element is written in character references, which must stay so.
+    return tostring(math, encoding="unicode").replace("&amp;", "&")
+
+
+def _latex_of(year: Year) -> tuple[Iterable[tuple[str, str]], str]:
     model = year.model
     if isinstance(model, SymbolicModel):
         words = [_NEXT, _KILLS] if model.written().stages else [_NEXT]
@@ -54,19 +83,19 @@ def equations_of(year: Year) -> tuple[list[str], str]:
             "to its row's, and controls act between periods."
         )
     if isinstance(model, LayeredSeedbank):
-        uncrowded = {} if "crowding" in model.parameters else {"new_seeds": "fecundity * N"}
-        return _summary(_LAYERED | uncrowded), (
+        lines = _LAYERED if "crowding" in model.parameters else _UNCROWDED
+        return lines.items(), (
             "x is the seeds in each layer, y the same after tillage, and N the plants; top is 1 in "
             f"the top layer and 0 below. {_NEXT} Controls are left out."
         )
     if isinstance(model, DensityStructured):
-        return _summary(_DENSITY), (
+        return _DENSITY.items(), (
             "n is the share of quadrats in each state. Of those in state j, the matrix T takes the "
             "share below to state k or lower. The shift makes that C, and P is the matrix with "
             f"those sums. {_NEXT} {_COVARIATES if model.covariates else ''}"
         )
     if isinstance(model, HiddenSeedbank):
-        return _summary(_HIDDEN), (
+        return _HIDDEN.items(), (
             "A quadrat has a class z of seed bank that nobody sees. It shows the density state y, "
             "and leaves the class z'. The last two lines give the bank after the first survey, "
             f"whose mean state is m. {_COVARIATES if model.covariates else ''}"
@@ -74,28 +103,22 @@ def equations_of(year: Year) -> tuple[list[str], str]:
     return [], "This model is written in Python, and has no equations to show."
 
 
-def _typed(model: SymbolicModel) -> list[str]:
+def _typed(model: SymbolicModel) -> list[tuple[str, str]]:
     """The states and outputs, after the definitions that they use."""
-    outputs = {name: text for name, (text, _) in model.output_equations.items()}
-    parsed, shown = model.written().symbolic(), model.written(outputs).symbolic().results
-    lines = [(symbol.name, value) for symbol, value in parsed.definitions]
-    lines += zip((f"{name}'" for name in model.states), parsed.results, strict=True)
-    lines += [(n, value) for n, value in zip(outputs, shown, strict=True) if str(value) != n]
-    removed = {sympy.Symbol(f"kill({stage})"): 0 for stage in model.removals}
-    writer, needed, kept = _Writer(leading=model.parameters), set[str](), []
-    for place, (name, value) in reversed(list(enumerate(lines))):
-        if place >= len(parsed.definitions) or name in needed:
-            needed |= {symbol.name for symbol in value.free_symbols}
-            kept.append(_line(writer.name(name), writer.write(value.subs(removed))))
-    return kept[::-1]
+    outputs = [(name, text) for name, (text, _) in model.output_equations.items()]
+    results = (*model.equations.items(), *outputs)
+    equations = dataclasses.replace(model.written(), results=results, removals=())
+    lines = latex.equation_lines(equations, _Writer(()), len(model.states), kills=True)
+    return [(left, right) for left, right in lines if left != right]
 
 
-def _periods(model: StageModel, year: Year) -> list[str]:
+def _periods(model: StageModel, year: Year) -> list[tuple[str, str]]:
+    writer = _Writer(())
     stages = _matrix([_name(name)] for name in model.states)
-    product = _TIMES.join([*map(_name, reversed(model.periods)), stages])
-    lines = [_line(_matrix([_name(f"{name}\N{PRIME}")] for name in model.states), product)]
+    product = r" \cdot ".join([*map(_name, reversed(model.periods)), stages])
+    lines = [(_matrix([_name(name) + "'"] for name in model.states), product)]
     for name, matrix in _written_matrices(year).items():
-        lines.append(_line(_name(name), _matrix([*map(_Writer().write, row)] for row in matrix)))
+        lines.append((_name(name), _matrix(map(writer, row) for row in matrix)))
     return lines
 
 
@@ -113,104 +136,53 @@ def _written_matrices(year: Year) -> dict[str, list[list[sympy.Expr]]]:
     }
 
 
-def _summary(lines: dict[str, str]) -> list[str]:
-    """Our own lines, for a family that is matrices. They are for reading, and are never run."""
-    writer, names = _Writer(indexed=True), {"N": sympy.Symbol("N")}
-    return [
-        _line(writer.name(left), writer.write(sympy.parse_expr(right, dict(names), evaluate=False)))
-        for left, right in lines.items()
-    ]
-
-
-def _line(left: str, right: str) -> str:
-    return f'<math displaystyle="true"><mrow>{left}<mo>=</mo>{right}</mrow></math>'
+def _matrix(rows: Iterable[Iterable[str]]) -> str:
+    """Brackets stretch only in a mathematical font, so the style sheet draws them."""
+    return latex.matrix(rows, "matrix")
 
 
 def _name(name: str) -> str:
-    return f"<mi>{escape(name)}</mi>"
+    """A name as its slider spells it.
 
-
-def _fenced(inside: str, ends: str = "()") -> str:
-    tall = "true" if re.search("<mfrac|<mtable", inside) else "false"
-    left, right = (f'<mo stretchy="{tall}">{end}</mo>' for end in ends)
-    return f"<mrow>{left}{inside}{right}</mrow>"
-
-
-def _matrix(rows: Iterable[Sequence[str]]) -> str:
-    cells = ("".join(f"<mtd>{entry}</mtd>" for entry in row) for row in rows)
-    return f'<mtable class="matrix">{"".join(f"<mtr>{row}</mtr>" for row in cells)}</mtable>'
-
-
-class _Writer:
-    """Writes names as their sliders do. With `indexed`, an ending such as _ij is a subscript.
-
-    The `leading` names come first in a product.
+    latex2mathml copies text into the page unescaped, and stumbles on % and }. So whatever is not
+    a letter or a digit goes as a character reference, which only the browser reads.
     """
+    characters = [c if c.isalnum() else f"&#{ord(c)};" for c in name]
+    return rf"\text{{{''.join(characters)}}}"
 
-    def __init__(self, indexed: bool = False, leading: Collection[str] = ()) -> None:
-        self.indexed, self.leading = indexed, leading
 
+class _Writer(latex.Writer):
     def name(self, name: str) -> str:
-        name = name.replace("'", "\N{PRIME}")
-        if self.indexed and (match := _INDEXED.fullmatch(name)):
-            return f"<msub>{_name(match[1] + match[3])}{_name(match[2])}</msub>"
         return _name(name)
 
-    def write(self, term: sympy.Expr) -> str:
-        if term.is_Symbol:
-            return self.name(term.name)
-        if term.is_Add:
-            return f"<mrow>{self._sum(term)}</mrow>"
-        if _is_negative(term):
-            return f"<mrow><mo>&minus;</mo>{self._factor(-term)}</mrow>"
-        if term.is_Mul or (term.is_Pow and term.exp.is_Number and term.exp < 0):
-            return self._product(term)
-        if term.is_Pow:
-            base = self.write(term.base)
-            plain = term.base.is_Symbol or (term.base.is_Number and term.base >= 0)
-            return f"<msup>{base if plain else _fenced(base)}{self.write(term.exp)}</msup>"
-        return self._call(term) if term.args else f"<mn>{float(term):.10g}</mn>"
-
-    def _sum(self, term: sympy.Expr) -> str:
-        first, *rest = sorted(term.args, key=_is_negative)
-        return self.write(first) + "".join(
-            f"<mo>&minus;</mo>{self._factor(-part)}"
-            if _is_negative(part)
-            else f"<mo>+</mo>{self.write(part)}"
-            for part in rest
-        )
-
-    def _factor(self, term: sympy.Expr) -> str:
-        return _fenced(self.write(term)) if term.is_Add else self.write(term)
-
-    def _rank(self, part: sympy.Expr) -> tuple[bool, bool, bool]:
-        return not part.is_Number, bool(part.args), str(part) not in self.leading
-
-    def _product(self, term: sympy.Expr) -> str:
-        above, below = [], []
-        for part in sorted(sympy.Mul.make_args(term), key=self._rank):
-            if part.is_Pow and part.exp.is_Number and part.exp < 0:
-                below.append(part.base**-part.exp)
-            elif part != 1:
-                above.append(part)
-
-        def joined(parts: list[sympy.Expr]) -> str:
-            if below and len(parts) <= 1:
-                return self.write(parts[0]) if parts else "<mn>1</mn>"
-            return f"<mrow>{_TIMES.join(map(self._factor, parts))}</mrow>"
-
-        return f"<mfrac>{joined(above)}{joined(below)}</mfrac>" if below else joined(above)
-
-    def _call(self, term: sympy.Expr) -> str:
-        name, parts = type(term).__name__, [self.write(part) for part in term.args]
-        if name == "Exceeds":
-            return _fenced("<mo>&gt;</mo>".join(parts), "[]")
-        if name.startswith("sum_"):
-            return f"<mrow><munder><mo>&sum;</mo>{_name(name[4:])}</munder>{parts[0]}</mrow>"
-        name = {"log": "ln"}.get(name, name.lower())
-        return f"<mrow>{_name(name)}{_fenced('<mo>,</mo>'.join(parts))}</mrow>"
+    def __call__(self, expression: sympy.Basic) -> str:
+        printer = _Printer({"mul_symbol": "dot", "ln_notation": True, "order": "none"})
+        # e to a power would be misread beside a parameter that is called e.
+        expression = expression.replace(sympy.exp, sympy.Function("exp"))
+        return printer.doprint(expression.replace(Max, _as_typed))
 
 
-def _is_negative(term: sympy.Expr) -> bool:
-    lead = sympy.Mul.make_args(term)[0]
-    return bool(lead.is_Number and lead < 0)
+class _Printer(LatexPrinter):
+    def _print_Symbol(self, symbol: sympy.Symbol) -> str:
+        return _name(symbol.name)
+
+    def _print_Float(self, number: sympy.Float) -> str:
+        sign, digits = "-" if number < 0 else "", f"{abs(float(number)):.10g}"
+        return sign + (_name(digits) if "e" in digits else digits)
+
+    def _as_ordered_terms(self, total: sympy.Expr, order: None = None) -> list[sympy.Expr]:
+        return sorted(total.args, key=_is_negative)
+
+
+def _as_typed(x: sympy.Expr, y: sympy.Expr) -> sympy.Expr:
+    """A maximum, or the abs or min that it stands for, since the parser makes maxima of those."""
+    if x == -y:
+        return sympy.Function("abs")(x)
+    if _is_negative(x) or _is_negative(y):
+        return -sympy.Function("min")(-x, -y)
+    return Max(x, y)
+
+
+def _is_negative(expression: sympy.Expr) -> bool:
+    """Whether each of its terms is written with a minus."""
+    return all(term.as_coeff_Mul()[0] < 0 for term in sympy.Add.make_args(expression))

@@ -6,20 +6,22 @@ from collections.abc import Mapping, Sequence
 from importlib import resources
 
 import jinja2
+import sympy
 
 from weeddemog.core.checks import fold
 from weeddemog.core.management.economics import Economics
 from weeddemog.core.management.rotation import ANY_CROP
 from weeddemog.core.notes import Note, UndefinedError
+from weeddemog.equations.program import Program
 from weeddemog.report.explorer.controls import Catalogue
 from weeddemog.report.explorer.export import Export, crops_in
-from weeddemog.report.explorer.javascript import javascript
 from weeddemog.report.explorer.sliders import Json
 from weeddemog.scenarios.read_scenario import Scenario
 
 MOST_YEARS = 1000
 """More could not be told apart in the chart, nor redrawn in a frame."""
 _SCRIPTS = ("numbers", "engine", "growth", "settings", "widgets", "chart", "rotations", "results")
+_FUNCTIONS = {"Exceeds": "oneIfGreater", "Where": "either"}  # which numbers.js defines
 
 
 def page_of(
@@ -73,14 +75,32 @@ def _data(
 
 def _programs(exports: list[Export]) -> str:
     """For each model and kind of year: the step, the rules and the slope."""
-    models = (
-        ",".join(
-            f"{{step:{javascript(p.step)},rules:{javascript(p.rules)},slope:{javascript(p.slope)}}}"
-            for p in export.programs
-        )
-        for export in exports
-    )
-    return f"const PROGRAMS = [{','.join(f'[{kinds}]' for kinds in models)}];"
+    models = []
+    for export in exports:
+        kinds = []
+        for year in export.programs:
+            step, rules, slope = map(_javascript, (year.step, year.rules, year.slope))
+            kinds.append(f"{{step:{step},rules:{rules},slope:{slope}}}")
+        models.append(f"[{','.join(kinds)}]")
+    return f"const PROGRAMS = [{','.join(models)}];"
+
+
+def _javascript(program: Program | None) -> str:
+    """A function from inputs to results. It holds generated names only, never a user's text."""
+    if program is None:
+        return "null"
+    names = {symbol: sympy.Symbol(f"v[{i}]") for i, symbol in enumerate(program.inputs)}
+    names |= {symbol: sympy.Symbol(f"s{i}") for i, symbol in enumerate(program.steps)}
+    names[sympy.nan] = sympy.Symbol("NaN")  # which sympy does not write
+    written = []
+    for term in (*program.steps.values(), *program.results):
+        # Sympy writes 15 figures of a number, and it takes 17 to get the same one back.
+        names |= {number: sympy.Float(number, 17) for number in term.atoms(sympy.Float)}
+        code = sympy.jscode(term.xreplace(names), user_functions=_FUNCTIONS, order="none")
+        written.append(code.replace(" ", ""))
+    count = len(program.steps)
+    steps = "".join(f"let s{i}={code};" for i, code in enumerate(written[:count]))
+    return f"v=>{{{steps}return[{','.join(written[count:])}]}}"
 
 
 def _asset(name: str) -> str:

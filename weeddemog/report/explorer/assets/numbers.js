@@ -11,6 +11,10 @@ const range = (count) => Array.from({ length: count }, (_, i) => i);
 const counted = (count, noun) => `${count} ${noun}${count === 1 ? "" : "s"}`;
 const nameOf = (q) => (q.meaning && q.symbol ? `${q.meaning} (${q.symbol})` : q.meaning || q.symbol);
 
+// The model's programs call these.
+const oneIfGreater = (x, y) => (x > y ? 1 : 0);
+const either = (test, then, otherwise) => (test ? then : otherwise);
+
 /** Whether a value is within a quantity's limits. */
 function holds(quantity, x) {
   const lower = quantity.lower ?? -Infinity;
