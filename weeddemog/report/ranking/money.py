@@ -11,6 +11,7 @@ from weeddemog.core.model.base import PeriodicModel
 from weeddemog.core.notes import UndefinedError, format_number, warn
 from weeddemog.core.parameters.values import described, mean
 from weeddemog.report.output.document import Section, Table, picture, table_of, titled
+from weeddemog.report.ranking.verdict import Verdict
 from weeddemog.scenarios.read_scenario import Run
 from weeddemog.tools.decisions.budget import budget
 from weeddemog.tools.decisions.rank_rotations import Ranking, rank_rotations
@@ -87,12 +88,9 @@ def earnings(
         replicates=run.replicates,
         seed=run.seed,
     )
-    values = ranking.to_frame().set_index("rotation")["value"]
-    best = values.index[0]
-    words = f"In money, “{best}” earns most. Its {of} is {amount(values[best], money)}"
-    if len(values) > 1:
-        rival = values.index[1] if best == ranking.baseline else ranking.baseline
-        words += f", against {format_number(values[rival])} under “{rival}”"
+    found = Verdict(ranking)
+    npv = amount(found.values[found.best], money)
+    words = f"In money, {found.call('earns most')}. Its {of} is {npv}{found.against()}"
     caption = (
         f"Each dot is the {of}: each year's margin, less what the weed and its control cost, "
         "discounted to today and summed. Higher is better."
@@ -101,7 +99,7 @@ def earnings(
     if unpriced := [f"“{name}”" for name in rotations if name not in priced]:
         words += f". That leaves out {listing(unpriced, 4)}, for lack of a margin"
     title = titled("What each earns", model_name)
-    table = Table(ranking.to_frame(), title, values.rename(ranking.label).reset_index())
+    table = Table(ranking.to_frame(), title, found.values.rename(ranking.label).reset_index())
     section = Section(title, [f"{words}."], [drawn], [table], list(ranking.notes), f"{words}.")
     return [section, budget_section(ranking, run, model_name, posterior)]
 

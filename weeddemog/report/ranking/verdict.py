@@ -1,10 +1,11 @@
 """A ranking in plain words: which rotation is best, by how much, and how surely."""
 
 import math
+from collections.abc import Callable, Collection, Sequence
 
 import pandas as pd
 
-from weeddemog.core.notes import Note, format_number, sentence
+from weeddemog.core.notes import Note, counted, format_number, sentence
 from weeddemog.tools.decisions.rank_rotations import Ranking
 from weeddemog.tools.doubting import ONLY_WHEN_RARE, START_DECIDES
 from weeddemog.tools.of import Profit
@@ -18,10 +19,61 @@ _ROUNDING = 1e-9
 _MOST_NAMED = 3
 
 
+class Verdict:
+    """Which rotation is best, which are too close to it to call, and how surely it beats others.
+
+    A gap under `negligible` is too close to call, however sure it is.
+    """
+
+    def __init__(self, ranking: Ranking, negligible: float = 0) -> None:
+        self.ranking = ranking
+        self.values = ranking.to_frame().set_index("rotation")["value"]
+        self.best, *self.others = ranking.rotations
+        self.close: list[str] = []
+        for name in self.others:
+            is_unsure = bool(ranking.uncertainty) and ranking.probability(self.best, name) < SURE
+            if is_unsure or abs(self.values[name] - self.values[self.best]) < negligible:
+                self.close.append(name)
+
+    def rival(self, passing: Collection[str] = ()) -> str:
+        """The one to set the best against: the baseline or, if that is the best, the next.
+
+        Those in `passing` come last for that. A rotation that is alone has the rival "".
+        """
+        if self.ranking.baseline != self.best:
+            return self.ranking.baseline
+        return min(self.others, key=lambda name: name in passing, default="")
+
+    def call(self, wins: str, most: int = _MOST_NAMED) -> str:
+        """That the best `wins`, such as "earns most", or that it is too close to call."""
+        if self.close:
+            return f"it is too close to call between {_named([self.best, *self.close], most + 1)}"
+        return f"“{self.best}” {wins}"
+
+    def beats(self, *rivals: str, alike: Sequence[Ranking] = ()) -> str:
+        """To follow the `call`: that the best beats these and, given a posterior, how surely.
+
+        The chance is the least in this ranking and any that are `alike`.
+        """
+        beaten = []
+        for name in dict.fromkeys(rivals):
+            beaten.append(f"“{name}”")
+            if self.ranking.uncertainty:
+                chance = min(one.probability(self.best, name) for one in (self.ranking, *alike))
+                beaten[-1] += f" with a chance of {percent(chance, 0)}"
+        opening = ". The first of them beats" if self.close else ", and beats"
+        return f"{opening} {', and '.join(beaten)}" if beaten else ""
+
+    def against(self, shown: Callable[[float], str] = format_number) -> str:
+        """To follow the best's value: that of its rival, if it has one."""
+        rival = self.rival()
+        return f", against {shown(self.values[rival])} under “{rival}”" if rival else ""
+
+
 def verdict(ranking: Ranking) -> str:
     """The paragraph that opens a report."""
-    values = ranking.to_frame().set_index("rotation")["value"]
-    best, value = values.index[0], values.iloc[0]
+    found = Verdict(ranking)
+    values, best, value = found.values, found.best, found.values.iloc[0]
     level = f"the {ranking.label} is {format_number(value, 3)}"
     if len(values) == 1:
         return f"Under “{best}”, {level}.{_trend(ranking, value)}"
@@ -35,37 +87,41 @@ def verdict(ranking: Ranking) -> str:
         return f"All {len(values)} do equally well: {level}.{_trend(ranking, value)}"
 
     rival = values.index[len(tied)] if ranking.baseline in tied else ranking.baseline
-    close = _close_rivals(ranking)
-    is_unsure = len(tied) == 1 and bool(close)
-    words = _too_close(ranking, close, level) if is_unsure else _winners(ranking, tied, level)
+    words = _opening(found, tied, rival, level)
     if math.isfinite(values[rival]):
         words += f", {_against(ranking, value, values[rival])} under “{rival}”"
     words += f".{_trend(ranking, value)}"
-    if len(tied) == 1 and not close:
+    if len(tied) == 1 and not found.close:
         words += _close_behind(values, rival)
-    if ranking.uncertainty and not math.isnan(values[rival]):
-        words += _chances(ranking, rival, close)
+    if ranking.uncertainty and len(values) > 2 and not math.isnan(values[rival]):
+        chance = percent(ranking.to_frame()["p_best"].iloc[0], 0)
+        words += f" The chance that “{best}” is the best of all {len(values)} is {chance}."
     return words + _control_that_backfires(ranking, values)
 
 
-def _winners(ranking: Ranking, tied: list[str], level: str) -> str:
-    names = " and ".join(f"“{name}”" for name in tied[:_MOST_NAMED])
-    if len(tied) > _MOST_NAMED:
-        names += " and others"
-    if ranking.highest_first:
-        return f"{names} {'does' if len(tied) == 1 else 'do'} best. {sentence(level)}"
+def _opening(found: Verdict, tied: list[str], rival: str, level: str) -> str:
+    """The best, how sure that is, and its value."""
+    ranking = found.ranking
     what = "the weed" if ranking.output in (None, "abundance") else ranking.output.replace("_", " ")
-    return f"{names} {'holds' if len(tied) == 1 else 'hold'} {what} down best. {sentence(level)}"
+    wins, win = f"holds {what} down best", f"hold {what} down best"
+    if ranking.highest_first:
+        wins, win = "does best", "do best"
+    rivals = [rival] if ranking.uncertainty and not math.isnan(found.values[rival]) else []
+    if len(tied) > 1:
+        return f"{_named(tied, _MOST_NAMED)} {win}{found.beats(*rivals)}. {sentence(level)}"
+    words = found.call(wins) + found.beats(*found.close[:1], *rivals)
+    if found.close:
+        end = "highest" if ranking.highest_first else "lowest"
+        level = f"the {end} estimate is that of “{found.best}”: {level}"
+    return f"{words[0].upper()}{words[1:]}. {sentence(level)}"
 
 
-def _too_close(ranking: Ranking, close: list[str], level: str) -> str:
-    best, end = next(iter(ranking.rotations)), "highest" if ranking.highest_first else "lowest"
-    others = " and ".join(f"“{name}”" for name in close[:_MOST_NAMED])
-    return (
-        f"It is too close to call between “{best}” and {others}: the chance that the first "
-        f"beats “{close[0]}” is {percent(ranking.probability(best, close[0]), 0)}. "
-        f"The {end} estimate is that of “{best}”: {level}"
-    )
+def _named(names: Sequence[str], most: int) -> str:
+    """Two rotations or more, of which those after the first `most` are only counted."""
+    parts = [f"“{name}”" for name in names[:most]]
+    if len(names) > most:
+        parts.append(counted(len(names) - most, "other"))
+    return f"{', '.join(parts[:-1])} and {parts[-1]}"
 
 
 def _against(ranking: Ranking, best: float, rival: float) -> str:
@@ -79,31 +135,12 @@ def _against(ranking: Ranking, best: float, rival: float) -> str:
     return f"{gap} {format_number(rival, 3)}"
 
 
-def _chances(ranking: Ranking, rival: str, close: list[str]) -> str:
-    """How sure the order is, as far as a verdict of "too close to call" has not said."""
-    best, count, chances = next(iter(ranking.rotations)), len(ranking.rotations), []
-    if rival not in close[:1]:
-        chances.append(f"that it beats “{rival}” is {percent(ranking.probability(best, rival), 0)}")
-    if count > 2:
-        of_all = ranking.to_frame()["p_best"].iloc[0]
-        chances.append(f"that it is the best of all {count} is {percent(of_all, 0)}")
-    return f" Given the data, the chance {', and '.join(chances)}." if chances else ""
-
-
 def _close_behind(values: pd.Series, rival: str) -> str:
     """The second best, if it has nearly all of the best's lead over the `rival`."""
     best, second = values.iloc[:2]
     if not abs(second - best) < _CLOSE * min(abs(best), abs(values[rival] - best)):
         return ""
     return f" “{values.index[1]}” is close behind, at {format_number(second, 3)}."
-
-
-def _close_rivals(ranking: Ranking) -> list[str]:
-    """The rotations that the posterior does not separate from the best."""
-    best, *others = ranking.rotations
-    if not ranking.uncertainty:
-        return []
-    return [name for name in others if ranking.probability(best, name) < SURE]
 
 
 def _control_that_backfires(ranking: Ranking, values: pd.Series) -> str:

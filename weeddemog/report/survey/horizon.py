@@ -9,13 +9,12 @@ import pandas as pd
 
 from weeddemog.core.arrays import Array
 from weeddemog.core.management.rotation import Rotation
-from weeddemog.core.notes import counted
 from weeddemog.figures import forecasts as drawings
 from weeddemog.fitting.fit_survey import AnySurveyFit
 from weeddemog.fitting.life_cycle.visits import visits_of
 from weeddemog.models.survey_model import at_least, mean_state
 from weeddemog.report.output.document import Section, Table, picture
-from weeddemog.report.ranking.verdict import SURE, percent
+from weeddemog.report.ranking.verdict import SURE, Verdict
 from weeddemog.surveys.survey import Survey
 from weeddemog.tables.keys import firsts
 from weeddemog.tools.decisions.rank_rotations import Ranking, rank_rotations
@@ -77,8 +76,8 @@ class Outlook:
         """The verdict for a typical field, which says if the others agree, and then theirs."""
         kinds, calls = list(self.starts), set()
         for kind in kinds:
-            close, rival = self._rivals(kind)
-            calls.add((self.best(kind), frozenset(close), rival))
+            found, rival = self._judged(kind)
+            calls.add((found.best, frozenset(found.close), rival))
         others = [kind for kind in kinds if kind != TYPICAL]
         if others and len(calls) == 1:
             first, *rest = (f"{self._field(k)}, {self._leaves(k)}" for k in (TYPICAL, *others))
@@ -97,34 +96,23 @@ class Outlook:
     def _field(self, kind: str) -> str:
         return f"{_in_a(kind)} (weed in {1 - self.starts[kind][0]:.0%} of quadrats now)"
 
-    def _rivals(self, kind: str) -> tuple[list[str], str | None]:
-        """Those too close to the best to call, and the one to set it against."""
-        ranking = self.rankings[kind]
-        best, *others = ranking.rotations
-        close = [name for name in others if self._too_close(ranking, best, name)]
-        if ranking.baseline != best:
-            return close, ranking.baseline
-        return close, next((name for name in others if name not in close), next(iter(close), None))
+    def _judged(self, kind: str) -> tuple[Verdict, str]:
+        """The verdict, and the rotation to set the best against: if possible, one that it beats."""
+        found = Verdict(self.rankings[kind], _NEGLIGIBLE)
+        return found, found.rival(passing=found.close)
 
     def _call(self, kind: str, alike: Sequence[str]) -> str:
         """Which is best. The chance quoted is the least among the kinds of field `alike`."""
-        ranking, best, (close, rival) = self.rankings[kind], self.best(kind), self._rivals(kind)
-        if rival is None:
-            return f"“{best}” is the only rotation ranked."
-        beats = f"beats “{rival}”"
-        if ranking.uncertainty:
-            chance = min(self.rankings[other].probability(best, rival) for other in alike)
-            beats += f" with a chance of {percent(chance, 0)}"
-        if not close:
-            return f"“{best}” is best, and {beats}."
-        tied = f"“{best}” and “{close[0]}”"
-        if close[1:]:
-            tied = f"“{best}”, “{close[0]}” and {counted(len(close) - 1, 'other')}"
-        words = f"it is too close to call between {tied}."
-        return words if rival in close else f"{words} The first of them {beats}."
+        found, rival = self._judged(kind)
+        if not rival:
+            return f"“{found.best}” is the only rotation ranked."
+        words = found.call("is best", most=1)
+        if rival not in found.close:
+            words += found.beats(rival, alike=[self.rankings[other] for other in alike])
+        return f"{words}."
 
     def _leaves(self, kind: str) -> str:
-        best, rival = self.best(kind), self._rivals(kind)[1]
+        best, rival = self.best(kind), self._judged(kind)[1]
         words = f"“{best}” leaves it in {self._shares(kind, best)}"
         if rival:
             words += f", against {self._shares(kind, rival, brief=True)} under “{rival}”"
@@ -132,11 +120,6 @@ class Outlook:
         if present.min() < present[best]:
             words += f"; “{present.idxmin()}” leaves it in fewer quadrats, but denser"
         return f"{words}."
-
-    def _too_close(self, ranking: Ranking, best: str, other: str) -> bool:
-        values = ranking.to_frame().set_index("rotation")["value"]
-        unsure = bool(ranking.uncertainty) and ranking.probability(best, other) < SURE
-        return unsure or values[other] - values[best] < _NEGLIGIBLE
 
     def _shares(self, kind: str, rotation: str, brief: bool = False) -> str:
         present, dense = self.rows.loc[(kind, rotation), ["present", "dense"]]

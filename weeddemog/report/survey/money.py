@@ -18,7 +18,7 @@ from weeddemog.models import state_loss
 from weeddemog.models.survey_model import SurveyModel
 from weeddemog.report.output.document import Chapter, Section, Table, picture
 from weeddemog.report.ranking.money import LEGEND, a_year, amount, lacks_a_price
-from weeddemog.report.ranking.verdict import SURE, percent
+from weeddemog.report.ranking.verdict import Verdict
 from weeddemog.report.survey import horizon
 from weeddemog.report.survey.candidates import Candidates
 from weeddemog.surveys.survey import Survey
@@ -150,20 +150,13 @@ def _earnings_section(
 
 
 def _verdict(kind: str, ranking: Ranking, money: Economics) -> str:
-    values = ranking.to_frame().set_index("rotation")["value"]
-    yearly = {name: a_year(npv, money, horizon.YEARS) for name, npv in values.items()}
-    best, *others = yearly
-    words = f"In the {kind} field “{best}” earns most, {amount(yearly[best], money)} a year"
-    if not others:
-        return f"{words}."
-    rival = others[0] if best == ranking.baseline else ranking.baseline
-    words += f", against {format_number(yearly[rival])} under “{rival}”"
-    if not ranking.uncertainty:
-        return f"{words}."
-    words += f", which it beats with a chance of {percent(ranking.probability(best, rival), 0)}"
-    if close := [f"“{name}”" for name in others if ranking.probability(best, name) < SURE]:
-        words += f". It is too close to call against {listing(close, 3)}"
-    return f"{words}."
+    found = Verdict(ranking)
+    words = f"In the {kind} field {found.call('earns most')}"
+    if ranking.uncertainty and found.others:
+        words += found.beats(found.rival())
+    yearly = amount(a_year(found.values[found.best], money, horizon.YEARS), money)
+    against = found.against(lambda npv: format_number(a_year(npv, money, horizon.YEARS)))
+    return f"{words}. It earns {yearly} a year{against}."
 
 
 def price_forecasts(
