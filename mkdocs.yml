@@ -30,10 +30,13 @@ plugins:
           options:
             show_root_heading: true
             show_root_full_path: false
-            extensions: [docs/hooks/doctests.py]
+            docstring_style: numpy
+            docstring_section_style: spacy
+            members: false  # each that is shown is a promise, so api.md names them
+            show_bases: false
+            show_overloads: false
             show_source: false
             show_labels: false
-            show_attribute_values: false
             separate_signature: true
             merge_init_into_class: true
             heading_level: 3

@@ -122,16 +122,61 @@ def diversity(
     decimal: str | None = None,
     header_row: int | None = None,
 ) -> Diversity:
-    """Richness, its estimates and Shannon's index, from a DataFrame or a file of samples by taxa.
+    """Richness, its estimates and Shannon's index, from a table of samples by taxa.
 
-    A wide table has a row for each sample and a column for each taxon. `taxa` lists those
-    columns, or gives their range as `"first:last"`; by default they are all that hold numbers,
-    but for labels such as `plot` and `year`. A long table has a row for each `sample` and `taxon`,
-    with its `count`; those three name columns, and the usual names are recognised.
+    A wide table has a row for each sample and a column for each taxon. A long table has a row for
+    each sample and taxon, with its count. The usual names of columns are recognised.
 
-    `sample` and `by`, which makes groups, may each be several columns. Rows of one sample are
-    added together, and a taxon whose count is then below `least` is absent from it. `where` keeps
-    the rows with these values, as in `{"year": 2021}`. The rest are as for `read_survey`.
+    Parameters
+    ----------
+    table : path or DataFrame
+        A text file, a workbook or an R file, or a pandas table.
+    taxa : str or list of str, optional
+        In a wide table, the columns of the taxa, or their range as `"first:last"`. By default they
+        are all that hold numbers, but for labels such as `plot` and `year`.
+    taxon : str, optional
+        In a long table, the column that names the taxon.
+    count : str, optional
+        In a long table, the column of counts.
+    sample : str or list of str, optional
+        The column or columns that name a sample. Rows of one sample are added together.
+    by : str or list of str, optional
+        The column or columns that put the samples in groups.
+    least : number, default 0
+        A taxon whose count in a sample is below this is absent from it.
+    where : mapping, optional
+        Keeps the rows that have a value, or one of a list, in a column, as in `{"year": 2021}`.
+    missing : list, optional
+        Further cells that mark a gap, such as `-99`, besides empty ones, `NA` and the like.
+    sheet : str or int, optional
+        The sheet of a workbook, or the table in an R file: its name, or its place from 1. This and
+        the next four settle what is otherwise worked out from the file.
+    encoding : str, optional
+        The encoding of a text file, such as `"cp1252"`.
+    separator : str, optional
+        What stands between the columns of a text file, such as `";"`.
+    decimal : str, optional
+        The decimal mark: `"."` or `","`.
+    header_row : int, optional
+        The row that names the columns, counted from 1.
+
+    Returns
+    -------
+    Diversity
+        `.richness` is the taxa seen, and `.shannon` their index. `.chao` and `.jackknife` estimate
+        the taxa with those that were missed, and `.accumulation` is those expected in 1, 2, ...
+        samples. `.by_sample()`, `.distances()`, `.nmds()` and `.recovered(of, by)` compare the
+        samples, and `.groups` has all this for each group.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> flora = pd.DataFrame(  # invented counts
+    ...     {"plot": [1, 2, 3], "poppy": [12, 7, 3], "cleavers": [4, 0, 6], "pansy": [0, 0, 2]}
+    ... )
+    >>> found = wd.diversity(flora, sample="plot")
+    >>> found.richness, round(found.chao, 2), round(found.shannon, 2)
+    (3, 3.33, 0.81)
     """
     if number("least", least) < 0:
         raise InputError(f"least is a count, so it cannot be negative, but it is {least}.")

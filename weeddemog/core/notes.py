@@ -92,7 +92,19 @@ class Label(str):
 
 
 class WeeddemogError(ValueError):
-    """Base of every error that weeddemog raises on purpose. Its `note` names the cause."""
+    """The base of every error that weeddemog raises on purpose.
+
+    It is a `ValueError`. Its message, which is also its `note`, names the cause. Catch it to catch
+    both `InputError` and `UndefinedError`.
+
+    Examples
+    --------
+    >>> try:
+    ...     wd.Rotation("wheat, , osr")
+    ... except wd.WeeddemogError as error:
+    ...     print(error)
+    A rotation needs a crop's name in place 2, not ' '.
+    """
 
     def __init__(self, cause: str = "", advice: str = "", topic: str = "") -> None:
         self.note = Note(cause, advice, topic)
@@ -100,15 +112,53 @@ class WeeddemogError(ValueError):
 
 
 class InputError(WeeddemogError):
-    """An argument, a parameter or a file cannot be used as given."""
+    """An argument, a parameter or a file cannot be used as given.
+
+    The message says which, and where.
+
+    Examples
+    --------
+    >>> try:
+    ...     wd.Control("late", kill=90)
+    ... except wd.InputError as error:
+    ...     print(error)
+    kill is 90, but must be between 0 and 1. If that is a percentage, write 0.9.
+    """
 
 
 class UndefinedError(WeeddemogError):
-    """The input is valid, but what was asked of it has no value, or none that a float can hold."""
+    """The input is valid, but what was asked of it has no value, or none that a float can hold.
+
+    Examples
+    --------
+    A weed without crowding has no equilibrium for an elasticity to describe:
+
+    >>> weed = wd.StageModel.from_matrices([[1.5]])
+    >>> try:
+    ...     wd.elasticity(weed, of="long_run")
+    ... except wd.UndefinedError as error:
+    ...     print(str(error).split(":")[0])
+    A linear model has no equilibrium
+    """
 
 
 class WeeddemogWarning(UserWarning):
-    """A result was computed, but should not be taken at face value."""
+    """A result was computed, but should not be taken at face value.
+
+    It is a `UserWarning`, whose message is also among the result's `notes`. Python's `warnings`
+    module can silence these warnings, collect them, or turn them into errors.
+
+    Examples
+    --------
+    >>> import warnings
+    >>> with warnings.catch_warnings(record=True) as caught:
+    ...     warnings.simplefilter("always", wd.WeeddemogWarning)
+    ...     result = wd.fates(wd.Hassell(lam=5, a=0.1, b=1), replicates=10)
+    >>> print(caught[0].message)
+    No parameter is a distribution or a OneOf, so all draws are the same.
+    >>> str(caught[0].message) in result.notes
+    True
+    """
 
 
 _collector: ContextVar[list[Note] | None] = ContextVar("collector", default=None)

@@ -39,9 +39,23 @@ class SymbolicModel(CropLossModel):
     def with_yield_loss(self, *, i: Any, a: Any, density: str | None = None) -> Self:
         """A copy with the output `yield_loss`, in percent: i D / (1 + i D / a).
 
-        `i` is the percentage lost to each weed at low density, and `a` the most that can be lost.
-        They become the parameters `loss_i` and `loss_a`, and may differ by crop. `density` is D:
-        an output, a state or an expression, by default the model's plants if it has any.
+        Parameters
+        ----------
+        i : number or mapping
+            The percentage of the yield lost to each weed at low density, in the model's own unit of
+            area. It becomes the parameter `loss_i`.
+        a : number or mapping
+            The most that can be lost, in percent. It becomes the parameter `loss_a`. Both may
+            differ by crop.
+        density : str, optional
+            D: an output, a state or an expression. The default is the model's plants, if it has
+            any. `Hassell` and `Ricker` have none, but take `"competing"`, the seedlings that escape
+            an `early` control.
+
+        Returns
+        -------
+        model
+            One of the same family, which `budget`, `best_plan` and `Profit` can price.
         """
         return self.with_loss_parameters(i, a, self.plant_density if density is None else density)
 

@@ -118,11 +118,27 @@ class Grid:
 def morans_i(values: Any, *, weights: Any = None) -> float:
     """Moran's I of a map: above 0 where neighbours are alike, and below 0 where they differ.
 
-    I = (n / W) sum_ij w_ij z_i z_j / sum_i z_i^2, where z is a value less the mean of all n, and W
-    the sum of all weights (Moran 1950). NaN marks a place without a quadrat. Each of the eight
-    neighbours has weight 1, unless `weights` gives an array centred on the quadrat.
+        I = (n / W) sum_ij w_ij z_i z_j / sum_i z_i^2
 
-    >>> round(morans_i([[1, 1, 2, 2]]), 6)
+    Here z is a value less the mean of all n, and W is the sum of all weights (Moran 1950).
+
+    Parameters
+    ----------
+    values : array or list of rows
+        A number for each quadrat, such as its density state. NaN marks a place without a quadrat.
+    weights : array, optional
+        The weight of each neighbour, in a square that is centred on the quadrat and has 0 there. By
+        default each of the eight neighbours has weight 1.
+
+    Returns
+    -------
+    float
+        About 0 without patches, and up to about 1. A map that does not vary has none, and is
+        refused.
+
+    Examples
+    --------
+    >>> round(wd.morans_i([[1, 1, 2, 2]]), 6)
     0.333333
     """
     found = map_values("A map", values)

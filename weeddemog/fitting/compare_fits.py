@@ -1,5 +1,7 @@
 """`compare_fits`: several fits to the same data, side by side, whatever their family."""
 
+from __future__ import annotations
+
 from collections import Counter
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -72,10 +74,33 @@ class FitComparison(Result):
 def compare_fits(
     fits: Mapping[str, Scored] | Iterable[Scored], *, criterion: str | None = None
 ) -> FitComparison:
-    """Rank fits to the same data, given as a list or by name.
+    """Rank fits to the same data by an information criterion. Lower is better.
 
-    Sampled fits are compared by `"loo"` (the default) or `"waic"`, and others by `"aic"`. Fits to
-    different rows are refused, because their scores are sums over different things.
+    Fits to different rows are refused, because their scores are sums over different things.
+    Seed-bank fits have no such score: compare them with `backtest`.
+
+    Parameters
+    ----------
+    fits : list or mapping
+        At least two fits from `fit_curve`, or from `fit_survey` by the same method. A mapping gives
+        them names.
+    criterion : str, optional
+        Sampled fits are compared by `"loo"`, the default, or by `"waic"`. Others are compared by
+        `"aic"`.
+
+    Returns
+    -------
+    FitComparison
+        `.best` is the name of the fit with the lowest score. `.to_frame()` has a row for each fit,
+        with its `difference` from that one.
+
+    Examples
+    --------
+    >>> survey = wd.simulate_survey([("wheat", "wheat")], fields=8, states=3, seed=1)
+    >>> alike = wd.fit_survey(survey, model="I", method="ml")
+    >>> varied = wd.fit_survey(survey, model="II", method="ml")
+    >>> wd.compare_fits({"fields are alike": alike, "fields differ": varied}).best
+    'fields differ'
     """
     entries = [fit.comparison_entry(criterion) for fit in _checked(fits)]
     names = _distinct(map(str, fits) if isinstance(fits, Mapping) else (e.name for e in entries))

@@ -1,5 +1,7 @@
 """`fit_survey`: any of the survey models, from the quadrats of a survey."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor
 from typing import Any, Literal, overload
@@ -45,30 +47,71 @@ def fit_survey(  # type: ignore[misc]  # the overloads leave the other options t
     seed: Any = None,
     executor: Executor | None = None,
 ) -> AnySurveyFit:
-    """Fit a hierarchical ordered logit to each crop pair of a survey (Goodsell et al. 2021).
+    """Fit a model to a survey of density states.
 
-    P(next state <= k | state j) = logistic(c_k - eta), where eta is beta_j, plus any field
-    effect, plus the effects of `covariates`, which are columns of the survey.
+    Most models are a hierarchical ordered logit for each crop pair (Goodsell et al. 2021):
 
-    `model` is one of `"I"` to `"V"`, or `"pooled"` for one fit over all pairs. `method` is
-    `"nuts"`, or `"ml"` for maximum likelihood in I and II. `priors` maps a prior's name to its
-    scale, or to (mean, standard deviation).
+        P(next state <= k | state j) = logistic(c_k - eta)
 
-    The default model is IV, or II with a `neighbourhood`. That adds the mean states of a quadrat's
-    neighbours as covariates, with a kernel or weights as `SpatialDensity` takes them, and uses only
-    quadrats on a grid. `"none"` adds no term, and so fits the non-spatial model to the same rows.
-    `missing_neighbours` are `"ignored"`, the default, or `"absent"`. The `spacing` of quadrats is
-    found from x and y unless it is given.
+    Here eta is beta_j, plus any field effect, plus the effects of the covariates.
 
-    Pairs with fewer than `min_field_years` are left out. The default is 7; but `"pooled"`, and a
-    survey of a single pair, leave out none.
+    `model="seedbank"` instead fits a `HiddenSeedbank` to the whole history of each quadrat. It
+    needs three surveys of the same quadrats, and no sampler, so its result does not depend on
+    `seed`.
 
-    By default 4 `chains` keep 1,000 `draws` each, and a pair that fails its diagnostics is
-    sampled again for longer. Setting `draws` turns that off.
+    Parameters
+    ----------
+    survey : Survey
+        From `read_survey`, `simulate_survey` or `sample_survey`.
+    model : str, optional
+        One of `"I"` to `"V"`, `"pooled"` for one fit over all pairs, or `"seedbank"`. The default
+        is IV, or II with a `neighbourhood`.
+    method : str, default "nuts"
+        `"nuts"` for Bayesian sampling, or `"ml"` for maximum likelihood in I and II.
+    covariates : str or list of str, optional
+        Columns of the survey that may affect the weed, such as sowing date.
+    neighbourhood : str, array or mapping, optional
+        Adds the mean states of a quadrat's neighbours as covariates, by name or by weights as
+        `SpatialDensity` takes them, and uses only quadrats on a grid. `"none"` adds no term, and so
+        fits the non-spatial model to the same rows.
+    missing_neighbours : str, optional
+        Whether those beyond the edge or in a hole are `"ignored"`, the default, or count as
+        `"absent"`.
+    spacing : number or (number, number), optional
+        The distance between neighbouring quadrats, or one for x and one for y. By default it is
+        found from the coordinates.
+    priors : mapping, optional
+        Maps a prior's name to its scale or, for a normal prior of an ordered logit, to (mean,
+        standard deviation), as in `{"beta": 3, "mu": (2, 1)}`.
+    min_field_years : int, optional
+        Crop pairs with fewer are left out. The default is 7; but `"pooled"`, and a survey of a
+        single pair, leave out none. For `"seedbank"` it leaves out crops, and by default none.
+    draws : int, optional
+        The draws that each chain keeps. By default that is 1,000, and a pair that fails its
+        diagnostics is sampled again for longer. Setting it turns that off.
+    chains : int, optional
+        How often the sampler is run, by default 4.
+    classes : int, optional
+        For `"seedbank"`, the number of classes of seed bank, by default 4.
+    seed : int or numpy Generator, optional
+        The same seed gives the same random draws. With `None`, each call draws afresh.
+    executor : Executor, optional
+        Shares the work among cores, and changes no result: any `concurrent.futures.Executor`, or a
+        Dask `Client`. By default one core does it all.
 
-    `model="seedbank"` instead fits a `HiddenSeedbank`, with 4 `classes` by default, to the whole
-    history of each quadrat. It needs three surveys of the same quadrats, and no sampler, so its
-    result does not depend on `seed`. `min_field_years` then leaves out crops; by default none.
+    Returns
+    -------
+    SurveyFit or SeedbankFit
+        `.model` is the fitted model, for the tools, and `.to_frame()` has the estimates. Read
+        `.diagnostics()` and `.notes` before using them. `rank_rotations`, `budget`, `forecast` and
+        `save_fit` take the fit itself.
+
+    Examples
+    --------
+    >>> survey = wd.simulate_survey([("wheat", "wheat")], fields=8, states=3, seed=1)
+    >>> fit = wd.fit_survey(survey, model="II", method="ml")
+    >>> fit.model.matrix("wheat", "wheat").round(2).tolist()
+    [[0.59, 0.24, 0.02], [0.4, 0.7, 0.47], [0.01, 0.06, 0.51]]
     """
     check_survey(survey)
     spatial = Neighbourhood.of(neighbourhood, missing_neighbours, spacing)

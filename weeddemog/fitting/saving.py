@@ -4,6 +4,8 @@ A saved fit is a zip file. `fit.json` says what was fitted and names the arrays,
 a `.npy` member that holds only numbers. Nothing in it is ever run.
 """
 
+from __future__ import annotations
+
 import json
 import math
 import os
@@ -38,9 +40,32 @@ _DAMAGE = (
 
 
 def save_fit(fit: SurveyFit | SeedbankFit, path: str | os.PathLike[str]) -> Path:
-    """Write a fit from `fit_survey` to a file, whole or not at all, and return its path.
+    """Write the fit of a survey to a file, whole or not at all.
 
-    An earlier saved fit is replaced. Any other file is left alone, with an error.
+    The file is a zip of JSON and arrays, with a format number and no code. It holds the names of
+    farms and fields.
+
+    Parameters
+    ----------
+    fit : SurveyFit or SeedbankFit
+        What `fit_survey` returned.
+    path : str or Path
+        Where to write. An earlier saved fit is replaced. Any other file is left alone, with an
+        error.
+
+    Returns
+    -------
+    Path
+        The file that was written, for `load_fit`.
+
+    Examples
+    --------
+    >>> import tempfile
+    >>> survey = wd.simulate_survey([("wheat", "wheat")], fields=8, states=3, seed=1)
+    >>> fit = wd.fit_survey(survey, model="II", method="ml")
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     print(wd.save_fit(fit, f"{folder}/survey.fit").name)
+    survey.fit
     """
     if not isinstance(fit, SurveyFit | SeedbankFit):
         raise InputError(f"save_fit takes a fit from fit_survey, then a path, not {brief(fit)}.")
@@ -70,7 +95,28 @@ def save_fit(fit: SurveyFit | SeedbankFit, path: str | os.PathLike[str]) -> Path
 
 
 def load_fit(path: str | os.PathLike[str]) -> SurveyFit | SeedbankFit:
-    """Read a fit that `save_fit` wrote. It can do all that the original could."""
+    """Read a fit that `save_fit` wrote, in this version or any earlier one.
+
+    Parameters
+    ----------
+    path : str or Path
+        The file. Nothing in it is ever run.
+
+    Returns
+    -------
+    SurveyFit or SeedbankFit
+        The fit. It can do all that the original could.
+
+    Examples
+    --------
+    >>> import tempfile
+    >>> survey = wd.simulate_survey([("wheat", "wheat")], fields=8, states=3, seed=1)
+    >>> fit = wd.fit_survey(survey, model="II", method="ml")
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     again = wd.load_fit(wd.save_fit(fit, f"{folder}/survey.fit"))
+    >>> again.to_frame().equals(fit.to_frame())
+    True
+    """
     source = _path(path)
     try:
         if source.exists() and not source.is_file():

@@ -1,5 +1,7 @@
 """Surveys simulated from known parameters."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
@@ -57,23 +59,68 @@ def simulate_survey(
     effects: Mapping[str, float] | None = None,
     seed: Any = None,
 ) -> Survey:
-    """A survey of `fields` field-years for each crop pair, each a `grid` of quadrats.
+    """A survey of density states, simulated from known parameters.
 
-    P(next state <= k | state j) = logistic(c_k - beta_j - shift - gamma - covariates). A
-    field-year's gamma is N(0, `tau`), independent by state if `tau` has a value for each. Its gaps
-    between cut-points are those of `cutpoints`, varied by N(0, `sigma`) and kept positive.
+    For each pair of crops, the chance that a quadrat in state j ends in state k or below is
 
-    `pairs` lists crop pairs, or maps each to its shift, or to a mapping that sets any of `shift`,
-    `fields`, `beta`, `cutpoints`, `tau`, `sigma` and `start` for that pair. The default is five
-    pairs of wheat, barley and osr. `start` is the expected share of quadrats in each state, which
-    lie in patches. `effects` gives the effect of each covariate, which is standard normal.
+        logistic(c_k - beta_j - shift - gamma - covariates)
 
-    By default there are five states, beta rises evenly from 0 to 4 and the cut-points are 0.5,
-    2.5, 4.5 and 6.5.
+    With `model`, the survey is instead drawn from a hidden seed bank, and follows each quadrat for
+    several years. It then takes no `pairs`, `states`, `beta`, `cutpoints` or `effects`, and `tau`
+    and `sigma` play no part.
 
-    With `model`, a `HiddenSeedbank` or its fit, the survey is instead drawn from that: `fields`
-    fields for each of `rotations`, each surveyed in `years` years (4 by default). They begin in
-    each year of their rotation in turn. The default is the first crop, alone and with each other.
+    Parameters
+    ----------
+    pairs : list or mapping, optional
+        Pairs of (crop, next crop). A mapping gives each its shift, or a mapping that sets any of
+        `shift`, `fields`, `beta`, `cutpoints`, `tau`, `sigma` and `start` for that pair. The
+        default is five pairs of wheat, barley and osr, with invented shifts.
+    model : HiddenSeedbank or fit, optional
+        The model to draw from, or its fit.
+    rotations : list or mapping, optional
+        With `model`, the rotations that are grown. Fields begin in each year of their rotation in
+        turn. The default is the model's first crop, alone and with each other.
+    years : int, optional
+        With `model`, how many years each field is surveyed in, by default 4.
+    fields : int, default 12
+        The field-years for each pair of crops or, with `model`, the fields for each rotation.
+    grid : (int, int), default (10, 10)
+        The quadrats of a field along x and along y.
+    states : int or list of str, optional
+        The number of density states, or their names. The default is five, unless the length of
+        `beta`, `cutpoints` or `start` says otherwise.
+    beta : list of numbers, optional
+        The effect of each starting state, of which the first is 0. By default it rises evenly from
+        0 to 4.
+    cutpoints : list of numbers, optional
+        The cut-points c between the states, in rising order. For five states the default is 0.5,
+        2.5, 4.5 and 6.5.
+    tau : number or list of numbers, default 1.0
+        How field-years differ in level: gamma is normal, with this standard deviation. With a value
+        for each state, gamma is independent by state.
+    sigma : number, default 0.4
+        The standard deviation by which a field-year's gaps between cut-points vary. They are kept
+        positive.
+    start : list of numbers, optional
+        The expected share of quadrats in each state in the first year, which lie in patches. By
+        default the shares fall by a constant factor, to a sixteenth of the first.
+    effects : mapping, optional
+        The effect of each covariate, whose values are standard normal.
+    seed : int or numpy Generator, optional
+        The same seed gives the same random draws. With `None`, each call draws afresh.
+
+    Returns
+    -------
+    Survey
+        A row for each quadrat and pair of years. It and its fits are labelled as simulated.
+
+    Examples
+    --------
+    >>> pairs = {("wheat", "wheat"): 0.5, ("wheat", "osr"): -1}
+    >>> wd.simulate_survey(pairs, fields=8, grid=(5, 5), seed=1).transitions()
+        crop next_crop  field_years  quadrats
+    0  wheat       osr            8       200
+    1  wheat     wheat            8       200
     """
     if isinstance(pairs, PeriodicModel | HasModel) and model is None:
         pairs, model = None, pairs

@@ -8,6 +8,8 @@ The abundance is the mean state, counted from 1 to K.
 A covariate x adds effect(x) * (x - reference(x)) to the shift.
 """
 
+from __future__ import annotations
+
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, Self
 
@@ -52,19 +54,44 @@ def _tails(matrix: Array, shift: Array) -> tuple[Array, Array, Array, Array]:
 
 
 class DensityStructured(SurveyModel, family="density_structured"):
-    """Transitions among density states, from `from_matrices` or from `fit_survey`.
+    """Transitions of a field's quadrats among density states (Goodsell et al. 2021).
+
+    It comes from matrices, or from `fit_survey`. The abundance is the mean state, counted from 1.
+    The other outputs are the share of quadrats in each state, and at or above each, such as
+    `at_least_medium`.
 
     The parameters are the matrix `T` and `shift`. There are no life stages: control the weed with
     `Control(parameter="shift", add=-1)`, or through an entry such as `T[2,1]`, which rescales the
     rest of its column in proportion (or evenly, where the rest is 0).
 
-    `start` is the share of quadrats in each state or, with five states, one of `"low"`,
-    `"medium"` and `"high"`. The default is equal shares.
+    A start is the share of quadrats in each state or, with five states, one of `"low"`, `"medium"`
+    and `"high"`. The default is equal shares.
 
-    `effects` maps each covariate x to what a unit of it adds to the shift, and `covariates` to
-    the value at which the matrices hold (0 by default). The model then has the parameters `x`,
-    `effect(x)` and `reference(x)`. A fitted category has a parameter such as `soil=clay` for each
-    level but the first, and `replace(soil="clay")` sets them all.
+    Parameters
+    ----------
+    matrices : matrix, OneOf or mapping
+        One matrix, `OneOf` several, or a mapping from (crop, next crop) to either. Entry `[i,j]` is
+        the chance that a quadrat in state j is in state i a year later. Columns that sum to 0.99 or
+        1.01, as in print, are rescaled with a note.
+    states : list of str, optional
+        The names of the density states, lowest first. By default five are called absent, low,
+        medium, high and very high, and any other number `state 1` and so on.
+    shift : number or mapping, default 0
+        Moves every column towards the denser states or, if negative, the cleaner ones, in log odds.
+    effects : mapping, optional
+        For each covariate, such as sowing date, what one unit of it adds to the shift. A covariate
+        x gives the model the parameters `x`, `effect(x)` and `reference(x)`. A fitted category has
+        a parameter such as `soil=clay` for each level but the first, and `replace(soil="clay")`
+        sets them all.
+    covariates : mapping, optional
+        The value of each covariate at which the matrices hold, by default 0.
+
+    Examples
+    --------
+    >>> there, back = [[0.9, 0.5], [0.1, 0.5]], [[0.6, 0.2], [0.4, 0.8]]
+    >>> field = wd.DensityStructured({("wheat", "osr"): there, ("osr", "wheat"): back})
+    >>> wd.project(field, "wheat, osr", start=[1, 0], years=2).abundance.round(2).tolist()
+    [1.0, 1.1, 1.44]
     """
 
     linear = True
@@ -112,14 +139,45 @@ class DensityStructured(SurveyModel, family="density_structured"):
         effects: Mapping[str, Any] | None = None,
         covariates: Mapping[str, Any] | None = None,
     ) -> Self:
-        """A model from one matrix, `OneOf` several, or a mapping from (crop, next crop) to either.
+        """A model from its matrices: the same as `DensityStructured(matrices, ...)`.
 
-        Columns that sum to 0.99 or 1.01, as in print, are renormalised with a note.
+        Parameters
+        ----------
+        matrices : matrix, OneOf or mapping
+            One matrix, `OneOf` several, or a mapping from (crop, next crop) to either.
+        states : list of str, optional
+            The names of the density states, lowest first.
+        shift : number or mapping, default 0
+            Moves every column towards the denser states or, if negative, the cleaner ones, in log
+            odds.
+        effects : mapping, optional
+            For each covariate, such as sowing date, what one unit of it adds to the shift.
+        covariates : mapping, optional
+            The value of each covariate at which the matrices hold, by default 0.
+
+        Returns
+        -------
+        DensityStructured
+            The model. Its `notes` say if any column was rescaled to sum to 1.
         """
         return cls(matrices, states=states, shift=shift, effects=effects, covariates=covariates)
 
     def matrix(self, crop: str | None = None, next_crop: str | None = None) -> Array:
-        """The mean matrix from a survey in `crop` to one in `next_crop`, with any shift."""
+        """The mean matrix from one survey to the next, with any shift.
+
+        Parameters
+        ----------
+        crop : str, optional
+            The crop of the first survey. Both crops may be left out if the model names only one, or
+            none.
+        next_crop : str, optional
+            The crop of the second.
+
+        Returns
+        -------
+        array
+            Entry `[i,j]` is the chance of going from state j to state i.
+        """
         if crop is None and next_crop is None and len(self.crops) <= 1:
             crop = next_crop = next(iter(self.crops), ANY_CROP)
         if not isinstance(crop, str) or not isinstance(next_crop, str):

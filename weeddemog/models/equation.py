@@ -1,5 +1,7 @@
 """A model from the user's own difference equations."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
 from graphlib import CycleError, TopologicalSorter
 from typing import Any
@@ -12,19 +14,42 @@ from weeddemog.equations.symbolic import SymbolicModel
 
 
 class EquationModel(SymbolicModel, family="equations"):
-    """Next year's value of each state, as text.
+    """A model of your own, from next year's value of each state as text.
 
-    >>> ricker = EquationModel({"N": "r * N * exp(-N / K)"}, parameters={"r": 5, "K": 100})
+    Equations may use `+ - * / ^`, and exp, log, log10, sqrt, logistic, sin, cos, tanh, abs, sign,
+    min and max. A comparison such as `(N > T)` is 1 where it holds and 0 elsewhere. Nothing in them
+    is ever run as code, and every name is your own.
 
-    Equations may use + - * / ^, and exp, log, log10, sqrt, logistic, sin, cos, tanh, abs, sign,
-    min and max. A comparison such as `(N > T)` is 1 where it holds and 0 elsewhere. Nothing in
-    them is ever run as code, and every name is the user's own.
-
-    `outputs` names other quantities in the same way; the equations may use them. `abundance` is
-    a state or an expression, by default the sum of the states, and `unit` labels it. `ranges`
-    gives the (lowest, highest) value of any parameter, and `meanings` its (meaning, unit). A
-    `Control` may name a state as its stage, and then removes a share of it at the start of the
+    A `Control` may name a state as its stage, and then removes a share of it at the start of the
     year.
+
+    Parameters
+    ----------
+    equations : mapping
+        For each state, by name, its value next year. Every equation uses this year's states.
+    parameters : mapping, optional
+        The value of each parameter. Each number may instead be a `scipy.stats` distribution or a
+        `OneOf`, or a mapping from crop to any of those.
+    outputs : mapping, optional
+        Other quantities, named and written in the same way. The equations may use them.
+    abundance : str, optional
+        The headline output: a state or an expression. The default is the sum of the states.
+    unit : str, default "individuals"
+        The unit of the abundance. It is only a label: nothing is converted.
+    ranges : mapping, optional
+        The (lowest, highest) value of any parameter, as in `{"g": (0, 1)}`.
+    meanings : mapping, optional
+        Any parameter in words, as (meaning, unit), for reports and the explorer.
+
+    Examples
+    --------
+    >>> annual = wd.EquationModel(
+    ...     {"seeds": "s * (1 - g) * seeds + f * plants / (1 + a * plants)"},
+    ...     parameters={"s": 0.7, "g": 0.3, "f": 40, "a": 0.05},
+    ...     outputs={"plants": "g * seeds"},
+    ... )
+    >>> round(wd.growth_rate(annual).per_year, 2)  # s (1 - g) + f g
+    12.49
     """
 
     def __init__(

@@ -6,6 +6,8 @@ With k = 0 the equilibrium is (lam^(1/b) - 1) / a. It is stable when 0 < b (1 - 
 and approached monotonically when that is at most 1. With b = 1 this is Beverton and Holt's model.
 """
 
+from __future__ import annotations
+
 from typing import Any
 
 from weeddemog.core.parameters.domains import NON_NEGATIVE, SHARE
@@ -13,14 +15,36 @@ from weeddemog.equations.symbolic import SymbolicModel
 
 
 class Hassell(SymbolicModel, family="hassell"):
-    """Seeds from year to year, with all density dependence in one curve.
+    """Seeds from year to year, with all density dependence in one curve (Hassell 1975).
 
-    `lam` is seeds made per seed at low density, `a` the area that a plant needs, `b` the strength
-    of competition, and `k` the share of seeds carried over in the soil. `unit` labels the
-    abundance, and should match `a`.
+        S' = lam S (1 + a S)^-b + k S
 
-    Controls: `seedbank` removes seeds, carried-over ones included; `early` removes seedlings
-    before they compete; `late` and `fecundity` remove seed output after competition.
+    Each number may instead be a `scipy.stats` distribution or a `OneOf`, or a mapping from crop to
+    any of those.
+
+    Controls: `seedbank` removes seeds, carried-over ones included; `early` removes seedlings before
+    they compete; `late` and `fecundity` remove seed output after competition. The outputs are the
+    `abundance`, which is the `seeds`, and `new_seeds`.
+
+    Parameters
+    ----------
+    lam : number
+        Seeds made per seed at low density.
+    a : number
+        The room that a plant needs, as area per seed. Crowding bites once the seeds near 1 / a.
+    b : number
+        The strength of competition. 1 is Beverton and Holt's model, and above 1 crowding lowers the
+        total seed output.
+    k : number, default 0
+        The share of seeds carried over in the soil.
+    unit : str, default "seeds"
+        A label for the abundance, which should match `a`.
+
+    Examples
+    --------
+    >>> weed = wd.Hassell(lam={"wheat": 6, "osr": 0.5}, a=0.05, b=1)
+    >>> round(wd.long_run(weed, "wheat").abundance)  # (lam - 1) / a
+    100
     """
 
     abundance_name = "seeds"

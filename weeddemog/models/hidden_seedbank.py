@@ -16,6 +16,8 @@ These are averages over fields and years. In one field-year the quadrats share a
 each of the three lines, which `sample_step` draws. The mean of its draws is `step` exactly.
 """
 
+from __future__ import annotations
+
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -72,18 +74,66 @@ class Lines(NamedTuple):
 class HiddenSeedbank(SurveyModel, family="hidden_seedbank"):
     """Density states that show a hidden seed bank, more in some crops than in others.
 
-    `fit_survey(model="seedbank")` gives one. Parameters go by single crops. `shift` says how much
-    of the weed shows in a crop, and `bank_shift` how much seed the crop leaves besides: control
-    the weed with `Control(parameter="shift", add=-1)`. Each `_cuts` and `_by_` is a list.
+    `fit_survey(model="seedbank")` gives one. Each quadrat has a class of seed bank z that nobody
+    sees. With F the logistic function, a year shows the state y and then leaves the class z':
 
-    `start` is the share of quadrats in each of `states`, as `DensityStructured` takes it, and
-    `effects` and `covariates` are as there too. The model's own state is the share of quadrats
-    with each seen state and bank class, and the class is unknown until the first step.
+        P(y  <= k | z)    = F(seen_cuts_k - seen_by_class_z - shift)
+        P(z' <= h | z, y) = F(bank_cuts_h - bank_by_class_z - bank_by_state_y - bank_shift)
 
-    `correlations` maps `start`, `seen` and `bank` to how alike the quadrats of a field-year are,
-    from 0 to under 1; `simulate` and `forecast` use them. `quadrats` is the size of a usual field.
-    `long_run_determined=False` says that the values come from surveys too short to determine a
-    long run, and results that give one then say so.
+    The class that the first survey leaves is inferred in the same way, from the quadrat's state and
+    the field's mean state. Parameters are in log odds, and go by single crops, not by pairs.
+    Control the weed with `Control(parameter="shift", add=-1)`.
+
+    The start and the outputs are those of `DensityStructured`. The model's own state is the share
+    of quadrats with each seen state and bank class, and the class is unknown until the first step.
+
+    Parameters
+    ----------
+    seen_cuts : list
+        The cut-points between the density states, in rising order. Five states have four.
+    seen_by_class : list
+        Each class's effect on the weed that is seen.
+    bank_cuts : list
+        The cut-points between the classes, in rising order.
+    bank_by_class : list
+        Each class's effect on the next bank.
+    bank_by_state : list
+        Each seen state's effect on the next bank.
+    start_cuts : list
+        The cut-points between the classes at the first survey.
+    start_by_state : list
+        Each seen state's effect on the bank that the first survey leaves.
+    shift : number or mapping, default 0
+        How much of the weed shows in a crop, from a given bank.
+    bank_shift : number or mapping, default 0
+        How much seed a crop leaves besides, after a given amount of weed.
+    start_shift : number or mapping, default 0
+        The bank under a clean field, by the crop of the first survey.
+    start_slope : number or mapping, default 0
+        How that bank rises with the field's mean state m. It multiplies ln(1 + (m - 1) / 0.1).
+    states : list of str, optional
+        The names of the density states, lowest first. By default five are called absent, low,
+        medium, high and very high, and any other number `state 1` and so on.
+    correlations : mapping, optional
+        Maps `start`, `seen` and `bank` to how alike the quadrats of a field-year are, from 0, the
+        default, to under 1. `simulate` and `forecast` use them.
+    quadrats : int, default 200
+        The quadrats in a usual field, which a forecast from shares assumes.
+    effects : mapping, optional
+        For each covariate, such as sowing date, what one unit of it adds to the shift.
+    covariates : mapping, optional
+        The value of each covariate at which the other parameters hold, by default 0.
+    long_run_determined : bool, default True
+        False says that the values come from surveys too short to determine a long run. Results that
+        give one then say so.
+
+    Examples
+    --------
+    With invented values, the weed hides in oilseed rape and is back in the wheat:
+
+    >>> weed = wd.HiddenSeedbank(**wd.HiddenSeedbank.illustration)
+    >>> wd.project(weed, "wheat, osr", start="high", years=2).abundance.round(2).tolist()
+    [2.6, 1.64, 2.08]
     """
 
     ranges = FrozenMap(
@@ -291,9 +341,18 @@ class HiddenSeedbank(SurveyModel, family="hidden_seedbank"):
         }
 
     def matrices(self, crop: str | None = None) -> tuple[Array, Array]:
-        """In a crop: the chance of each state by class, and of each class left by class and state.
+        """The chances of what is seen in a crop, and of the bank that is left.
 
-        The first is (states, classes), and the second (classes left, classes, states).
+        Parameters
+        ----------
+        crop : str, optional
+            The crop. It is needed only if the model names several.
+
+        Returns
+        -------
+        (array, array)
+            The chance of each state by class, of shape (states, classes); and of each class left by
+            class and state, of shape (classes left, classes, states).
         """
         if crop is None and len(self.crops) <= 1:
             crop = next(iter(self.crops), ANY_CROP)

@@ -8,6 +8,8 @@
 Entry [i,j] of T is the share of layer j's seeds that end in layer i, so each column sums to 1.
 """
 
+from __future__ import annotations
+
 import dataclasses
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, Self
@@ -30,19 +32,47 @@ _ZERO = np.zeros(1)
 
 
 class LayeredSeedbank(CropLossModel, family="layered_seedbank"):
-    """Seeds per m2 in each soil layer, from the top down, counted before the year's tillage.
+    """Seeds per m² in each soil layer, from the top down, counted before the year's tillage.
 
-    `emergence` and `mortality` are yearly shares of a layer's seeds, and `survival` is the share
-    of its seedlings that become plants. Each is a list by layer, with entries like
-    `emergence[1]`, or one number for all layers. `fecundity` is the seeds that a lone plant adds
-    to the top layer. The model is linear unless `crowding` is given: 1 / `crowding` plants per
-    m2 halve each plant's seeds. `layers` names the layers.
-
-    `tillage` is a matrix whose entry [i,j] is the share of layer j's seeds moved to layer i. Give
-    one for each crop, or another in some years with `Control(parameter="tillage", value=, years=)`.
+    Tillage moves the seeds, plants come up from each layer, and their seeds fall on the top one.
+    Any value may differ by crop, and an uncertain list or matrix is a `OneOf` of them. One layer's
+    value is a parameter like `emergence[1]`.
 
     Controls: `seedbank` removes seeds from all layers; `early` removes seedlings; `established`
     removes plants before they compete; `late` removes them after; `fecundity` removes new seeds.
+    The outputs are `seedlings`, `plants` and `new_seeds`.
+
+    Parameters
+    ----------
+    tillage : matrix
+        Entry `[i,j]` is the share of layer j's seeds moved to layer i, so each column sums to 1.
+        Give one for each crop, or another in some years with
+        `Control(parameter="tillage", value=, years=)`.
+    emergence : number or list
+        The share of a layer's seeds that emerge in a year: a list by layer, or one number for all
+        layers.
+    mortality : number or list
+        The share of a layer's seeds that die in a year, given likewise.
+    survival : number or list
+        The share of a layer's seedlings that become plants, given likewise.
+    fecundity : number
+        The seeds that a lone plant adds to the top layer.
+    crowding : number, optional
+        How each other plant lowers those seeds: 1 / `crowding` plants per m² halve them. Without it
+        the model is linear.
+    layers : list of str, optional
+        The names of the layers, by default `layer_1`, `layer_2` and so on.
+
+    Examples
+    --------
+    >>> tines, plough = [[0.9, 0.1], [0.1, 0.9]], [[0.1, 0.3], [0.9, 0.7]]
+    >>> weed = wd.LayeredSeedbank(
+    ...     tillage=tines, emergence=[0.3, 0], mortality=0.4, survival=0.05, fecundity=100
+    ... )
+    >>> round(wd.growth_rate(weed).per_year, 2)
+    1.63
+    >>> round(wd.growth_rate(weed, wd.Control(parameter="tillage", value=plough)).per_year, 2)
+    0.85
     """
 
     abundance_name = "seed bank"
@@ -101,8 +131,21 @@ class LayeredSeedbank(CropLossModel, family="layered_seedbank"):
     def with_yield_loss(self, *, i: Any, a: Any) -> Self:
         """A copy with the output `yield_loss`, in percent: i D / (1 + i D / a).
 
-        D is the output `plants`. `i` is the percentage lost to each at low density, and `a` the
-        most that can be lost. They become the parameters `loss_i` and `loss_a`.
+        D is the output `plants`.
+
+        Parameters
+        ----------
+        i : number or mapping
+            The percentage of the yield lost to each weed at low density, in the model's own unit of
+            area. It becomes the parameter `loss_i`.
+        a : number or mapping
+            The most that can be lost, in percent. It becomes the parameter `loss_a`. Both may
+            differ by crop.
+
+        Returns
+        -------
+        LayeredSeedbank
+            A model that `budget`, `best_plan` and `Profit` can price.
         """
         return self.with_loss_parameters(i, a, "N")
 

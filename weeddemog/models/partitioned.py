@@ -8,6 +8,8 @@
 The paper prints j inside the bracket; the form here is the one that reproduces its Table 2.
 """
 
+from __future__ import annotations
+
 import dataclasses
 from typing import Any, Self
 
@@ -57,14 +59,54 @@ _PROCESSES = {
 class Partitioned(SymbolicModel, family="partitioned"):
     """Seeds from year to year, through density-dependent survival, flowering and fecundity.
 
-    `k` is the share of seeds carried over in the soil, and `unit` labels the abundance.
+    This is model 2 of Buckley et al. (2001). From S seeds:
 
-    Controls: `seedbank` removes seeds; `early` removes seedlings before density-dependent
-    survival; `established` removes plants before flowering and fecundity; `late` removes plants
-    after competition has acted; `fecundity` lowers f_max.
+        plants           N = S / (1 + exp(c + d ln S))
+        share in flower  p = 1 / (1 + exp(-g) N^b)
+        seeds of each    f = f_max / (1 + i N)^j
+        next year        S' = N p f + k S
 
-    The output `biomass` is relative: the plants left at the end times (1 + i N)^-j. That is our
-    assumption, since the paper plots biomass without a formula.
+    Each number may instead be a `scipy.stats` distribution or a `OneOf`, or a mapping from crop to
+    any of those.
+
+    Controls: `seedbank` removes seeds; `early` removes seedlings before density-dependent survival;
+    `established` removes plants before flowering and fecundity; `late` removes plants after
+    competition has acted; `fecundity` lowers f_max.
+
+    The outputs are `plants`, `flowering_plants`, `new_seeds` and `biomass`. The last is relative:
+    the plants left at the end times (1 + i N)^-j. That is our assumption, since the paper plots
+    biomass without a formula.
+
+    Parameters
+    ----------
+    c : number
+        The log odds that a lone seedling dies.
+    d : number
+        How crowding raises those odds.
+    g : number
+        The log odds that a lone plant flowers.
+    b : number
+        How crowding lowers those odds.
+    f_max : number
+        The seeds of an uncrowded plant.
+    i : number
+        The room that a plant needs to set seed, as area per plant.
+    j : number
+        How steeply crowding cuts a plant's seeds.
+    k : number, default 0
+        The share of seeds carried over in the soil.
+    unit : str, default "seeds"
+        A label for the abundance, such as `"seeds per plot"`.
+
+    Examples
+    --------
+    Killing half the seedlings of scentless chamomile leaves more seeds, not fewer:
+
+    >>> weed = wd.Partitioned(c=-2.085, d=0.481, g=7.532, b=0.883, f_max=62_000, i=0.053, j=1.305)
+    >>> round(wd.long_run(weed).abundance)
+    134697
+    >>> round(wd.long_run(weed, wd.Control("early", kill=0.5)).abundance)
+    160907
     """
 
     abundance_name = "seeds"
@@ -113,8 +155,18 @@ class Partitioned(SymbolicModel, family="partitioned"):
     def without(self, *processes: str, **constants: Any) -> Self:
         """A copy in which some processes do not depend on density.
 
-        `without("survival")` holds survival at its value for one seed, S = 1.
-        `without(survival=0.89)` holds it at a given value, which becomes a parameter.
+        Parameters
+        ----------
+        *processes : str
+            Any of `"survival"`, `"flowering"` and `"fecundity"`. Each is held at its value for one
+            seed, S = 1.
+        **constants : number
+            A process to hold at a given value, as in `survival=0.89`. It becomes a parameter.
+
+        Returns
+        -------
+        Partitioned
+            The model with crowding in the other processes alone.
         """
         off = [*processes, *constants]
         for name in off:

@@ -12,6 +12,8 @@ x_g is the genotype's share of the offspring of parents weighted by f M. A share
 seeds has one parent, the rest two at random, and a share `mutation` of S gametes becomes R.
 """
 
+from __future__ import annotations
+
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -67,27 +69,72 @@ _IMMIGRANTS = {
 
 
 class Resistance(SymbolicModel, family="resistance"):
-    """`SeedbankBiomass` with a seed bank each for the genotypes SS, RS and RR.
+    """Herbicide resistance at one gene: a seed bank each for the genotypes SS, RS and RR.
 
-    `survival` and `resistant_survival` are the shares of SS and RR seedlings that become plants;
-    in a crop without the herbicide, give both the same value. RS has the share `dominance` of
-    the difference. RR loses the share `seed_penalty` of its seeds and pollen, and the share
-    `competition_penalty` of its competitive ability; RS pays `penalty_dominance` of both.
-    `selfing` is the share of seeds with one parent, and `mutation` the rate from S to R.
-    `immigration` seeds per m2 arrive each year, with the allele at `immigrant_frequency`.
-    The other parameters, and the controls, are those of `SeedbankBiomass`. A control at a life
-    stage kills all genotypes alike.
+    The life cycle and the controls are those of `SeedbankBiomass`. A control at a life stage kills
+    all genotypes alike. Each number may instead be a `scipy.stats` distribution or a `OneOf`, or a
+    mapping from crop to any of those.
 
     A start is `{"seeds": 1000, "allele_frequency": 1e-4}`, which is the default and is put in
     Hardy-Weinberg proportions, or seeds by genotype. A plain number is susceptible seeds alone.
 
-    The output `allele_frequency` is that of R in the seed bank, and `resistant_share` is the
-    share of seeds that are RR, plus `dominance` times the share that are RS. Both are 0 in an
-    empty field.
+    The output `allele_frequency` is that of R in the seed bank, and `resistant_share` is the share
+    of seeds that are RR, plus `dominance` times the share that are RS. `project` shows both as 0 in
+    an empty field.
 
-    Growth at low density depends on the mix of genotypes, which selection changes. The growth
-    rate is that of the mix which a rare population tends to from the default start (see
-    `starting_at`).
+    Growth at low density depends on the mix of genotypes, which selection changes. The growth rate
+    is that of the mix which a rare population tends to from the default start (see `starting_at`).
+
+    Parameters
+    ----------
+    mortality : number
+        The share of the seed bank that dies in a year.
+    emergence : number
+        The share of the seed bank that emerges in a year. With `mortality` it sums to at most 1.
+    survival : number
+        The share of susceptible (SS) seedlings that become plants.
+    resistant_survival : number
+        The same for RR. In a crop without the herbicide, give both the same value.
+    dominance : number
+        The share of the difference in survival that RS has: 0 makes it like SS, and 1 like RR.
+    b0 : number
+        1 over the biomass of a lone plant, in grams.
+    b_w : number
+        Competition from each other weed, in m² per gram.
+    b_c : number
+        Competition from each crop plant, in m² per gram.
+    crop_density : number
+        Crop plants per m².
+    effort : number
+        The share of the biomass that goes into seeds.
+    seed_weight : number
+        The weight of one seed, in grams.
+    seed_survival : number
+        The share of new seeds that reach the seed bank.
+    seed_penalty : number, default 0
+        The share of its seeds and pollen that RR loses.
+    competition_penalty : number, default 0
+        The share of its competitive ability that RR loses.
+    penalty_dominance : number, default 0.5
+        The share of both penalties that RS pays.
+    selfing : number, default 0
+        The share of seeds that have one parent. The rest come from random mating.
+    mutation : number, default 0
+        The share of S gametes that become R.
+    immigration : number, optional
+        The seeds that arrive from outside, per m² each year. By default none do.
+    immigrant_frequency : number, optional
+        The frequency of R among those seeds, by default 0.
+
+    Examples
+    --------
+    >>> weed = wd.Resistance(
+    ...     survival=0.01, resistant_survival=0.2, dominance=0.9, mortality=0.2, emergence=0.1,
+    ...     b0=0.001, b_w=0.0005, b_c=0.02, crop_density=10, effort=0.2, seed_weight=0.002,
+    ...     seed_survival=0.5,
+    ... )
+    >>> wd.years_until(weed, output="allele_frequency", level=0.5).years
+    6
     """
 
     abundance_name = "seed bank"

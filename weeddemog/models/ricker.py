@@ -5,6 +5,8 @@
 With k = 0 the equilibrium is ln(lam) / a, which is stable when 0 < ln(lam) < 2.
 """
 
+from __future__ import annotations
+
 from typing import Any
 
 from weeddemog.equations.symbolic import SymbolicModel
@@ -14,7 +16,29 @@ _NEW_SEEDS = "lam * competing * exp(-a * competing) * (1 - kill_late) * (1 - kil
 
 
 class Ricker(SymbolicModel, family="ricker"):
-    """Seeds from year to year, by Ricker's curve. The arguments and controls are `Hassell`'s."""
+    """Seeds from year to year, by Ricker's curve.
+
+        S' = lam S exp(-a S) + k S
+
+    Each number may instead be a `scipy.stats` distribution or a `OneOf`, or a mapping from crop to
+    any of those. The controls and outputs are those of `Hassell`.
+
+    Parameters
+    ----------
+    lam : number
+        Seeds made per seed at low density.
+    a : number
+        The room that a plant needs, as area per seed. Seed output is greatest at 1 / a seeds.
+    k : number, default 0
+        The share of seeds carried over in the soil.
+    unit : str, default "seeds"
+        A label for the abundance, which should match `a`.
+
+    Examples
+    --------
+    >>> round(wd.long_run(wd.Ricker(lam=4, a=0.01)).abundance, 1)  # ln(lam) / a
+    138.6
+    """
 
     abundance_name = "seeds"
     ranges = {name: Hassell.ranges[name] for name in ("lam", "a", "k")}

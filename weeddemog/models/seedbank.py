@@ -9,6 +9,8 @@
 The report prints 1 / b0 in the denominator, with which its own weed would die out.
 """
 
+from __future__ import annotations
+
 from collections.abc import Iterable
 from typing import Any
 
@@ -21,16 +23,52 @@ from weeddemog.equations.symbolic import SymbolicModel
 
 
 class SeedbankBiomass(SymbolicModel, family="seedbank_biomass"):
-    """Seeds in the soil per m2, with weeds that compete with each other and with the crop.
+    """Seeds in the soil per m², with weeds that compete with each other and with the crop.
 
-    `mortality` and `emergence` are yearly shares of the seed bank, and `survival` the share of
-    seedlings that become plants. 1 / `b0` is the biomass of a lone plant (g); `b_w` and `b_c`
-    weigh competition from weeds and from the `crop_density` crop plants per m2. `effort` is the
-    share of biomass in seeds, `seed_weight` is in g, and `seed_survival` is the share of new
-    seeds that reach the seed bank.
+    From a bank of B seeds:
+
+        plants     N = survival emergence B
+        biomass    M = N / (b0 + b_w N + b_c crop_density)
+        next year  B' = (1 - mortality - emergence) B + seed_survival effort M / seed_weight
+
+    Each number may instead be a `scipy.stats` distribution or a `OneOf`, or a mapping from crop to
+    any of those.
 
     Controls: `seedbank` removes seeds before emergence; `early` removes seedlings; `established`
     removes plants before they compete; `late` removes them after; `fecundity` removes new seeds.
+    The outputs are `seedlings`, `plants`, `biomass` and `new_seeds`.
+
+    Parameters
+    ----------
+    mortality : number
+        The share of the seed bank that dies in a year.
+    emergence : number
+        The share of the seed bank that emerges in a year. With `mortality` it sums to at most 1.
+    survival : number
+        The share of seedlings that become plants.
+    b0 : number
+        1 over the biomass of a lone plant, in grams.
+    b_w : number
+        Competition from each other weed, in m² per gram.
+    b_c : number
+        Competition from each crop plant, in m² per gram.
+    crop_density : number
+        Crop plants per m².
+    effort : number
+        The share of the biomass that goes into seeds.
+    seed_weight : number
+        The weight of one seed, in grams.
+    seed_survival : number
+        The share of new seeds that reach the seed bank.
+
+    Examples
+    --------
+    >>> weed = wd.SeedbankBiomass(
+    ...     mortality=0.2, emergence=0.1, survival=0.05, b0=0.001, b_w=0.0005, b_c=0.02,
+    ...     crop_density=10, effort=0.2, seed_weight=0.002, seed_survival=0.5,
+    ... )
+    >>> wd.project(weed, start=1000, years=3).outputs["plants"].round(1).tolist()
+    [5.0, 9.6, 18.5, 34.9]
     """
 
     abundance_name = "seed bank"

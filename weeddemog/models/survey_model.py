@@ -87,9 +87,17 @@ class SurveyModel(PeriodicModel):
     def with_yield_loss(self, *, by_state: Any) -> Self:
         """A copy with the output `yield_loss`: the sum over states of share times loss.
 
-        `by_state` lists the percentage lost in each density state, or maps crops to such lists;
-        other crops lose nothing. A loss may be a distribution. Each becomes a parameter, such as
-        `loss(high)`.
+        Parameters
+        ----------
+        by_state : list or mapping
+            The percentage of the yield lost in each density state, or a mapping from crop to such a
+            list; other crops then lose nothing. A loss may be a distribution. Each becomes a
+            parameter, such as `loss(high)`.
+
+        Returns
+        -------
+        model
+            One of the same family, which `budget`, `best_plan` and `Profit` can price.
         """
         losses = state_loss.parameters(by_state, self.density_states)
         ranges = FrozenMap({**self.ranges, **dict.fromkeys(losses, state_loss.PERCENT)})

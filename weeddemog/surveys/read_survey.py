@@ -4,6 +4,8 @@ A file becomes sheets (`tables.sources`), and those one long table (`shapes`). I
 roles (`layouts`) and their cells codes (`codes`), and its rows are paired (`transitions`).
 """
 
+from __future__ import annotations
+
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -44,30 +46,70 @@ def read_survey(
     decimal: str | None = None,
     header_row: int | None = None,
 ) -> Survey:
-    """Read a survey from a DataFrame, or from a text file, a workbook or an R file.
+    """Read a survey of density states from a DataFrame, a text file, a workbook or an R file.
 
     The table has a row for each quadrat and pair of years, a row for each quadrat and year, or
     counts of transitions. It may also have a column or a sheet for each year, a sheet for each
     field, or be maps of states.
 
-    The survey's `notes` and `account()` say what was read and left out.
+    Parameters
+    ----------
+    source : path or DataFrame
+        A text file, a workbook or an R file, or a pandas table.
+    infested_only : bool, default False
+        Whether to keep only the field-years in which the weed was seen in either year, anywhere in
+        the field (Goodsell et al. 2021).
+    columns : mapping, optional
+        Maps a role (`farm`, `field`, `year`, `next_year`, `quadrat`, `x`, `y`, `crop`, `next_crop`,
+        `state`, `next_state`, `count`) to its header, or to `None` if there is none. The usual
+        headers need no mapping. Quadrats that are numbered within transects take several headers:
+        `["transect", "quadrat"]`, or `"transect+quadrat"`. So may the `state` and the `crop`, one
+        for each year in order.
+    where : mapping, optional
+        Keeps the rows that have a value, or one of a list, in a column, as in
+        `{"species": "black-grass"}`.
+    states : list or str, optional
+        The labels of the density states, lowest first, or a range such as `"0-4"`. The usual codes
+        for five states need none.
+    boundaries : list of numbers, optional
+        Turns counts of plants into states. `[0, 160]` gives 0, over 0 to 160, and over 160.
+        `[1, 161]` gives under 1, 1 to under 161, and 161 or more.
+    aliases : mapping, optional
+        Maps a crop's name to the one to use.
+    year_starts : int or str, optional
+        The month in which a crop year begins, so that with 9 a date in November counts towards the
+        next harvest. By default a date counts in its calendar year.
+    missing : list, optional
+        Further cells that mark a gap, such as `-99`, besides empty ones, `NA` and the like.
+    sheet : str or int, optional
+        The sheet of a workbook, or the table in an R file: its name, or its place from 1. This and
+        the next four settle what is otherwise worked out from the file.
+    encoding : str, optional
+        The encoding of a text file, such as `"cp1252"`.
+    separator : str, optional
+        What stands between the columns of a text file, such as `";"`.
+    decimal : str, optional
+        The decimal mark: `"."` or `","`.
+    header_row : int, optional
+        The row that names the columns, counted from 1.
 
-    `infested_only` keeps the field-years in which the weed was seen in either year, anywhere in
-    the field (Goodsell et al. 2021). `columns` maps a role (`farm`, `field`, `year`, `next_year`,
-    `quadrat`, `x`, `y`, `crop`, `next_crop`, `state`, `next_state`, `count`) to its header, or to
-    `None` if there is none. Quadrats that are numbered within transects take several headers:
-    `["transect", "quadrat"]`, or `"transect+quadrat"`. So may the `state` and the `crop`, one for
-    each year in order.
+    Returns
+    -------
+    Survey
+        A row for each quadrat and pair of years, for `fit_survey`. Its `.notes` and `.account()`
+        say what was read and left out.
 
-    `where` keeps the rows that have a value, or one of a list, in a column:
-    `where={"species": "black-grass"}`. `year_starts` is the month in which a crop year begins, so
-    that with 9 a date in November counts towards the next harvest.
-
-    `states` lists the labels, lowest first. `boundaries` classes counts of plants: `[0, 160]`
-    gives 0, over 0 to 160, and over 160; `[1, 161]` gives under 1, 1 to under 161, and 161 or
-    more. `aliases` maps a crop's name to the one to use, and `missing` lists cells that mark a
-    gap. `sheet`, `encoding`, `separator`, `decimal` and `header_row` settle what is otherwise
-    worked out from the file.
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> scores = pd.DataFrame(  # invented
+    ...     [("Top", 1, 2020, "wheat", "L"), ("Top", 1, 2021, "osr", "A"),
+    ...      ("Top", 2, 2020, "wheat", "H"), ("Top", 2, 2021, "osr", "M")],
+    ...     columns=["field", "quadrat", "year", "crop", "state"],
+    ... )
+    >>> wd.read_survey(scores).transitions()
+        crop next_crop  field_years  quadrats
+    0  wheat       osr            1         2
     """
     if not isinstance(infested_only, bool | np.bool_):
         raise InputError(f"infested_only= is True or False, not {brief(infested_only)}.")

@@ -36,13 +36,34 @@ class Finding:
 
 
 class Survey(Result):
-    """Quadrats scored in two consecutive years."""
+    """Quadrats scored in two consecutive years, from `read_survey` or a simulation.
+
+    `to_frame()` has a row for each quadrat and pair of years: its `farm`, `field`, `year` (the
+    first of the two), `quadrat`, `x`, `y`, `crop`, `next_crop`, `state` and `next_state`, and then
+    any covariates. There the states are places in `states`, from 0.
+
+    Attributes
+    ----------
+    states : tuple of str
+        The names of the density states, lowest first.
+    unpaired : DataFrame
+        The observations of these fields that are in no transition, as when a year was skipped. Only
+        the seed-bank model and forecasts use them.
+    all_unpaired : DataFrame
+        The same for every field in the file, such as one that was surveyed once.
+
+    Examples
+    --------
+    >>> survey = wd.simulate_survey(fields=3, states=["none", "few", "many"], seed=1)
+    >>> survey.select("wheat", "osr").transitions()
+        crop next_crop  field_years  quadrats
+    0  wheat       osr            3       300
+    """
 
     _rows: pd.DataFrame
     """`COLUMNS`, then any covariates. `year` is the first of the two. `state` and `next_state`
     are places in `states`, from 0. `x` and `y` are floats, NaN where unknown."""
     states: tuple[str, ...]
-    """The names of the density states, lowest first."""
     simulated: bool = False
     _whole: pd.DataFrame | None = None
     _unpaired: pd.DataFrame | None = None
@@ -66,7 +87,20 @@ class Survey(Result):
         )
 
     def select(self, crop: str, next_crop: str) -> Survey:
-        """The quadrats that were in `crop` and then in `next_crop`."""
+        """The quadrats of one pair of crops.
+
+        Parameters
+        ----------
+        crop : str
+            The crop in the first year.
+        next_crop : str
+            The crop in the second.
+
+        Returns
+        -------
+        Survey
+            Those quadrats. A spatial model still finds their neighbours in the whole survey.
+        """
         rows = self._rows
         known = sorted({*rows["crop"].unique(), *rows["next_crop"].unique()})
         first, second = choose("crop", crop, known), choose("crop", next_crop, known)
@@ -82,8 +116,16 @@ class Survey(Result):
     def where(self, mask: Any) -> Survey:
         """The quadrats for which `mask` is true.
 
-        It has a value for each row of `to_frame()`, or is a function that makes such values from
-        that table: `survey.where(lambda rows: rows["year"] > 2007)`.
+        Parameters
+        ----------
+        mask : list of bool, or function
+            A value for each row of `to_frame()`, or a function that makes such values from that
+            table: `survey.where(lambda rows: rows["year"] > 2007)`.
+
+        Returns
+        -------
+        Survey
+            Those quadrats. A spatial model still finds their neighbours in the whole survey.
         """
         if callable(mask):
             mask = mask(self.to_frame())

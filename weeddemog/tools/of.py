@@ -12,7 +12,27 @@ from weeddemog.core.notes import InputError, counted
 
 @dataclass(frozen=True)
 class After:
-    """The outcome `years` after `start`, for `of=`. It is `project(...).abundance[-1]`."""
+    """An output's value some years after the start, as an outcome for `of=`.
+
+    For the abundance, it is `project(...).abundance[-1]`.
+
+    Parameters
+    ----------
+    years : int
+        The years since the start.
+    start : number, list, mapping or str, optional
+        Where the weed starts: a list with a value for each state, a mapping from the states' names
+        to values, or one number for the first state. A survey model takes the share of quadrats in
+        each density state or, with five states, `"low"`, `"medium"` or `"high"`. The default is the
+        model's own, which `starting_at` sets. It enters the rotation's first crop or, for a survey
+        model, was seen in it.
+
+    Examples
+    --------
+    >>> weed = wd.Hassell(lam={"wheat": 4, "osr": 0.5}, a=0, b=1)  # 10, 40, 20 and 80 seeds
+    >>> wd.sensitivity(weed, "wheat, osr", of=wd.After(3, start=10)).value
+    80.0
+    """
 
     years: int
     start: Any = None
@@ -26,14 +46,27 @@ class After:
 
 @dataclass(frozen=True)
 class Mean:
-    """An output's mean over the `years` crops to come after `start`, for `of=`.
+    """An output's mean over the crops to come, as an outcome for `of=`.
 
-    Without `years` it is the mean in the long run. With `crop`, only the years in that crop count.
-    A seed model's first year is the one that `start` enters. A survey model's start has been seen
-    already, so its first year is the one after.
+    A seed or stage model's first year is the one that `start` enters. A survey model's start has
+    been seen already, so its first year is the one after.
 
+    Parameters
+    ----------
+    years : int, optional
+        How many years are covered. Without it, the mean is that of the long run.
+    start : number, list, mapping or str, optional
+        Where the weed starts: a list with a value for each state, a mapping from the states' names
+        to values, or one number for the first state. A survey model takes the share of quadrats in
+        each density state or, with five states, `"low"`, `"medium"` or `"high"`. The default is the
+        model's own, which `starting_at` sets.
+    crop : str, optional
+        Only the years in this crop count. By default all do.
+
+    Examples
+    --------
     >>> weed = wd.Hassell(lam={"wheat": 4, "osr": 0.5}, a=0, b=1)  # 10, 40, 20 and 80 seeds
-    >>> wd.sensitivity(weed, "wheat, osr", of=Mean(4, start=10, crop="wheat")).value
+    >>> wd.sensitivity(weed, "wheat, osr", of=wd.Mean(4, start=10, crop="wheat")).value
     15.0
     """
 
@@ -54,13 +87,29 @@ class Mean:
 
 @dataclass(frozen=True)
 class Profit:
-    """The net present value of the `years` crops to come after `start`, for `of=`.
+    """The net present value of the crops to come, as an outcome for `of=`.
 
     Rankings put the highest first. Tools can also vary the `margin`, `revenue` and `discount`, and
-    the cost of each control, such as `cost(late)`.
+    the cost of each control, such as `cost(late)`. The weed costs nothing unless the model has a
+    yield loss, from `with_yield_loss`.
 
+    Parameters
+    ----------
+    money : Economics
+        What each crop earns, and the discount rate.
+    years : int
+        How many years are added up. A seed or stage model's first is the one that `start` enters. A
+        survey model's start has been seen already, so its first is the one after.
+    start : number, list, mapping or str, optional
+        Where the weed starts: a list with a value for each state, a mapping from the states' names
+        to values, or one number for the first state. A survey model takes the share of quadrats in
+        each density state or, with five states, `"low"`, `"medium"` or `"high"`. The default is the
+        model's own, which `starting_at` sets.
+
+    Examples
+    --------
     >>> weed = wd.Hassell(lam=1, a=0, b=1).with_yield_loss(i=1, a=100, density="seeds")  # 20% lost
-    >>> wd.sensitivity(weed, of=Profit(wd.Economics(margins=500), years=3, start=25)).value
+    >>> wd.sensitivity(weed, of=wd.Profit(wd.Economics(margins=500), years=3, start=25)).value
     1200.0
     """
 

@@ -44,29 +44,58 @@ def crop_names(crops: object, what: str = "A rotation") -> tuple[str, ...]:
 
 @dataclass(frozen=True, repr=False)
 class Control:
-    """Remove a share of the weed at a life stage, or change a parameter.
+    """A treatment: remove a share of the weed at a life stage, or change a parameter.
 
-    >>> Control("late", kill=0.9, crops=["osr"])
-    Control('late', kill=0.9, crops=['osr'])
-    >>> Control(parameter="emergence", scale=0.5, years=[2])
+    Give `kill` with a stage, or one of `scale`, `add` and `value` with a parameter. Add the control
+    to a rotation with `Rotation.with_control`. Several controls act in the order given.
+
+    `kill`, `scale`, `add` and `cost` may each be a distribution, a `OneOf`, or a mapping by crop.
+    With such a mapping, the control acts only in those crops.
+
+    Parameters
+    ----------
+    stage : str, optional
+        The life stage at which the weed is killed, such as `"late"`. A model's `control_stages`
+        lists those that it has.
+    kill : number or mapping, optional
+        The share removed at that stage, from 0 to 1.
+    after : str, optional
+        For a `StageModel`: the period after which the share is removed, by default the last.
+    parameter : str, optional
+        The parameter to change, or one entry of a matrix, like `"A[2,1]"`.
+    scale : number or mapping, optional
+        What the parameter is multiplied by.
+    add : number or mapping, optional
+        What is added to the parameter.
+    value : number, list or matrix, optional
+        What replaces the parameter.
+    crops : str or list of str, optional
+        The crops in which it acts, by default all.
+    years : list of int, optional
+        The places in the rotation at which it acts, from 1. With `crops` too, a year must match
+        both.
+    patch : mapping, list or map, optional
+        On a spatial model, limits what is added to the `shift` to part of the field.
+        `{"state": "high", "buffer": 1}` is the quadrats that were at least that dense in the survey
+        before, and all within one quadrat of them; with `"fixed": True` they are read once, from
+        the model's own map. `{"quadrats": ..., "buffer": 0}`, or the quadrats alone, takes a list
+        of `[row, column]` from 1, or a map of true and false.
+    cost : number or mapping, optional
+        What is paid in each year in which the control acts. For a patch, it is paid only on the
+        share of the field that is treated.
+    above : number or mapping, optional
+        Makes it a rule, which acts only if the abundance would exceed this level in that year
+        without it. `{"plants": 5}` watches that output instead.
+    after_crops : str or list of str, optional
+        It acts only when the crop before was one of these.
+
+    Examples
+    --------
+    >>> spray = wd.Control("late", kill=0.9, crops=["osr"], cost=40)
+    >>> print(spray)
+    90% late kill in osr costing 40
+    >>> wd.Control(parameter="emergence", scale=0.5, years=[2])
     Control(parameter='emergence', scale=0.5, years=[2])
-
-    Give `kill` with a stage, and one of `scale`, `add` and `value` with a parameter, which may be
-    one entry of a matrix, like `"A[2,1]"`. `years` are places in the rotation, from 1; with both
-    `crops` and `years`, a year must match both. `after` names the period of a `StageModel` after
-    which the share is removed. Several controls act in the order given.
-
-    `cost` is paid in each year in which the control acts. It, `kill`, `scale` and `add` may each be
-    a distribution, a `OneOf`, or a mapping by crop, and then the control acts only in those crops.
-    With `after_crops` it acts only when the crop before was one of them. With `above` it acts only
-    when the abundance, or the output in `{"plants": 5}`, would exceed that level in that year
-    without it.
-
-    On a spatial model, `patch` limits what is added to the `shift` to part of the field.
-    `{"state": "high", "buffer": 1}` is the quadrats that were at least that dense in the survey
-    before, and all within one quadrat of them; with `"fixed": True` they are read once, from the
-    model's own map. `{"quadrats": ..., "buffer": 0}`, or the quadrats alone, takes a list of
-    [row, column] from 1, or a map of true and false.
     """
 
     stage: str | None = None

@@ -24,14 +24,26 @@ from weeddemog.core.parameters.values import by_key, described, fold_key, mean, 
 class Economics:
     """Prices, for `Profit`, `budget` and `best_plan`.
 
-    >>> Economics(margins={"wheat": 998, "fallow": -50}, revenues={"wheat": 1390}, discount=0.05)
-    Economics(margins={'wheat': 998, 'fallow': -50}, revenues={'wheat': 1390}, discount=0.05)
+    A year's margin is the crop's, less the share of its revenue that is lost to the weed, less the
+    cost of control. Any number may instead be a `scipy.stats` distribution or a `OneOf`.
 
-    `margins` is what each crop earns when free of the weed, before the cost of any `Control`.
-    `revenues` is the part of its income that yield loss acts on; for a crop that has none, that is
-    its margin, or 0 if the margin is negative. Each is a value or a mapping from crop to value, and
-    a value is a number, a distribution or a `OneOf`. `discount` is the yearly rate, such as 0.05.
-    `unit` labels the money, such as `"£/ha"`.
+    Parameters
+    ----------
+    margins : number or mapping
+        What each crop earns when free of the weed, before the cost of any `Control`: one value for
+        all, or a mapping from crop to value.
+    revenues : number or mapping, optional
+        The part of a crop's income that yield loss acts on. For a crop that has none, that is its
+        margin, or 0 if the margin is negative.
+    discount : number, default 0.0
+        The yearly discount rate, such as 0.05. The first year is discounted too.
+    unit : str, default ""
+        A label for the money, such as `"£/ha"`.
+
+    Examples
+    --------
+    >>> wd.Economics(margins={"wheat": 998, "fallow": -50}, revenues={"wheat": 1390}, discount=0.05)
+    Economics(margins={'wheat': 998, 'fallow': -50}, revenues={'wheat': 1390}, discount=0.05)
     """
 
     margins: Any

@@ -18,13 +18,40 @@ ANY_CROP = "any"
 
 @dataclass(frozen=True, init=False, repr=False)
 class Rotation:
-    """A cycle of crops, with any controls. The first crop follows the last.
+    """A cycle of crops, with any controls.
 
-    >>> Rotation("wheat, wheat, osr").with_control(Control("late", kill=0.9, crops=["osr"]))
-    Rotation('wheat, wheat, osr').with_control(Control('late', kill=0.9, crops=['osr']))
+    The first crop follows the last, and is not written again. Tools also take the crops alone, as
+    text, so a `Rotation` is needed only to carry controls.
 
-    `Rotation()` is one unnamed crop, to carry controls for a model without crops. Tools take a bare
-    `Control` to mean that.
+    Parameters
+    ----------
+    crops : str, list of str or Control, default "any"
+        The crops in order, as a list or with commas between them. `Rotation()` is one unnamed crop,
+        to carry controls for a model without crops. A bare `Control` means that, here and in the
+        tools.
+    controls : list of Control, optional
+        The treatments, which act in this order.
+
+    Attributes
+    ----------
+    crops : tuple of str
+        The crop of each year.
+    controls : tuple of Control
+        The treatments.
+    shares : dict
+        The share of years in each crop.
+    diversity : float
+        The Shannon diversity of the crops: 0 for one crop, and ln 2 for two in equal shares.
+
+    Examples
+    --------
+    >>> rotation = wd.Rotation("wheat, wheat, wheat, osr")
+    >>> rotation.crops
+    ('wheat', 'wheat', 'wheat', 'osr')
+    >>> rotation.shares
+    {'wheat': 0.75, 'osr': 0.25}
+    >>> print(rotation.with_control(wd.Control("late", kill=0.9, crops=["osr"])))
+    wheat, wheat, wheat, osr with 90% late kill in osr
     """
 
     crops: tuple[str, ...]
@@ -61,7 +88,18 @@ class Rotation:
             raise InputError(f"{control!r} matches no year of {self.label!r}.")
 
     def with_control(self, *controls: Control) -> Rotation:
-        """This rotation with more controls."""
+        """This rotation with more controls.
+
+        Parameters
+        ----------
+        *controls : Control
+            Treatments, which act in this order, after those that the rotation has.
+
+        Returns
+        -------
+        Rotation
+            A copy. The original is unchanged.
+        """
         return Rotation(self, controls)
 
     @property

@@ -93,51 +93,85 @@ Gradients = tuple[Array, dict[str, Array]]
 
 
 class PeriodicModel(Sealed):
-    """How a weed population changes in one crop year.
+    """How a weed population changes in one crop year: the base of every family.
 
-    A subclass needs only `step`, and the tools then work on it:
+    A subclass needs only `step`, and the tools then work on it. It may also declare the attributes
+    from `states` on. Models are checked when they are built, and never change: `replace` and
+    `starting_at` return copies.
 
-    >>> class Ricker(PeriodicModel):
+    Parameters
+    ----------
+    parameters : mapping, optional
+        Each parameter by name. It is a value, or a mapping from crop to value. A value is a number,
+        a list or matrix, a frozen `scipy.stats` distribution or a `OneOf`.
+    states : list of str, optional
+        The names of the states, in place of those that the class declares.
+    **named : values
+        The parameters as keywords, such as `r=5`.
+
+    Attributes
+    ----------
+    parameters : mapping
+        Each parameter's value, or its mapping from crop to value.
+    crops : tuple of str
+        The crops that the parameters name. Empty if any crop will do.
+    output_names : tuple of str
+        What `output=` may name.
+    notes : tuple of str
+        What was repaired or assumed when the model was built.
+    states : tuple of str
+        The names of the rows of the state. By default there is one, `N`.
+    unit : str
+        The unit of the abundance.
+    ranges : mapping
+        The lowest and highest value of each parameter that has such limits.
+    meanings : mapping
+        Each parameter in plain words, as `(meaning, unit)`. A subclass adds to those it inherits.
+    illustration : mapping
+        Arguments for a plausible model of this family. They are not published values.
+    control_stages : tuple of str
+        The stages at which a `Control` can kill. The step finds the share as `kill(stage)`.
+    linear : bool
+        Whether the step is linear in the state, whatever the parameter values.
+    conserved : bool
+        Whether the state is a set of shares, whose total the step keeps.
+    between_surveys : bool
+        Whether a step leads from a survey in one crop to a survey in the next.
+    frequency_dependent : bool
+        Whether a rare population's growth depends on the mix of its states, as on genotypes.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> class Annual(wd.PeriodicModel):
     ...     def step(self, state, params):
     ...         return params["r"] * state * np.exp(-state / params["K"])
-    >>> Ricker(r={"wheat": 5, "osr": 0.8}, K=100).crops
+    >>> weed = Annual(r={"wheat": 5, "osr": 0.8}, K=100)
+    >>> weed.crops
     ('wheat', 'osr')
-
-    Any parameter is a value or a mapping from crop to value. A value is a number, a frozen
-    `scipy.stats` distribution or a `OneOf`. Models are validated when built, and immutable.
+    >>> round(wd.long_run(weed, "wheat").abundance, 1)  # K ln r
+    160.9
     """
 
     states: tuple[str, ...] = ("N",)
-    """The names of the rows of the state."""
     abundance_name: str = "abundance"
     """What the headline output counts."""
     unit: str = "individuals"
-    """The unit of the abundance."""
     linear: bool = False
-    """Whether the step is linear in the state, whatever the parameter values."""
     conserved: bool = False
-    """Whether the state is a set of shares, whose total the step keeps."""
     frequency_dependent: bool = False
-    """Whether a rare population's growth depends on the mix of its states, as on genotypes."""
     _crowding_only: bool = False
     """See `Cycle.crowding_only`. A subclass does not inherit it."""
     _abundance_is_the_state: bool = False
     """See `Cycle.abundance_is_the_state`."""
     between_surveys: bool = False
-    """Whether a step leads from a survey in one crop to a survey in the next."""
     control_stages: tuple[str, ...] = ()
-    """The stages at which a `Control` can kill. The step finds the share as `kill(stage)`."""
     ranges: Mapping[str, Domain | tuple[float, float]] = FrozenMap()
-    """The lowest and highest value of each parameter that has such limits."""
     meanings: Declared = FrozenMap()
-    """Each parameter in plain words, as `(meaning, unit)`. A subclass adds to those it inherits."""
     illustration: Mapping[str, Any] = FrozenMap()
-    """Arguments for a plausible model of this family. They are not published values."""
 
     parameters: Mapping[str, Any] = FrozenMap()
-    """Each parameter's value, or its mapping from crop to value."""
     notes: tuple[str, ...] = ()
-    """What was repaired or assumed when the model was built."""
     simulated: bool = False
     """Whether it was fitted to simulated data, which its results then say."""
     default_start: Array | None = None
@@ -169,18 +203,74 @@ class PeriodicModel(Sealed):
 
     @abstractmethod
     def step(self, state: Array, params: Params) -> Array:
-        """Next year's state: an array with a row for each state, or a sequence of such rows."""
+        """Next year's state.
+
+        It is given many runs at once. A step that is written for one run is recognised, and called
+        run by run, which is far slower.
+
+        Parameters
+        ----------
+        state : array
+            This year's state, with a row for each of `states` and a column for each run.
+        params : mapping
+            This year's value of each parameter, as an array whose last axis is the runs, or has
+            length 1 if they all agree. The share that a control kills is there as `kill(stage)`.
+
+        Returns
+        -------
+        array
+            A row for each state, or a sequence of such rows.
+        """
 
     def outputs(self, state: Array, params: Params) -> Mapping[str, Array]:
-        """Quantities other than the states, in the year that starts from `state`."""
+        """Quantities other than the states, in the year that starts from `state`.
+
+        By default there are none. One named `yield_loss`, in percent, is taken off margins.
+
+        Parameters
+        ----------
+        state : array
+            As for `step`.
+        params : mapping
+            As for `step`.
+
+        Returns
+        -------
+        mapping
+            Each output by name, with a value for each run.
+        """
         return {}
 
     def abundance(self, state: Array, params: Params) -> Array:
-        """The headline output, counted before the year's controls. By default the states' sum."""
+        """The headline output, counted before the year's controls. By default the states' sum.
+
+        Parameters
+        ----------
+        state : array
+            As for `step`.
+        params : mapping
+            As for `step`.
+
+        Returns
+        -------
+        array
+            A value for each run.
+        """
         return state.sum(axis=0)
 
     def violations(self, params: Params) -> Iterable[tuple[Array, str]]:
-        """For each rule that binds several parameters: which runs break it, and what it is."""
+        """The rules that bind several parameters, by which impossible ones are refused.
+
+        Parameters
+        ----------
+        params : mapping
+            As for `step`.
+
+        Returns
+        -------
+        list of (array, str)
+            For each rule: whether each run breaks it, and the rule in words.
+        """
         return ()
 
     def _switches(self, state: Array, params: Params, output: str) -> Array:
@@ -188,7 +278,22 @@ class PeriodicModel(Sealed):
         return np.empty((0, state.shape[-1]))
 
     def sample_step(self, state: Array, params: Params, rng: np.random.Generator) -> Array:
-        """The step that `simulate` takes, for a model with chance of its own."""
+        """The step that `simulate` takes, for a model with chance of its own.
+
+        Parameters
+        ----------
+        state : array
+            As for `step`.
+        params : mapping
+            As for `step`.
+        rng : numpy.random.Generator
+            The source of all random numbers, so that `seed=` repeats them.
+
+        Returns
+        -------
+        array
+            Next year's state, of the same shape as `state`. By default it is that of `step`.
+        """
         return self._advance(state, params)
 
     def initial_state(self, start: Any = None) -> Array:
@@ -201,14 +306,44 @@ class PeriodicModel(Sealed):
     # Derivatives. The defaults differentiate `step` numerically; the families are analytic.
 
     def jvp(self, state: Array, params: Params, direction: Array) -> Array:
-        """The Jacobian of the step by the state, times `direction`."""
+        """The Jacobian of the step by the state, times `direction`. By default it is numerical.
+
+        Parameters
+        ----------
+        state : array
+            As for `step`.
+        params : mapping
+            As for `step`.
+        direction : array
+            A change in the state, of the same shape.
+
+        Returns
+        -------
+        array
+            The change in next year's state, to first order.
+        """
         if self.linear:
             return self._advance(direction, params)
         columns = derivatives.partials(lambda x: self._advance(x, params), state)
         return np.sum([column * d for column, d in zip(columns, direction, strict=True)], axis=0)
 
     def vjp(self, state: Array, params: Params, weights: Array) -> Gradients:
-        """The gradients of sum(weights * step)."""
+        """The gradients of `sum(weights * step)`. By default they are numerical.
+
+        Parameters
+        ----------
+        state : array
+            As for `step`.
+        params : mapping
+            As for `step`.
+        weights : array
+            A weight for each state in each run.
+
+        Returns
+        -------
+        (array, dict)
+            The gradient by the state, and that by each parameter under its name, run by run.
+        """
         return derivatives.both_gradients(
             lambda x, p: (weights * self._advance(x, p)).sum(axis=0), state, params
         )
@@ -291,8 +426,23 @@ class PeriodicModel(Sealed):
     def replace(self, joint: OneOf | Mapping[str, Any] | None = None, /, **changes: Any) -> Self:
         """A copy with other parameter values.
 
-        A mapping that names only some of the model's crops leaves the others as they are. Joint
-        sets, and names such as `"A[2,1]"` that are no keywords, go in the first argument.
+        Parameters
+        ----------
+        joint : OneOf or mapping, optional
+            Joint sets, or a mapping for names such as `"A[2,1]"` that cannot be keywords.
+        **changes : values
+            New values by name, such as `lam=20`. A mapping that names only some of the model's
+            crops leaves the others as they are.
+
+        Returns
+        -------
+        model
+            One of the same family. The original is unchanged.
+
+        Examples
+        --------
+        >>> wd.Hassell(lam={"wheat": 40, "osr": 5}, a=0.05, b=1.2).replace(lam={"osr": 2})
+        Hassell(lam={'wheat': 40, 'osr': 2}, a=0.05, b=1.2, k=0)
         """
         if isinstance(joint, OneOf) and joint.is_joint:
             joint = dict.fromkeys(joint.alternatives[0], joint)
@@ -305,7 +455,21 @@ class PeriodicModel(Sealed):
     def starting_at(self, start: Any) -> Self:
         """A copy whose default start is `start`.
 
-        Where a model has several attractors, this chooses the one that `of="long_run"` means.
+        Where a model has several attractors, this chooses the one that `of="long_run"` means. Until
+        it is set, the default is 1 of each state or, in a survey model, equal shares, unless the
+        family says otherwise.
+
+        Parameters
+        ----------
+        start : number, list, mapping or str
+            A list with a value for each state, a mapping from the states' names to values, or one
+            number for the first state. A survey model takes the share of quadrats in each density
+            state or, with five states, `"low"`, `"medium"` or `"high"`.
+
+        Returns
+        -------
+        model
+            One of the same family. The original is unchanged.
         """
         return self.with_attributes(default_start=read_only(self.initial_state(start)))
 

@@ -21,16 +21,38 @@ from weeddemog.core.parameters.domains import Domain
 
 
 class OneOf:
-    """Alternatives that are drawn whole: numbers, matrices, or joint parameter sets.
+    """Alternatives that are drawn whole: numbers, matrices, or joint sets of parameters.
 
-    Deterministic tools use the weighted mean, or `centre` where one is given (a fit passes its
-    estimates). `labels` name the alternatives, such as the field-year of each matrix.
+    It goes wherever a parameter's value does. `simulate` draws one of the alternatives, while
+    deterministic tools use their weighted mean. Two `OneOf`s are drawn independently.
 
     Joint sets are mappings from parameter to value. Give the same `OneOf` for each of those
-    parameters, or pass it to `model.replace`, and they are drawn together:
+    parameters, or pass it to `model.replace`, and they are drawn together. `sets["lam"]` is one
+    parameter of the sets, which is still drawn with the others.
 
-    >>> sets = OneOf([{"lam": 30, "a": 0.04}, {"lam": 50, "a": 0.06}])
-    >>> sets["lam"].mean()
+    Parameters
+    ----------
+    alternatives : list
+        Numbers, lists or matrices of one shape, or mappings that all name the same parameters.
+    weights : list of numbers, optional
+        How likely each alternative is, on any scale. By default they are equally likely.
+    labels : list, optional
+        A name for each alternative, such as the field-year of each matrix. By default they are
+        numbered from 1.
+    centre : number, matrix or mapping, optional
+        What deterministic tools use in place of the mean. A fit passes its estimates.
+
+    Examples
+    --------
+    >>> weed = wd.Hassell(lam=wd.OneOf([10, 50], weights=[3, 1]), a=0.05, b=1)
+    >>> round(wd.growth_rate(weed).per_year, 6)
+    20.0
+
+    Two parameters that were measured together, in each of two years:
+
+    >>> sets = wd.OneOf([{"lam": 30, "a": 0.04}, {"lam": 50, "a": 0.06}], labels=[2001, 2002])
+    >>> weed = wd.Hassell(lam=sets, a=sets, b=1)
+    >>> round(wd.growth_rate(weed).per_year, 6)
     40.0
     """
 

@@ -108,7 +108,18 @@ class ExperimentFit(Result):
         return sets
 
     def group(self, name: Any) -> Self:
-        """The fit to one crop or treatment. Its `left_out` still covers the whole table."""
+        """The fit to one crop or treatment, of a fit that was made with `by=`.
+
+        Parameters
+        ----------
+        name : str
+            The group.
+
+        Returns
+        -------
+        fit
+            One of the same kind, without groups. Its `left_out` still covers the whole table.
+        """
         if self.by is None:
             raise InputError("The fit has no groups: it was made without by=.")
         name = choose("group", str(name), self._groups)

@@ -1,5 +1,7 @@
 """`fit_curve`: from a table of plots to a fitted curve."""
 
+from __future__ import annotations
+
 import dataclasses
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -39,23 +41,75 @@ def fit_curve(
     decimal: str | None = None,
     header_row: int | None = None,
 ) -> CurveFit:
-    """Fit a curve to a DataFrame or a file that has a row for each plot.
+    """Fit a curve to a density experiment, from a table with a row for each plot.
 
-    At the density N, the output of a plant is lam (1 + a N)^-b in the `curve` `"hassell"`,
-    lam / (1 + a N) in `"beverton_holt"`, lam exp(-a N) in `"ricker"`, and 1 / (b0 + b_1 N_1 + ...)
-    in `"reciprocal"`. In `"cousens"` (or `"yield_loss"`) the crop loses i N / (1 + i N / a) percent
-    of its yield y0. Or type an equation for the response, such as `"lam * N / (1 + (a * N)^b)"`.
+    At the density N, the output of a plant is, by the curve's name:
 
-    `density` names the column of densities; for competitors, a list with the measured species
-    first; or it maps names in the equation to columns. The fitted column is `response`, a total
-    for the plot, or else `per_plant`. `errors` is `"lognormal"` or `"normal"`: by default the
-    first, but the second for yield loss.
+        hassell        lam (1 + a N)^-b
+        beverton_holt  lam / (1 + a N)
+        ricker         lam exp(-a N)
+        reciprocal     1 / (b0 + b_1 N_1 + b_2 N_2 + ...)
 
-    `fixed` holds parameters at given values. `start` gives the optimum that lies downhill of
-    those values, with a note if there is a better one; without it, the best is searched for.
-    `bounds`, as in `{"b": (0, None)}`, keeps parameters between a least and a greatest value.
-    `by` fits each crop or treatment apart, and `where`, as in `{"site": "north"}`, picks rows.
-    The remaining options say how to read a file, as for `read_survey`.
+    In `"cousens"` (or `"yield_loss"`) the crop loses i N / (1 + i N / a) percent of its yield y0.
+
+    Parameters
+    ----------
+    source : path or DataFrame
+        A text file, a workbook or an R file, or a pandas table.
+    curve : str
+        One of those names, or an equation for the response, such as `"lam * N / (1 + (a * N)^b)"`.
+    density : str, list of str or mapping
+        The column of densities; for competitors, a list with the measured species first; or a
+        mapping from names in the equation to columns.
+    response : str, optional
+        The column to fit, if it is a total for the plot. Give this or `per_plant`.
+    per_plant : str, optional
+        The column to fit, if it is a value per plant.
+    errors : str, optional
+        `"lognormal"` fits the logarithms, and `"normal"` the values. The default is the first, but
+        the second for yield loss.
+    fixed : mapping, optional
+        Parameters to hold at given values, as in `{"b": 1}`.
+    start : mapping, optional
+        Values of some parameters. The fit is then the optimum that lies downhill of them, with a
+        note if there is a better one. By default the best is searched for.
+    bounds : mapping, optional
+        The least and the greatest value of a parameter, as in `{"b": (0, None)}`.
+    by : str or list of str, optional
+        The column or columns by which each crop or treatment is fitted apart. A value in `fixed`,
+        `start` or `bounds` may then be a mapping by group.
+    where : mapping, optional
+        Keeps the rows that have a value, or one of a list, in a column, as in `{"site": "north"}`.
+    missing : list, optional
+        Further cells that mark a gap, such as `-99`, besides empty ones, `NA` and the like.
+    sheet : str or int, optional
+        The sheet of a workbook, or the table in an R file: its name, or its place from 1. This and
+        the next four settle what is otherwise worked out from the file.
+    encoding : str, optional
+        The encoding of a text file, such as `"cp1252"`.
+    separator : str, optional
+        What stands between the columns of a text file, such as `";"`.
+    decimal : str, optional
+        The decimal mark: `"."` or `","`.
+    header_row : int, optional
+        The row that names the columns, counted from 1.
+
+    Returns
+    -------
+    CurveFit
+        `.params` and `.standard_errors` are the estimates, and `.intervals()` their confidence
+        intervals. `.predict(density)` is the curve. If the response is next year's density,
+        `.model` is a model for the tools.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> plots = pd.DataFrame(  # invented
+    ...     {"sown": [5, 20, 80, 320, 1280], "seeds": [170, 380, 660, 730, 800]}
+    ... )
+    >>> fit = wd.fit_curve(plots, "beverton_holt", density="sown", response="seeds")
+    >>> round(fit.params["lam"], 1), round(fit.params["a"], 3)
+    (41.5, 0.052)
     """
     measured = per_plant if response is None else response
     if measured is None or (response is not None and per_plant is not None):

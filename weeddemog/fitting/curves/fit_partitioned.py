@@ -3,6 +3,8 @@
 Each process is conditional on the counts before it, so the three sets of estimates are independent.
 """
 
+from __future__ import annotations
+
 import dataclasses
 import math
 from collections.abc import Mapping, Sequence
@@ -101,13 +103,72 @@ def fit_partitioned(
 
     This is model 2 of Buckley et al. (2001). With S seeds sown and N survivors in a plot, the share
     that survives is binomial with logit -c - d ln S, the share that flowers is binomial with logit
-    g - b ln N, and a flowering plant makes f_max / (1 + i N)^j seeds, fitted by least squares.
+    g - b ln N, and a flowering plant makes f_max / (1 + i N)^j seeds, fitted by least squares. All
+    four columns are counts for the whole plot.
 
-    `sown`, `survivors`, `flowering` and `seeds` name columns, which are counts for the whole
-    plot. `f_max` is `"largest"`, the most seeds per flowering plant in any plot; `"fit"`; or a
-    number. `errors`, for fecundity, is `"lognormal"`, or `"normal"` as in Buckley et al. (2001).
-    Where plots vary more than binomially, `overdispersion` is met by `"scale"` (quasi-binomial)
-    or `"williams"`. The other options are those of `fit_curve`.
+    Parameters
+    ----------
+    source : path or DataFrame
+        A text file, a workbook or an R file, or a pandas table.
+    sown : str, default "sown"
+        The column of seeds sown.
+    survivors : str, default "survivors"
+        The column of plants that survived.
+    flowering : str, default "flowering"
+        The column of plants that flowered.
+    seeds : str, default "seeds"
+        The column of seeds made.
+    f_max : str or number, default "largest"
+        The seeds of an uncrowded plant: `"largest"`, the most seeds per flowering plant in any
+        plot; `"fit"`; or a number.
+    errors : str, default "lognormal"
+        For fecundity: `"lognormal"`, or `"normal"` as in Buckley et al. (2001).
+    overdispersion : str, default "scale"
+        What is done where plots vary more than binomially. `"scale"` widens the standard errors
+        (quasi-binomial), and `"williams"` gives large plots less weight.
+    by : str or list of str, optional
+        The column or columns by which each crop or treatment is fitted apart.
+    where : mapping, optional
+        Keeps the rows that have a value, or one of a list, in a column, as in `{"site": "north"}`.
+    missing : list, optional
+        Further cells that mark a gap, such as `-99`, besides empty ones, `NA` and the like.
+    sheet : str or int, optional
+        The sheet of a workbook, or the table in an R file: its name, or its place from 1. This and
+        the next four settle what is otherwise worked out from the file.
+    encoding : str, optional
+        The encoding of a text file, such as `"cp1252"`.
+    separator : str, optional
+        What stands between the columns of a text file, such as `";"`.
+    decimal : str, optional
+        The decimal mark: `"."` or `","`.
+    header_row : int, optional
+        The row that names the columns, counted from 1.
+
+    Returns
+    -------
+    PartitionedFit
+        `.params` and `.standard_errors` are the estimates, `.intervals()` their confidence
+        intervals, and `.model` a `Partitioned` for the tools. `.statistics()` says how well each
+        process fits.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> plots = pd.DataFrame(  # invented
+    ...     [(10, 7, 7, 2600), (50, 30, 27, 5300), (200, 95, 79, 7000), (800, 290, 212, 6700),
+    ...      (3000, 830, 520, 6200)],
+    ...     columns=["sown", "survivors", "flowering", "seeds"],
+    ... )
+    >>> fit = wd.fit_partitioned(plots, f_max=500)
+    >>> fit.to_frame()[["parameter", "estimate"]].round(2)
+      parameter  estimate
+    0         c     -1.57
+    1         d      0.32
+    2         g      3.87
+    3         b      0.50
+    4     f_max    500.00
+    5         i      0.05
+    6         j      0.99
     """
     errors = error_model(errors)
     remedy = choose("option", overdispersion, ("scale", "williams"), "for overdispersion=")

@@ -1,5 +1,7 @@
 """The result of `fit_curve`."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Mapping
 from concurrent.futures import Executor
@@ -33,7 +35,45 @@ _MOST_LOST = 0.01  # the share of refits that may run away without reaching an i
 
 
 class CurveFit(ExperimentFit):
-    """A curve fitted by least squares to each group of plots."""
+    """What `fit_curve` returns: a curve fitted by least squares to each group of plots.
+
+    With `by=`, estimates are mappings by group, as in `fit.params["lam"]["wheat"]`, and the groups
+    are the model's crops. `plot(kind="residuals")` draws the residuals.
+
+    Attributes
+    ----------
+    params : mapping
+        Each parameter's value, fixed ones included.
+    standard_errors : mapping
+        Each parameter's standard error: NaN if it was fixed, or the data do not determine it.
+    covariance : DataFrame
+        The covariance of the fitted parameters.
+    model : model
+        The fitted model. Most tools use the estimates, and `simulate` and `fates` draw joint sets
+        of them. It warns if the fit is in doubt.
+    r_squared : float
+        The share of the variance explained, on the scale of the errors. For a named curve with
+        log-normal errors, that is the log of the output per plant.
+    log_likelihood : float
+        Of all groups, on the scale of the errors: that of the logarithms, if log-normal.
+    aic : float
+        As R counts it: the variance is a parameter, and the scale is that of the errors.
+        `compare_fits` puts fits with different errors on one scale.
+    left_out : DataFrame
+        Each `row` of the table that was not used, with the `reason`.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> plots = pd.DataFrame(  # invented
+    ...     {"sown": [5, 20, 80, 320, 1280], "seeds": [170, 380, 660, 730, 800]}
+    ... )
+    >>> fit = wd.fit_curve(plots, "beverton_holt", density="sown", response="seeds")
+    >>> fit.intervals().round(2)
+      parameter  estimate  lower  upper
+    0       lam     41.48  34.78  50.17
+    1         a      0.05   0.04   0.07
+    """
 
     density: tuple[str, ...]
     """The columns of densities."""
@@ -103,7 +143,16 @@ class CurveFit(ExperimentFit):
     def predict(self, density: Any) -> Any:
         """The curve at some densities: the median response, if errors are log-normal.
 
-        For several densities, give a mapping from each column's name to its values.
+        Parameters
+        ----------
+        density : number, list, mapping or DataFrame
+            The densities. If the fit has several columns of them, give a mapping from each column's
+            name to its values.
+
+        Returns
+        -------
+        float or array
+            The response at each or, with `by=`, a mapping of those by group.
         """
         if isinstance(density, pd.Series) and set(self.density) <= set(density.index):
             density = density.to_dict()  # one row of a table; any other Series is a column
@@ -132,11 +181,29 @@ class CurveFit(ExperimentFit):
         seed: Any = None,
         executor: Executor | None = None,
     ) -> pd.DataFrame:
-        """A confidence interval, `lower` to `upper`, for each fitted parameter.
+        """A confidence interval for each fitted parameter.
 
-        `"profile"` follows the sum of squares, and an end that the data leave open is 0 or
-        infinite. `"bootstrap"` refits `replicates` (1,000) sets of resampled residuals. `"wald"`
-        comes from the standard errors.
+        Parameters
+        ----------
+        method : str, default "profile"
+            `"profile"` follows the sum of squares, and an end that the data leave open is 0 or
+            infinite, or else your bound. `"bootstrap"` refits sets of resampled residuals. `"wald"`
+            comes from the standard errors.
+        level : number, default 0.95
+            The confidence level, between 0 and 1.
+        replicates : int, optional
+            The number of refits, by default 1,000. It and `seed` are for the bootstrap alone.
+        seed : int or numpy Generator, optional
+            The same seed gives the same random draws. With `None`, each call draws afresh.
+        executor : Executor, optional
+            Shares the work among cores, and changes no result: any `concurrent.futures.Executor`,
+            or a Dask `Client`. By default one core does it all.
+
+        Returns
+        -------
+        DataFrame
+            Rows of `parameter`, `estimate`, `lower` and `upper`, after the `group` if there are
+            any.
         """
         method = choose("method", method, ("profile", "bootstrap", "wald"))
         level = checked_level(level)
@@ -160,11 +227,26 @@ class CurveFit(ExperimentFit):
         seed: Any = None,
         executor: Executor | None = None,
     ) -> OneOf:
-        """Joint draws of the parameters, for `model.replace(sets)` or one by one as `sets["a"]`.
+        """Joint draws of the parameters.
 
-        `"wald"` draws from the t distribution of the estimates, on the log scale where a sign is
-        known, as `.model` does. `"bootstrap"` refits resampled residuals, which is slower
-        but assumes less.
+        Parameters
+        ----------
+        method : str, default "wald"
+            `"wald"` draws from the t distribution of the estimates, on the log scale where a sign
+            is known, as `.model` does. `"bootstrap"` refits resampled residuals, which is slower
+            but assumes less.
+        size : int, default 1024
+            The number of sets.
+        seed : int or numpy Generator, optional
+            The same seed gives the same random draws. With `None`, each call draws afresh.
+        executor : Executor, optional
+            Shares the work among cores, and changes no result: any `concurrent.futures.Executor`,
+            or a Dask `Client`. By default one core does it all. It is for the bootstrap alone.
+
+        Returns
+        -------
+        OneOf
+            The sets, for `model.replace(sets)` or one by one as `sets["a"]`.
         """
         if choose("method", method, ("wald", "bootstrap")) == "wald":
             _bootstrap_only(executor=executor)

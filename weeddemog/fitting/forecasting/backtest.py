@@ -1,5 +1,7 @@
 """`backtest`: forecasts for farms that a fit has not seen, against what was found there."""
 
+from __future__ import annotations
+
 import dataclasses
 from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor
@@ -48,14 +50,51 @@ def backtest(
 ) -> Backtest:
     """Fit each model without some farms, and forecast their fields one and two years ahead.
 
-    With fewer than five farms, fields are held out. `folds` is their number, or maps each farm (or
-    field) to its fold. `models` are those of `fit_survey`, and `"counted"`, a quick stand-in for
-    Model IV whose matrices come straight from the counts. They are set against "no change" and a
+    With fewer than five farms, fields are held out. The models are set against "no change" and a
     straight line on the starting mean state, on the cases that all of them can forecast.
 
     A case is a field, a year and the crops that followed, with at least 20 quadrats or half as many
     as a usual field. A forecast knows those crops and the surveys up to that year.
-    `min_field_years` and `draws` are for the first-order models.
+
+    Parameters
+    ----------
+    survey : Survey
+        From `read_survey`, `simulate_survey` or `sample_survey`.
+    models : str or list of str, default ("IV", "seedbank")
+        Those of `fit_survey`, and `"counted"`, a quick stand-in for Model IV whose matrices come
+        straight from the counts.
+    folds : int or mapping, default 5
+        The number of groups that are held out in turn, or a mapping from each farm (or field) to
+        its fold.
+    covariates : str or list of str, optional
+        Columns of the survey that may affect the weed, such as sowing date.
+    min_field_years : int, optional
+        As in `fit_survey`, for the models without a seed bank.
+    draws : int, default 500
+        The draws that each chain keeps, in the models that are sampled.
+    seed : int or numpy Generator, optional
+        The same seed gives the same random draws. With `None`, each call draws afresh.
+    executor : Executor, optional
+        Shares the work among cores, and changes no result: any `concurrent.futures.Executor`, or a
+        Dask `Client`. By default one core does it all.
+
+    Returns
+    -------
+    Backtest
+        `.to_frame()` has each model's error, bias and coverage by years ahead, and `.best` names
+        the best model. `.gain(model)` is how far it beats "no change", and `.forecasts()` has every
+        case.
+
+    Examples
+    --------
+    >>> truth = wd.HiddenSeedbank(**wd.HiddenSeedbank.illustration)
+    >>> survey = wd.simulate_survey(model=truth, rotations=["wheat"], years=3, seed=1)
+    >>> tested = wd.backtest(survey, models="counted", folds=2, seed=1)
+    >>> tested.to_frame()[["ahead", "model", "cases", "rmse"]].head(3).round(2)
+       ahead          model  cases  rmse
+    0      2  straight line     12  0.27
+    1      2        counted     12  0.30
+    2      2      no change     12  0.35
     """
     check_survey(survey)
     names = [choose("model", m, (*MODELS, COUNTED)) for m in distinct_names("models", models)]

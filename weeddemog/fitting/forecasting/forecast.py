@@ -1,5 +1,7 @@
 """`forecast`: one field under a plan of crops."""
 
+from __future__ import annotations
+
 import dataclasses
 from collections.abc import Mapping, Sequence
 from functools import cache
@@ -44,15 +46,32 @@ _COUNTLESS = 10**12
 
 
 class Forecast(Result):
-    """What `forecast` returns. Each array has a row for each of `crops`, the start's first."""
+    """What `forecast` returns. Each array has a row for each crop of the plan, the start's first.
+
+    Attributes
+    ----------
+    abundance : array
+        The expected mean state, counted from 1.
+    lower : array
+        In four fields of five, the mean state is between this and `upper`.
+    upper : array
+        The top of that interval.
+    shares : array
+        The expected share of quadrats in each state, with a column for each.
+
+    Examples
+    --------
+    >>> weed = wd.HiddenSeedbank(**wd.HiddenSeedbank.illustration)  # invented values
+    >>> ahead = wd.forecast(weed, "wheat, osr", start="high")
+    >>> ahead.shares.round(2).tolist()
+    [[0.3, 0.2, 0.2, 0.2, 0.1], [0.59, 0.26, 0.1, 0.04, 0.01]]
+    """
 
     crops: tuple[str, ...]
     states: tuple[str, ...]
     shares: Array
-    """The expected share of quadrats in each state."""
     lower: Array
     upper: Array
-    """In four fields of five, the mean state is between `lower` and `upper`."""
     simulated: bool
 
     _figure = "forecasts.forecast"
@@ -93,16 +112,43 @@ def forecast(
     replicates: int = 4000,
     seed: Any = 1,
 ) -> Forecast:
-    """The density states of one field in each year of a `plan`, with an 80% interval.
+    """The density states of one field in each year of a plan, with an 80% interval.
 
-    `fit` is any fit to a survey, its model, or a scenario with such a model. The plan is not a
-    cycle: its first crop is the one that was surveyed, and it may be a `Rotation` with controls.
-    `start` is that survey: the share or number of quadrats in each state, or a `Survey` of the one
-    field, whose earlier years a seed-bank model uses too.
+    Parameters
+    ----------
+    fit : fit, model or scenario
+        Any fit to a survey, its model, or a scenario with such a model.
+    plan : str, list of str or Rotation
+        The crops in order, such as `"wheat, osr, wheat"`, or a `Rotation` with controls. It is not
+        a cycle, and its first crop is the one that was surveyed.
+    start : list, mapping, str or Survey, optional
+        That survey: the share or the number of quadrats in each state or, with five states,
+        `"low"`, `"medium"` or `"high"`. Or a `Survey` of the one field, whose earlier years a
+        seed-bank model uses too. It is needed unless the model has a start from `starting_at`.
+    quadrats : int, optional
+        The interval is for the mean state that a survey of so many quadrats will find. The default
+        is as many as the start had or, from shares, as a usual field has.
+    replicates : int, default 4000
+        The interval comes from so many draws of how fields and years differ and, with a seed-bank
+        fit, of its estimates.
+    seed : int or numpy Generator, default 1
+        The same seed gives the same random draws. With `None`, each call draws afresh.
 
-    The interval is for the mean state that a survey of this many `quadrats` will find: by default
-    as many as the start had or, from shares, as a usual field has. It comes from `replicates` draws
-    of how fields and years differ and, with a seed-bank fit, of its estimates.
+    Returns
+    -------
+    Forecast
+        For each crop of the plan, `.abundance` is the expected mean state, `.lower` and `.upper`
+        bound it in four fields of five, and `.shares` has the share of quadrats in each state.
+
+    Examples
+    --------
+    >>> weed = wd.HiddenSeedbank(**wd.HiddenSeedbank.illustration)  # invented values
+    >>> ahead = wd.forecast(weed, "wheat, osr, wheat", start=[20, 40, 20, 10, 10])
+    >>> ahead.to_frame()[["crop", "abundance", "lower", "upper"]].round(1)
+        crop  abundance  lower  upper
+    0  wheat        2.5    2.5    2.5
+    1    osr        1.6    1.2    2.0
+    2  wheat        2.0    1.5    2.6
     """
     model = model_of(fit)
     if not isinstance(model, SurveyModel):

@@ -1,5 +1,7 @@
 """The result of `backtest`."""
 
+from __future__ import annotations
+
 import numpy as np
 import pandas as pd
 
@@ -25,11 +27,25 @@ def model_in_words(name: str) -> str:
 
 
 class Backtest(Result):
-    """Forecasts of fields' mean states, by models that had not seen their farms.
+    """What `backtest` returns: forecasts of fields' mean states, from models blind to their farms.
 
-    `rmse` is the root mean square error, and `bias` the mean of forecast less seen. `log_score` is
-    the mean log chance given to a quadrat's state; higher is better. `coverage` is the share of
-    cases within the 80% interval. The two baselines give only a mean, so they have neither.
+    In its tables, `rmse` is the root mean square error, and `bias` the mean of forecast less seen.
+    `log_score` is the mean log chance given to a quadrat's state; higher is better. `coverage` is
+    the share of cases within the 80% interval. The two baselines give only a mean, so they have
+    neither.
+
+    Attributes
+    ----------
+    best : str
+        The model, other than a baseline, with the least `rmse` furthest ahead.
+
+    Examples
+    --------
+    >>> truth = wd.HiddenSeedbank(**wd.HiddenSeedbank.illustration)
+    >>> survey = wd.simulate_survey(model=truth, rotations=["wheat"], years=3, seed=1)
+    >>> gain, error = wd.backtest(survey, models="counted", folds=2, seed=1).gain("counted")
+    >>> round(gain, 2), round(error, 2)
+    (0.04, 0.07)
     """
 
     folds: int
@@ -70,9 +86,20 @@ class Backtest(Result):
         return self._scores(["ahead", "density", "model"]).reset_index()
 
     def gain(self, model: str, over: str = NO_CHANGE) -> tuple[float, float]:
-        """How much less a model's RMSE is than another's, furthest ahead, and the standard error.
+        """How much less a model's RMSE is than another's, furthest ahead.
 
-        The error is the jackknife's, from leaving out each farm, or else field, in turn.
+        Parameters
+        ----------
+        model : str
+            One of the models that were tested.
+        over : str, default "no change"
+            Another, or one of the baselines, `"no change"` and `"straight line"`.
+
+        Returns
+        -------
+        (float, float)
+            The gain, and its standard error. That is the jackknife's, from leaving out each farm,
+            or else field, in turn.
         """
         rows = self._forecasts[self._forecasts["ahead"] == self._forecasts["ahead"].max()]
         names = [choose("model", name, rows["model"].unique()) for name in (model, over)]

@@ -1,5 +1,7 @@
 """The result of `fit_survey(model="seedbank")`."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator, Mapping
 from functools import cached_property, partial
 from typing import Any
@@ -31,7 +33,30 @@ _ENDS = (0.05, 0.95)
 
 
 class SeedbankFit(Result):
-    """A hidden seed bank, fitted to the histories of a survey's quadrats."""
+    """What `fit_survey(model="seedbank")` returns: a hidden seed bank, from quadrats' histories.
+
+    Attributes
+    ----------
+    model : HiddenSeedbank
+        The fitted model, whose values are averages over fields and years.
+    crops : tuple of str
+        The crops of the model, most quadrats first.
+    pairs : tuple
+        The successions of those crops that were surveyed. The model takes any other too.
+    left_out : DataFrame
+        The crops with too few field-years. They link histories, but are not in the model.
+
+    Examples
+    --------
+    >>> truth = wd.HiddenSeedbank(**wd.HiddenSeedbank.illustration)
+    >>> survey = wd.simulate_survey(model=truth, rotations=["wheat, osr"], years=3, seed=1)
+    >>> fit = wd.fit_survey(survey, model="seedbank", classes=2)
+    >>> for model in (truth, fit.model):
+    ...     path = wd.project(model, "wheat, osr", start="high", years=2)
+    ...     print(path.abundance.round(1).tolist())
+    [2.6, 1.6, 2.1]
+    [2.6, 1.6, 1.9]
+    """
 
     states: tuple[str, ...]
     simulated: bool
@@ -62,7 +87,20 @@ class SeedbankFit(Result):
         return model.with_attributes(simulated=self.simulated, notes=tuple(self._on_the_long_run()))
 
     def posterior_models(self, *, draws: int = 200, seed: Any = None) -> list[HiddenSeedbank]:
-        """Versions of `.model` that a survey of other farms, or else other fields, might give."""
+        """Versions of `.model` that a survey of other farms, or else other fields, might give.
+
+        Parameters
+        ----------
+        draws : int, default 200
+            How many versions.
+        seed : int or numpy Generator, optional
+            The same seed gives the same random draws. With `None`, each call draws afresh.
+
+        Returns
+        -------
+        list of HiddenSeedbank
+            The models, as `posterior=` takes them in `rank_rotations` and `budget`.
+        """
         draws = whole_number("draws", draws, most=100_000)
         vectors = self._vectors(draws, np.random.default_rng(seed_sequence(seed)))
         return [self.model.with_checked_values(self._parameters(v)) for v in vectors.T]

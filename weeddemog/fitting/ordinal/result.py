@@ -1,5 +1,7 @@
 """The result of `fit_survey`."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import Any
@@ -48,7 +50,40 @@ _SAME_ROWS = (
 
 
 class SurveyFit(Result):
-    """An ordered logit fitted to each crop pair of a survey."""
+    """What `fit_survey` returns for an ordered logit, fitted to each crop pair of a survey.
+
+    `plot()` draws each pair's matrix as a heat map, and `plot(pair=("wheat", "osr"))` picks one.
+
+    Attributes
+    ----------
+    model : DensityStructured
+        The fitted model: for each crop pair, `OneOf` the mean matrices of its field-years. With a
+        neighbourhood it is a `SpatialDensity`, on a blank field of 20 x 20 quadrats.
+    pairs : tuple
+        The crop pairs that were fitted, most field-years first.
+    left_out : DataFrame
+        The crop pairs with too few field-years, and their sizes.
+    posterior : InferenceData or DataTree
+        All draws, in the form that ArviZ takes. It needs a sampled fit.
+    log_likelihood : float
+        The maximised log-likelihood of all pairs, with `method="ml"`.
+    aic : float
+        Akaike's criterion for all pairs, with `method="ml"`. Lower is better.
+
+    Examples
+    --------
+    >>> survey = wd.simulate_survey([("wheat", "wheat")], fields=8, states=3, seed=1)
+    >>> fit = wd.fit_survey(survey, model="II", method="ml")
+    >>> fit.pairs
+    (('wheat', 'wheat'),)
+    >>> fit.to_frame()[["parameter", "estimate", "se"]].round(1)
+         parameter  estimate   se
+    0      beta[2]       2.0  0.3
+    1      beta[3]       5.1  0.6
+    2  cutpoint[1]       0.5  0.4
+    3  cutpoint[2]       5.1  0.5
+    4          tau       1.2  0.3
+    """
 
     states: tuple[str, ...]
     simulated: bool
@@ -80,10 +115,22 @@ class SurveyFit(Result):
         return self._model_of(alternatives)
 
     def posterior_models(self, *, draws: int = 200, seed: Any = None) -> list[DensityStructured]:
-        """A model like `.model` for each of `draws` posterior draws.
+        """A model like `.model` for each of some posterior draws. It needs a sampled fit.
 
         Differences between these models are uncertainty about the fit. Differences between the
         matrices within one are variation among fields.
+
+        Parameters
+        ----------
+        draws : int, default 200
+            How many models, up to the number of draws that the fit has.
+        seed : int or numpy Generator, optional
+            The same seed gives the same random draws. With `None`, each call draws afresh.
+
+        Returns
+        -------
+        list of DensityStructured
+            The models, as `posterior=` takes them in `rank_rotations` and `budget`.
         """
         self._need("nuts", "posterior_models")
         draws, size = whole_number("draws", draws), self._estimates.size
@@ -102,10 +149,22 @@ class SurveyFit(Result):
         return list(self.posterior_models(draws=min(self._estimates.size, 400), seed=seed))
 
     def new_field_model(self, *, fields: int = 500, seed: Any = None) -> DensityStructured:
-        """The model of a field that was not surveyed: `OneOf` this many `fields` for each pair.
+        """The model of a field that was not surveyed.
 
-        Each is drawn from the fitted distribution of field effects, at a posterior draw of its
-        own. Only `"pooled"`, II and III learn where that distribution lies.
+        Each simulated field is drawn from the fitted distribution of field effects, at a posterior
+        draw of its own. Only `"pooled"`, II and III learn where that distribution lies.
+
+        Parameters
+        ----------
+        fields : int, default 500
+            How many fields are simulated for each crop pair.
+        seed : int or numpy Generator, optional
+            The same seed gives the same random draws. With `None`, each call draws afresh.
+
+        Returns
+        -------
+        DensityStructured
+            For each pair, `OneOf` the matrices of those fields.
         """
         fields = whole_number("fields", fields, most=100_000)
         rng = np.random.default_rng(seed_sequence(seed))
@@ -201,7 +260,15 @@ class SurveyFit(Result):
     def to_arviz(self, *, thin: int = 1) -> Any:
         """`posterior` with each quadrat's log-likelihood, as `arviz.loo` and `arviz.compare` need.
 
-        That is a number for each quadrat in each draw, so `thin` keeps one draw in so many.
+        Parameters
+        ----------
+        thin : int, default 1
+            One draw in so many is kept, since there is a number for each quadrat in each draw.
+
+        Returns
+        -------
+        InferenceData or DataTree
+            The first with ArviZ 0.x, and the second with 1.x.
         """
         self._need("nuts", "to_arviz")
         labels = self.states, column_names(self._covariates)
@@ -239,16 +306,42 @@ class SurveyFit(Result):
     ) -> checks.PredictiveCheck:
         """Simulate each field-year's next year from the fit, and compare it with what was seen.
 
-        The statistics are each state's share, the mean state, and the mean of a gamma
-        distribution fitted to the shares. For that, `edges` gives the upper edge of each state but
-        the last; by default state k covers k - 1 to k.
+        The statistics are each state's share, the mean state, and the mean of a gamma distribution
+        fitted to the shares.
+
+        Parameters
+        ----------
+        replicates : int, default 200
+            How often each field-year is simulated.
+        edges : list of numbers, optional
+            For the gamma distribution, the upper edge of each state but the last. By default state
+            k covers k - 1 to k.
+        seed : int or numpy Generator, optional
+            The same seed gives the same random draws. With `None`, each call draws afresh.
+
+        Returns
+        -------
+        PredictiveCheck
+            `.plot()` draws predicted against observed, and `.summary()` has each statistic's bias,
+            RMSE and coverage.
         """
         return checks.check(self._estimates, self.states, replicates, edges, seed)
 
     def check_maps(self, *, replicates: int = 100, seed: Any = None) -> map_checks.MapCheck:
         """Draw each field-year's next map from a spatial fit, and compare it with what was seen.
 
-        The result has Moran's I over the eight neighbours, and `.maps()` shows one field-year.
+        Parameters
+        ----------
+        replicates : int, default 100
+            How many maps are drawn for each field-year.
+        seed : int or numpy Generator, optional
+            The same seed gives the same random draws. With `None`, each call draws afresh.
+
+        Returns
+        -------
+        MapCheck
+            `.plot()` draws Moran's I over the eight neighbours, observed against drawn, and
+            `.maps()` shows one field-year.
         """
         return map_checks.check_maps(self._estimates, self.states, self.simulated, replicates, seed)
 

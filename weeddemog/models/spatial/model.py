@@ -9,6 +9,8 @@ in place of drawn ones. From a known map that gives the next year's chances exac
 is a mean-field approximation.
 """
 
+from __future__ import annotations
+
 import functools
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any, Self, cast
@@ -42,23 +44,45 @@ MEAN_FIELD = Note(
 class SpatialDensity(DensityStructured):
     """A density-structured model in which a quadrat's neighbours shift its transitions.
 
-    `neighbourhood` is a kernel, and `effects` gives the effect of each of its terms:
+    Each term of the neighbourhood is the mean state of some of a quadrat's eight neighbours:
 
-    | `uniform`  | `neighbours`: all eight                                                   |
-    | `diagonal` | `adjacent`; `diagonal`                                                    |
-    | `axis`     | `crosswise`: the six off the long axis; `lengthwise`: those off the short |
-    | `full`     | `along` the long axis; `across` it; `diagonal`                            |
+    - `"uniform"` has the term `neighbours`, for all eight.
+    - `"diagonal"` has `adjacent`, the four that share a side, and `diagonal`.
+    - `"axis"` has `crosswise`, the six off the field's long axis, and `lengthwise`, the six off the
+      short one.
+    - `"full"` has `along` the long axis, `across` it, and `diagonal`.
 
-    It may also be an array of weights, laid on the map as written, or a mapping from name to one.
-    The matrices hold where a term has its value in `covariates`, by default 1: no weed around.
-    `missing_neighbours`, beyond the edge or in a hole, are `"ignored"` or `"absent"`. `grid` is
-    (rows, columns), or a map that is true at each quadrat.
-
-    `start` is a map of states, by name or by number from 1, or else shares as `DensityStructured`
+    A start is a map of states, by name or by number from 1, or else shares as `DensityStructured`
     takes them, which are then the chances in every quadrat. The outputs are those of
-    `DensityStructured`, and `patch_share`.
+    `DensityStructured`, and `patch_share`. Only `simulate` gives each quadrat a definite state. The
+    other tools follow its chances, which is an approximation.
 
-    >>> model = SpatialDensity([[0.9, 0.2], [0.1, 0.8]], effects={"neighbours": 3}, grid=(1, 3))
+    Parameters
+    ----------
+    matrices : matrix, OneOf or mapping
+        As for `DensityStructured`. They hold where each term has its value in `covariates`.
+    effects : mapping
+        For each term of the neighbourhood, and any other covariate, what one unit of it adds to the
+        shift.
+    neighbourhood : str, array or mapping, default "uniform"
+        One of the names above; a square array of weights with 0 at its centre, laid on the map as
+        written, whose term is `neighbours`; or a mapping from a term's name to such an array.
+    missing_neighbours : str, default "ignored"
+        Whether those beyond the edge or in a hole are `"ignored"`, or count as `"absent"`.
+    grid : (int, int) or map, default (20, 20)
+        The field: (rows, columns), or a map that is true at each quadrat.
+    states : list of str, optional
+        The names of the density states, lowest first. By default five are called absent, low,
+        medium, high and very high, and any other number `state 1` and so on.
+    shift : number or mapping, default 0
+        Moves every column towards the denser states or, if negative, the cleaner ones, in log odds.
+    covariates : mapping, optional
+        The value of each term or covariate at which the matrices hold. For a term the default is 1,
+        no weed around, and for any other 0.
+
+    Examples
+    --------
+    >>> model = wd.SpatialDensity([[0.9, 0.2], [0.1, 0.8]], effects={"neighbours": 3}, grid=(1, 3))
     >>> model.maps(wd.project(model, start=[[2, 1, 1]], years=1))[-1].round(2).tolist()
     [[1.8, 1.33, 1.1]]
     """
@@ -115,15 +139,43 @@ class SpatialDensity(DensityStructured):
         return self._grid.shape
 
     def on_grid(self, grid: Any) -> Self:
-        """A copy on a blank field: (rows, columns), or a map that is true at each quadrat."""
+        """A copy on a blank field.
+
+        Parameters
+        ----------
+        grid : (int, int) or map
+            The rows and columns, or a map that is true at each quadrat.
+
+        Returns
+        -------
+        SpatialDensity
+            The model on that field, without any start that the original had.
+        """
         return self.with_attributes(**self._laid_on(_blank(grid)))
 
     def on_field(
         self, survey: Survey, field: Any, *, year: Any = None, farm: Any = None, spacing: Any = None
     ) -> Self:
-        """A copy on a surveyed field, which starts from its quadrats' states in `year`.
+        """A copy on a surveyed field, which starts from its quadrats' states.
 
-        That is by default the latest in which it was scored.
+        Parameters
+        ----------
+        survey : Survey
+            A survey with coordinates, and with the model's density states.
+        field : str
+            The field's name.
+        year : int, optional
+            The year whose states are the start, by default the latest in which it was scored.
+        farm : str, optional
+            The farm, if several have a field of that name.
+        spacing : number or (number, number), optional
+            The distance between neighbouring quadrats, or one for x and one for y. The default is
+            that given to the fit, or else it is worked out from the coordinates.
+
+        Returns
+        -------
+        SpatialDensity
+            The model with that field's outline, and its map as the default start.
         """
         if not isinstance(survey, Survey):
             raise InputError(f"on_field takes a survey, and then a field, not {brief(survey)}.")
@@ -139,7 +191,19 @@ class SpatialDensity(DensityStructured):
         return self.with_attributes(**self._laid_on(grid) | {"default_start": start})
 
     def starting_at(self, start: Any) -> Self:
-        """A copy whose default start is `start`. A map brings its own shape and outline."""
+        """A copy whose default start is `start`.
+
+        Parameters
+        ----------
+        start : map, list, mapping or str
+            A map of states, by name or by number from 1, with NaN where there is no quadrat. It
+            brings its own shape and outline. Or shares, which are the chances in every quadrat.
+
+        Returns
+        -------
+        SpatialDensity
+            The model with that start.
+        """
         model = self
         if gridded.is_map(start):
             start = gridded.read_map(start, self.density_states)
@@ -149,17 +213,41 @@ class SpatialDensity(DensityStructured):
         )
 
     def draw_map(self, start: Any = None, *, seed: Any = None) -> Array:
-        """A map of states from 1, each quadrat drawn by itself from shares such as `"low"`."""
+        """A random map of the field, in which each quadrat is drawn by itself.
+
+        Parameters
+        ----------
+        start : list, mapping or str, optional
+            The share of quadrats expected in each state, or a name such as `"low"`. The default is
+            the model's own start.
+        seed : int or numpy Generator, optional
+            The same seed gives the same random draws. With `None`, each call draws afresh.
+
+        Returns
+        -------
+        array
+            Each quadrat's state from 1, and NaN where there is no quadrat.
+        """
         chances = self._by_quadrat(self.start_or_default(start)[:, None])
         return self._grid.as_map(_drawn(chances, np.random.default_rng(seed_sequence(seed)))[:, 0])
 
     def maps(
         self, run: gridded.HasStates, *, times: Iterable[int] | int | None = None
     ) -> FieldMaps:
-        """The maps of what `project`, `long_run` or `simulate` gave for this model.
+        """The maps of a run of this model.
 
-        The first two have expected states at `times`, by default up to six. A simulation has the
-        last year of its first replicates, and the mean of all.
+        Parameters
+        ----------
+        run : Projection, LongRun or Simulation
+            What `project`, `long_run` or `simulate` gave. The first two have expected states. A
+            simulation has the last year of its first replicates, and the mean of all.
+        times : int or list of int, optional
+            The years since the start to show, by default up to six. A simulation takes none.
+
+        Returns
+        -------
+        FieldMaps
+            `.plot()` draws them side by side, and `[-1]` is the last as an array.
         """
         if not isinstance(run, gridded.HasStates) or run.model.states != self.states:
             raise InputError(

@@ -5,6 +5,8 @@ A crop year is a sequence of periods, and next year's stages are n' = B_m ... B_
 backwards through the periods, so their cost is linear in the number of periods.
 """
 
+from __future__ import annotations
+
 import itertools
 import re
 from collections.abc import Iterable, Mapping, Sequence
@@ -32,25 +34,45 @@ _SEED_STAGE = re.compile(r"seed(s|[_ ]?bank)?([_ ].*|\d+)?", re.IGNORECASE)
 
 
 class StageModel(CropLossModel, family="stage"):
-    """A linear model of stages, with one or more matrices a year.
+    """A linear model of life stages, with one or more matrices a year.
 
-    >>> annual = StageModel(
-    ...     stages=["seeds", "plants"],
-    ...     periods={"recruitment": [["1 - g", 0], ["g", 0]], "seed rain": [["s", "f"], [0, 0]]},
-    ...     parameters={"g": 0.5, "s": 0.8, "f": {"wheat": 1, "corn": 20}},
-    ... )
-
-    Periods are listed in the order in which they happen, and may be rectangular. Entries are
-    numbers or expressions in the parameters. A period given wholly as numbers, or as a mapping
-    from crop to such a matrix, is itself a parameter, with entries like `tillage[2,1]`.
-
-    `abundance` is a stage or an expression, by default the sum of the stages, and `unit` labels
-    it. `ranges` gives the (lowest, highest) value of any parameter, and `meanings` its
-    (meaning, unit).
+    Entry `[i,j]` of a matrix goes from stage j to stage i. For matrices of plain numbers,
+    `from_matrices` is shorter.
 
     `Control("plants", kill=0.9, after="recruitment")` removes a share of any stage after any
     period, by default the last. The stage `seedbank` thins, before the first period, the stages
     named `seeds`, `seed_deep` and so on.
+
+    Parameters
+    ----------
+    stages : list of str
+        The names of the stages at the start of the year.
+    periods : mapping
+        Each period's matrix by name, in the order in which they happen. It may be rectangular, and
+        its entries are numbers or expressions in the parameters. A period given wholly as numbers,
+        or as a mapping from crop to such a matrix, is itself a parameter, with entries like
+        `tillage[2,1]`.
+    parameters : mapping, optional
+        The value of each parameter. Each number may instead be a `scipy.stats` distribution or a
+        `OneOf`, or a mapping from crop to any of those.
+    abundance : str, optional
+        The headline output: a stage or an expression. The default is the sum of the stages.
+    unit : str, default "individuals"
+        The unit of the abundance. It is only a label: nothing is converted.
+    ranges : mapping, optional
+        The (lowest, highest) value of any parameter, as in `{"g": (0, 1)}`.
+    meanings : mapping, optional
+        Any parameter in words, as (meaning, unit), for reports and the explorer.
+
+    Examples
+    --------
+    >>> annual = wd.StageModel(
+    ...     stages=["seeds", "plants"],
+    ...     periods={"recruitment": [["1 - g", 0], ["g", 0]], "seed rain": [["s", "f"], [0, 0]]},
+    ...     parameters={"g": 0.5, "s": 0.8, "f": {"wheat": 1, "corn": 20}},
+    ... )
+    >>> round(wd.growth_rate(annual, "wheat, corn").per_cycle, 2)  # 0.9 times 10.4
+    9.36
     """
 
     linear = True
@@ -108,9 +130,31 @@ class StageModel(CropLossModel, family="stage"):
     ) -> Self:
         """A model whose parameters are the entries of bare matrices.
 
-        Give one matrix, a list of them for periods in order, `OneOf` either, or a mapping from
-        crop to any of those. A crop's periods may also be a mapping from name to matrix. A lone
-        matrix is the parameter `A`, and listed periods are `B1`, `B2` and so on.
+        A lone matrix is the parameter `A`, and listed periods are `B1`, `B2` and so on.
+
+        Parameters
+        ----------
+        matrices : matrix, list, OneOf or mapping
+            One matrix, a list of them for periods in order, `OneOf` either, or a mapping from crop
+            to any of those. A crop's periods may also be a mapping from name to matrix.
+        stages : list of str, optional
+            The names of the stages. The default is the labels of a DataFrame, or else `stage_1`,
+            `stage_2` and so on.
+        abundance : str, optional
+            The headline output: a stage or an expression. The default is the sum of the stages.
+        unit : str, default "individuals"
+            The unit of the abundance. It is only a label: nothing is converted.
+
+        Returns
+        -------
+        StageModel
+            The model, with parameters such as `A[2,1]`.
+
+        Examples
+        --------
+        >>> weed = wd.StageModel.from_matrices([[0.5, 10], [0.1, 0.5]], stages=["seeds", "plants"])
+        >>> round(wd.growth_rate(weed).per_year, 6)
+        1.5
         """
         periods = bare_periods(matrices)
         stages = stage_labels(matrices) if stages is None else stages
@@ -130,7 +174,18 @@ class StageModel(CropLossModel, family="stage"):
         return self._periods.names
 
     def matrices(self, crop: str | None = None) -> dict[str, Array]:
-        """The mean matrix of each period of a year in `crop`, in order."""
+        """The mean matrix of each period of a year.
+
+        Parameters
+        ----------
+        crop : str, optional
+            The crop of that year. It is needed only if the model names several.
+
+        Returns
+        -------
+        dict
+            Each period's matrix by name, in order.
+        """
         if crop is None and len(self.crops) > 1:
             raise InputError(f"The matrices differ by crop, so name one: {listing(self.crops)}.")
         crop = next(iter(self.crops), None) if crop is None else crop
@@ -142,10 +197,24 @@ class StageModel(CropLossModel, family="stage"):
     ) -> Self:
         """A copy with the output `yield_loss`, in percent: i D / (1 + i D / a).
 
-        `i` is the percentage lost to each weed at low density, and `a` the most that can be lost.
-        They become the parameters `loss_i` and `loss_a`, and may differ by crop. `density` is D:
-        a stage or an expression. It is counted at the start of the year, or `after` a period and
-        that period's controls.
+        Parameters
+        ----------
+        i : number or mapping
+            The percentage of the yield lost to each weed at low density, in the model's own unit of
+            area. It becomes the parameter `loss_i`.
+        a : number or mapping
+            The most that can be lost, in percent. It becomes the parameter `loss_a`. Both may
+            differ by crop.
+        density : str, optional
+            D: a stage or an expression. It must be given.
+        after : str, optional
+            D is counted after this period and its controls. By default it is counted at the start
+            of the year.
+
+        Returns
+        -------
+        StageModel
+            A model that `budget`, `best_plan` and `Profit` can price.
         """
         if after is not None:
             after = choose("period", after, self.periods, "for after=")

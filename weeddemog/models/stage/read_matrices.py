@@ -1,5 +1,7 @@
 """Reading stage matrices: one as a grid, or many as a row for each entry."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
@@ -37,15 +39,59 @@ def read_matrices(
     """Read a `StageModel` from a DataFrame, or from a text file, a workbook or an R file.
 
     The table is one matrix as a grid, with or without the stages' names. Or it has a row for each
-    entry that is not 0, with the roles `row` (the stage that is entered), `column` (the stage
-    that is left) and `value`, and any of `crop`, `period` and `order`. Stages are named, or
-    counted from 1. `columns` maps a role to its header, or to `None` if there is none.
-    A named list in an R file has a grid for each crop, or a list of periods for each.
+    entry that is not 0, with the roles `row` (the stage that is entered), `column` (the stage that
+    is left) and `value`, and any of `crop`, `period` and `order`. Stages are named, or counted
+    from 1. A named list in an R file has a grid for each crop, or a list of periods for each.
 
-    `where` keeps the rows that have a value, or one of a list, in a column, and `exclude` leaves
-    such rows out: `where={"management": "low"}`. `stages` names the stages in order, and
-    `transpose=True` says that the file's rows are the stages that are left. `abundance` and
-    `unit` are those of `StageModel`, and the other options those of `read_survey`.
+    Parameters
+    ----------
+    source : path or DataFrame
+        A text file, a workbook or an R file, or a pandas table.
+    columns : mapping, optional
+        Maps a role to its header, or to `None` if there is none. The usual headers need no mapping.
+        For a grid on each sheet, give `{"crop": "sheet"}` or `{"period": "sheet"}`.
+    where : mapping, optional
+        Keeps the rows that have a value, or one of a list, in a column, as in
+        `{"management": "low"}`.
+    exclude : mapping, optional
+        Leaves such rows out.
+    stages : list of str, optional
+        The names of the stages, in order.
+    transpose : bool, optional
+        True says that the file's rows are the stages that are left, and not those that are entered.
+    abundance : str, optional
+        The headline output: a stage or an expression. The default is the sum of the stages.
+    unit : str, default "individuals"
+        The unit of the abundance. It is only a label: nothing is converted.
+    sheet : str or int, optional
+        The sheet of a workbook, or the table in an R file: its name, or its place from 1. This and
+        the next four settle what is otherwise worked out from the file.
+    encoding : str, optional
+        The encoding of a text file, such as `"cp1252"`.
+    separator : str, optional
+        What stands between the columns of a text file, such as `";"`.
+    decimal : str, optional
+        The decimal mark: `"."` or `","`.
+    header_row : int, optional
+        The row that names the columns, counted from 1.
+
+    Returns
+    -------
+    StageModel
+        The model. Its `matrices()` are what was read, and its `notes` say what was assumed.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> entries = pd.DataFrame(
+    ...     [("seeds", "seeds", 0.4), ("plants", "seeds", 12), ("seeds", "plants", 0.1)],
+    ...     columns=["from", "to", "value"],
+    ... )
+    >>> weed = wd.read_matrices(entries)
+    >>> weed.states
+    ('seeds', 'plants')
+    >>> weed.matrices()["A"].tolist()
+    [[0.4, 12.0], [0.1, 0.0]]
     """
     if transpose is not None and not isinstance(transpose, bool | np.bool_):
         raise InputError(f"transpose= is True or False, not {brief(transpose)}.")

@@ -1,5 +1,7 @@
 """The sequence of yearly options with the highest net present value (after Jones & Cacho 2000)."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -39,15 +41,37 @@ _MOST_YEARS, _MOST_OPTIONS = 500, 200
 
 
 class BestPlan(ModelResult):
-    """What `best_plan` returns."""
+    """What `best_plan` returns.
+
+    Attributes
+    ----------
+    plan : tuple of str
+        The name of each year's option.
+    npv : float
+        The plan's net present value.
+    annuity : float
+        The equal yearly margin that has the same net present value.
+    exact : bool
+        Whether it is proven that no plan is worth more.
+
+    Examples
+    --------
+    >>> weed = wd.Hassell(lam={"wheat": 4, "fallow": 0.1}, a=0, b=1)
+    >>> weed = weed.with_yield_loss(i=1, a=100, density="seeds")
+    >>> money = wd.Economics({"wheat": 900, "fallow": -50})
+    >>> best = wd.best_plan(weed, ["wheat", "fallow"], money=money, years=4, start=50)
+    >>> best.strategies()[["strategy", "npv"]].round()
+                  strategy     npv
+    0            best plan  2057.0
+    1  best fixed rotation  1639.0
+    2      each year alone  1027.0
+    """
 
     money: Economics
     options: Mapping[str, Rotation]
     plan: tuple[str, ...]
-    """The name of each year's option."""
     npv: float
     exact: bool
-    """Whether it is proven that no plan is worth more."""
     end: float
     """The abundance that it leaves."""
     _rows: pd.DataFrame
@@ -107,18 +131,66 @@ def best_plan(
     forbidden: Iterable[tuple[str, str]] = (),
     width: int | None = None,
 ) -> BestPlan:
-    """Which of the `options` to take in each of `years`, for the highest net present value.
+    """Which option to take in each year, for the highest net present value.
 
-    `options` maps names to single years: a crop, or a `Rotation` of one crop with its controls.
-    Everything uncertain is at its mean. `previous_crop` is the crop before the first year; for a
-    survey model that is the crop in which `start` was seen, by default the first option's.
+    Everything uncertain is at its mean. The rules go by crop, as in `search_rotations`, but here
+    they do not wrap round: shares are of the plan's years, and runs and breaks also count the
+    `previous_crop`.
 
-    `max_end` is the most abundance to leave after the last year. The other rules are those of
-    `search_rotations`, and go by crop. Here they do not wrap round: shares are of the plan's years,
-    and runs and breaks also count the `previous_crop`.
+    Parameters
+    ----------
+    model : model or fit
+        The weed: a model of any family, or a fit from `fit_survey`. The weed costs nothing unless
+        the model has a yield loss, from `with_yield_loss`.
+    options : mapping or list
+        The choices for a year, by name. Each is a crop, or a `Rotation` of one crop with its
+        controls.
+    money : Economics
+        What each crop earns, and the discount rate.
+    years : int, default 10
+        The length of the plan.
+    start : number, list, mapping or str, optional
+        Where the weed starts: a list with a value for each state, a mapping from the states' names
+        to values, or one number for the first state. A survey model takes the share of quadrats in
+        each density state or, with five states, `"low"`, `"medium"` or `"high"`. The default is the
+        model's own, which `starting_at` sets. It enters the first year or, for a survey model, was
+        seen in `previous_crop`.
+    previous_crop : str, optional
+        The crop before the first year. For a survey model the default is the first option's, and
+        for any other there is none.
+    max_end : number, optional
+        The most abundance to leave after the last year. Without it, a plan may neglect its last
+        years.
+    min_share : mapping, optional
+        The least share of years in a crop, as in `{"wheat": 0.5}`.
+    max_share : mapping, optional
+        The greatest share of years in a crop.
+    max_run : int or mapping, optional
+        The most years running of any crop, or of those named.
+    min_break : int or mapping, optional
+        The least years of other crops before a crop returns, for all crops or for those named. Such
+        a crop is not grown twice running, unless `max_run` allows that.
+    forbidden : list of (str, str), optional
+        Successions that may not occur, each as (crop, next crop).
+    width : int, optional
+        How many plans are carried from year to year. By default small problems are searched in
+        full, and larger ones get a width to suit their size. A greater width takes longer and may
+        find a little more.
 
-    Small problems are searched in full. In larger ones only `width` plans are carried from year to
-    year, and `.exact` is false; a greater width takes longer and may find a little more.
+    Returns
+    -------
+    BestPlan
+        `.plan` names each year's option, and `.npv` is its net present value. `.exact` is false if
+        it is not proven best. `.strategies()` sets it beside simpler ways to choose, and
+        `.to_frame()` is its budget.
+
+    Examples
+    --------
+    >>> weed = wd.Hassell(lam={"wheat": 4, "fallow": 0.1}, a=0, b=1)
+    >>> weed = weed.with_yield_loss(i=1, a=100, density="seeds")
+    >>> money = wd.Economics({"wheat": 900, "fallow": -50})
+    >>> wd.best_plan(weed, ["wheat", "fallow"], money=money, years=4, start=50, max_end=400).plan
+    ('fallow', 'wheat', 'wheat', 'wheat')
     """
     model = model_of(model)
     maker = YearMaker(model, checked_money(money))

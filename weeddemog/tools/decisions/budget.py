@@ -1,5 +1,7 @@
 """A rotation in money, year by year: the weed, the yield lost, the costs and the margin."""
 
+from __future__ import annotations
+
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from concurrent.futures import Executor
@@ -40,11 +42,25 @@ _MOST_VERSIONS = 200  # of a posterior, each of which is a batch of its own
 
 
 class Budget(RotationResult):
-    """What `budget` returns."""
+    """What `budget` returns.
+
+    Attributes
+    ----------
+    npv : float
+        The net present value, with everything uncertain at its mean. It is that of `Profit`.
+    annuity : float
+        The equal yearly margin that has the same net present value.
+
+    Examples
+    --------
+    >>> weed = wd.Hassell(lam=1, a=0, b=1).with_yield_loss(i=1, a=100, density="seeds")  # 20% lost
+    >>> accounts = wd.budget(weed, money=wd.Economics(500, discount=0.05), years=3, start=25)
+    >>> round(accounts.npv), round(accounts.annuity)
+    (1089, 400)
+    """
 
     money: Economics
     npv: float
-    """The net present value, with everything uncertain at its mean. It is that of `Profit`."""
     npv_draws: Array
     """That of each replicate. It is empty if nothing is uncertain."""
     _rows: pd.DataFrame
@@ -98,17 +114,59 @@ def budget(
     seed: int | None = None,
     executor: Executor | None = None,
 ) -> Budget:
-    """The accounts of the `years` crops to come after `start`, and their net present value.
+    """The accounts of the crops to come, and their net present value.
 
-    A seed model's first year is the rotation's first crop. A survey model's `start` was seen in
-    that crop, so its first year is the next. If anything is uncertain, `replicates` runs give
-    bands; `vary` and `seed` are as for `simulate`, and 0 replicates skips them.
+    A seed or stage model's first year is the rotation's first crop. A survey model's start was seen
+    in that crop, so its first year is the next. A note says so if a control with `above=` never
+    acts.
 
-    `posterior` is a list of versions of the model, one for each posterior draw, which share out
-    the replicates. Passing a survey fit as `model` supplies it. A version without a yield loss
-    takes the model's.
+    Parameters
+    ----------
+    model : model or fit
+        The weed: a model of any family, or a fit from `fit_survey`. The weed costs nothing unless
+        the model has a yield loss, from `with_yield_loss`.
+    rotation : str, list of str, Rotation or Control, optional
+        The cycle of crops, such as `"wheat, osr"`, or a `Rotation` with controls. If the model does
+        not differ by crop, leave it out, or give a `Control` in its place.
+    money : Economics
+        What each crop earns, and the discount rate.
+    years : int, default 10
+        How many years are accounted for.
+    start : number, list, mapping or str, optional
+        Where the weed starts: a list with a value for each state, a mapping from the states' names
+        to values, or one number for the first state. A survey model takes the share of quadrats in
+        each density state or, with five states, `"low"`, `"medium"` or `"high"`. The default is the
+        model's own, which `starting_at` sets.
+    replicates : int, default 1000
+        If anything is uncertain, so many runs give bands. 0 skips them.
+    posterior : list of models, optional
+        Versions of the model, one for each posterior draw, which share out the replicates. A fit
+        that is given as `model` supplies them. A version without a yield loss takes the model's.
+    vary : str, default "replicate"
+        `"replicate"` draws once for each run, as for differences among fields or uncertain
+        estimates. `"year"` draws afresh each year, as for weather.
+    seed : int or numpy Generator, optional
+        The same seed gives the same random draws. With `None`, each call draws afresh.
+    executor : Executor, optional
+        Shares the work among cores, and changes no result: any `concurrent.futures.Executor`, or a
+        Dask `Client`. By default one core does it all.
 
-    A note says so if a control with `above=` never acts.
+    Returns
+    -------
+    Budget
+        `.npv` is the net present value, with everything uncertain at its mean, and `.annuity` the
+        equal yearly margin that is worth the same. `.to_frame()` has each year's weed, loss, costs
+        and margin.
+
+    Examples
+    --------
+    >>> weed = wd.Hassell(lam=2, a=0, b=1).with_yield_loss(i=1, a=100, density="seeds")
+    >>> accounts = wd.budget(weed, money=wd.Economics(margins=900), years=3, start=25)
+    >>> accounts.to_frame()[["year", "abundance", "yield_loss", "margin"]].round(1)
+       year  abundance  yield_loss  margin
+    0     1       25.0        20.0   720.0
+    1     2       50.0        33.3   600.0
+    2     3      100.0        50.0   450.0
     """
     root, fit = seed_sequence(seed), model if isinstance(model, Fit) else None
     model = model_of(model)

@@ -1,5 +1,7 @@
 """Several models on several rotations, and how far they agree on the order of the rotations."""
 
+from __future__ import annotations
+
 import itertools
 from collections.abc import Mapping
 from concurrent.futures import Executor
@@ -108,13 +110,53 @@ def compare(
     best: str | Mapping[str, str] | None = None,
     executor: Executor | None = None,
 ) -> Comparison:
-    """Models or fits, by name, on a list of rotations or a mapping of them by name.
+    """Several models on several rotations, and how far they agree on the order.
 
-    Units differ, so each value is also given relative to the same model's `baseline`, by default
-    the first rotation. Each model has its own default outcome, and growth is per year. `of`,
-    `output` and `best` are for all models, or mappings from some models' names; `best="highest"`
-    is for an output of which more is better. Where a model lacks a rotation's crops or controls,
-    its value is NaN, with a warning.
+    Units differ, so each value is also given relative to the same model's baseline. Where a model
+    lacks a rotation's crops or controls, its value is NaN, with a warning.
+
+    `of`, `output` and `best` are for all the models. To set them for only some, give a mapping from
+    their names.
+
+    Parameters
+    ----------
+    models : mapping
+        Models of any families, or fits, by name.
+    rotations : list or mapping
+        The rotations, each as text such as `"wheat, osr"` or as a `Rotation` with controls. A
+        mapping gives them names of your own.
+    baseline : str or Rotation, optional
+        The rotation that the others are set against, or its name. The default is the first.
+    of : str, After, Mean or Profit, optional
+        The outcome: `"growth_rate"`, `"long_run"`, `After(years)`, `Mean(years)` or
+        `Profit(money, years)`. The default is `"growth_rate"` for a linear seed or stage model,
+        such as a `StageModel`, and `"long_run"` for any other. Growth is per year, so that
+        rotations of any length compare.
+    output : str, optional
+        What is measured: any of `model.output_names`, such as `"plants"`. The default is the
+        abundance. A growth rate or a profit takes no other.
+    best : str, optional
+        `"lowest"` or `"highest"`: whether less or more of the outcome is better. The default is
+        `"lowest"`, but `"highest"` for `Profit`.
+    executor : Executor, optional
+        Shares the work among cores, and changes no result: any `concurrent.futures.Executor`, or a
+        Dask `Client`. By default one core does it all.
+
+    Returns
+    -------
+    Comparison
+        `.to_frame()` has each model's `value`, `relative` value and `rank` for each rotation.
+        `.concordance` is Kendall's W, which is 1 if all the models rank alike, and `.agreement()`
+        compares them in pairs.
+
+    Examples
+    --------
+    >>> models = {
+    ...     "crowded": wd.Hassell(lam={"wheat": 3, "osr": 0.6}, a=0.02, b=1),
+    ...     "linear": wd.StageModel.from_matrices({"wheat": [[1.6]], "osr": [[0.4]]}),
+    ... }
+    >>> wd.compare(models, ["wheat", "wheat, osr", "wheat, wheat, osr"]).concordance
+    1.0
     """
     if not isinstance(models, Mapping) or not models:
         raise InputError(f"compare takes a mapping from name to model, not {brief(models)}.")

@@ -1,5 +1,7 @@
 """The long run of every pairing of field-years."""
 
+from __future__ import annotations
+
 from concurrent.futures import Executor
 
 import numpy as np
@@ -68,8 +70,46 @@ def pairings(
     """An outcome for every way to take one alternative, such as a field-year, in each year.
 
     Each year of the rotation chooses for itself, so `"wheat, wheat"` pairs every wheat-to-wheat
-    field-year with every other. Distributions stay at their means. Beyond `max_pairings`, that
-    many are drawn at random, and the result says so.
+    field-year with every other. Distributions stay at their means.
+
+    Parameters
+    ----------
+    model : model
+        The weed: any model with a `OneOf`, such as a fitted `DensityStructured`.
+    rotation : str, list of str, Rotation or Control, optional
+        The cycle of crops, such as `"wheat, osr"`, or a `Rotation` with controls. If the model does
+        not differ by crop, leave it out, or give a `Control` in its place.
+    of : str, After, Mean or Profit, optional
+        The outcome: `"growth_rate"`, `"long_run"`, `After(years)`, `Mean(years)` or
+        `Profit(money, years)`. The default is `"growth_rate"` for a linear seed or stage model,
+        such as a `StageModel`, and `"long_run"` for any other. Growth is per cycle of the rotation.
+    output : str, optional
+        What is measured: any of `model.output_names`, such as `"plants"`. The default is the
+        abundance. A growth rate or a profit takes no other.
+    max_pairings : int, default 100000
+        If there are more pairings than this, so many are drawn at random, and the result says so.
+    seed : int or numpy Generator, optional
+        The same seed gives the same random draws. With `None`, each call draws afresh.
+    executor : Executor, optional
+        Shares the work among cores, and changes no result: any `concurrent.futures.Executor`, or a
+        Dask `Client`. By default one core does it all.
+
+    Returns
+    -------
+    Pairings
+        `.to_frame()` has a row for each pairing: the alternative taken in each step, its `weight`,
+        and the outcome as `value`. `.plot()` draws their spread.
+
+    Examples
+    --------
+    >>> lam = {"wheat": wd.OneOf([4, 6]), "osr": wd.OneOf([0.5, 1], labels=["dry", "wet"])}
+    >>> weed = wd.Hassell(lam=lam, a=0.05, b=1)
+    >>> wd.pairings(weed, "wheat, osr", of="growth_rate").to_frame()
+      step_1 step_2  weight  value
+    0      1    dry    0.25    2.0
+    1      1    wet    0.25    4.0
+    2      2    dry    0.25    3.0
+    3      2    wet    0.25    6.0
     """
     schedule, target = scheduled(model, rotation, of, output)
     schedule.cycle()  # refuses impossible controls before any pairing is made

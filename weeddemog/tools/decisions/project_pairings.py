@@ -1,5 +1,7 @@
 """Short projections over all pairings, from several starts (Goodsell et al. 2021)."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable, Mapping
 from concurrent.futures import Executor
 from typing import Any
@@ -98,12 +100,51 @@ def project_pairings(
     seed: int | None = None,
     executor: Executor | None = None,
 ) -> Transients:
-    """Project each rotation for `years`, for every pairing of alternatives and every start.
+    """Project each rotation for a few years, for every pairing of alternatives and every start.
 
-    Each year takes its own alternative, so two years of continuous wheat pair every field-year
-    with every other. `starts` maps names to starts; the default suits five density states. The
-    `baseline` is by default the first rotation. A rotation with more than `max_pairings` is
-    sampled, and the result says so.
+    Each year takes its own alternative, so two years of continuous wheat pair every field-year with
+    every other.
+
+    Parameters
+    ----------
+    model : model
+        The weed: any model with a `OneOf`, such as a fitted `DensityStructured`.
+    rotations : list or mapping
+        The rotations, each as text such as `"wheat, osr"` or as a `Rotation` with controls. A
+        mapping gives them names of your own.
+    starts : mapping or list, default ("low", "medium", "high")
+        The starts by name, each as `project` takes it. The default suits five density states.
+    years : int, default 2
+        The length of each projection.
+    output : str, default "abundance"
+        What is measured: any of `model.output_names`, such as `"plants"`.
+    baseline : str or Rotation, optional
+        The rotation that the others are set against, or its name. The default is the first.
+    max_pairings : int, default 100000
+        If a rotation has more pairings than this, so many are drawn at random, and the result says
+        so.
+    seed : int or numpy Generator, optional
+        The same seed gives the same random draws. With `None`, each call draws afresh.
+    executor : Executor, optional
+        Shares the work among cores, and changes no result: any `concurrent.futures.Executor`, or a
+        Dask `Client`. By default one core does it all.
+
+    Returns
+    -------
+    Transients
+        `.to_frame()` has a row for each rotation, pairing and start, and `.summary()` one for each
+        rotation and start. `.variance_partition()` says how much of the variance in the change is
+        due to each of the three.
+
+    Examples
+    --------
+    >>> good, bad = [[0.9, 0.5], [0.1, 0.5]], [[0.6, 0.2], [0.4, 0.8]]
+    >>> field = wd.DensityStructured({("wheat", "wheat"): wd.OneOf([good, bad])})
+    >>> runs = wd.project_pairings(field, ["wheat"], starts={"clean": [1, 0], "weedy": [0, 1]})
+    >>> runs.summary()[["start", "pairings", "value", "change"]].round(2)
+       start  pairings  value  change
+    0  clean         4   1.35    0.35
+    1  weedy         4   1.51   -0.49
     """
     named = named_rotations(rotations)
     schedules = {name: Schedule(model, rotation) for name, rotation in named.items()}

@@ -5,6 +5,8 @@ alternatives give, such as the differences among fields; more data would not shr
 *Uncertainty* is what a fit's posterior leaves open about the model itself.
 """
 
+from __future__ import annotations
+
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor
@@ -34,10 +36,24 @@ from weeddemog.tools.rotations import Rotations, name_of, named_rotations
 
 
 class Ranking(ModelResult, OutcomeResult):
-    """What `rank_rotations` returns."""
+    """What `rank_rotations` returns.
+
+    Attributes
+    ----------
+    rotations : mapping
+        Each `Rotation` by name, best first.
+    baseline : str
+        The name of the rotation that the others are set against.
+
+    Examples
+    --------
+    >>> weed = wd.Hassell(lam={"wheat": 40, "osr": 5}, a=0.05, b=1.2)
+    >>> ranking = wd.rank_rotations(weed, {"no break": "wheat", "a break": "wheat, osr"})
+    >>> list(ranking.rotations), ranking.baseline
+    (['a break', 'no break'], 'no break')
+    """
 
     rotations: Mapping[str, Rotation]
-    """By name, best first."""
     baseline: str
     variation: Mapping[str, Array]
     """Each rotation's outcome in draws of the model's own distributions and alternatives."""
@@ -58,7 +74,22 @@ class Ranking(ModelResult, OutcomeResult):
         return self._rows.copy()
 
     def probability(self, better: RotationLike, than: RotationLike) -> float:
-        """The posterior probability that one rotation does better than another."""
+        """The posterior probability that one rotation does better than another.
+
+        It needs a ranking that was given a fit, or `posterior=`.
+
+        Parameters
+        ----------
+        better : str or Rotation
+            One of the rotations that were ranked, or its name.
+        than : str or Rotation
+            Another.
+
+        Returns
+        -------
+        float
+            The share of the posterior draws in which the first does better.
+        """
         if not self.uncertainty:
             raise InputError("There is no posterior: pass rank_rotations a fit, or posterior=.")
         first, second = (name_of(r, self.rotations, "comparison") for r in (better, than))
@@ -97,19 +128,61 @@ def rank_rotations(
     seed: int | None = None,
     executor: Executor | None = None,
 ) -> Ranking:
-    """Rank a list of rotations, or a mapping of them by name, with the least weed first.
+    """Put rotations in order of an outcome, with the least weed first.
 
-    `best="highest"` is for an output of which more is better, and is the default for `Profit`.
     Rotations that tie because the weed dies out are put in order of how fast it falls.
 
-    Growth is per year. The `baseline` is by default the first rotation. If the model has
-    distributions or alternatives, `replicates` draws of them give the spread among fields; 0 skips
-    that. `posterior` is a list of versions of the model, one for each posterior draw, and gives
-    how sure the ranking is. Passing a survey fit as `model` supplies both.
+    Parameters
+    ----------
+    model : model or fit
+        The weed: a model of any family, or a fit from `fit_survey`. A fit supplies both the model
+        and `posterior`.
+    rotations : list or mapping
+        The rotations, each as text such as `"wheat, osr"` or as a `Rotation` with controls. A
+        mapping gives them names of your own.
+    of : str, After, Mean or Profit, optional
+        The outcome: `"growth_rate"`, `"long_run"`, `After(years)`, `Mean(years)` or
+        `Profit(money, years)`. The default is `"growth_rate"` for a linear seed or stage model,
+        such as a `StageModel`, and `"long_run"` for any other. Growth is per year, so that
+        rotations of any length compare.
+    output : str, optional
+        What is measured: any of `model.output_names`, such as `"plants"`. The default is the
+        abundance. A growth rate or a profit takes no other.
+    best : str, optional
+        `"lowest"` or `"highest"`: whether less or more of the outcome is better. The default is
+        `"lowest"`, but `"highest"` for `Profit`.
+    baseline : str or Rotation, optional
+        The rotation that the others are set against, or its name. The default is the first.
+    replicates : int, default 1000
+        If the model has distributions or alternatives, so many draws of them give the spread among
+        fields. 0 skips that.
+    posterior : list of models, optional
+        Versions of the model, one for each posterior draw, which give how sure the ranking is.
+    resample_fields : bool, default True
+        A survey's field-years are only a sample of fields, so each posterior draw also reweights
+        them at random, by farm or else by field. With False, the certainty of a fit without a seed
+        bank is about the surveyed field-years alone.
+    seed : int or numpy Generator, optional
+        The same seed gives the same random draws. With `None`, each call draws afresh.
+    executor : Executor, optional
+        Shares the work among cores, and changes no result: any `concurrent.futures.Executor`, or a
+        Dask `Client`. By default one core does it all.
 
-    A survey's field-years are only a sample of fields, so each posterior draw also reweights them
-    at random, by farm or else by field. With `resample_fields=False` the certainty of a first-order
-    fit is about the surveyed field-years alone.
+    Returns
+    -------
+    Ranking
+        `.to_frame()` has a row for each rotation, best first: its `value`, that `relative` to the
+        baseline's, and any spread and interval. With a posterior, `.probability(a, than=b)` is the
+        chance that one rotation beats another.
+
+    Examples
+    --------
+    >>> weed = wd.Hassell(lam={"wheat": 40, "osr": 5}, a=0.05, b=1.2)
+    >>> wd.rank_rotations(weed, ["wheat", "wheat, osr", "wheat, wheat, osr"]).to_frame().round(2)
+                rotation  years   value  relative
+    0         wheat, osr      2  248.50      0.60
+    1  wheat, wheat, osr      3  302.09      0.73
+    2              wheat      1  412.59      1.00
     """
     root, fit = seed_sequence(seed), model if isinstance(model, Fit) else None
     if posterior is None:

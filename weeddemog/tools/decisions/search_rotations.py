@@ -1,5 +1,7 @@
 """Ranking every possible rotation."""
 
+from __future__ import annotations
+
 import dataclasses
 import itertools
 from collections.abc import Iterable, Mapping, Sequence
@@ -44,7 +46,22 @@ from weeddemog.tools.results import ModelResult, OutcomeResult
 
 
 class RotationSearch(ModelResult, OutcomeResult):
-    """What `search_rotations` returns."""
+    """What `search_rotations` returns.
+
+    `len(found)` is the number of rotations, and `found[1]` the second best as a `Rotation`.
+
+    Attributes
+    ----------
+    best : Rotation
+        The rotation with the best value, and the controls that act in it.
+
+    Examples
+    --------
+    >>> weed = wd.Hassell(lam={"wheat": 40, "osr": 5}, a=0.05, b=1.2)
+    >>> found = wd.search_rotations(weed, max_years=3, min_share={"wheat": 0.5})
+    >>> len(found), found.best
+    (3, Rotation('wheat, osr'))
+    """
 
     _rows: pd.DataFrame
     _sequences: Array
@@ -107,22 +124,70 @@ def search_rotations(
     revenues: Mapping[str, float] | None = None,
     executor: Executor | None = None,
 ) -> RotationSearch:
-    """Every distinct cycle of `crops` up to `max_years` long, with the least weed first.
+    """Every distinct cycle of crops that keeps to some rules, with the least weed first.
 
-    Growth is ranked per year, so that lengths compare fairly. `crops` defaults to the model's, and
-    a density-structured model uses only the pairs that it has. `controls` go by crop. An outcome
-    over some years depends on the first crop, so each cycle is tried from each of its years and
-    listed from the best. `best="highest"` is for an output of which more is better, and is the
-    default for `Profit`.
+    The rules wrap round the cycle. A density-structured model uses only the pairs of crops that it
+    has. An outcome over some years depends on the first crop, so each cycle is tried from each of
+    its years and listed from the best.
 
-    The rules wrap round the cycle. `min_share` and `max_share` bound the share of years in a crop;
-    `max_run` is the most years running; `min_break` the least years of other crops before a crop
-    returns, which rules out growing it twice running unless `max_run` allows that; and `forbidden`
-    lists (crop, next crop).
+    Parameters
+    ----------
+    model : model
+        The weed: a model of any family, such as `Hassell` or `StageModel`.
+    crops : str or list of str, optional
+        The crops to choose from, by default the model's.
+    max_years : int, default 4
+        The length of the longest cycle.
+    of : str, After, Mean or Profit, optional
+        The outcome: `"growth_rate"`, `"long_run"`, `After(years)`, `Mean(years)` or
+        `Profit(money, years)`. The default is `"growth_rate"` for a linear seed or stage model,
+        such as a `StageModel`, and `"long_run"` for any other. Growth is per year, so that
+        rotations of any length compare.
+    output : str, optional
+        What is measured: any of `model.output_names`, such as `"plants"`. The default is the
+        abundance. A growth rate or a profit takes no other.
+    best : str, optional
+        `"lowest"` or `"highest"`: whether less or more of the outcome is better. The default is
+        `"lowest"`, but `"highest"` for `Profit`.
+    controls : list of Control, optional
+        Treatments for every rotation. They go by crop, and not by year.
+    min_share : mapping, optional
+        The least share of years in a crop, as in `{"wheat": 0.5}`.
+    max_share : mapping, optional
+        The greatest share of years in a crop.
+    max_run : int or mapping, optional
+        The most years running of any crop, or of those named.
+    min_break : int or mapping, optional
+        The least years of other crops before a crop returns, for all crops or for those named. Such
+        a crop is not grown twice running, unless `max_run` allows that.
+    forbidden : list of (str, str), optional
+        Successions that may not occur, each as (crop, next crop).
+    margins : mapping, optional
+        Each crop's margin when free of the weed. Each rotation then gets a mean yearly margin,
+        after any yield loss and the costs of the controls. With an outcome over some years, it is
+        the mean of those years. `Profit` has its own prices, and takes none.
+    revenues : mapping, optional
+        Each crop's income, of which the model's `yield_loss` takes its percentage. The default is
+        the margins.
+    executor : Executor, optional
+        Shares the work among cores, and changes no result: any `concurrent.futures.Executor`, or a
+        Dask `Client`. By default one core does it all.
 
-    `margins` gives each crop's margin when free of the weed. If the model has a `yield_loss`, that
-    percentage of the crop's `revenues` (by default, of its margin) is taken off, and so are the
-    costs of the controls. With an outcome over some years, the margin is the mean of those years.
+    Returns
+    -------
+    RotationSearch
+        `.best` is the first as a `Rotation`, and `.to_frame()` has them all. With `margins`,
+        `.front()` has those that no other beats on both margin and weed.
+
+    Examples
+    --------
+    >>> weed = wd.Hassell(lam={"wheat": 40, "osr": 5, "beans": 2}, a=0.05, b=1.2)
+    >>> found = wd.search_rotations(weed, min_share={"wheat": 0.5}, min_break={"beans": 3})
+    >>> found.to_frame().head(3).round()
+                       rotation  years  value
+    0  wheat, wheat, osr, beans      4  214.0
+    1  wheat, osr, wheat, beans      4  218.0
+    2  wheat, wheat, beans, osr      4  228.0
     """
     names = _crops(checked_model(model), crops, money_of(of))
     max_years = whole_number("max_years", max_years, 1, MOST_SEARCH_YEARS)

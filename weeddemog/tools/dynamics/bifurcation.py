@@ -1,5 +1,7 @@
 """Bifurcation diagrams: the attractor, and its Lyapunov exponent, against one parameter."""
 
+from __future__ import annotations
+
 from concurrent.futures import Executor
 from functools import partial
 from typing import Any
@@ -97,10 +99,55 @@ def bifurcation(
     output: str = "abundance",
     executor: Executor | None = None,
 ) -> Bifurcation:
-    """The attractor reached from `start` at many `values` of a `parameter` or `control`.
+    """The attractor at many values of a parameter, or strengths of a control.
 
-    They are named as for `sweep`. The attractor is seen once a rotation, in the first crop, so an
-    orbit that repeats with the rotation is one point.
+    The attractor is seen once a rotation, in the first crop, so an orbit that repeats with the
+    rotation is one point. A linear model that grows or shrinks for ever is refused.
+
+    Parameters
+    ----------
+    model : model
+        The weed: a model of any family, such as `Hassell` or `StageModel`.
+    rotation : str, list of str, Rotation or Control, optional
+        The cycle of crops, such as `"wheat, osr"`, or a `Rotation` with controls. If the model does
+        not differ by crop, leave it out, or give a `Control` in its place.
+    parameter : str, optional
+        What to vary, named as for `sweep`: `"lam"`, `"lam in wheat"`, `"A[2,1]"` or
+        `"kill(late) in osr"`. Give this or `control`.
+    control : str or Control, optional
+        A life stage, such as `"late"`, at which the share killed is varied; or a `Control`, whose
+        `kill`, `scale`, `add` or `value` is.
+    values : list or mapping, optional
+        The values to try: a list, or a range like
+        `{"low": 1, "high": 1e4, "points": 50, "log": True}`. By default they cover the whole range
+        of a parameter that has two bounds, and otherwise run from 0 to twice the present value. A
+        range has 401 points, unless it says otherwise.
+    start : number, list, mapping or str, optional
+        Where the weed starts: a list with a value for each state, a mapping from the states' names
+        to values, or one number for the first state. A survey model takes the share of quadrats in
+        each density state or, with five states, `"low"`, `"medium"` or `"high"`. The default is the
+        model's own, which `starting_at` sets. The attractor is the one that is reached from it.
+    output : str, default "abundance"
+        What is measured: any of `model.output_names`, such as `"plants"`.
+    executor : Executor, optional
+        Shares the work among cores, and changes no result: any `concurrent.futures.Executor`, or a
+        Dask `Client`. By default one core does it all.
+
+    Returns
+    -------
+    Bifurcation
+        `.plot()` draws the diagram, and `.changes()` lists where the kind of long run changes. For
+        each value there are `.kinds`, `.periods`, the `.lyapunov` exponent and the attractor's
+        `.points`.
+
+    Examples
+    --------
+    Ricker's model starts to cycle where ln(lam) is 2:
+
+    >>> diagram = wd.bifurcation(wd.Ricker(lam=5, a=0.01), parameter="lam", values=[5, 10])
+    >>> diagram.changes().round(2)
+       value       before       after
+    0   7.39  equilibrium  cycle of 2
     """
     schedule = Schedule(model, with_varied_control(rotation, model, parameter, control))
     if model.linear and not model.conserved and not schedule.has_rules:

@@ -110,10 +110,34 @@ def closed_form(
 ) -> ClosedForm:
     """The equilibria of a model that is written as equations, as sympy expressions.
 
-    Parameters stay symbols, except those that are 0 and those named in `fixed`, which take their
-    values. Under a rotation the equilibrium is the state entering the first crop, and a parameter
-    that differs among years has a symbol for each. The search ends after `seconds`, and the
-    result then says what was not found.
+    Under a rotation the equilibrium is the state entering the first crop, and a parameter that
+    differs among years has a symbol for each.
+
+    Parameters
+    ----------
+    model : model
+        The weed: a model such as `Hassell`, `SeedbankBiomass` or an `EquationModel`, with no
+        switch.
+    rotation : str, list of str, Rotation or Control, optional
+        The cycle of crops, such as `"wheat, osr"`, or a `Rotation` with controls. If the model does
+        not differ by crop, leave it out, or give a `Control` in its place.
+    fixed : list of str, optional
+        Parameters that take their values. Those that are 0 always do, and the rest stay symbols.
+    seconds : number, default 2
+        The search ends after this long, and the result then says what was not found.
+
+    Returns
+    -------
+    ClosedForm
+        `.found` says whether there is a formula for an equilibrium with the weed, `.equilibrium` is
+        that one, and `.equilibria` has them all. Each has the formulas `.states`, `.multiplier` and
+        `.stable_if`, and what they come to as `.values` and `.stable`.
+
+    Examples
+    --------
+    >>> forms = wd.closed_form(wd.Hassell(lam=5, a=0.1, b=1), fixed=["b"], seconds=30)
+    >>> forms.equilibrium.states["seeds"]
+    (lam - 1)/a
     """
     from weeddemog.solvers import algebra, equilibria  # these load sympy
 

@@ -1,5 +1,7 @@
 """Cobweb plots: the map from one rotation to the next, for a model with one state."""
 
+from __future__ import annotations
+
 import contextlib
 from typing import Any
 
@@ -66,9 +68,38 @@ def cobweb(
     steps: int = 20,
     upper: float | None = None,
 ) -> Cobweb:
-    """The map over one whole rotation, its equilibria, and `steps` rotations from `start`.
+    """The population after one whole rotation against that before, and a path along that curve.
 
-    The curve runs from 0 to `upper`: by default a little beyond the path and the map's hump.
+    Parameters
+    ----------
+    model : model
+        The weed: a model with one state, such as `Hassell`.
+    rotation : str, list of str, Rotation or Control, optional
+        The cycle of crops, such as `"wheat, osr"`, or a `Rotation` with controls. If the model does
+        not differ by crop, leave it out, or give a `Control` in its place.
+    start : number, list or mapping, optional
+        Where the weed starts: a list with a value for each state, a mapping from the states' names
+        to values, or one number for the first state. The default is the model's own, which
+        `starting_at` sets.
+    steps : int, default 20
+        How many whole rotations to follow from `start`.
+    upper : number, optional
+        The curve runs from 0 to this, and only the equilibria on it are found. The default is a
+        little beyond the path and the curve's hump.
+
+    Returns
+    -------
+    Cobweb
+        `.plot()` draws it. `.equilibria()` lists each state that maps to itself, with its slope and
+        whether it is stable, and `.to_frame()` has the steps.
+
+    Examples
+    --------
+    >>> web = wd.cobweb(wd.Hassell(lam=5, a=0.1, b=1), start=2, steps=10)
+    >>> web.equilibria().round(2)
+       state  slope  stable
+    0    0.0    5.0   False
+    1   40.0    0.2    True
     """
     schedule = Schedule(model, rotation)
     if len(model.states) != 1:

@@ -3,6 +3,8 @@
 Each combination of processes is left density-dependent in turn, and the rest are held constant.
 """
 
+from __future__ import annotations
+
 import itertools
 from collections.abc import Mapping
 from typing import Any
@@ -75,9 +77,35 @@ def deconstruct(
 ) -> Deconstruction:
     """The long run under every combination of the model's density-dependent processes.
 
-    `constants` gives the value of a process wherever it is switched off, as in
-    `{"survival": 0.89}`; by default that is its value for one seed. The model must list its
-    processes in `density_dependent` and switch them off with `without`, as `Partitioned` does.
+    Parameters
+    ----------
+    model : Partitioned
+        Or any model that lists its processes in `density_dependent`, and switches them off with
+        `without`.
+    rotation : str, list of str, Rotation or Control, optional
+        The cycle of crops, such as `"wheat, osr"`, or a `Rotation` with controls. If the model does
+        not differ by crop, leave it out, or give a `Control` in its place.
+    constants : mapping, optional
+        The value of a process wherever it is switched off, as in `{"survival": 0.89}`. By default
+        that is its value for one seed.
+    start : number, list or mapping, optional
+        Where the weed starts: a list with a value for each state, a mapping from the states' names
+        to values, or one number for the first state. The default is the model's own, which
+        `starting_at` sets.
+
+    Returns
+    -------
+    Deconstruction
+        `.to_frame()` has a row for each combination of processes that still depend on density, with
+        the kind of long run and its abundance. `.long_runs` has each one's whole `LongRun`, under a
+        name such as `"survival + fecundity"`.
+
+    Examples
+    --------
+    >>> weed = wd.Partitioned(c=-2.085, d=0.481, g=7.532, b=0.883, f_max=62_000, i=0.053, j=1.305)
+    >>> parts = wd.deconstruct(weed)
+    >>> round(parts.long_runs["survival + fecundity"].abundance)
+    217079
     """
     schedule = Schedule(model, rotation)
     variants = _variants(model, {} if constants is None else constants)

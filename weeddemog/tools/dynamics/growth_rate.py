@@ -3,6 +3,8 @@
 For a non-linear model each A_t is the limit of the year's step as the population vanishes.
 """
 
+from __future__ import annotations
+
 import numpy as np
 import pandas as pd
 
@@ -19,11 +21,25 @@ from weeddemog.tools.results import RotationResult
 
 
 class GrowthRate(RotationResult):
-    """What `growth_rate` returns. Above 1 the weed increases."""
+    """What `growth_rate` returns. Above 1 the weed increases.
+
+    Attributes
+    ----------
+    per_cycle : float
+        The factor by which the weed multiplies over one whole rotation.
+    per_year : float
+        The geometric mean, by which rotations of different lengths compare.
+
+    Examples
+    --------
+    >>> weed = wd.Hassell(lam={"wheat": 8, "osr": 0.5}, a=0.05, b=1.2)
+    >>> growth = wd.growth_rate(weed, "wheat, osr")
+    >>> round(growth.per_cycle, 6), round(growth.per_year, 6)
+    (4.0, 2.0)
+    """
 
     per_cycle: float
     per_year: float
-    """The geometric mean, by which rotations of different lengths compare."""
 
     _figure = "dynamics.growth"
 
@@ -47,6 +63,28 @@ def growth_rate(model: PeriodicModel, rotation: RotationLike = None) -> GrowthRa
     """The factor by which the weed multiplies; at low density, if the model is not linear.
 
     It is the same whichever year the rotation starts in, but depends on the order of the crops.
+    Every uncertain parameter is at its mean. There is no growth rate where seeds arrive from
+    outside, or for a survey model.
+
+    Parameters
+    ----------
+    model : model
+        The weed: a model of any family, such as `Hassell` or `StageModel`.
+    rotation : str, list of str, Rotation or Control, optional
+        The cycle of crops, such as `"wheat, osr"`, or a `Rotation` with controls. If the model does
+        not differ by crop, leave it out, or give a `Control` in its place.
+
+    Returns
+    -------
+    GrowthRate
+        `.per_cycle` is the growth over one whole rotation, and `.per_year` its geometric mean.
+        Above 1 the weed increases.
+
+    Examples
+    --------
+    >>> weed = wd.Hassell(lam={"wheat": 8, "osr": 0.5}, a=0.05, b=1.2)
+    >>> wd.growth_rate(weed, "wheat, osr")
+    Growth rate at low density under wheat, osr: 4 per cycle, 2 per year.
     """
     schedule = Schedule(model, rotation)
     matrix, log_scale = cycle_matrix(cycle := schedule.cycle())

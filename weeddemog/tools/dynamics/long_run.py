@@ -1,5 +1,7 @@
 """The long run: what a population settles to, and how firmly."""
 
+from __future__ import annotations
+
 from typing import Any
 
 import numpy as np
@@ -33,24 +35,46 @@ _EXPECTED = "This is the long run of expected steps. Drawn runs may average othe
 
 
 class LongRun(Trajectory):
-    """What `long_run` returns.
+    """What `long_run` returns: the attractor, and how firmly the weed keeps to it.
 
-    `states` has a row for each year of the attractor, starting in the rotation's first crop; for
-    an aperiodic one it is a long sample. A linear model that grows or dies out has no attractor,
-    and its rows are the stable structure: shares that sum to 1.
+    Attributes
+    ----------
+    kind : str
+        `equilibrium`, `cycle`, `aperiodic`, `extinct` or `unbounded`.
+    period : int or None
+        In rotations: an orbit that repeats with the rotation is an equilibrium, of period 1.
+    abundance : float
+        The mean over the attractor's years.
+    states : array
+        A row for each year of the attractor, starting in the rotation's first crop; for an
+        aperiodic one it is a long sample. A linear model that grows or dies out has no attractor,
+        and its rows are the stable structure: shares that sum to 1.
+    outputs : mapping
+        Each output by name, with a value for each of those rows.
+    multiplier : float, complex or None
+        The factor by which a small disturbance shrinks over the whole period: the Jacobian's
+        leading eigenvalue. For a linear model, lambda_2 / lambda_1.
+    damping_ratio : float or None
+        1 over the multiplier's size. The higher it is, the faster the long run is reached.
+    approach : str or None
+        `monotonic` or `damped oscillations`; `neutral` or `unstable` if disturbances stay.
+    lyapunov : float or None
+        The mean log growth per year of a small disturbance. Above 0 means chaos.
+
+    Examples
+    --------
+    >>> end = wd.long_run(wd.Ricker(lam=10, a=0.01))
+    >>> end.kind, end.period
+    ('cycle', 2)
+    >>> sorted(end.outputs["seeds"].round().tolist())
+    [93.0, 367.0]
     """
 
     kind: str
-    """`equilibrium`, `cycle`, `aperiodic`, `extinct` or `unbounded`."""
     period: int | None
-    """In rotations: an orbit that repeats with the rotation is an equilibrium, of period 1."""
     abundance: float
-    """The mean over the attractor's years."""
     multiplier: float | complex | None
-    """The factor by which a small disturbance shrinks over the whole period: the Jacobian's
-    leading eigenvalue. For a linear model, lambda_2 / lambda_1."""
     lyapunov: float | None
-    """The mean log growth per year of a small disturbance. Above 0 means chaos."""
 
     _figure = "dynamics.long_run"
 
@@ -92,10 +116,38 @@ class LongRun(Trajectory):
 
 @tool(explains=("neutral",))
 def long_run(model: PeriodicModel, rotation: RotationLike = None, *, start: Any = None) -> LongRun:
-    """The attractor reached from `start`, with every uncertain parameter at its mean.
+    """Where the population ends up, with every uncertain parameter at its mean.
 
-    Equilibria and cycles are solved for, to rounding error, and their stability is read from
-    the multiplier. Where a model has several attractors, `start` decides which is found.
+    Equilibria and cycles are solved for, to rounding error, and their stability is read from the
+    multiplier.
+
+    Parameters
+    ----------
+    model : model
+        The weed: a model of any family, such as `Hassell` or `StageModel`.
+    rotation : str, list of str, Rotation or Control, optional
+        The cycle of crops, such as `"wheat, osr"`, or a `Rotation` with controls. If the model does
+        not differ by crop, leave it out, or give a `Control` in its place.
+    start : number, list, mapping or str, optional
+        Where the weed starts: a list with a value for each state, a mapping from the states' names
+        to values, or one number for the first state. A survey model takes the share of quadrats in
+        each density state or, with five states, `"low"`, `"medium"` or `"high"`. The default is the
+        model's own, which `starting_at` sets. Where a model has several attractors, this decides
+        which is found.
+
+    Returns
+    -------
+    LongRun
+        `.kind` is `"equilibrium"`, `"cycle"`, `"aperiodic"`, `"extinct"` or `"unbounded"`.
+        `.abundance` is the mean over the attractor's years, `.period` its length in rotations, and
+        `.multiplier` the share of a small disturbance that is left after that long.
+
+    Examples
+    --------
+    >>> weed = wd.Hassell(lam={"wheat": 40, "osr": 5}, a=0.05, b=1.2)
+    >>> end = wd.long_run(weed, "wheat, osr")
+    >>> end.kind, round(end.abundance)
+    ('equilibrium', 248)
     """
     schedule = Schedule(model, rotation)
     cycle = schedule.cycle()

@@ -171,12 +171,41 @@ def matrix_analysis(
 ) -> MatrixAnalysis:
     """The eigen-analysis of a rotation's matrix; at low density, if the model is not linear.
 
-    The population is counted on entering `year` of the rotation or, within it, `period`. The
-    growth rate, damping ratio, R0 and generation time are the same at every phase.
+    The growth rate, damping ratio, R0 and generation time are the same whenever in the rotation the
+    population is counted. The rest depend on `year` and `period`.
 
-    R0 and generation time need `fecundity`, which says what is reproduction; the rest is survival.
-    It is a list of parameters, without which nothing would reproduce, or of entries such as
-    `"A[1,6]"`; or it is the fecundity matrix, in a mapping by crop or period if there are several.
+    Parameters
+    ----------
+    model : model
+        The weed: usually a `StageModel`, or any other model that has one matrix while it is rare.
+    rotation : str, list of str, Rotation or Control, optional
+        The cycle of crops, such as `"wheat, osr"`, or a `Rotation` with controls. If the model does
+        not differ by crop, leave it out, or give a `Control` in its place.
+    year : int, default 1
+        The population is counted on entering this year of the rotation, from 1.
+    period : str, optional
+        Or, within that year, on entering this period.
+    fecundity : str, list, matrix or mapping, optional
+        What is reproduction, which R0 and the generation time need; the rest is survival. It is a
+        list of parameters, without which nothing would reproduce, or of entries such as `"A[1,6]"`.
+        Or it is the fecundity matrix, in a mapping by crop or period if there are several.
+
+    Returns
+    -------
+    MatrixAnalysis
+        It has the `.matrix` of one whole rotation, and its `.eigenvalues`, `.growth_rate` per
+        cycle, `.stable_structure`, `.reproductive_value`, `.damping_ratio`,
+        `.net_reproductive_rate` (R0), `.generation_time`, `.reactivity` and `.inertia`. One that is
+        undefined raises `UndefinedError` when asked for. `.plot_life_cycle()` draws the stages.
+
+    Examples
+    --------
+    >>> weed = wd.StageModel.from_matrices([[0.5, 10], [0.1, 0.5]], stages=["seeds", "plants"])
+    >>> found = wd.matrix_analysis(weed, fecundity=["A[1,2]"])
+    >>> round(found.growth_rate, 6), round(found.net_reproductive_rate, 6)
+    (1.5, 4.0)
+    >>> found.stable_structure.round(3).tolist()
+    [0.909, 0.091]
     """
     if isinstance(model, list | tuple | np.ndarray):
         raise InputError("Make the matrix a model first, with StageModel.from_matrices(matrix).")

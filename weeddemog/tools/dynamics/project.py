@@ -1,5 +1,7 @@
 """The population year by year, from a given start."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -59,7 +61,32 @@ class Trajectory(RotationResult):
 
 
 class Projection(Trajectory):
-    """What `project` returns."""
+    """What `project` returns: a row for the start, and one after each year.
+
+    A row is the population that enters a crop or, for a survey model, the survey made in it.
+    `plot(output=)` draws an output other than the abundance.
+
+    Attributes
+    ----------
+    abundance : array
+        The abundance in each row.
+    outputs : mapping
+        Every output by name, `abundance` included. Each is for the year that starts from that row.
+    states : array
+        Of shape (years + 1, states), with columns in the order of `model.states`.
+    crops : tuple of str
+        The crop that each row belongs to.
+
+    Examples
+    --------
+    >>> weed = wd.Hassell(lam={"wheat": 4, "osr": 0.5}, a=0, b=1)
+    >>> path = wd.project(weed, "wheat, osr", start=10, years=2)
+    >>> path.to_frame()
+       time   crop  abundance  seeds  new_seeds
+    0     0  wheat       10.0   10.0       40.0
+    1     1    osr       40.0   40.0       20.0
+    2     2  wheat       20.0   20.0       80.0
+    """
 
     _figure = "dynamics.projection"
 
@@ -79,10 +106,35 @@ class Projection(Trajectory):
 def project(
     model: PeriodicModel, rotation: RotationLike = None, *, start: Any = None, years: int = 20
 ) -> Projection:
-    """Advance `start` by `years`, with every uncertain parameter at its mean.
+    """The population year by year, with every uncertain parameter at its mean.
 
-    `start` is the population that enters the rotation's first crop or, for a density-structured
-    model, the survey made in it. It is a list, a mapping by state, or a number for the first state.
+    Parameters
+    ----------
+    model : model
+        The weed: a model of any family, such as `Hassell` or `StageModel`.
+    rotation : str, list of str, Rotation or Control, optional
+        The cycle of crops, such as `"wheat, osr"`, or a `Rotation` with controls. If the model does
+        not differ by crop, leave it out, or give a `Control` in its place.
+    start : number, list, mapping or str, optional
+        Where the weed starts: a list with a value for each state, a mapping from the states' names
+        to values, or one number for the first state. A survey model takes the share of quadrats in
+        each density state or, with five states, `"low"`, `"medium"` or `"high"`. The default is the
+        model's own, which `starting_at` sets. It enters the rotation's first crop or, for a survey
+        model, was seen in it.
+    years : int, default 20
+        How many years to run. The rotation repeats as often as it must.
+
+    Returns
+    -------
+    Projection
+        A row for the start, and one after each year. `.abundance` is the headline output,
+        `.outputs` has every output by name, and `.to_frame()` is the table.
+
+    Examples
+    --------
+    >>> weed = wd.Hassell(lam={"wheat": 40, "osr": 5}, a=0.05, b=1.2)
+    >>> wd.project(weed, "wheat, osr", start=10, years=3).abundance.round().tolist()
+    [10.0, 246.0, 55.0, 451.0]
     """
     schedule = Schedule(model, rotation)
     years = whole_number("years", years, 0, MOST_YEARS)

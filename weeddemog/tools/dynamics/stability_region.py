@@ -1,5 +1,7 @@
 """Stability regions: the kind of long run over a plane of two parameters."""
 
+from __future__ import annotations
+
 from concurrent.futures import Executor
 from functools import partial
 from operator import itemgetter
@@ -75,9 +77,57 @@ def stability_region(
     start: Any = None,
     executor: Executor | None = None,
 ) -> StabilityRegion:
-    """The kind of long run reached from `start`, over two axes that are named as for `sweep`.
+    """The kind of long run over a plane of two parameters or controls.
 
     A linear model has only two regions, in which it dies out and in which it grows without bound.
+
+    Parameters
+    ----------
+    model : model
+        The weed: a model of any family, such as `Hassell` or `StageModel`.
+    rotation : str, list of str, Rotation or Control, optional
+        The cycle of crops, such as `"wheat, osr"`, or a `Rotation` with controls. If the model does
+        not differ by crop, leave it out, or give a `Control` in its place.
+    parameter : str, optional
+        What to vary, named as for `sweep`: `"lam"`, `"lam in wheat"`, `"A[2,1]"` or
+        `"kill(late) in osr"`. Give this or `control`.
+    control : str or Control, optional
+        A life stage, such as `"late"`, at which the share killed is varied; or a `Control`, whose
+        `kill`, `scale`, `add` or `value` is.
+    values : list or mapping, optional
+        The values to try: a list, or a range like
+        `{"low": 1, "high": 1e4, "points": 50, "log": True}`. By default they cover the whole range
+        of a parameter that has two bounds, and otherwise run from 0 to twice the present value. A
+        range has 41 points, unless it says otherwise.
+    by : str, Control or mapping
+        A second thing to vary: a name as for `parameter`, a `Control`, or a mapping of a control's
+        arguments.
+    by_values : list or mapping, optional
+        The values of `by`, given as `values` are. By default there are 41.
+    start : number, list, mapping or str, optional
+        Where the weed starts: a list with a value for each state, a mapping from the states' names
+        to values, or one number for the first state. A survey model takes the share of quadrats in
+        each density state or, with five states, `"low"`, `"medium"` or `"high"`. The default is the
+        model's own, which `starting_at` sets. The long run is the one that is reached from it.
+    executor : Executor, optional
+        Shares the work among cores, and changes no result: any `concurrent.futures.Executor`, or a
+        Dask `Client`. By default one core does it all.
+
+    Returns
+    -------
+    StabilityRegion
+        `.plot()` draws the map. `.to_frame()` has the `regime` at each setting, such as `extinct`,
+        `monotonic`, `damped oscillations` or `cycle`, and `.boundary()` lists points on the edges
+        between them.
+
+    Examples
+    --------
+    >>> weed = wd.Hassell(lam=5, a=0.1, b=1)
+    >>> region = wd.stability_region(weed, parameter="lam", values=[0.5, 20], by="b", by_values=[2])
+    >>> region.to_frame()[["lam", "b", "regime"]]
+        lam    b               regime
+    0   0.5  2.0              extinct
+    1  20.0  2.0  damped oscillations
     """
     schedule = Schedule(model, with_varied_control(rotation, model, parameter, control))
     levers = (chosen_lever(schedule, parameter, control), lever(schedule, by))

@@ -1,5 +1,7 @@
 """The first year in which an output reaches a level."""
 
+from __future__ import annotations
+
 from typing import Any
 
 import numpy as np
@@ -69,10 +71,45 @@ def years_until(
     direction: str = "above",
     max_years: int = 200,
 ) -> Passage:
-    """The years until `output` is first at or above `level`; or below it, with `direction`.
+    """The years until an output first reaches a level.
 
     Years count as in `project`, with every uncertain parameter at its mean. Under a rotation the
     output may cross back afterwards.
+
+    Parameters
+    ----------
+    model : model
+        The weed: a model of any family, such as `Hassell` or `StageModel`.
+    rotation : str, list of str, Rotation or Control, optional
+        The cycle of crops, such as `"wheat, osr"`, or a `Rotation` with controls. If the model does
+        not differ by crop, leave it out, or give a `Control` in its place.
+    level : number
+        The level to be reached, in the output's own unit.
+    output : str, default "abundance"
+        What is measured: any of `model.output_names`, such as `"plants"`.
+    start : number, list, mapping or str, optional
+        Where the weed starts: a list with a value for each state, a mapping from the states' names
+        to values, or one number for the first state. A survey model takes the share of quadrats in
+        each density state or, with five states, `"low"`, `"medium"` or `"high"`. The default is the
+        model's own, which `starting_at` sets. It enters the rotation's first crop or, for a survey
+        model, was seen in it.
+    direction : str, default "above"
+        `"above"` waits until the output is at or above the level, and `"below"` until it is at or
+        below it.
+    max_years : int, default 200
+        How long to wait.
+
+    Returns
+    -------
+    Passage
+        `.years` is the whole years from the start, or `None` if the level is not reached within
+        `max_years`. `.to_frame()` has each year until then.
+
+    Examples
+    --------
+    >>> weed = wd.Hassell(lam=2, a=0, b=1)  # doubles each year
+    >>> wd.years_until(weed, start=1, level=1000).years
+    10
     """
     schedule = Schedule(model, rotation)
     output, level = choose("output", output, model.output_names), number("level", level)

@@ -6,6 +6,8 @@ With a the reference's parameters, b the treatment's and s the sensitivity, a co
 analysis of variance of Hernandez et al. (2023), which starts from the reference.
 """
 
+from __future__ import annotations
+
 from concurrent.futures import Executor
 
 import numpy as np
@@ -118,10 +120,51 @@ def ltre(
 ) -> Contributions:
     """Split the difference in an outcome among the parameters in each year of the rotation.
 
-    Each side is a `(model, rotation)` or a bare model, of one family. The rotations may differ, in
-    crops or in controls, but must be equally long. `exact` contributions sum to the true
-    difference; `midpoint` and `mean` are the usual approximations; `interactions` gives main
-    effects and interactions up to `order`: by default all, or 2 if over 12 numbers differ.
+    This is a life table response experiment. The two sides must be of one family. Their rotations
+    may differ, in crops or in controls, but must be equally long.
+
+    Parameters
+    ----------
+    treatment : (model, rotation) or model
+        The side whose outcome is to be explained. A model that needs no rotation may stand alone.
+    reference : (model, rotation) or model
+        The side that it is compared with.
+    of : str, After, Mean or Profit, optional
+        The outcome: `"growth_rate"`, `"long_run"`, `After(years)`, `Mean(years)` or
+        `Profit(money, years)`. The default is `"growth_rate"` for a linear seed or stage model,
+        such as a `StageModel`, and `"long_run"` for any other. Growth is per cycle of the rotation.
+    output : str, optional
+        What is measured: any of `model.output_names`, such as `"plants"`. The default is the
+        abundance. A growth rate or a profit takes no other.
+    method : str, default "exact"
+        `"exact"` contributions sum to the true difference; if the outcome jumps between the sides,
+        it gives way to `"interactions"`, with a note. `"midpoint"` and `"mean"` are the usual
+        approximations, from the sensitivities half way or at both ends. `"interactions"` gives main
+        effects and interactions.
+    order : int, optional
+        For `"interactions"`, the most parameters in one term: by default all, or 2 if over 12
+        numbers differ.
+    executor : Executor, optional
+        Shares the work among cores, and changes no result: any `concurrent.futures.Executor`, or a
+        Dask `Client`. By default one core does it all.
+
+    Returns
+    -------
+    Contributions
+        `.to_frame()` has the contribution of each parameter in each year, which `.by_parameter()`
+        and `.by_year()` sum. `.difference` is the treatment's outcome less the reference's, and
+        `.total` the sum of the contributions.
+
+    Examples
+    --------
+    >>> weedy, usual = wd.Hassell(lam=9, a=0.04, b=1), wd.Hassell(lam=6, a=0.05, b=1)
+    >>> result = wd.ltre(weedy, usual)
+    >>> round(result.difference, 6)  # 200 seeds against 100
+    100.0
+    >>> result.by_parameter().head(2).round(1)
+      parameter  contribution
+    0       lam          66.9
+    1         a          33.1
     """
     method = choose("method", method, METHODS)
     if order is not None and method != "interactions":

@@ -5,6 +5,8 @@ Then var(y) is the sum over all i and j of cov(c_i, c_j), and a parameter's shar
 row. With c_i taken as s_i (p_i - mean p_i), this is the approximation of Brault and Caswell (1993).
 """
 
+from __future__ import annotations
+
 from collections.abc import Iterable, Mapping
 from concurrent.futures import Executor
 
@@ -76,11 +78,46 @@ def random_ltre(
     method: str = "exact",
     executor: Executor | None = None,
 ) -> VarianceContributions:
-    """Split the variance of an outcome among several models of one family, such as sites or years.
+    """Split the variance of an outcome among several models, such as sites or years.
 
-    `models` is a list, or a mapping by name, of models under `rotation` or of `(model, rotation)`.
-    `exact` contributions sum to the true variance. `linear` is the classical approximation, from
-    the covariances of the parameters and the sensitivities at their means.
+    Parameters
+    ----------
+    models : list or mapping
+        At least two models of one family, each alone or as `(model, rotation)`. A mapping gives
+        them names.
+    rotation : str, list of str, Rotation or Control, optional
+        The cycle of crops, such as `"wheat, osr"`, or a `Rotation` with controls. If the model does
+        not differ by crop, leave it out, or give a `Control` in its place. It is for the models
+        that come without one.
+    of : str, After, Mean or Profit, optional
+        The outcome: `"growth_rate"`, `"long_run"`, `After(years)`, `Mean(years)` or
+        `Profit(money, years)`. The default is `"growth_rate"` for a linear seed or stage model,
+        such as a `StageModel`, and `"long_run"` for any other. Growth is per cycle of the rotation.
+    output : str, optional
+        What is measured: any of `model.output_names`, such as `"plants"`. The default is the
+        abundance. A growth rate or a profit takes no other.
+    method : str, default "exact"
+        `"exact"` contributions sum to the true variance, and are refused if the outcome jumps
+        between the models. `"linear"` is the classical approximation, from the covariances of the
+        parameters and the sensitivities at their means.
+    executor : Executor, optional
+        Shares the work among cores, and changes no result: any `concurrent.futures.Executor`, or a
+        Dask `Client`. By default one core does it all.
+
+    Returns
+    -------
+    VarianceContributions
+        `.to_frame()` has the contribution of each parameter in each year, which `.by_parameter()`
+        and `.by_year()` sum, and `.covariances()` splits by pair. `.total` is their sum. The
+        variance of n models has the divisor n - 1.
+
+    Examples
+    --------
+    >>> sites = [wd.Hassell(lam=lam, a=a, b=1) for lam, a in [(4, 0.05), (6, 0.04), (9, 0.05)]]
+    >>> wd.random_ltre(sites).by_parameter().head(2).round()
+      parameter  contribution
+    0       lam        2531.0
+    1         a          44.0
     """
     method = choose("method", method, ("exact", "linear"))
     sides = _schedules(models, rotation, of)

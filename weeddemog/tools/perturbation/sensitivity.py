@@ -4,6 +4,8 @@ The sensitivity is dy/dp, and the elasticity (p / y) dy/dp: the percentage chang
 for a 1% change in the parameter. On a path that crosses a switch, that change is made and measured.
 """
 
+from __future__ import annotations
+
 import dataclasses
 from collections.abc import Mapping, Sequence
 
@@ -30,10 +32,24 @@ from weeddemog.tools.results import OutcomeResult, RotationResult, largest_first
 
 
 class Sensitivity(RotationResult, OutcomeResult):
-    """What `sensitivity` and `elasticity` return."""
+    """What `sensitivity` and `elasticity` return.
+
+    Attributes
+    ----------
+    value : float
+        The outcome itself.
+
+    Examples
+    --------
+    >>> weed = wd.StageModel.from_matrices([[0.5, 10], [0.1, 0.5]], stages=["seeds", "plants"])
+    >>> result = wd.elasticity(weed)
+    >>> round(result.value, 6)
+    1.5
+    >>> result.matrix().round(3).tolist()
+    [[0.167, 0.333], [0.333, 0.167]]
+    """
 
     value: float
-    """The outcome itself."""
     measure: str
     """`sensitivity` or `elasticity`: which of the two is shown first and plotted."""
     _rows: pd.DataFrame
@@ -65,7 +81,21 @@ class Sensitivity(RotationResult, OutcomeResult):
         return largest_first(totals.reset_index(), self.measure)
 
     def matrix(self, name: str | None = None, *, year: int | None = None) -> Array:
-        """The `measure` for each entry of a matrix in one year, laid out like it."""
+        """The sensitivity or the elasticity, whichever was asked for, of each entry of a matrix.
+
+        Parameters
+        ----------
+        name : str, optional
+            The matrix, such as `"A"` or the name of a period. It is needed only if the year has
+            several.
+        year : int, optional
+            The place in the rotation, from 1. It is needed only if the rotation has several years.
+
+        Returns
+        -------
+        array
+            The values, laid out like the matrix.
+        """
         if year is None and len(self.rotation) > 1:
             raise InputError(f"Say which year, from 1 to {len(self.rotation)}.")
         rows = pd.concat([self._rows, self._entries]) if len(self._entries) else self._rows
@@ -100,11 +130,41 @@ def sensitivity(
 ) -> Sensitivity:
     """The derivative of an outcome by each parameter in each year of the rotation.
 
-    `of` is `"growth_rate"` (per cycle), `"long_run"`, `After`, `Mean` or `Profit`; by default the
-    first for linear models and the second otherwise. `output` targets something other than the
-    abundance. A row changes its parameter in that year of every rotation, and in no other year.
-    Where the path crosses a switch, each row is the real response to a change of 1%, with a note.
-    Otherwise the derivatives of your own model are checked against such changes.
+    A row changes its parameter in that year of every rotation, and in no other year. Where the path
+    crosses a switch, each row is the real response to a change of 1%, with a note. So it is if the
+    derivatives of a model of your own do not agree with such changes.
+
+    Parameters
+    ----------
+    model : model
+        The weed: a model of any family, such as `Hassell` or `StageModel`.
+    rotation : str, list of str, Rotation or Control, optional
+        The cycle of crops, such as `"wheat, osr"`, or a `Rotation` with controls. If the model does
+        not differ by crop, leave it out, or give a `Control` in its place.
+    of : str, After, Mean or Profit, optional
+        The outcome: `"growth_rate"`, `"long_run"`, `After(years)`, `Mean(years)` or
+        `Profit(money, years)`. The default is `"growth_rate"` for a linear seed or stage model,
+        such as a `StageModel`, and `"long_run"` for any other. Growth is per cycle of the rotation.
+    output : str, optional
+        What is measured: any of `model.output_names`, such as `"plants"`. The default is the
+        abundance. A growth rate or a profit takes no other.
+
+    Returns
+    -------
+    Sensitivity
+        `.value` is the outcome itself. `.to_frame()` has both the sensitivity and the elasticity
+        for each year and parameter, `.by_parameter()` changes each parameter in all years at once,
+        and `.matrix()` lays out a matrix's entries.
+
+    Examples
+    --------
+    >>> weed = wd.Hassell(lam=6, a=0.05, b=1)  # settles at (lam - 1) / a
+    >>> wd.sensitivity(weed).to_frame()[["parameter", "sensitivity"]].round(1)
+      parameter  sensitivity
+    0       lam         20.0
+    1         a      -2000.0
+    2         b       -215.0
+    3         k        120.0
     """
     return slopes_of(*scheduled(model, rotation, of, output), "sensitivity")
 
@@ -112,7 +172,44 @@ def sensitivity(
 def elasticity(
     model: PeriodicModel, rotation: RotationLike = None, *, of: Of = None, output: str | None = None
 ) -> Sensitivity:
-    """The same rows as `sensitivity`, sorted and plotted by the size of the elasticity."""
+    """The percentage change in an outcome for a rise of 1% in each parameter, in each year.
+
+    The rows are those of `sensitivity`, sorted and plotted by the size of the elasticity. A
+    parameter that is 0 has an elasticity of 0, however much it matters.
+
+    Parameters
+    ----------
+    model : model
+        The weed: a model of any family, such as `Hassell` or `StageModel`.
+    rotation : str, list of str, Rotation or Control, optional
+        The cycle of crops, such as `"wheat, osr"`, or a `Rotation` with controls. If the model does
+        not differ by crop, leave it out, or give a `Control` in its place.
+    of : str, After, Mean or Profit, optional
+        The outcome: `"growth_rate"`, `"long_run"`, `After(years)`, `Mean(years)` or
+        `Profit(money, years)`. The default is `"growth_rate"` for a linear seed or stage model,
+        such as a `StageModel`, and `"long_run"` for any other. Growth is per cycle of the rotation.
+    output : str, optional
+        What is measured: any of `model.output_names`, such as `"plants"`. The default is the
+        abundance. A growth rate or a profit takes no other.
+
+    Returns
+    -------
+    Sensitivity
+        `.value` is the outcome itself. `.to_frame()` has both the sensitivity and the elasticity
+        for each year and parameter, `.by_parameter()` changes each parameter in all years at once,
+        and `.matrix()` lays out a matrix's entries.
+
+    Examples
+    --------
+    >>> weed = wd.Hassell(lam={"wheat": 40, "osr": 5}, a=0.05, b=1.2)
+    >>> result = wd.elasticity(weed, "wheat, osr", of=wd.After(5, start=10))
+    >>> result.by_parameter()[["parameter", "elasticity"]].round(2)
+      parameter  elasticity
+    0         b       -2.00
+    1       lam        1.12
+    2         a       -1.00
+    3         k        0.00
+    """
     return slopes_of(*scheduled(model, rotation, of, output), "elasticity")
 
 

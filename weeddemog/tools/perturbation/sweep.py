@@ -1,5 +1,7 @@
 """An outcome against one or two parameters or control strengths."""
 
+from __future__ import annotations
+
 from concurrent.futures import Executor
 from typing import Any
 
@@ -79,17 +81,59 @@ def sweep(
     output: str | None = None,
     executor: Executor | None = None,
 ) -> Sweep:
-    """An outcome at many `values` of a `parameter`, or strengths of a `control`.
+    """An outcome at many values of a parameter, or strengths of a control.
 
-    `parameter` is a name such as `"lam"`, `"A[2,1]"`, `"lam in wheat"` or `"kill(late) in osr"`.
-    A rule's level is `"above"`, and with `of=Profit(...)` there are `"cost"`, `"margin"`,
-    `"revenue"` and `"discount"` too. Among several controls, say whose: `"cost(late)"`, or
-    `parameter="cost", control=spray`.
+    The rotation's own controls act on top of a parameter that is varied. If it has the control that
+    is varied, that is replaced, and not applied twice.
 
-    `values` is a list, or a table like `{"low": 1, "high": 1e4, "points": 50, "log": True}`. By
-    default it covers a bounded domain, or else 0 to twice the present value; a rule's level goes
-    on to where the rule would never act. `by`, a name or a `Control`, adds a second axis with its
-    own `by_values`.
+    Parameters
+    ----------
+    model : model
+        The weed: a model of any family, such as `Hassell` or `StageModel`.
+    rotation : str, list of str, Rotation or Control, optional
+        The cycle of crops, such as `"wheat, osr"`, or a `Rotation` with controls. If the model does
+        not differ by crop, leave it out, or give a `Control` in its place.
+    parameter : str, optional
+        What to vary: a name such as `"lam"`, `"A[2,1]"`, `"lam in wheat"` or `"kill(late) in osr"`.
+        A rule's level is `"above"`, and with `of=Profit(...)` there are `"cost"`, `"margin"`,
+        `"revenue"` and `"discount"` too. Among several controls, say whose: `"cost(late)"`, or
+        `parameter="cost", control=spray`.
+    control : str or Control, optional
+        A life stage, such as `"late"`, at which the share killed is varied; or a `Control`, whose
+        `kill`, `scale`, `add` or `value` is.
+    values : list or mapping, optional
+        The values to try: a list, or a range like
+        `{"low": 1, "high": 1e4, "points": 50, "log": True}`. By default they cover the whole range
+        of a parameter that has two bounds, and otherwise run from 0 to twice the present value. A
+        rule's level goes on to where the rule would never act. A range has 101 points, or 41 with
+        `by`, unless it says otherwise.
+    by : str, Control or mapping, optional
+        A second thing to vary: a name as for `parameter`, a `Control`, or a mapping of a control's
+        arguments.
+    by_values : list or mapping, optional
+        The values of `by`, given as `values` are. By default there are 41.
+    of : str, After, Mean or Profit, optional
+        The outcome: `"growth_rate"`, `"long_run"`, `After(years)`, `Mean(years)` or
+        `Profit(money, years)`. The default is `"growth_rate"` for a linear seed or stage model,
+        such as a `StageModel`, and `"long_run"` for any other. Growth is per cycle of the rotation.
+    output : str, optional
+        What is measured: any of `model.output_names`, such as `"plants"`. The default is the
+        abundance. A growth rate or a profit takes no other.
+    executor : Executor, optional
+        Shares the work among cores, and changes no result: any `concurrent.futures.Executor`, or a
+        Dask `Client`. By default one core does it all.
+
+    Returns
+    -------
+    Sweep
+        `.outcomes` has the outcome at each of `.values` or, with `by`, a row for each of those and
+        a column for each of `.by_values`. `.plot()` draws them.
+
+    Examples
+    --------
+    >>> weed = wd.Hassell(lam=6, a=0.05, b=1)
+    >>> wd.sweep(weed, control="late", values=[0, 0.5, 0.9]).outcomes.round().tolist()
+    [100.0, 40.0, 0.0]
     """
     rotation = with_varied_control(rotation, model, parameter, control)
     schedule, target = scheduled(model, rotation, of, output)

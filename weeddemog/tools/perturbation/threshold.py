@@ -1,5 +1,7 @@
 """The values of a parameter, or strengths of a control, at which an outcome meets a target."""
 
+from __future__ import annotations
+
 import math
 from concurrent.futures import Executor
 
@@ -113,12 +115,59 @@ def threshold(
     output: str | None = None,
     executor: Executor | None = None,
 ) -> Threshold:
-    """Every value of a `parameter`, or strength of a `control`, at which an outcome is `target`.
+    """Every value of a parameter, or strength of a control, at which an outcome meets a target.
 
-    They are named as for `sweep`. With neither `target` nor `of`, it finds where the growth rate
-    is 1. `between` is the range to search: by default all that is possible, out to a million times
-    the present value. A control that makes the infestation worse is flagged. With `of=Profit(...)`
-    and no `target`, it finds the cost or the strength at which a control breaks even.
+    With none of `target`, `of` and `output`, it finds where the growth rate is 1. With
+    `of=Profit(...)` and no `target`, it finds the cost or the strength at which a control breaks
+    even.
+
+    Parameters
+    ----------
+    model : model
+        The weed: a model of any family, such as `Hassell` or `StageModel`.
+    rotation : str, list of str, Rotation or Control, optional
+        The cycle of crops, such as `"wheat, osr"`, or a `Rotation` with controls. If the model does
+        not differ by crop, leave it out, or give a `Control` in its place.
+    parameter : str, optional
+        What to vary, named as for `sweep`: `"lam"`, `"lam in wheat"`, `"A[2,1]"` or
+        `"kill(late) in osr"`. Give this or `control`.
+    control : str or Control, optional
+        A life stage, such as `"late"`, at which the share killed is varied; or a `Control`, whose
+        `kill`, `scale`, `add` or `value` is.
+    target : number, optional
+        The value that the outcome should have. It may be left out only for a growth rate, which
+        should then be 1, or for a break-even.
+    between : (number, number), optional
+        The lowest and highest value to search. The default is all that is possible, out to a
+        million times the present value, or to a million if that is more.
+    of : str, After, Mean or Profit, optional
+        The outcome: `"growth_rate"`, `"long_run"`, `After(years)`, `Mean(years)` or
+        `Profit(money, years)`. The default is `"growth_rate"` for a linear seed or stage model,
+        such as a `StageModel`, and `"long_run"` for any other. Growth is per cycle of the rotation.
+        Without `target` or `output`, the default is `"growth_rate"` for a model with crowding too.
+    output : str, optional
+        What is measured: any of `model.output_names`, such as `"plants"`. The default is the
+        abundance. A growth rate or a profit takes no other.
+    executor : Executor, optional
+        Shares the work among cores, and changes no result: any `concurrent.futures.Executor`, or a
+        Dask `Client`. By default one core does it all.
+
+    Returns
+    -------
+    Threshold
+        `.values` has every threshold, lowest first, and may be empty. `.value` is the only one, or
+        else an error. `.backfires` flags a control that makes the infestation worse, and `.curve()`
+        has every point that was tried.
+
+    Examples
+    --------
+    The kill that stops a weed from increasing, and the one that holds it to 40 seeds:
+
+    >>> weed = wd.Hassell(lam=10, a=0.05, b=1)
+    >>> round(wd.threshold(weed, control="late").value, 6)
+    0.9
+    >>> round(wd.threshold(weed, control="late", target=40).value, 6)
+    0.7
     """
     if of is None and target is None and output is None and not model.conserved:
         of = "growth_rate"

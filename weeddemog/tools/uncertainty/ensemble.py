@@ -1,5 +1,7 @@
 """The runs of a simulation, and their summaries."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -21,22 +23,42 @@ LESS_MEMORY = "Lower years= or replicates=."
 
 
 class Simulation(RotationResult):
-    """What `simulate` returns.
+    """What `simulate` returns: the runs, and their summaries.
 
     `plot()` draws quantile bands of the abundance, of another `output=`, or of `output="all"`.
     `plot(against=)` draws the smooth against one drawn parameter, or `"all"`, and `plot(above=)`
     the probability of exceeding a density.
+
+    Attributes
+    ----------
+    abundance : array
+        Of shape (replicates, years + 1). The first column is the start.
+    outputs : mapping
+        Every output by name, each of that shape.
+    draws : mapping
+        The value of each drawn number in each replicate, with `vary="replicate"`.
+    redrawn : mapping
+        How often each parameter fell outside its range and was drawn again.
+
+    Examples
+    --------
+    >>> weed = wd.Hassell(lam=wd.OneOf([1, 2, 3]), a=0, b=1)
+    >>> runs = wd.simulate(weed, start=10, years=2, seed=1)
+    >>> runs.abundance.shape
+    (1000, 3)
+    >>> runs.quantiles(output="abundance")[["time", "q10", "q50", "q90"]]
+       time   q10   q50   q90
+    0     0  10.0  10.0  10.0
+    1     1  10.0  20.0  30.0
+    2     2  10.0  40.0  90.0
     """
 
     vary: str
     outputs: Mapping[str, Array]
-    """Every output, each of shape (replicates, years + 1)."""
     final_states: Array
     """Shape (replicates, states)."""
     draws: Mapping[str, Array]
-    """The value of each drawn number in each replicate, when `vary` is `replicate`."""
     redrawn: Mapping[str, int]
-    """How often each parameter fell outside its range and was drawn again."""
 
     _figure = "uncertainty.simulation"
 
@@ -72,7 +94,20 @@ class Simulation(RotationResult):
     def quantiles(
         self, levels: Sequence[float] = (0.1, 0.5, 0.9), *, output: str | None = None
     ) -> pd.DataFrame:
-        """Quantiles among replicates, in columns such as `q10`, for one output or for all."""
+        """Quantiles among the replicates, year by year.
+
+        Parameters
+        ----------
+        levels : list of numbers, default (0.1, 0.5, 0.9)
+            The quantiles, each from 0 to 1.
+        output : str, optional
+            One output. By default all are given.
+
+        Returns
+        -------
+        DataFrame
+            Rows of `output`, `time` and `crop`, with a column such as `q10` for each level.
+        """
         wanted = np.atleast_1d(numbers("levels", levels))
         if wanted.ndim > 1 or not wanted.size or wanted.min() < 0 or wanted.max() > 1:
             raise InputError("Quantile levels are between 0 and 1, such as (0.1, 0.5, 0.9).")
@@ -88,9 +123,20 @@ class Simulation(RotationResult):
         return pd.concat(tables, ignore_index=True)
 
     def statistics(self, *, output: str = "abundance", burn_in: int = 0) -> pd.DataFrame:
-        """Each replicate's `mean`, `variance` and lag-1 `autocorrelation` over time.
+        """Each replicate's mean, variance and lag-1 autocorrelation over time.
 
-        The first `burn_in` years are left out. A run that does not vary has no autocorrelation.
+        Parameters
+        ----------
+        output : str, default "abundance"
+            What is measured: any of `model.output_names`, such as `"plants"`.
+        burn_in : int, default 0
+            How many of the first years are left out, counting the start as one.
+
+        Returns
+        -------
+        DataFrame
+            Rows of `replicate`, `mean`, `variance` and `autocorrelation`. A run that does not vary
+            has no autocorrelation.
         """
         series = self.outputs[choose("output", output, self.outputs)]
         series = series[:, whole_number("burn_in", burn_in, 0) :]
@@ -101,8 +147,21 @@ class Simulation(RotationResult):
         return pd.DataFrame({"replicate": np.arange(1, len(series) + 1), **over_time(series)})
 
     def exceedance(self, density: float, *, output: str = "abundance") -> pd.DataFrame:
-        """For each `time`, the share of replicates above `density` then, as `in_year`, and the
-        share that have been above it so far, as `by_year`, with its `standard_error`."""
+        """The probability of being above a density in each year, and of having been by then.
+
+        Parameters
+        ----------
+        density : number
+            The level, in the output's own unit.
+        output : str, default "abundance"
+            What is measured: any of `model.output_names`, such as `"plants"`.
+
+        Returns
+        -------
+        DataFrame
+            For each `time`: the share of replicates above it then, as `in_year`, and the share that
+            have been above it so far, as `by_year`, with its `standard_error`.
+        """
         above = self._known(output) > number("density", density)
         ever, time = np.logical_or.accumulate(above, axis=1).mean(axis=0), np.arange(self.years + 1)
         return pd.DataFrame(
@@ -118,18 +177,44 @@ class Simulation(RotationResult):
     def probability_above(
         self, density: float, *, by: int | None = None, output: str = "abundance"
     ) -> float:
-        """The probability of having exceeded `density` by the year `by`, by default the last."""
+        """The probability of having exceeded a density by some year.
+
+        Parameters
+        ----------
+        density : number
+            The level, in the output's own unit.
+        by : int, optional
+            The years since the start, by default all that were simulated.
+        output : str, default "abundance"
+            What is measured: any of `model.output_names`, such as `"plants"`.
+
+        Returns
+        -------
+        float
+            The share of replicates that were above it at any time until then, the start included.
+        """
         year = self.years if by is None else whole_number("by", by, 0)
         if year > self.years:
             raise InputError(f"by={by} is beyond the {counted(self.years, 'year')} simulated.")
         return float(self.exceedance(density, output=output)["by_year"][year])
 
     def smooths(self, *, output: str = "abundance") -> pd.DataFrame:
-        """An output's `final` value, smoothed against each drawn `parameter`, strongest first.
+        """An output's final value, smoothed against each drawn parameter, strongest first.
 
-        Rows give the parameter's `value` and the `quantile` of the draws that it is. `explained` is
-        the share of the variance of the final values that the parameter's smooth accounts for. The
-        smooth is a local linear regression (lowess), or the mean at each of a few alternatives.
+        The smooth is a local linear regression (lowess), or the mean at each of a few alternatives.
+        It needs `vary="replicate"`.
+
+        Parameters
+        ----------
+        output : str, default "abundance"
+            What is measured: any of `model.output_names`, such as `"plants"`.
+
+        Returns
+        -------
+        DataFrame
+            Rows of `parameter`, its `value`, the `quantile` of the draws that this is, and the
+            smoothed `final` value. `explained` is the share of the variance of the final values
+            that the parameter's smooth accounts for.
         """
         if not self.draws:
             raise UndefinedError(
@@ -143,9 +228,19 @@ class Simulation(RotationResult):
         return table.sort_values("explained", ascending=False, kind="stable", ignore_index=True)
 
     def stochastic_growth_rate(self, **options: Any) -> StochasticGrowth:
-        """`stochastic_growth_rate` of this model and rotation, with that tool's options.
+        """The `stochastic_growth_rate` of this model and rotation, with `vary="year"`.
 
         It makes its own runs, since these are too short and may be held back by density.
+
+        Parameters
+        ----------
+        **options : keywords
+            That tool's `years`, `replicates`, `burn_in`, `seed` and `executor`.
+
+        Returns
+        -------
+        StochasticGrowth
+            What that tool returns.
         """
         if self.vary != "year":
             raise UndefinedError(

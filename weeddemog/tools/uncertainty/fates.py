@@ -1,5 +1,7 @@
 """The chance of each kind of long run, when a model's parameters are uncertain."""
 
+from __future__ import annotations
+
 from collections import Counter
 from collections.abc import Mapping
 from concurrent.futures import Executor
@@ -76,13 +78,41 @@ def fates(
     seed: int | None = None,
     executor: Executor | None = None,
 ) -> Fates:
-    """Draw the uncertain parameters `replicates` times, and find the long run of each draw.
+    """The chance of each kind of long run, when the parameters are uncertain.
 
     The kinds are those of `long_run`: an orbit that repeats with the rotation is an equilibrium.
-    The same `seed` gives the same result on any `executor`.
 
+    Parameters
+    ----------
+    model : model
+        The weed: a model of any family, such as `Hassell` or `StageModel`.
+    rotation : str, list of str, Rotation or Control, optional
+        The cycle of crops, such as `"wheat, osr"`, or a `Rotation` with controls. If the model does
+        not differ by crop, leave it out, or give a `Control` in its place.
+    start : number, list, mapping or str, optional
+        Where the weed starts: a list with a value for each state, a mapping from the states' names
+        to values, or one number for the first state. A survey model takes the share of quadrats in
+        each density state or, with five states, `"low"`, `"medium"` or `"high"`. The default is the
+        model's own, which `starting_at` sets.
+    replicates : int, default 2000
+        How often the uncertain parameters are drawn. The long run of each draw is found.
+    seed : int or numpy Generator, optional
+        The same seed gives the same random draws. With `None`, each call draws afresh.
+    executor : Executor, optional
+        Shares the work among cores, and changes no result: any `concurrent.futures.Executor`, or a
+        Dask `Client`. By default one core does it all.
+
+    Returns
+    -------
+    Fates
+        `.probability("cycle", "aperiodic")` is the share of draws that end in any of those kinds,
+        and `.interval("cycle")` its 95% interval for having only so many draws. `.to_frame()` has a
+        row for each kind.
+
+    Examples
+    --------
     >>> weed = wd.Hassell(lam=100, a=0.1, b=wd.OneOf([1, 3]))
-    >>> round(fates(weed, seed=1).probability("cycle"), 1)
+    >>> round(wd.fates(weed, seed=1).probability("cycle"), 1)
     0.5
     """
     schedule = Schedule(model, rotation)

@@ -5,6 +5,8 @@ total index the share in which it has any part (Saltelli et al. 2010). Morris's 
 absolute change in the outcome for a move across the parameter's range (Campolongo et al. 2007).
 """
 
+from __future__ import annotations
+
 from concurrent.futures import Executor
 from typing import Any
 
@@ -103,11 +105,57 @@ def global_sensitivity(
     seed: int | None = None,
     executor: Executor | None = None,
 ) -> GlobalSensitivity:
-    """Sobol or Morris indices, over the model's distributions and alternatives or over `ranges`.
+    """How much of an outcome's spread is due to each uncertain parameter.
 
-    `ranges` maps names, as for `sweep`, to (lowest, highest) or to a distribution; then only those
-    vary. `samples` is Sobol's base sample, a power of 2 and by default 1,024, or the number of
-    Morris's trajectories, by default 100. Each takes about one run for each parameter.
+    The model's own distributions and alternatives vary, unless `ranges` is given.
+
+    Parameters
+    ----------
+    model : model
+        The weed: a model of any family, such as `Hassell` or `StageModel`.
+    rotation : str, list of str, Rotation or Control, optional
+        The cycle of crops, such as `"wheat, osr"`, or a `Rotation` with controls. If the model does
+        not differ by crop, leave it out, or give a `Control` in its place.
+    of : str, After, Mean or Profit, optional
+        The outcome: `"growth_rate"`, `"long_run"`, `After(years)`, `Mean(years)` or
+        `Profit(money, years)`. The default is `"growth_rate"` for a linear seed or stage model,
+        such as a `StageModel`, and `"long_run"` for any other. Growth is per cycle of the rotation.
+    output : str, optional
+        What is measured: any of `model.output_names`, such as `"plants"`. The default is the
+        abundance. A growth rate or a profit takes no other.
+    method : str, default "sobol"
+        `"sobol"` gives shares of the variance. `"morris"` gives mean effects, and is rougher and
+        quicker.
+    ranges : mapping, optional
+        Maps names, as for `sweep`, to (lowest, highest) or to a distribution. Only those then vary.
+    samples : int, optional
+        Sobol's base sample, a power of 2 and by default 1,024; or the number of Morris's
+        trajectories, by default 100. Each takes about one run for each parameter.
+    second_order : bool, default False
+        Whether to add a Sobol index for each pair of parameters. It takes about twice the runs.
+    seed : int or numpy Generator, optional
+        The same seed gives the same random draws. With `None`, each call draws afresh.
+    executor : Executor, optional
+        Shares the work among cores, and changes no result: any `concurrent.futures.Executor`, or a
+        Dask `Client`. By default one core does it all.
+
+    Returns
+    -------
+    GlobalSensitivity
+        `.to_frame()` has a row for each parameter, the most important first. Sobol gives
+        `first_order`, the share explained alone, and `total`, with interactions. Morris gives
+        `mu_star`, `mu` and `sigma`. The indices have 95% intervals, and `.pairs()` has those of the
+        second order.
+
+    Examples
+    --------
+    >>> weed = wd.Hassell(lam=3, a=0.05, b=1)  # grows by lam + k when rare
+    >>> ranges = {"lam": (2, 4), "k": (0, 1)}
+    >>> found = wd.global_sensitivity(weed, of="growth_rate", ranges=ranges, seed=1)
+    >>> found.to_frame()[["parameter", "total"]].round(1)
+      parameter  total
+    0       lam    0.8
+    1         k    0.2
     """
     schedule, target = scheduled(model, rotation, of, output)
     method = choose("method", method, ("sobol", "morris"))

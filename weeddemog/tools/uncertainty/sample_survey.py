@@ -4,6 +4,8 @@ Each quadrat is its own population. It starts at `start` times lognormal factors
 for itself, and each year it takes the model's step and a lognormal shock. All factors have mean 1.
 """
 
+from __future__ import annotations
+
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from concurrent.futures import Executor
@@ -73,13 +75,67 @@ def sample_survey(
     seed: int | None = None,
     executor: Executor | None = None,
 ) -> Survey:
-    """A simulated survey of `fields` fields of `quadrats` quadrats, for `fit_survey`.
+    """A simulated survey of a seed or stage model, for `fit_survey`.
 
-    `boundaries` are the highest `output` in each density state but the last. Every field starts in
-    the rotation's first crop, and is followed for `years`, by default one rotation. The standard
-    deviation of log density is `field_sd` among fields and `quadrat_sd` within them at the start,
-    and each quadrat has a shock of `yearly_sd` each year. The model's distributions are drawn once
-    for each `"field"` or `"quadrat"`, or for each field in each `"year"`, as `vary` says.
+    Each quadrat is a population of its own, and is scored into density states each year. The random
+    factors are log-normal, with a mean of 1. Quadrats exchange no seeds, and have no coordinates.
+
+    Parameters
+    ----------
+    model : model
+        The weed: any model that counts seeds or plants, and so no survey model.
+    rotation : str, list of str, Rotation or Control, optional
+        The cycle of crops, such as `"wheat, osr"`, or a `Rotation` with controls. If the model does
+        not differ by crop, leave it out, or give a `Control` in its place. Every field starts in
+        the first crop.
+    boundaries : list of numbers
+        The highest `output` in each density state but the last. A first boundary of 0 makes a state
+        of exact absence.
+    start : number, list or mapping, optional
+        Where the weed starts: a list with a value for each state, a mapping from the states' names
+        to values, or one number for the first state. The default is the model's own, which
+        `starting_at` sets. It is the mean over the quadrats.
+    years : int, optional
+        How many years each field is followed for, by default one rotation. There is one survey more
+        than that.
+    fields : int, default 20
+        The number of fields.
+    quadrats : int, default 100
+        The number of quadrats in each.
+    quadrat_sd : number, default 1.0
+        The standard deviation of log density within a field, at the start.
+    field_sd : number, default 0.0
+        The same among fields.
+    yearly_sd : number, default 0.5
+        The standard deviation of the log of a shock that multiplies each quadrat's weed each year.
+    vary : str, default "field"
+        The model's distributions are drawn once for each `"field"` or `"quadrat"`, or for each
+        field in each `"year"`.
+    output : str, default "abundance"
+        What is measured: any of `model.output_names`, such as `"plants"`.
+    states : list of str, optional
+        The names of the density states, lowest first. By default they are made from the boundaries.
+    seed : int or numpy Generator, optional
+        The same seed gives the same random draws. With `None`, each call draws afresh.
+    executor : Executor, optional
+        Shares the work among cores, and changes no result: any `concurrent.futures.Executor`, or a
+        Dask `Client`. By default one core does it all.
+
+    Returns
+    -------
+    Survey
+        A row for each quadrat and pair of years, labelled as simulated.
+
+    Examples
+    --------
+    >>> weed = wd.Hassell(lam={"wheat": 3, "osr": 0.6}, a=0.02, b=1)
+    >>> survey = wd.sample_survey(weed, "wheat, osr", boundaries=[10, 40], start=25, seed=1)
+    >>> survey.states
+    ('up to 10', 'up to 40', 'over 40')
+    >>> survey.transitions()
+        crop next_crop  field_years  quadrats
+    0    osr     wheat           20      2000
+    1  wheat       osr           20      2000
     """
     schedule = Schedule(model, rotation)
     schedule.cycle()

@@ -1,5 +1,7 @@
 """Monte Carlo runs, with the uncertain parameters drawn once per run or afresh each year."""
 
+from __future__ import annotations
+
 import itertools
 from collections import Counter
 from collections.abc import Iterator
@@ -39,12 +41,50 @@ def simulate(
     seed: int | None = None,
     executor: Executor | None = None,
 ) -> Simulation:
-    """Project `replicates` runs, drawing every distribution and `OneOf` among the parameters.
+    """Project many runs, drawing every distribution and `OneOf` among the parameters.
 
-    `vary="replicate"` draws once for each run, as for differences among fields or uncertain
-    estimates. `vary="year"` draws afresh each year, as for weather. A draw outside a parameter's
-    range is drawn again, and the result says how often. The same `seed` gives the same result on
-    any `executor`.
+    A draw outside a parameter's range is drawn again, and the result says how often.
+
+    Parameters
+    ----------
+    model : model
+        The weed: a model of any family, such as `Hassell` or `StageModel`.
+    rotation : str, list of str, Rotation or Control, optional
+        The cycle of crops, such as `"wheat, osr"`, or a `Rotation` with controls. If the model does
+        not differ by crop, leave it out, or give a `Control` in its place.
+    start : number, list, mapping or str, optional
+        Where the weed starts: a list with a value for each state, a mapping from the states' names
+        to values, or one number for the first state. A survey model takes the share of quadrats in
+        each density state or, with five states, `"low"`, `"medium"` or `"high"`. The default is the
+        model's own, which `starting_at` sets. It enters the rotation's first crop or, for a survey
+        model, was seen in it.
+    years : int, default 20
+        The length of each run.
+    replicates : int, default 1000
+        The number of runs.
+    vary : str, default "replicate"
+        `"replicate"` draws once for each run, as for differences among fields or uncertain
+        estimates. `"year"` draws afresh each year, as for weather.
+    seed : int or numpy Generator, optional
+        The same seed gives the same random draws. With `None`, each call draws afresh.
+    executor : Executor, optional
+        Shares the work among cores, and changes no result: any `concurrent.futures.Executor`, or a
+        Dask `Client`. By default one core does it all.
+
+    Returns
+    -------
+    Simulation
+        `.abundance` has a row for each run, and a column for the start and each year.
+        `.quantiles()` sums the runs up, and `.probability_above(density)` is the risk of exceeding
+        a density.
+
+    Examples
+    --------
+    >>> from scipy import stats
+    >>> weed = wd.Hassell(lam=stats.uniform(2, 8), a=0.05, b=1)  # lam is from 2 to 10
+    >>> runs = wd.simulate(weed, start=5, years=15, seed=1)
+    >>> round(runs.probability_above(100), 1)  # which needs a lam above 6
+    0.5
     """
     schedule = Schedule(model, rotation)
     schedule.cycle()

@@ -5,6 +5,8 @@ It is estimated by simulation (Heyde & Cohen 1985), with the population scaled b
 removes the bias that a swinging stage structure would leave at the ends.
 """
 
+from __future__ import annotations
+
 import math
 from collections import Counter
 from concurrent.futures import Executor
@@ -94,8 +96,41 @@ def stochastic_growth_rate(
 ) -> StochasticGrowth:
     """The growth rate when every distribution and `OneOf` is drawn afresh each year.
 
-    For a model that is not linear it is the rate at low density. Each of `replicates` runs is
-    measured over `years`, after `burn_in` years; both are rounded up to whole rotations.
+    It is the geometric mean of the years' growth. For a model that is not linear it is the rate at
+    low density.
+
+    Parameters
+    ----------
+    model : model
+        The weed: a model of any family, such as `Hassell` or `StageModel`.
+    rotation : str, list of str, Rotation or Control, optional
+        The cycle of crops, such as `"wheat, osr"`, or a `Rotation` with controls. If the model does
+        not differ by crop, leave it out, or give a `Control` in its place.
+    years : int, default 1000
+        The years over which each run is measured, rounded up to whole rotations.
+    replicates : int, default 200
+        The number of runs.
+    burn_in : int, default 200
+        The years before those, in which the mix of stages settles. They are rounded up likewise.
+    seed : int or numpy Generator, optional
+        The same seed gives the same random draws. With `None`, each call draws afresh.
+    executor : Executor, optional
+        Shares the work among cores, and changes no result: any `concurrent.futures.Executor`, or a
+        Dask `Client`. By default one core does it all.
+
+    Returns
+    -------
+    StochasticGrowth
+        `.per_year` and `.per_cycle` are the factors by which a typical run multiplies. `.interval`
+        is the 95% interval of the first, for the error of simulation alone.
+
+    Examples
+    --------
+    Good and bad years of 4 and 0.2 average 2.1, and yet the weed declines:
+
+    >>> weed = wd.Hassell(lam=wd.OneOf([4, 0.2]), a=0.05, b=1)
+    >>> round(wd.stochastic_growth_rate(weed, seed=1).per_year, 1)
+    0.9
     """
     schedule = Schedule(model, rotation)
     check_grows(model)

@@ -1,5 +1,7 @@
 """Cross-validation that holds out whole fields."""
 
+from __future__ import annotations
+
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from concurrent.futures import Executor
@@ -85,9 +87,45 @@ def cross_validate(
 ) -> CrossValidation:
     """Fit each model without some fields, in all their years, and score it on them.
 
-    All models are scored on the crop pairs with `min_field_years` (7 by default), though
-    `"pooled"` learns from all pairs. `priors` maps a model to its priors, as `fit_survey` takes
-    them. Each fit keeps `draws` in each of four chains.
+    It scores single steps from one survey to the next. `backtest` scores forecasts.
+
+    Parameters
+    ----------
+    survey : Survey
+        From `read_survey`, `simulate_survey` or `sample_survey`.
+    models : str or list of str, default ("I", "IV", "pooled")
+        Any of `"I"` to `"V"` and `"pooled"`, as in `fit_survey`. All are sampled.
+    folds : int, default 5
+        The number of groups of fields, each of which is held out in turn.
+    covariates : str or list of str, optional
+        Columns of the survey that may affect the weed, such as sowing date.
+    priors : mapping, optional
+        Maps a model to its priors, as `fit_survey` takes them.
+    min_field_years : int, optional
+        All models are scored on the crop pairs with at least so many, though `"pooled"` learns from
+        all pairs. The default is 7, unless the survey has only one pair.
+    draws : int, default 500
+        The draws that each fit keeps in each of four chains.
+    seed : int or numpy Generator, optional
+        The same seed gives the same random draws. With `None`, each call draws afresh.
+    executor : Executor, optional
+        Shares the work among cores, and changes no result: any `concurrent.futures.Executor`, or a
+        Dask `Client`. By default one core does it all.
+
+    Returns
+    -------
+    CrossValidation
+        `.to_frame()` has a row for each model, best first, and `.best` names that one. `log_score`
+        is the log chance of all a field-year's quadrats together, and `quadrat_score` that of each
+        alone. Higher is better.
+
+    Examples
+    --------
+    Model II allows for how these simulated fields differ, and Model I does not:
+
+    >>> survey = wd.simulate_survey([("wheat", "wheat")], fields=12, states=3, seed=1)
+    >>> wd.cross_validate(survey, models=["I", "II"], folds=2, seed=1).best
+    'II'
     """
     check_survey(survey)
     if "seedbank" in distinct_names("models", models):
