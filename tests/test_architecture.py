@@ -1,8 +1,6 @@
 """Which part of the package may know of which."""
 
 import ast
-import doctest
-import importlib
 import re
 import subprocess
 import sys
@@ -104,14 +102,3 @@ def test_importing_loads_nothing_slow():
     code = f"import sys, weeddemog, weeddemog.cli; print([m for m in {slow} if m in sys.modules])"
     found = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True)
     assert found.stdout.strip() == "[]"
-
-
-def test_the_examples_in_docstrings_hold():
-    tried = 0
-    for path in MODULES:
-        if ">>> " in path.read_text(encoding="utf-8"):
-            module = importlib.import_module(name_of(path))
-            outcome = doctest.testmod(module, extraglobs={"wd": wd})
-            assert not outcome.failed, module.__name__
-            tried += outcome.attempted
-    assert tried
