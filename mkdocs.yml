@@ -91,5 +91,6 @@ nav:
       - from-r.md
       - performance.md
       - architecture.md
+      - contributing.md
       - api.md
       - references.md

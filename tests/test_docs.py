@@ -103,7 +103,7 @@ def test_every_work_that_is_cited_is_in_the_references():
 
 
 def test_formulas_become_mathml_or_stop_the_build():
-    pytest.importorskip("latex2mathml")
+    pytest.importorskip("mkdocs")
     from mkdocs.exceptions import PluginError
 
     from docs.hooks.formulas import mathml

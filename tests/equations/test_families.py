@@ -13,7 +13,7 @@ from weeddemog.equations.symbolic import SymbolicModel
 
 def test_the_recipe_in_the_manual_is_all_that_a_family_needs(tmp_path, monkeypatch):
     monkeypatch.setitem(FAMILIES, "gompertz", None)  # so that it is removed afterwards
-    page = (Path(__file__).parents[2] / "docs/architecture.md").read_text(encoding="utf-8")
+    page = (Path(__file__).parents[2] / "docs/contributing.md").read_text(encoding="utf-8")
     exec(re.search(r"```python\n(.*?)```", page, re.DOTALL)[1], {"__name__": "recipe"})
     text = 'format = 1\n[model]\nfamily = "gompertz"\nparameters = { lam = 8, b = 0.5 }'
     (tmp_path / "s.toml").write_text(text)
