@@ -75,28 +75,44 @@ def test_a_stuck_chain_has_an_infinite_pareto_k_and_spoils_no_other_row():
 
 
 @no_warnings
-def test_too_few_draws_have_an_infinite_pareto_k():
-    assert libraries.smoothed_weights(-np.linspace([1], [2], 12, axis=1))[1] == [np.inf]
+@pytest.mark.parametrize("draws", [2, 12])
+def test_too_few_draws_have_an_infinite_pareto_k(draws):
+    assert libraries.smoothed_weights(-np.linspace([1], [2], draws, axis=1))[1] == [np.inf]
 
 
-@pytest.mark.parametrize("shape", [(4, 1000), (2, 51), (1, 200), (4, 12), (2, 9), (4, 5)])
-@pytest.mark.parametrize("memory", [-0.6, 0, 0.9, 1])
-def test_r_hats_effective_sizes_and_errors_are_those_of_arviz(shape, memory):
-    noise = np.random.default_rng(1).gamma(2, size=(20, *shape))
+@no_warnings
+def test_chains_with_a_known_memory_have_the_effective_size_of_theory():
+    """Draws that keep a share m of the last are worth (1 - m) / (1 + m) each."""
+    draws = signal.lfilter([1], [1, -0.5], np.random.default_rng(1).normal(size=(4, 20_000)))
+    column, size = draws.reshape(-1, 1), draws.size / 3
+    r_hat, ess = convergence(column, 4)
+    assert r_hat == pytest.approx(1, abs=0.001)
+    assert ess == pytest.approx(size, rel=0.05)
+    assert error_of_mean(column, 4) == pytest.approx(np.sqrt(1 / 0.75 / size), rel=0.05)
+
+
+@no_warnings
+def test_a_constant_and_a_few_draws_have_no_diagnostics():
+    for column in (np.ones((400, 1)), np.arange(6.0)[:, None]):
+        assert np.isnan([*convergence(column, 2), error_of_mean(column, 2)]).all()
+
+
+@pytest.mark.parametrize("shape", [(4, 1000), (2, 51), (1, 200), (4, 5)])
+@pytest.mark.parametrize("memory", [-0.6, 0.9, 1])
+def test_our_autocovariance_changes_none_of_arviz_diagnostics(shape, memory):
+    noise = np.random.default_rng(1).gamma(2, size=(6, *shape))
     parameters = signal.lfilter([1], [1, -memory], noise)
     parameters[::2] = parameters[::2].round(1)  # with ties
-    parameters[3, 0], parameters[5] = 1, 1  # a chain that is stuck, and a constant
+    parameters[3, 0] += 50  # a chain that is far from the others
+    parameters[5, 1:] = 1  # and some that are stuck
     columns = parameters.reshape(len(parameters), -1).T
-    old = libraries._is_old()
-    arviz = libraries.load("arviz") if old else libraries.load("arviz_stats.base").array_stats
+    arviz = libraries.load("arviz_stats.base").array_stats
     found = *convergence(columns, shape[0]), error_of_mean(columns, shape[0])
     for name, ours in zip(("rhat", "ess", "mcse"), found, strict=True):
         if name == "rhat" and shape[0] == 1:
             assert np.isnan(ours).all()
             continue
-        function = getattr(arviz, name)
-        theirs = [np.ravel(function(p))[0] if np.ptp(p) else np.nan for p in parameters]
-        np.testing.assert_allclose(ours, theirs, rtol=1e-9)
+        np.testing.assert_allclose(ours, getattr(arviz, name)(parameters), rtol=1e-9)
 
 
 def test_the_score_of_a_fit_with_a_stuck_chain_is_called_unreliable(fit):

@@ -1,5 +1,6 @@
 """nutpie and ArviZ, imported when first needed, and alike in ArviZ 0.x and 1.x."""
 
+import functools
 import importlib
 import os
 import sys
@@ -43,27 +44,38 @@ def _is_old() -> bool:
     return load("arviz").__version__.startswith("0.")
 
 
+@functools.cache
+def array_stats() -> Any:
+    """ArviZ's statistics of arrays, made safe to call from threads."""
+    stats = load("arviz_stats.base.array").BaseArray()
+    # Its own switches off every warning meanwhile, and among threads may leave them off for good.
+    stats.autocov = _autocovariance
+    return stats
+
+
+def _autocovariance(draws: Array, axis: int) -> Array:
+    """Of each chain, at each lag from 0."""
+    count = draws.shape[axis]
+    waves = np.fft.rfft(draws - draws.mean(axis, keepdims=True), 2 * count, axis)
+    return np.fft.irfft(np.abs(waves) ** 2, axis=axis).take(np.arange(count), axis) / count
+
+
 def smoothed_weights(log_likelihood: Array) -> tuple[Array, Array]:
     """Leave-one-out log weights, not normalised, and Pareto k, for observations by draws.
 
     Where no tail can be fitted, as when a chain is stuck or the draws are few, the weights are
     left as they are and k is infinite.
     """
-    with np.errstate(all="ignore"):
-        if _is_old():
-            weights, k = load("arviz").psislw(-log_likelihood)
-        else:
-            weights, k = map(np.array, zip(*map(_smoothed_row, log_likelihood), strict=True))
-    fitted = np.isfinite(k) & np.isfinite(weights).all(axis=1)
-    return np.where(fitted[:, None], weights, -log_likelihood), np.where(fitted, k, np.inf)
-
-
-def _smoothed_row(log_likelihood: Array) -> tuple[Array, float]:
-    """ArviZ 1.x takes the log-likelihood and changes its sign, where 0.x takes the log weights."""
-    try:
-        return load("arviz_stats.base").array_stats.psislw(log_likelihood)
-    except ValueError:  # the tail is too short, or all one value
-        return -log_likelihood, np.inf
+    weights, k = -log_likelihood, np.full(len(log_likelihood), np.inf)
+    for row, values in enumerate(log_likelihood):
+        try:
+            with np.errstate(all="ignore"):
+                smoothed, shape = array_stats().psislw(values)  # which changes their sign itself
+        except (ValueError, IndexError):  # the tail is all one value, too short, or empty
+            continue
+        if np.isfinite(shape) and np.isfinite(smoothed).all():
+            weights[row], k[row] = smoothed, shape
+    return weights, k
 
 
 def inference_data(groups: Mapping[str, Mapping[str, Array]], **labels: Any) -> Any:
