@@ -5,13 +5,13 @@ around an unknown that stands once, and apply the quadratic formula. Sympy's own
 since it may never return.
 """
 
-import contextlib
-import ctypes
+import inspect
 import sys
-import threading
 import time
 import traceback
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor, wait
+from types import FrameType
 from typing import Any
 
 import sympy
@@ -28,43 +28,39 @@ class _OutOfTime(BaseException):
 def within(seconds: float, work: Callable[[], object]) -> bool:
     """Do `work`, but stop it once it has run for `seconds`. Returns whether it ended in time.
 
-    The work has a thread of its own, which is stopped by raising an exception in it. Unlike a
-    signal, that works from any thread and on Windows. Time spent waiting for a busy processor
-    does not count, up to four times as long, so the answer depends little on what else runs.
+    Sympy has no timeout, so the worker is a thread that looks, before each call, whether it is
+    late. That halves its speed, but a process would take ten times as long to start as a usual
+    search takes.
     """
-    ended = threading.Event()
+    late = False
+
+    def stop_if_late(frame: FrameType, _event: str, _argument: object) -> None:
+        if late and _can_stop_in(frame):
+            raise _OutOfTime
 
     def run() -> None:
-        with contextlib.suppress(_OutOfTime):
-            with contextlib.suppress(Exception):  # sympy gives up in many ways
-                work()
-            ended.set()
+        sys.settrace(stop_if_late)
+        work()
 
-    worker = threading.Thread(target=run, daemon=True)
-    wall, processor = time.monotonic(), time.process_time()
-    worker.start()
-    try:
-        while worker.is_alive() and (waited := time.monotonic() - wall) < 4 * seconds:
-            if min(waited, time.process_time() - processor) > seconds:
-                break
-            worker.join(0.01)
-    finally:
-        _stop(worker)
-    return ended.is_set()
+    with ThreadPoolExecutor(1) as worker:
+        try:
+            start, future = time.process_time(), worker.submit(run)
+            # Waiting for a busy processor does not count, up to four times as long, so that the
+            # answer depends little on what else runs.
+            for _ in range(4):
+                wait([future], timeout=seconds - (time.process_time() - start))
+        finally:
+            late = True
+    # Any other exception is one of the many ways in which sympy gives up.
+    return not isinstance(future.exception(), _OutOfTime)
 
 
-def _stop(worker: threading.Thread) -> None:
-    """Interrupt a thread until it ends: only in sympy, and never while it holds an import lock."""
-    patience = time.monotonic() + 2
-    while worker.is_alive() and time.monotonic() < patience:
-        top = sys._current_frames().get(worker.ident or 0)
-        frames = traceback.walk_stack(top) if top else ()
-        packages = [str(frame.f_globals.get("__name__")).partition(".")[0] for frame, _ in frames]
-        if packages[:1] in (["sympy"], ["mpmath"]) and "importlib" not in packages:
-            ctypes.pythonapi.PyThreadState_SetAsyncExc(
-                ctypes.c_ulong(worker.ident or 0), ctypes.py_object(_OutOfTime)
-            )
-        worker.join(0.005)
+def _can_stop_in(frame: FrameType) -> bool:
+    """Python drops an exception from a generator that it closes, and no import may be half done."""
+    if frame.f_code.co_flags & inspect.CO_GENERATOR:
+        return False
+    modules = [str(each.f_globals.get("__name__")) for each, _ in traceback.walk_stack(frame)]
+    return modules[0].startswith("sympy") and "importlib._bootstrap" not in modules
 
 
 def exact(expression: sympy.Expr) -> sympy.Expr:

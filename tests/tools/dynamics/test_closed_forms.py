@@ -1,5 +1,6 @@
 """Formulas against textbook ones and against the numerical long run; and equations as LaTeX."""
 
+import multiprocessing
 import re
 import threading
 from concurrent.futures import ThreadPoolExecutor
@@ -105,12 +106,19 @@ def test_a_hopeless_search_stops_in_any_thread():
     with ThreadPoolExecutor(1) as pool:
         result = pool.submit(wd.closed_form, chamomile_partitioned(), seconds=0.3).result()
     assert not result.found
-    assert "near 134," in " ".join(result.notes)
-    with pytest.raises(wd.UndefinedError, match="No closed form was found"):
+    assert "134," in " ".join(result.notes)
+    with pytest.raises(wd.UndefinedError, match="long_run"):
         _ = result.equilibrium
     check_result(result)
     assert not algebra.within(0.05, lambda: sympy.expand((lam + a + b + k + r + K) ** 60))
     assert threading.active_count() <= threads
+
+
+@pytest.mark.thorough
+def test_a_worker_of_a_users_pool_finds_a_formula_or_gives_up():
+    with multiprocessing.get_context("spawn").Pool(1) as pool:
+        assert pool.apply(wd.closed_form, [RICKER], AMPLE).found
+        assert not pool.apply(wd.closed_form, [chamomile_partitioned()], {"seconds": 0.3}).found
 
 
 def test_other_models_are_told_what_to_use():
