@@ -10,9 +10,6 @@ A model says how a population changes in one crop year, and each tool is written
 
 import typing
 
-from weeddemog.core import launch  # noqa: F401 (first: it answers Ctrl-C during the rest)
-
-# isort: split
 from weeddemog.community.diversity import diversity as diversity
 from weeddemog.core.management.control import Control as Control
 from weeddemog.core.management.economics import Economics as Economics

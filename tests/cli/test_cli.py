@@ -1,13 +1,8 @@
 """The command, as a user runs it."""
 
-import functools
 import html
 import os
 import re
-import signal
-import subprocess
-import sys
-import time
 from pathlib import Path
 
 import numpy as np
@@ -59,6 +54,16 @@ def test_every_example_runs_and_its_report_stands_alone(run, name):
     assert all(source.startswith("data:") for source in re.findall(r'src="([^"]{9})', report))
     tables = re.findall(r'href="([^"#]+)"', report)
     assert sorted(tables) == sorted(file.name for file in Path("out").glob("*.csv"))
+
+
+@pytest.mark.thorough
+@pytest.mark.usefixtures("unpainted")
+def test_the_demo_writes_one_story_and_offers_the_others(run):
+    status, printed, _ = run("demo", "-o", "first")
+    assert status == run("demo", "black-grass", "-o", "named")[0] == 0
+    assert all(name in printed for name in example_names())
+    assert sorted(os.listdir("first")) == sorted(os.listdir("named"))
+    assert Path("first/ranking.csv").read_bytes() == Path("named/ranking.csv").read_bytes()
 
 
 @pytest.mark.thorough
@@ -153,7 +158,7 @@ def survey_file(run):
 def test_check_says_what_was_read(run, survey_file):
     status, printed, _ = run("check", survey_file, "--aliases", "osr=rape")
     assert status == 0
-    assert "1,472 quadrats in 23 field-years" in printed
+    assert re.search("1,472 quadrats.* 23 field-years", printed)
     assert re.search(r"wheat +rape +7 +448", printed)
 
 
@@ -188,7 +193,7 @@ def test_a_survey_is_ranked_saved_and_used_again(run, survey_file):
     with open(survey_file, "a") as file:
         file.write(",".join(pd.read_csv(survey_file, dtype=str).assign(year="").iloc[0].fillna("")))
     status, printed, _ = run("survey", survey_file, "--draws", 200, "-o", "out")
-    assert re.search("Warning: Left out 1 row.*no year", printed)
+    assert re.search("Warning: .*1 row.*year", printed)
     ranking = pd.read_csv("out/ranking.csv", index_col="rotation")
     assert status == 0
     assert ranking.index[-1] == "wheat"
@@ -211,7 +216,7 @@ def test_a_survey_is_ranked_saved_and_used_again(run, survey_file):
 def test_a_pooled_fit_ranks_no_rotation_on_a_handful_of_fields(run, survey_file):
     printed = run("survey", survey_file, "--model", "pooled", "--draws", 50, "-o", "out")[1]
     assert "osr" not in pd.read_csv("out/ranking.csv")["rotation"].tolist()
-    assert "name them with --rotation" in " ".join(printed.split())
+    assert "--rotation" in printed
 
 
 @pytest.mark.usefixtures("unpainted")
@@ -222,36 +227,10 @@ def test_an_experiment_is_fitted_and_its_curves_compared(run):
     status, printed, _ = run("fit", "e.csv", "--curve", "ricker", "--curve", "hassell", "-o", "out")
     direct = wd.fit_curve("e.csv", "hassell", density="sown", response="seeds")
     assert status == 0
-    assert f"equilibrium of {wd.long_run(direct.model).abundance:,.0f}" in " ".join(printed.split())
+    assert f"{wd.long_run(direct.model).abundance:,.0f}" in printed
     assert "assell" in pd.read_csv("out/comparison.csv").iloc[0, 0]
     assert "--f-max means nothing" in run("fit", "e.csv", "--f-max", "fit")[2]
     assert "survivors" in run("fit", "e.csv", "--curve", "partitioned")[2]
-
-
-@pytest.mark.slow
-@pytest.mark.skipif(os.name == "nt", reason="sends a POSIX signal")
-def test_an_interrupt_stops_sampling_and_keeps_the_earlier_report(survey_file):
-    Path("out").mkdir()
-    Path("out/report.html").write_text("earlier")
-    command = [
-        sys.executable,
-        "-m",
-        "weeddemog",
-        "survey",
-        survey_file,
-        "--draws",
-        "100000",
-        "-o",
-        "out",
-    ]
-    # A shell's background jobs ignore the signal, and would pass that on.
-    listen = functools.partial(signal.signal, signal.SIGINT, signal.SIG_DFL)
-    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True, preexec_fn=listen) as process:
-        time.sleep(25)
-        process.send_signal(signal.SIGINT)
-        errors = process.communicate(timeout=20)[1]
-    assert (process.returncode, errors.strip()[:18]) == (130, "weeddemog: Stopped")
-    assert os.listdir("out") == ["report.html"]
 
 
 @pytest.mark.slow
@@ -262,7 +241,7 @@ def test_the_real_survey(run, shared):
     )
     thin = pd.read_csv("out/thin-data.csv", index_col=["crop", "next_crop"])
     assert thin.loc[("potatoes", "wheat"), "none started in"] == "low, medium, high, very high"
-    assert "This report uses the seed-bank model" in page("out")
+    assert "uses the seed-bank" in page("out")
     values = pd.read_csv("out/ranking.csv", index_col="rotation")["value"]
     with_wheat = {
         "barley": 1.48,

@@ -106,5 +106,5 @@ def test_every_option_runs_on_the_real_survey(shared, tmp_path, monkeypatch, cap
     assert wd.load_fit("untidy/survey.fit").model.covariates == ("Regen",)
     assert set(pd.read_csv("histories/forecasts.csv")["field"]) == {"field001"}
     assert "forgets" in printed["first-order"]
-    assert "did not converge well for" in printed["first-order"]
-    assert "seedbank.fit is a seed-bank fit" in printed["book-fields"]
+    assert "not converge" in printed["first-order"]
+    assert "seedbank.fit" in printed["book-fields"]

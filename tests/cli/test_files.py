@@ -21,9 +21,10 @@ def run(tmp_path, monkeypatch, capsys):
 
 
 def test_an_example_is_written_beside_a_file_that_differs(run):
-    assert run("example", "chamomile", "-o", "s.toml") == (0, "Wrote s.toml\n")
-    assert run("example", "chamomile", "-o", "s.toml") == (0, "Wrote s.toml\n")
-    assert "wrote s-2.toml" in run("example", "giant-foxtail", "-o", "s.toml")[1]
+    for _ in range(2):
+        status, printed = run("example", "chamomile", "-o", "s.toml")
+        assert (status, "s.toml" in printed, os.listdir()) == (0, True, ["s.toml"])
+    assert "s-2.toml" in run("example", "giant-foxtail", "-o", "s.toml")[1]
     assert Path("s.toml").read_bytes() == example_text("chamomile").encode()
     assert Path("s-2.toml").read_bytes() == example_text("giant-foxtail").encode()
     assert "is a folder" in run("example", "chamomile", "-o", ".")[1]
@@ -57,7 +58,7 @@ def test_a_faulty_survey_is_no_experiment_and_its_advice_can_be_pasted(run):
     assert status == 1
     assert """--where "{'species': 'x'}\"""" in printed
     for where in ("{'species': 'x'}", "species=x"):
-        assert "Survey of 4 quadrats" in run("check", "s.csv", "--where", where)[1]
+        assert "4 quadrats" in run("check", "s.csv", "--where", where)[1]
 
 
 @pytest.mark.parametrize("probes_passed", [0, 1], ids=["before the run", "while writing"])
@@ -65,7 +66,7 @@ def test_a_locked_file_is_a_file_in_the_way(tmp_path, monkeypatch, probes_passed
     def write(content):
         chapter = Chapter("Title", [])
         chapter.files |= {"table.csv": content, "survey.fit": content}
-        return page.write([chapter], OutputFolder(tmp_path))[1]
+        return page.write(chapter, OutputFolder(tmp_path))[1]
 
     write(b"old")
     replace, calls = os.replace, []

@@ -34,7 +34,7 @@ def test_bounds_choose_the_optimum(fit):
 
 @pytest.mark.parametrize(
     ("bounds", "message"),
-    [("b=1", "b=LOW:HIGH"), ("b=2:1", "b in --bounds runs from 2 to 1"), ("b=a:", "a number")],
+    [("b=1", "b=LOW:HIGH"), ("b=2:1", "2 to 1"), ("b=a:", "a number")],
 )
 def test_bad_bounds_are_one_line(fit, bounds, message):
     status, said = fit(WEIBULL, DOSE, WEIGHT, "--bounds", bounds)

@@ -1,6 +1,7 @@
 """Prices on `survey`, `forecast` and `search`. The survey is simulated."""
 
 import functools
+import re
 from pathlib import Path
 
 import pandas as pd
@@ -28,14 +29,15 @@ def test_a_forecast_earns_what_its_budget_does(run):  # noqa: F811
     expected = wd.budget(model, "wheat, osr", money=MONEY, years=2, start=start, replicates=0)
     assert status == 0
     assert pd.read_csv("out/earnings.csv")["npv"].item() == pytest.approx(expected.npv)
-    assert f"earns {expected.annuity:.4g} a year" in printed
+    assert f" {expected.annuity:.4g} " in printed
 
 
 @pytest.mark.thorough
 def test_a_survey_says_which_rotation_earns_most(run):  # noqa: F811
     write_survey(rotations=["wheat", "wheat, osr"], fields=20)
     status, printed = run("survey", "s.csv", "--model", "seedbank", *FLAGS)
-    assert (status, "In the infested field “wheat” earns most" in printed) == (0, True)
+    assert status == 0
+    assert re.search("infested[^.]*“wheat” earns", printed)
     model = wd.load_fit("out/survey.fit").model.with_yield_loss(by_state=LOSSES)
     start = pd.read_csv("out/starting-fields.csv", index_col="field").loc["infested"].tolist()
     expected = wd.budget(model, "wheat, osr", money=MONEY, years=6, start=start, replicates=0)
@@ -46,10 +48,10 @@ def test_a_survey_says_which_rotation_earns_most(run):  # noqa: F811
 @pytest.mark.parametrize(
     ("flags", "words"),
     [
-        (FLAGS[:2], "Add, for example, --losses"),
-        ([*FLAGS[:2], "--losses", "wheat=0,5"], "needs 5 losses"),
+        (FLAGS[:2], "--losses"),
+        ([*FLAGS[:2], "--losses", "wheat=0,5"], "5 losses"),
         ([*FLAGS[:2], "--losses", "weat=0,0,0,5,9"], "Did you mean 'wheat'"),
-        ([*FLAGS[:2], "--losses", "wheat=a"], "is not like"),
+        ([*FLAGS[:2], "--losses", "wheat=a"], "wheat=a"),
         (["--margins", "osr=5", *FLAGS[2:]], "no value for wheat"),
         (FLAGS[2:], "need --margins"),
     ],

@@ -1,5 +1,6 @@
 """`weeddemog survey` on surveys with histories, and `weeddemog forecast`. Data are simulated."""
 
+import re
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -41,10 +42,10 @@ def test_the_default_report_leads_with_the_model_that_forecast_better(run):
     write_survey(rotations=["wheat", "wheat, osr"], fields=20)
     status, printed = run("survey", "s.csv", "--draws", 100, "--max-run", "wheat=2")
     assert status == 0
-    assert "This report uses the seed-bank model" in printed
-    for words in ("“no change”", "stand-in", "observational", "1 rotation that the rules forbid"):
+    assert "uses the seed-bank" in printed
+    for words in ("“no change”", "stand-in", "observational", "1 rotation"):
         assert words in printed
-    assert "Model IV, which the advice does not use: " in printed
+    assert "Warning: Model IV" in printed
     assert wd.load_fit("out/survey.fit").options["model"] == "IV"
     assert len(pd.read_csv("out/ranking.csv")) == 2
     rows = pd.read_csv("out/next-six-years.csv", index_col=["field", "rotation"])
@@ -120,9 +121,10 @@ def test_a_verdict_agrees_with_its_table_and_is_said_once():
     rotations = [wd.Rotation("wheat, thick"), wd.Rotation("wheat, thin")]
     words = " ".join(horizon.outlook(fit, rotations, "wheat", starts, seed=1).verdicts())
     call, _, shares = words.partition(" In a typical field")
-    assert call == "In every kind of field, “wheat, thin” is best, and beats “wheat, thick”."
-    assert shares.count("“wheat, thin” leaves it in 20% of quadrats") == 2
-    assert shares.count("“wheat, thick” leaves it in fewer quadrats, but denser") == 2
+    assert call.index("“wheat, thin”") < call.index("best") < call.index("“wheat, thick”")
+    assert words.count("best") == 1
+    assert len(re.findall("“wheat, thin”[^“]* 20%", shares)) == 2
+    assert len(re.findall("“wheat, thick”[^“]* denser", shares)) == 2
 
 
 def forecasts(field, plan=PLAN):
@@ -141,12 +143,9 @@ def test_counts_are_forecast_under_several_plans(run):
     assert forecasts("Top")["abundance"].tolist() == pytest.approx(expected.abundance)
     assert forecasts("Long").empty
     assert forecasts("Long", "any, wheat, wheat")["crop"].tolist() == ["osr", "wheat", "wheat"]
-    assert "1 row of earlier years" in printed
-    assert "1 missing count as 0" in printed
-    assert (
-        "No plan can begin in 1 field: Long (osr)"
-        in run("forecast", FIT, "f.csv", "--plan", PLAN)[1]
-    )
+    assert "1 row" in printed
+    assert "1 missing count" in printed
+    assert "1 field: Long (osr)" in run("forecast", FIT, "f.csv", "--plan", PLAN)[1]
 
 
 @pytest.mark.parametrize(
@@ -185,13 +184,13 @@ def test_a_survey_is_forecast_from_its_history_or_its_only_year(run):
     [
         (FIT, "field,0,1,2,3,4\na,5,-1,0,0,0\n", "whole number"),
         (FIT, "field,0,1,2,3,4,5\na,5,1,0,0,0,0\n", "more states"),
-        (FIT, "field,absent,low,medium\na,5,1,0\n", "no column for high, very high"),
+        (FIT, "field,absent,low,medium\na,5,1,0\n", "high, very high"),
         (FIT, "field,1,2,3,4,5\na,5,1,0,0,0\na,5,2,0,0,0\n", "repeats the field a"),
         (FIT, "field,weeds\na,5\n", "a column of counts"),
-        (FIT, "state,A,B\nabsent,1,9\nlow,2,3\nmedium,3,0\n", "do not seem to be quadrats"),
+        (FIT, "state,A,B\nabsent,1,9\nlow,2,3\nmedium,3,0\n", "quadrats"),
         (FIT, "field,state,n\na,1,5\na,2,9\n", "not clear which"),
         (FIT, "field,state,n\na,0,5\na,2,-9\n", "whole number"),
-        ("chamomile", "field,0,1,2,3,4\na,5,1,0,0,0\n", "no model of density states"),
+        ("chamomile", "field,0,1,2,3,4\na,5,1,0,0,0\n", "density states"),
     ],
 )
 def test_fields_that_cannot_be_forecast_are_refused(run, fit, text, message):

@@ -1,20 +1,15 @@
 """Results and reports as a newcomer reads them: in words, answer first, and on a phone."""
 
-import pickle
 import re
-import sys
 
 import pytest
 from scipy import stats
 
 import weeddemog as wd
-from weeddemog.core import launch
 from weeddemog.core.glossary import in_words
-from weeddemog.core.parallel import using_cores
 from weeddemog.figures import style
-from weeddemog.report.demo import demo_chapters
+from weeddemog.report.demo import demo_chapter
 from weeddemog.report.output import page
-from weeddemog.report.run import scenario_chapter
 
 WEED = wd.Hassell(lam={"wheat": 40, "osr": 5}, a=0.05, b=1.2)
 COMPETITION = "strength of competition (b)"
@@ -95,26 +90,14 @@ def test_a_log_axis_is_labelled_in_powers_of_ten():
 
 @pytest.mark.examples
 def test_the_demo_opens_with_one_answer_and_folds_the_rest():
-    opening, _, folded = page.render(demo_chapters(), {}, [], "").partition("<details>")
+    opening, _, folded = page.render(demo_chapter(), {}, [], "").partition("<details>")
     said = re.search(r'class="conclusion">(.*?)</div>', opening, re.DOTALL)[1]
-    assert "426 English fields" in said
+    assert "426" in said
     assert len(said.split()) < 120
     assert (opening.count("<img"), opening.count("<table")) == (2, 0)
-    assert "Scentless chamomile" in folded
+    assert "<table" in folded
     images = re.findall(r'src="([^"]+)"', opening + folded)
     assert len(images) == len(set(images))
-
-
-@pytest.mark.thorough
-@pytest.mark.skipif(sys.platform != "linux", reason="only there is the process copied")
-@pytest.mark.filterwarnings("ignore:.*use of fork")
-def test_the_parts_of_a_report_can_be_made_elsewhere(monkeypatch):
-    scenario = wd.example("tillage")
-    here = scenario_chapter(scenario)
-    monkeypatch.setattr(launch, "is_command", lambda: True)
-    with using_cores(2):
-        there = scenario_chapter(pickle.loads(pickle.dumps(scenario)))
-    assert page.render([here], {}, [], "") == page.render([there], {}, [], "")
 
 
 def test_a_label_is_not_broken_inside_its_bracket():

@@ -1,24 +1,33 @@
 """The group of all commands, and how a failure reaches the terminal."""
 
 import contextlib
+import importlib
 import os
 import sys
 import warnings
 from collections.abc import Sequence
 
 import click
+from threadpoolctl import threadpool_limits
 
 import weeddemog as wd
 from weeddemog.cli import check, experiments, lessons, scenarios, surveys, teaching, terminal
 from weeddemog.cli.terminal import say
-from weeddemog.core import launch
 from weeddemog.core.notes import collected_warnings
+
+_STOPPED = "Stopped. Earlier results are untouched.", 130
 
 
 @click.group(context_settings={"help_option_names": ["-h", "--help"]})
 @click.version_option(wd.__version__, prog_name="weeddemog")
-def command() -> None:
+@click.pass_context
+def command(context: click.Context) -> None:
     """Which crop rotation holds a weed down, by how much, and what that depends on."""
+    # Our matrices are small. Threads inside BLAS slow them down, and their number changes the
+    # rounding, and so where a fit stops. The limit reaches only libraries that are loaded, and
+    # SciPy has a BLAS of its own.
+    importlib.import_module("scipy.linalg")
+    context.with_resource(threadpool_limits(1, user_api="blas"))
 
 
 for module in (scenarios, check, surveys, experiments, teaching, lessons):
@@ -28,20 +37,15 @@ for module in (scenarios, check, surveys, experiments, teaching, lessons):
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run the command. Any failure is one line on standard error, and a non-zero status."""
-    return launch.finished(_run(sys.argv[1:] if arguments is None else list(arguments)))
-
-
-def _run(arguments: list[str]) -> int:
+    arguments = sys.argv[1:] if arguments is None else list(arguments)
     try:
-        launch.loaded()
-        if launch.is_command():
-            warnings.simplefilter("ignore")  # those of other libraries are not for its users
-        with collected_warnings():  # ours are in the report
+        # Our warnings are in the report, and those of other libraries are not for its readers.
+        with collected_warnings(), warnings.catch_warnings(record=True):
             return command.main(arguments or ["--help"], "weeddemog", standalone_mode=False) or 0
     except click.ClickException as error:
         message, status = error.format_message(), 2
     except (click.Abort, KeyboardInterrupt):
-        message, status = launch.STOPPED, launch.STOPPED_STATUS
+        message, status = _STOPPED
     except (wd.WeeddemogError, OSError) as error:
         message, status = terminal.with_flags(str(error), command.commands.get(arguments[0])), 1
     except MemoryError:
@@ -56,7 +60,7 @@ def _run(arguments: list[str]) -> int:
 def _unexpected(error: Exception) -> tuple[str, int]:
     """A fault, unless it is what a library made of Ctrl-C while it was being imported."""
     if isinstance(error.__cause__ or error.__context__, KeyboardInterrupt):
-        return launch.STOPPED, launch.STOPPED_STATUS
+        return _STOPPED
     if os.environ.get("WEEDDEMOG_DEBUG"):
         raise error
     cause = f"{type(error).__name__}: {error}"

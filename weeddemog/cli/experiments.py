@@ -95,7 +95,7 @@ def fit(file: Path, curves: Sequence[str], seed: int, folder: OutputFolder, **op
         if "per_plant" not in given:
             given.setdefault("response", "seeds")
         fits = [wd.fit_curve(file, curve, **given) for curve in dict.fromkeys(curves)]
-    publish([experiment_chapter(f"The experiment in {file_name(file)}", fits, seed)], folder)
+    publish(experiment_chapter(f"The experiment in {file_name(file)}", fits, seed), folder)
 
 
 def _refuse_unused(options: dict[str, Any], what: str, used: Container[str]) -> None:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 import tempfile
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -64,14 +64,13 @@ def _remove_waiting(saved: dict[str, Path]) -> None:
             path.unlink(missing_ok=True)
 
 
-def publish(chapters: Sequence[Chapter], folder: OutputFolder, closing: str = "") -> None:
-    """Write the report, and print its first chapter. Both end with the `closing` words."""
+def publish(chapter: Chapter, folder: OutputFolder, closing: str = "") -> None:
+    """Write the report, and print its summary. Both end with the `closing` words."""
     from weeddemog.report.output import page
 
-    for chapter in chapters:
-        chapter.reword(flagged)
-    path, in_the_way = page.write(chapters, folder, closing)
-    say(page.summary(chapters[0], closing) + "\n")
+    chapter.reword(flagged)
+    path, in_the_way = page.write(chapter, folder, closing)
+    say(page.summary(chapter, closing) + "\n")
     if in_the_way:
         say(f"Kept your {', '.join(in_the_way)}, and gave the new files numbered names.")
     say(f"Report: {path}")

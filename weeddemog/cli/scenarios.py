@@ -19,7 +19,6 @@ from weeddemog.cli.options import (
 )
 from weeddemog.cli.publishing import publish
 from weeddemog.cli.terminal import say
-from weeddemog.core import launch
 from weeddemog.core.notes import collected_warnings
 from weeddemog.report.output.folder import OutputFolder
 from weeddemog.scenarios.read_scenario import example_names, example_text
@@ -30,9 +29,9 @@ from weeddemog.scenarios.read_scenario import example_names, example_text
 @output_option("demo")
 def demo(name: str | None, folder: OutputFolder) -> None:
     """Tell the story of black-grass, or that of the example with this NAME."""
-    from weeddemog.report.demo import demo_chapters, offer
+    from weeddemog.report.demo import demo_chapter, offer
 
-    publish(demo_chapters(name), folder, closing="" if name else offer())
+    publish(demo_chapter(name), folder, closing="" if name else offer())
 
 
 @click.command(cls=Command)
@@ -55,10 +54,11 @@ def example(name: str | None, output: Path | None) -> None:
 @output_option("run")
 def run(scenario: Path, encoding: str | None, folder: OutputFolder) -> None:
     """Run the models, rotations and controls in a SCENARIO file."""
-    with launch.loading(), collected_warnings() as raised:
+    from weeddemog.report.run import scenario_chapter
+
+    with collected_warnings() as raised:
         loaded = wd.read_scenario(scenario, encoding=encoding)
-        from weeddemog.report.run import scenario_chapter
-    publish([scenario_chapter(loaded, raised)], folder)
+    publish(scenario_chapter(loaded, raised), folder)
 
 
 @click.command(cls=Command)
@@ -78,7 +78,7 @@ def search(file: Path, folder: OutputFolder, **options: Any) -> None:
     """Rank every rotation that the model in FILE, a scenario or a saved fit, allows."""
     from weeddemog.report.search import search_chapter
 
-    publish([search_chapter(file, **options)], folder)
+    publish(search_chapter(file, **options), folder)
 
 
 COMMANDS = [demo, example, run, search]

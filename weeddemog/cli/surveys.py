@@ -88,7 +88,7 @@ def survey(
         chapter.warnings += later
         chapter.warnings[:0] = raised
         chapter.files |= files
-        publish([chapter], folder)
+        publish(chapter, folder)
 
 
 @click.command(cls=Command)
@@ -117,7 +117,7 @@ def forecast(fit: Path, fields: Path, folder: OutputFolder, **options: Any) -> N
     from weeddemog.report.survey.money import Prices
 
     priced = Prices(**prices.taken_from(options))
-    publish([forecast_chapter(fit, fields, prices=priced, **options)], folder)
+    publish(forecast_chapter(fit, fields, prices=priced, **options), folder)
 
 
 COMMANDS = [survey, forecast]

@@ -138,7 +138,7 @@ def run_tasks(
     """`function(*task)` for each task, in order.
 
     Callers split work and seeds without regard to the executor, so results never depend on it.
-    Without one, `otherwise` runs them: `in_threads` or `in_processes` would use a command's cores.
+    Without one, `otherwise` runs them: `in_threads` would use a command's cores.
     """
     if executor is None:
         with closing(otherwise(function, tasks)) as results:

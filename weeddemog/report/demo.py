@@ -1,15 +1,12 @@
-"""The demonstration: one story first, and some others folded beneath it."""
+"""The demonstration: the story of black-grass, or another by name."""
 
-from weeddemog.core.background import in_processes
 from weeddemog.core.checks import choose
-from weeddemog.core.parallel import run_tasks
 from weeddemog.report.output.document import Chapter
 from weeddemog.report.run import scenario_chapter
 from weeddemog.scenarios.read_scenario import example, example_names
 
 SURVEY = "survey"
-FIRST, OTHERS = "black-grass", ("chamomile", "barnyard-grass", "giant-foxtail", SURVEY)
-"""Programs may read the tables of the others from the demo's folder, so they stay whole."""
+FIRST = "black-grass"
 _TITLE = "Which rotation holds black-grass down?"
 _SETTING = (
     "A model fitted to 426 English fields follows a moderately infested wheat field through ten "
@@ -17,19 +14,14 @@ _SETTING = (
 )
 
 
-def demo_chapters(name: str | None = None) -> list[Chapter]:
-    """The story with this `name`; by default the first, and then the others."""
-    if name is not None:
-        name = choose("story", name, [*example_names(), SURVEY])
-        return [_story(name)]
-    stories = [(story,) for story in reversed((FIRST, *OTHERS))]  # the longest to make goes first
-    chapters = list(run_tasks(_story, stories, None, "Examples", in_processes))[::-1]
-    chapters[0].title = _TITLE
-    chapters[0].conclusion.insert(0, _SETTING)
-    return chapters
-
-
-def _story(name: str) -> Chapter:
+def demo_chapter(name: str | None = None) -> Chapter:
+    """The story with this `name`; by default the first, with a few words to set the scene."""
+    if name is None:
+        chapter = scenario_chapter(example(FIRST))
+        chapter.title = _TITLE
+        chapter.conclusion.insert(0, _SETTING)
+        return chapter
+    name = choose("story", name, [*example_names(), SURVEY])
     return _survey() if name == SURVEY else scenario_chapter(example(name))
 
 

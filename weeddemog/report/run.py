@@ -1,21 +1,18 @@
 """The report of `weeddemog run`: a scenario's rankings, its own analyses, and its parameters."""
 
-import operator
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from weeddemog.core.background import in_processes
 from weeddemog.core.glossary import meaning_of
-from weeddemog.core.management.economics import Economics
 from weeddemog.core.management.rotation import Rotation
 from weeddemog.core.model.base import PeriodicModel
 from weeddemog.core.model.protocols import crops_and_pairs
 from weeddemog.core.notes import Note, UndefinedError, collected_warnings, format_number
-from weeddemog.core.parallel import run_tasks
+from weeddemog.core.parallel import progress
 from weeddemog.core.parameters.domains import entry_name
 from weeddemog.core.parameters.values import Key, described, is_uncertain, key_label
 from weeddemog.figures.matrices import transition_matrices
@@ -42,28 +39,23 @@ from weeddemog.tools.uncertainty.ensemble import Simulation
 
 
 def scenario_chapter(scenario: Scenario, warnings: Sequence[str] = ()) -> Chapter:
-    """Rank the rotations under each model, explain that, and run the analyses.
-
-    After the rankings, each part is computed and drawn on its own, so cores can share them.
-    """
-    with collected_warnings() as raised:
-        calls = [(make,) for make in _part_makers(scenario)]
-        parts: list[Chapter] = list(
-            run_tasks(operator.call, calls, None, "Analysing", in_processes)
-        )
+    """Rank the rotations under each model, explain that, and run the analyses."""
     source = f"Source: {scenario.source}." if scenario.source else ""
-    noted = [warning for part in parts for warning in part.warnings]
-    return Chapter(
-        scenario.title,
-        [paragraph for part in parts for paragraph in part.conclusion],
-        _joined({part.title: part.answer for part in parts if part.answer is not None}),
-        about=f"{scenario.description} {source}".strip(),
-        warnings=list(dict.fromkeys([*warnings, *raised, *noted])),
-        sections=[section for part in parts for section in part.sections],
-        simulated=scenario.simulated,
-        pictures=[drawn for part in parts for drawn in part.pictures],
-        more=[paragraph for part in parts for paragraph in part.more],
-    )
+    about = f"{scenario.description} {source}".strip()
+    chapter = Chapter(scenario.title, [], about=about, simulated=scenario.simulated)
+    with collected_warnings() as raised:
+        rankings = {}
+        for name in scenario.models:
+            rankings[name] = ranked(scenario, name, scenario.rotations, scenario.run)
+        for name, ranking in rankings.items():
+            _add_ranking(chapter, scenario, name, ranking)
+            _add_earnings(chapter, scenario, name)
+        for analysis in progress(scenario.analyses, "Analysing"):
+            chapter.sections.append(analysis_section(analysis))
+        _add_inputs(chapter, scenario)
+        chapter.answer = _joined({name: answer_table(found) for name, found in rankings.items()})
+    chapter.warnings = list(dict.fromkeys([*warnings, *raised, *chapter.warnings]))
+    return chapter
 
 
 def ranked(scenario: Scenario, name: str, rotations: Mapping[str, Rotation], run: Run) -> Ranking:
@@ -95,70 +87,46 @@ def fit_notes(scenario: Scenario, name: str, cycles: Iterable[Sequence[str]] | N
     return [note.narrowed_to(used) for note in notes if note.about & used or not note.about]
 
 
-def _part_makers(scenario: Scenario) -> Iterator[Callable[[], Chapter]]:
-    """A call for each part of the chapter, in the order of the page."""
-    run = scenario.run
-    for name in scenario.models:
-        ranking, posterior = (
-            ranked(scenario, name, scenario.rotations, run),
-            posterior_of(scenario, name),
-        )
-        yield partial(_answer, scenario, name, ranking)
-        for make in detail_makers(ranking, run, _told_apart(scenario, name), posterior):
-            yield partial(_detail, scenario, name, make)
-        if scenario.money and not isinstance(run.of, Profit):
-            yield partial(_earnings, scenario, name, scenario.money)
-    yield from (partial(_analysis, analysis) for analysis in scenario.analyses)
-    yield partial(_inputs, scenario)
+def _add_ranking(chapter: Chapter, scenario: Scenario, name: str, ranking: Ranking) -> None:
+    """One model's verdict and figure, its notes, and the sections that explain its ranking."""
+    apart = _told_apart(scenario, name)
+    section = ranking_section(ranking, apart)
+    chapter.sections.append(section)
+    chapter.pictures += section.pictures
+    chapter.conclusion.append(_of_model(scenario, name, verdict(ranking)))
 
-
-def _answer(scenario: Scenario, name: str, ranking: Ranking) -> Chapter:
-    section = ranking_section(ranking, _told_apart(scenario, name))
     # An analysis may grow any crops, and not only those that are ranked.
     cycles = None if scenario.analyses else [r.crops for r in ranking.rotations.values()]
-    notes = [*ranking.model.notes, *fit_notes(scenario, name, cycles)]
-    return Chapter(
-        name,
-        [_of_model(scenario, name, verdict(ranking))],
-        answer_table(ranking),
-        warnings=[*map(Note.of, notes)],
-        sections=[section],
-        pictures=section.pictures,
-    )
+    chapter.warnings += map(Note.of, [*ranking.model.notes, *fit_notes(scenario, name, cycles)])
+
+    findings = chapter.conclusion if len(scenario.models) == 1 else chapter.more
+    for make in detail_makers(ranking, scenario.run, apart, posterior_of(scenario, name)):
+        detail = make()
+        chapter.sections.append(detail)
+        if detail.finding:
+            findings.append(_of_model(scenario, name, detail.finding))
 
 
-def _detail(scenario: Scenario, name: str, make: Callable[[], Section]) -> Chapter:
-    section = make()
-    part = Chapter(name, [], sections=[section])
-    if section.finding:
-        paragraphs = part.conclusion if len(scenario.models) == 1 else part.more
-        paragraphs.append(_of_model(scenario, name, section.finding))
-    return part
-
-
-def _earnings(scenario: Scenario, name: str, money: Economics) -> Chapter:
+def _add_earnings(chapter: Chapter, scenario: Scenario, name: str) -> None:
+    """What each rotation earns, if there are prices and the ranking is not by profit already."""
+    if not scenario.money or isinstance(scenario.run.of, Profit):
+        return
     apart, posterior = _told_apart(scenario, name), posterior_of(scenario, name)
     model = scenario.models[name]
-    sections = earnings(model, scenario.rotations, money, scenario.run, apart, posterior)
-    part = Chapter(name, [], sections=sections)
+    sections = earnings(model, scenario.rotations, scenario.money, scenario.run, apart, posterior)
     if sections:
-        part.conclusion = [_of_model(scenario, name, sections[0].finding)]
-        part.pictures = [] if apart else sections[0].pictures
-    return part
+        chapter.sections += sections
+        chapter.conclusion.append(_of_model(scenario, name, sections[0].finding))
+        if not apart:
+            chapter.pictures += sections[0].pictures
 
 
-def _analysis(analysis: Analysis) -> Chapter:
-    return Chapter(analysis.title, [], sections=[analysis_section(analysis)])
-
-
-def _inputs(scenario: Scenario) -> Chapter:
-    sections = [
-        parameters_section(model, scenario.sources[name], _told_apart(scenario, name))
-        for name, model in scenario.models.items()
-    ]
+def _add_inputs(chapter: Chapter, scenario: Scenario) -> None:
+    for name, model in scenario.models.items():
+        apart = _told_apart(scenario, name)
+        chapter.sections.append(parameters_section(model, scenario.sources[name], apart))
     if scenario.money:
-        sections.append(prices_section(scenario.money))
-    return Chapter("Inputs", [], sections=sections)
+        chapter.sections.append(prices_section(scenario.money))
 
 
 def _told_apart(scenario: Scenario, name: str) -> str:

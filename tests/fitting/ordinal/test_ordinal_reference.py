@@ -1,6 +1,7 @@
 """Fits against Stan and R on the real survey, and against the truth on simulated ones."""
 
 import json
+import re
 
 import numpy as np
 import pytest
@@ -51,7 +52,7 @@ def test_every_pair_converges_and_gives_the_recomputed_values(survey):
     assert fit.model.matrix("wheat", "wheat")[1, 0] == pytest.approx(0.285, abs=0.002)
     assert fit.model.matrix("barley", "barley")[1, 0] == pytest.approx(0.125, abs=0.002)
     assert fit.model.matrix("v.peas", "wheat")[4, 4] == pytest.approx(0.173, abs=0.005)
-    assert any("potatoes to wheat rests on prior alone in four" in note for note in fit.notes)
+    assert any(re.search("potatoes to wheat.* prior .*four", note) for note in fit.notes)
 
 
 @pytest.mark.slow

@@ -1,4 +1,4 @@
-"""A report before it is written: chapters of conclusions, figures and tables."""
+"""A report before it is written: a chapter of conclusions, figures and tables."""
 
 import io
 import warnings

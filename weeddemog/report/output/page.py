@@ -3,7 +3,7 @@
 import base64
 import shutil
 import textwrap
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
 
@@ -13,7 +13,7 @@ from pandas.api.types import is_numeric_dtype
 
 from weeddemog import __version__
 from weeddemog.core.notes import InputError, counted, format_number
-from weeddemog.report.output.document import Chapter, Table
+from weeddemog.report.output.document import Chapter
 from weeddemog.report.output.folder import OutputFolder, csv_bytes, slug
 
 PAGE = "report.html"
@@ -21,20 +21,17 @@ _ROWS_ON_PAGE = 30
 _ROWS_IN_TERMINAL = 12
 
 
-def write(
-    chapters: Sequence[Chapter], folder: OutputFolder, closing: str = ""
-) -> tuple[Path, list[str]]:
+def write(chapter: Chapter, folder: OutputFolder, closing: str = "") -> tuple[Path, list[str]]:
     """Write the report. Returns the page's path, and the files that were in the way."""
-    tables = list(_saved_tables(chapters))
-    others = [item for chapter in chapters for item in chapter.files.items()]
-    wanted = [*(name for _, name in tables), *(name for name, _ in others), PAGE]
+    tables = [table for section in chapter.sections for table in section.tables if table.name]
+    wanted = [*(f"{slug(table.name)}.csv" for table in tables), *chapter.files, PAGE]
 
     def write_as(names: list[str]) -> None:
-        links = {id(table): name for (table, _), name in zip(tables, names, strict=False)}
-        page = render(chapters, links, names[len(tables) : -1], closing)
+        links = {id(table): name for table, name in zip(tables, names, strict=False)}
+        page = render(chapter, links, names[len(tables) : -1], closing)
         contents = [
-            *(csv_bytes(table.frame) for table, _ in tables),
-            *(content for _, content in others),
+            *(csv_bytes(table.frame) for table in tables),
+            *chapter.files.values(),
             page.encode(errors="replace"),
         ]
         folder.write(dict(zip(names, contents, strict=True)))
@@ -48,19 +45,8 @@ def write(
     return folder.path / names[-1], sorted(set(wanted) - set(names))
 
 
-def _saved_tables(chapters: Sequence[Chapter]) -> Iterator[tuple[Table, str]]:
-    """Each table that has a name, and its file's. After the first chapter, that has its title."""
-    for chapter in chapters:
-        prefix = "" if chapter is chapters[0] else chapter.title
-        for table in (table for section in chapter.sections for table in section.tables):
-            if table.name:
-                yield table, slug(f"{prefix} {table.name}") + ".csv"
-
-
-def render(
-    chapters: Sequence[Chapter], links: dict[int, str], saved: Sequence[str], closing: str
-) -> str:
-    """The page: the first chapter, then any others folded. All is escaped, and nothing loaded."""
+def render(chapter: Chapter, links: dict[int, str], saved: Sequence[str], closing: str) -> str:
+    """The page, in which all is escaped, and nothing loaded from elsewhere."""
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("weeddemog.report.output", "templates"),
         autoescape=True,
@@ -71,9 +57,8 @@ def render(
     environment.filters["base64"] = lambda content: base64.b64encode(content).decode()
     environment.filters["is_number"] = is_numeric_dtype
     return environment.get_template("report.html").render(
-        title=chapters[0].title,
         closing=closing,
-        chapters=chapters,
+        chapter=chapter,
         saved=saved,
         link=lambda table: links.get(id(table)),
         cell=cell,

@@ -1,13 +1,10 @@
 """The report of a fitted survey, for an agronomist."""
 
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import AbstractContextManager
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
-from functools import partial
 
 import numpy as np
 
-from weeddemog.core.background import in_background
 from weeddemog.core.checks import listing
 from weeddemog.core.management.rotation import Rotation
 from weeddemog.core.model.protocols import crops_and_pairs
@@ -29,7 +26,6 @@ from weeddemog.surveys.survey import Survey
 from weeddemog.tools.decisions.rank_rotations import rank_rotations
 from weeddemog.tools.of import Mean
 
-_FEW_MATRICES = 12
 _FEW_WARNINGS = 3
 """More than this about convergence become one line, so that they do not bury the answer."""
 _CLEAR = 2
@@ -70,7 +66,7 @@ def survey_chapter(
     lead = fits.lead
     chapter = Chapter(title, [], about=lead.headline(), simulated=lead.simulated)
     trust, chapter.more = _evidence(fits)
-    with collected_warnings() as raised, _matrices_of(fits.first_order) as matrices:
+    with collected_warnings() as raised:
         if candidates.rotations:
             _advise(chapter, survey, lead, candidates, crop, seed)
         else:
@@ -83,7 +79,7 @@ def survey_chapter(
             chapter.warnings += [n for n in map(Note.of, fits.seedbank.notes) if n.serious]
         if fits.first_order:
             own = _add_first_order(
-                chapter, survey, fits.first_order, fits.spatial, candidates, matrices, seed
+                chapter, survey, fits.first_order, fits.spatial, candidates, seed
             )
             chapter.warnings += [_beside(note, fits) for note in own]
     limits = [_FLATTERS, _OBSERVED] if isinstance(lead, SurveyFit) else [_OBSERVED]
@@ -92,16 +88,6 @@ def survey_chapter(
     chapter.sections.append(_reading_section(survey))
     chapter.warnings = list(dict.fromkeys([*fits.notes, *chapter.warnings, *raised]))
     return chapter
-
-
-def _matrices_of(fit: SurveyFit | None) -> AbstractContextManager[Callable[[], list[Section]]]:
-    """The figure of many matrices takes as long as the rankings, so it is drawn beside them."""
-    has_many = fit is not None and len(fit.model.pairs) > _FEW_MATRICES
-    return in_background(partial(_matrices, fit), has_many)
-
-
-def _matrices(fit: SurveyFit | None) -> list[Section]:
-    return [survey_fits.matrices_section(fit)] if fit else []
 
 
 def _advise(
@@ -157,7 +143,6 @@ def _add_first_order(
     fit: SurveyFit,
     spatial: SurveyFit | None,
     candidates: Candidates,
-    matrices: Callable[[], list[Section]],
     seed: int,
 ) -> list[Note]:
     """Add its sections, and give its warnings."""
@@ -170,7 +155,7 @@ def _add_first_order(
     if spatial:
         add_space(chapter, spatial, fit, ranking, seed)
     line, thin = survey_fits.thin_data(shown)
-    chapter.sections += [*matrices(), *thin]
+    chapter.sections += [survey_fits.matrices_section(fit), *thin]
     chapter.sections.append(survey_fits.diagnostics_section(shown))
 
     notes = [*_worth_saying(shown.notes)]

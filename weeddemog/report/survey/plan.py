@@ -3,7 +3,6 @@
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, cast
 
-from weeddemog.core.background import in_background
 from weeddemog.core.checks import choose
 from weeddemog.core.management.rotation import Rotation
 from weeddemog.core.notes import InputError, WeeddemogError, collected_warnings, counted
@@ -26,8 +25,6 @@ from weeddemog.tools.rotations import named_rotations
 Keep = Callable[[str, AnySurveyFit], None]
 """Saves a finished fit under a file's name."""
 _FOLDS = 5
-_MANY_ROWS = 30_000
-"""From which the seed bank and its backtest take longer than it takes to start a process."""
 _UNUSED_HISTORIES = (
     "The survey has three-year histories. Without --model and --neighbourhood, the report also "
     "fits a seed-bank model, which remembers them, and tests its forecasts."
@@ -98,11 +95,9 @@ class SurveyPlan:
             fits = Fits(seedbank=self._seedbank(self.fitting))
             keep("survey.fit", fits.lead)
             return self._tested(fits)
-        is_long = self.has_seedbank and len(self.survey) > _MANY_ROWS
-        with in_background(self._beside_first_order, is_long) as beside:
-            first_order = cast(SurveyFit, fit_survey(self.survey, **self.fitting))
-            keep("survey.fit", first_order)
-            fits = beside()
+        first_order = cast(SurveyFit, fit_survey(self.survey, **self.fitting))
+        keep("survey.fit", first_order)
+        fits = self._beside_first_order()
         fits.first_order = first_order
         if fits.seedbank:
             keep("seedbank.fit", fits.seedbank)
