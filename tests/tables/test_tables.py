@@ -16,6 +16,7 @@ import weeddemog as wd
 from tests.marks import no_warnings
 from tests.tables.books import rewritten
 from tests.tables.spellings import SPELLINGS, every_spelling, run_r, saved, text, workbook
+from weeddemog.core.notes import collected_warnings
 from weeddemog.tables import delimited
 from weeddemog.tables.read_table import read_table
 from weeddemog.tables.text import read_text
@@ -52,13 +53,42 @@ def test_every_spelling_of_two_columns_of_numbers(read, spell):
     assert table.numbers("crop_yield").tolist() == [29.5, 20.25, 17.5]
 
 
-@pytest.mark.parametrize(
-    "encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-be", "utf-32", "cp1252"]
-)
+ENCODINGS = ["utf-8", "utf-8-sig", "utf-16", "utf-16-be", "cp1252"]
+
+
+@pytest.mark.parametrize("encoding", ENCODINGS)
 @pytest.mark.parametrize("end", ["\n", "\r\n", "\r"])
 def test_text_is_decoded(tmp_path, encoding, end):
     content = 'format = 1\nname = "blé €"\n'
-    assert read_text(saved(tmp_path, content.replace("\n", end).encode(encoding))) == content
+    with collected_warnings() as raised:
+        assert read_text(saved(tmp_path, content.replace("\n", end).encode(encoding))) == content
+    assert len(raised) == (encoding == "cp1252")
+
+
+@pytest.mark.parametrize("encoding", ENCODINGS)
+@pytest.mark.parametrize("word", ["blé", "Müller", "m²", "€", "a\u2013b", "ÉTÉ", "Größe", "oat"])
+def test_a_short_table_is_decoded(read, encoding, word):
+    """`BM`, for biomass, is also how a bitmap starts."""
+    assert read(f"BM,site\r\n1,{word}\r\n".encode(encoding)).text("site").tolist() == [word]
+
+
+@pytest.mark.parametrize("encoding", ENCODINGS)
+@pytest.mark.parametrize("end", ["", "\r\n"])
+def test_the_only_accent_may_be_the_last_letter_of_a_long_file(read, encoding, end):
+    content = "n,crop\r\n" + "1,wheat\r\n" * 50_000 + "2,blé" + end
+    assert read(content.encode(encoding)).text("crop")[-1] == "blé"
+
+
+def test_an_archive_must_be_named_as_one(tmp_path):
+    for name, content, message in [
+        ("a.csv", gzip.compress(b"a,b\n1,2\n"), r"not a text file.*\.gz"),
+        ("a.csv.gz", b"a,b\n1,2\n", "wrongly named"),
+        ("a.csv.bz2", b"a,b\n1,2\n", "wrongly named"),
+        ("a.csv.xz", b"a,b\n1,2\n" * 9, "wrongly named"),
+    ]:
+        (tmp_path / name).write_bytes(content)
+        with pytest.raises(wd.InputError, match=message):
+            read_table(tmp_path / name)
 
 
 def test_a_guessed_code_page_is_noted_and_can_be_overruled(read):
@@ -67,8 +97,8 @@ def test_a_guessed_code_page_is_noted_and_can_be_overruled(read):
     assert read(content, encoding="cp1250").text("site")[0] == "Łódź"
     with pytest.warns(wd.WeeddemogWarning, match="encoding="):
         read("site,n\nПшдж,1\n".encode("cp1251"))
-    with pytest.raises(wd.InputError, match="row 2 is UTF-8, but row 3 is not"):
-        read("site,n\nblé,1\n".encode() + "blé,2\n".encode("cp1252"))
+    with pytest.warns(wd.WeeddemogWarning, match="'blÃ©' in row 3"):
+        read("site,n\nblé,1\n".encode("cp1252") + "blé,2\n".encode())
 
 
 @pytest.mark.parametrize(
@@ -285,14 +315,14 @@ def test_files_that_r_wrote(tmp_path):
 def test_the_size_limit_is_on_the_unpacked_file(read, monkeypatch, spelling):
     content = SPELLINGS[spelling]([["a", "b"], *[[1.5, 2.5]] * 2000])
     monkeypatch.setattr("weeddemog.tables.text.MOST_FILE_BYTES", 15_000)
-    with pytest.raises(wd.InputError, match="Too many bytes in data.csv, once unpacked"):
+    with pytest.raises(wd.InputError, match="Too many bytes in data.csv.*, once unpacked"):
         read(content)
 
 
 def test_a_small_file_cannot_ask_for_a_huge_table(read):
     far = rewritten(workbook(EXPERIMENT), {b'<row r="5"': b'<row r="2000000000"'})
     wide = b"a" + b"," * 16_000 + b"\n1" * 100_000
-    for content in (rewritten(far, {b'r="C1"': b'r="XFD1"'}), wide, b"a," * 2_000_000):
+    for content in (rewritten(far, {b'r="C1"': b'r="XFD1"'}), wide, b"a," * 200_000):
         with pytest.raises(wd.InputError, match="Too many"):
             read(content)
 
@@ -302,17 +332,35 @@ ODD_CELLS = ["007", "7", "", "NA", "a,b", 'say "hi"', "two\nlines", " x", "é", 
 
 @given(
     st.lists(st.lists(st.sampled_from(ODD_CELLS), min_size=3, max_size=3), max_size=40),
-    st.integers(1, 200),
+    st.integers(60, 200),
 )
-def test_a_long_file_is_read_as_the_csv_module_reads_it(tmp_path_factory, tail, stretch):
+def test_a_long_file_is_read_as_the_csv_module_reads_it(tmp_path_factory, tail, block):
     rows = [["1", "2", "3"]] * 200 + tail
     content = text([["a", "b", "c", "end"], *([*row, "."] for row in rows)])
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(delimited, "_STRETCH_BYTES", stretch)
+        patch.setattr(delimited, "_BLOCK_BYTES", block)
         table = read_table(saved(tmp_path_factory.getbasetemp(), content))
     expected = list(csv.DictReader(io.StringIO(content)))
     for name in "abc":
         assert table.text(name).tolist() == [row[name].strip() for row in expected]
+
+
+@given(
+    st.lists(st.lists(st.sampled_from(ODD_CELLS), min_size=2, max_size=5), min_size=1),
+    st.sampled_from([",", ", ", ";", "\t", " ", "   "]),
+)
+def test_ragged_rows_keep_their_order_and_their_widths(rows, between):
+    quoted = [['"' + cell.replace('"', '""') + '"' for cell in row] for row in rows]
+    content = "\n".join(between.join(row) for row in quoted).encode()
+    sheet = delimited.read_delimited(content, "ragged", None, between[0])
+    assert sheet.widths.tolist() == [len(row) for row in rows]
+    for found, row in zip(sheet.head(), rows, strict=True):
+        assert found == [cell.strip() for cell in row] + [""] * (len(found) - len(row))
+
+
+def test_a_quote_that_is_never_closed_in_a_large_file(read):
+    with pytest.raises(wd.InputError, match="row too long.*quote"):
+        read("a,b,c\n" + "1,2,3\n" * 300 + '1,"2,3\n' + "1,2,3\n" * 1_000_000)
 
 
 def test_faults_far_down_a_file_are_located(read):

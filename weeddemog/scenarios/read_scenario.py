@@ -1,6 +1,9 @@
 """Scenario files: models, rotations, controls and analyses, in TOML."""
 
+from __future__ import annotations
+
 import os
+import re
 import tomllib
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -31,7 +34,6 @@ from weeddemog.scenarios import settings
 from weeddemog.scenarios.analyses import Analysis, read_analysis
 from weeddemog.scenarios.models import ChangedFit, read_models
 from weeddemog.scenarios.names import Names
-from weeddemog.scenarios.slips import explained
 from weeddemog.tables.text import file_name, read_text
 from weeddemog.tools.of import Of, money_of
 from weeddemog.tools.outcomes import outcome
@@ -108,11 +110,44 @@ class Scenario:
 
 
 def read_scenario(path: str | os.PathLike[str], *, encoding: str | None = None) -> Scenario:
-    """Read a scenario file. Files that it names are found relative to it."""
+    """Read a scenario file, and check that its models, rotations and controls fit together.
+
+    Parameters
+    ----------
+    path : str or path
+        The TOML file. Files that it names are found relative to it.
+    encoding : str, optional
+        Its encoding, such as `"cp1250"`. UTF-8, UTF-16 and Windows-1252 are recognised without it.
+
+    Returns
+    -------
+    Scenario
+        Its `.models`, `.rotations` and `.controls` by name, and the first model as `.model`.
+        The analyses in the file are checked, but not run.
+
+    Examples
+    --------
+    >>> import tempfile
+    >>> from pathlib import Path
+    >>> text = '''
+    ... format = 1
+    ... rotations = ["wheat, osr"]
+    ... [model]
+    ... family = "hassell"
+    ... parameters = { lam = { wheat = 8, osr = 0.5 }, a = 0.05, b = 1 }
+    ... '''
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     path = Path(folder, "weed.toml")
+    ...     _ = path.write_text(text)
+    ...     scenario = wd.read_scenario(path)
+    >>> growth = wd.growth_rate(scenario.model, scenario.rotations["wheat, osr"])
+    >>> round(growth.per_cycle, 2)
+    4.0
+    """
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"Expected the path of a scenario file, not {brief(path)}.")
     file = Path(os.path.expanduser(path))
-    content = read_text(file, encoding=encoding, wary=True)
+    content = read_text(file, encoding=encoding)
     with settings.located(str(file)):
         return _parse(content, file.parent, Path(file_name(file)).stem)
 
@@ -157,7 +192,27 @@ def example_text(name: str) -> str:
 
 
 def example(name: str) -> Scenario:
-    """A bundled scenario, such as `"chamomile"`, `"barnyard-grass"` or `"giant-foxtail"`."""
+    """Load one of the scenarios that come with the package.
+
+    Parameters
+    ----------
+    name : str
+        Such as `"chamomile"`, `"barnyard-grass"` or `"giant-foxtail"`. The command
+        `weeddemog example` lists them all.
+
+    Returns
+    -------
+    Scenario
+        As from `read_scenario`. Its `.source` says where the parameters come from.
+
+    Examples
+    --------
+    >>> scenario = wd.example("chamomile")
+    >>> scenario.source
+    'Buckley et al. (2001)'
+    >>> list(scenario.models)
+    ['partitioned', 'Hassell']
+    """
     return _parse(example_text(name), Path(), name)
 
 
@@ -210,11 +265,23 @@ def _document(content: str) -> dict[str, Any]:
         document = tomllib.loads(content)
         _check_depth(document, 0)
     except ValueError as error:
-        raise InputError(explained(error, content)) from None
+        raise _not_toml(error, content) from None
     except RecursionError:
         raise InputError("This is nested too deeply to be a scenario.") from None
     _check_format(document.get("format"))
     return settings.table("the scenario", document, _KEYS)
+
+
+def _not_toml(error: ValueError, content: str) -> InputError:
+    """tomllib's complaint, with the line that it is about."""
+    line = content.rstrip().split("\n")[-1]  # For an error "at end of document".
+    if place := re.search(r"at line (\d+)", str(error)):
+        line = content.split("\n")[int(place[1]) - 1]
+    return InputError(
+        f"This is not valid TOML: {error}. The line is {brief(line.strip())}.",
+        "Write numbers as 0.5 or 1200, with no comma. Put text, and names with spaces or accents, "
+        "in straight quotes, not curly ones. Retype any odd space that was pasted in.",
+    )
 
 
 def _check_depth(item: Any, depth: int) -> None:

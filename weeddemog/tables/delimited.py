@@ -1,63 +1,41 @@
-"""The cells of a text file whose columns are set apart by commas, semicolons, tabs or spaces."""
+"""The cells of a text file whose columns are set apart by commas, semicolons, tabs or spaces.
 
-import csv
+Arrow parses them. The `csv` module takes four times as long, and pandas cannot tell a short row
+from one whose last cells are empty.
+"""
+
 import io
 import itertools
 import re
-from collections import Counter
-from collections.abc import Iterator
+from collections import Counter, defaultdict
+from typing import Any
 
 import numpy as np
 
 from weeddemog.core.arrays import Array
-from weeddemog.core.checks import brief, check_limit
+from weeddemog.core.checks import brief
 from weeddemog.core.notes import InputError
-from weeddemog.tables.cells import (
-    HEAD_ROWS,
-    MOST_CELLS,
-    MOST_COLUMNS,
-    Column,
-    Sheet,
-    check_shape,
-    code_type,
-    to_cell,
-)
+from weeddemog.tables.cells import HEAD_ROWS, Column, Sheet, check_shape, to_cell
 from weeddemog.tables.numerals import marks
 from weeddemog.tables.text import to_utf8
 
 _SEPARATORS = "\t;|,"
 """Of two that fit equally well the earlier wins, since commas are also found in numbers."""
 _NAMED = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
-_LINE_BYTES = 2_000_000
-_BLOCK_ROWS = 20_000
-_STRETCH_BYTES = 16_000_000
-
-Block = tuple[list[Column], Array]
-"""The columns of some rows, and how many cells each row was written with."""
+_BLOCK_BYTES = 2_000_000
+"""Arrow reads so much at a time, which is sure to be enough only for a row that is no longer."""
 
 
 def read_delimited(data: bytes, name: str, encoding: str | None, separator: str | None) -> Sheet:
     """The cells of a text file. The first rows show the separator, unless it is given."""
     data, notes = to_utf8(data, name, encoding)
-    stream = io.BytesIO(data)
     if hint := re.match(rb'"?sep=([^\w\n"])"?[,;\t]*\n', data):  # Excel hides this line.
-        stream.seek(hint.end())
+        data = data[hint.end() :]
         separator = hint[1].decode(errors="replace") if separator is None else separator
-    start = stream.tell()
-    lines = list(itertools.islice(_lines(stream, name), HEAD_ROWS))
-    separator = _guess(lines) if separator is None else _checked(separator)
-    stream.seek(start)
-    blocks = list(_blocks(data, stream, name, separator))
-    widths = np.concatenate([block[1] for block in blocks])
-    columns = [
-        Column.joined(
-            [
-                part[j] if j < len(part) else Column.constant("", len(sizes))
-                for part, sizes in blocks
-            ]
-        )
-        for j in range(widths.max(initial=0))
-    ]
+    lines = [line.decode() for line in itertools.islice(io.BytesIO(data), HEAD_ROWS)]
+    separator = _guess(lines, name) if separator is None else _checked(separator)
+    usual = max(_widths(lines, name, separator)[-2:], default=1)
+    columns, widths = _cells(data, name, separator, usual)
     written = [line for line in lines if line.strip()]
     spaced = sum(", " in line for line in written) > len(written) / 2
     sheet = Sheet(
@@ -81,22 +59,12 @@ def _checked(separator: object) -> str:
     return text
 
 
-def _lines(stream: io.BytesIO, name: str) -> Iterator[str]:
-    while line := stream.readline(_LINE_BYTES + 1):
-        check_limit(f"bytes in one row of {name}", len(line), _LINE_BYTES)
-        yield line.decode()
-
-
-def _guess(lines: list[str]) -> str:
+def _guess(lines: list[str], name: str) -> str:
     """The separator that cuts the most rows into the same number of cells."""
     lines = [line for line in lines if line.strip() and not line.startswith("#")] or lines
 
     def fit(separator: str) -> float:
-        try:
-            rows = csv.reader(lines, delimiter=separator, skipinitialspace=True)
-            widths = [len(row) for row in rows if len(row) > 1]
-        except csv.Error:
-            return 0
+        widths = _widths(lines, name, separator)
         return max(Counter(widths).values(), default=0) + len(widths)
 
     best = max(_SEPARATORS[:-1] if any(map(_decimal_commas, lines)) else _SEPARATORS, key=fit)
@@ -112,74 +80,78 @@ def _decimal_commas(line: str) -> bool:
     return len(cells) > 1 and "," in line and all(marks(cell) for cell in cells if "," in cell)
 
 
-def _blocks(data: bytes, stream: io.BytesIO, name: str, separator: str) -> Iterator[Block]:
-    """The rows from the stream's place on. Arrow parses each regular stretch, being far quicker;
-    `csv` parses the first rows and any other stretch, since it tells a short row from a full one.
-    """
-    records = csv.reader(_lines(stream, name), delimiter=separator, skipinitialspace=True)
-    lines = _line_count(data)
-    check_shape(name, lines, 1)
-
-    def by_csv(count: int, end: int) -> Block:
-        rows: list[list[str]] = []
-        try:
-            while len(rows) < count and stream.tell() < end:
-                rows.append(next(records))
-                if len(rows[-1]) * lines > MOST_CELLS or len(rows[-1]) > MOST_COLUMNS:
-                    check_shape(name, lines, len(rows[-1]))
-        except csv.Error:
-            raise InputError(
-                f'{name} has a cell too long to read. Look for a quote (") that is opened and '
-                "never closed."
-            ) from None
-        columns = [Column.of(cells) for cells in itertools.zip_longest(*rows, fillvalue="")]
-        return columns, np.array([len(row) for row in rows], dtype=np.int16)
-
-    yield (head := by_csv(HEAD_ROWS, len(data)))
-    width = int(head[1][-2:].max(initial=0))
-    while (start := stream.tell()) < len(data):
-        end = data.find(b"\n", start + _STRETCH_BYTES) + 1 or len(data)
-        if block := _regular(memoryview(data)[start:end], separator, width):
-            stream.seek(end)
-            yield block
-        while stream.tell() < end:
-            yield by_csv(_BLOCK_ROWS, end)
+def _widths(lines: list[str], name: str, separator: str) -> list[int]:
+    """How many cells there are in each row that has more than one."""
+    _, others = _parse("".join(lines).encode(), name, separator, width=1)
+    return [row.actual_columns for row in others]
 
 
-def _line_count(data: bytes | memoryview) -> int:
-    """Several times quicker than `bytes.count`."""
-    parts = np.array_split(np.frombuffer(data, dtype=np.uint8), len(data) // 2**18 + 1)
-    return sum(int(np.count_nonzero(part == ord("\n"))) for part in parts) + (data[-1:] != b"\n")
+def _cells(data: bytes, name: str, separator: str, usual: int) -> tuple[list[Column], Array]:
+    """The columns, and how many cells each row was written with. Most have the `usual` number."""
+    lines = data.count(b"\n")
+    check_shape(name, lines, usual)
+    table, others = _parse(data, name, separator, usual)
+    widths = np.full(len(table) + len(others), usual)
+    # Arrow takes rows of one width at a time, so the others are sorted by width and parsed again.
+    texts = defaultdict(list)
+    for row in others:
+        widths[row.number - 1] = row.actual_columns
+        texts[row.actual_columns].append(row.text)
+    check_shape(name, lines, widths.max(initial=0))
+    tables = {usual: table}
+    for width, rows in texts.items():
+        tables[width], _ = _parse("\n".join(rows).encode(), name, separator, width)
+    places = np.concatenate([np.flatnonzero(widths == width) for width in tables])
+    order = np.argsort(places, kind="stable") if others else slice(None)
+    columns = []
+    for j in range(widths.max(initial=0)):
+        column = Column.joined([_column(part, j) for part in tables.values() if len(part)])
+        columns.append(Column(column.codes[order], column.cells))
+    return columns, widths.astype(np.int16)
 
 
-def _regular(text: memoryview, separator: str, width: int) -> Block | None:
-    """The rows of `text`, if each is one line of exactly `width` cells."""
-    if width < 2 or separator == " ":
-        return None
+def _parse(data: bytes, name: str, separator: str, width: int) -> tuple[Any, list[Any]]:
+    """A table of the rows that are empty or have `width` cells, and a list of all the others."""
     import pyarrow as pa
-    import pyarrow.csv
+    from pyarrow import csv
+
+    if separator == " " or (b'"' in data and b' "' in data):
+        # Arrow keeps the spaces before a cell, and would then miss its quote or find more cells.
+        padded = rf'(?<![^\n{re.escape(separator)}])(?=[ "]) *("[^"]*(?:""[^"]*)*")?'
+        data = re.sub(padded.encode(), rb"\1", data)
+    others = []
+
+    def set_aside(row: Any) -> str:
+        others.append(row)
+        return "skip"
 
     names = [str(j) for j in range(width)]
     types = dict.fromkeys(names, pa.dictionary(pa.int32(), pa.string()))
+    # In threads, Arrow would not number the rows.
+    reading = csv.ReadOptions(column_names=names, block_size=_BLOCK_BYTES, use_threads=False)
+    parsing = csv.ParseOptions(
+        delimiter=separator,
+        newlines_in_values=True,
+        ignore_empty_lines=False,
+        invalid_row_handler=set_aside,
+    )
+    converting = csv.ConvertOptions(column_types=types, check_utf8=False)
     try:
-        table = pyarrow.csv.read_csv(
-            pa.BufferReader(text),
-            pyarrow.csv.ReadOptions(column_names=names, block_size=1 << 22),
-            pyarrow.csv.ParseOptions(delimiter=separator),
-            pyarrow.csv.ConvertOptions(column_types=types, check_utf8=False),
-        )
-    except pa.ArrowInvalid:
-        return None
-    if len(table) != _line_count(text):
-        return None
-    columns = []
-    for array in (column.chunk(0) for column in table.combine_chunks().columns):
-        cells = array.dictionary.to_pylist()
-        if any("\n" in cell or (cell[:1] == " " and '"' in cell) for cell in cells):
-            return None  # A quote that is still open, or that only `csv` sees after a space.
-        codes = array.indices.to_numpy().astype(code_type(len(cells)))
-        columns.append(Column(codes, [to_cell(cell) for cell in cells]))
-    return columns, np.full(len(table), width, dtype=np.int16)
+        return csv.read_csv(pa.BufferReader(data or b"\n"), reading, parsing, converting), others
+    except pa.ArrowInvalid as error:
+        raise InputError(
+            f'{name} has a row too long to read. Look for a quote (") that is opened and never '
+            "closed."
+        ) from error
+
+
+def _column(table: Any, j: int) -> Column:
+    """A column of Arrow's table, or an empty one beyond its last."""
+    if j >= table.num_columns:
+        return Column.constant("", len(table))
+    array = table.column(j).combine_chunks()
+    cells = [to_cell(text) for text in array.dictionary.to_pylist()]
+    return Column(array.indices.to_numpy(), cells)
 
 
 def _check_quotes(sheet: Sheet) -> None:
