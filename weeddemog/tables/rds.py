@@ -1,12 +1,14 @@
 """The data frames and matrices that R saved with `saveRDS` or `save`, alone or in lists.
 
-`rdata` parses the file. Its own conversion is not used, since that keeps only one of two columns
-of the same name, and is slow on long factors.
+`rdata` parses the file, but its `read_rds` and `read_rda` would lose data without a word. They keep
+only the last of two columns of one name, and of the unnamed members of a partly named list. They
+also flatten a matrix of text, and fail on a workspace that holds a function.
 """
 
 import dataclasses
+import inspect
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from functools import partial
 from typing import Any
 
@@ -25,34 +27,37 @@ MAGIC = re.compile(
 MOST_STRINGS = 5_000_000
 """Cells of text outside factors. The parser takes some hundreds of bytes for each."""
 _STRING_FLAGS = (b"\0\4\0\t", b"\0\0\x80\t", b"\0\0\x40\t", b"\0\0\0\t\xff\xff\xff\xff")
-_PARSER_ERRORS = (ValueError, LookupError, AssertionError, EOFError, NotImplementedError)
-"""rdata has no errors of its own."""
+_PARSER_ERRORS = (
+    *(ValueError, LookupError, AssertionError, EOFError, RuntimeError),
+    *(TypeError, AttributeError, OverflowError, UnboundLocalError, np.ma.MaskError),
+)
 _ADVICE = "Save the text columns as factors, or write a CSV file."
+_LONGEST_TIME = 9e9
+"""In seconds from 1970. pandas may hold no more, so a date beyond it is a gap, as is R's `Inf`."""
+
+
+class StructureError(Exception):
+    """The file was parsed, but its parts do not fit together as those of R's objects do."""
 
 
 def r_pages(data: bytes, name: str) -> list[Page]:
     """The tables in an R file, already unpacked."""
-    from rdata.parser import parse_data
-
     check_limit(f"bytes in {name}, once unpacked", len(data), MOST_FILE_BYTES // 5, _ADVICE)
     strings = sum(map(data.count, _STRING_FLAGS))
     check_limit(f"cells of text in {name}", strings, MOST_STRINGS, _ADVICE)
     damage = f"{name} is damaged, or holds R objects other than a table"
-    with damaged_on(_PARSER_ERRORS, damage):
-        content = MAGIC.sub(b"", data[:64], count=1) + data[64:]
-        parsed = parse_data(content, altrep_constructor_dict=_expanders(name), extension=".rds")
-        top = parsed.object
-        objects = _pairs(top) if top.info.type.name == "LIST" else {"": top}
-        tables = {
-            key: dict(_tables(item, "")) for key, item in objects.items() if not key.startswith(".")
-        }
-    objects = {key: found for key, found in tables.items() if found}
+    top = _parsed(MAGIC.sub(b"", data[:64], count=1) + data[64:], name, damage)
+    objects = {}
+    with damaged_on((StructureError,), damage):
+        for key, item in (_pairs(top) or {"": top}).items():
+            if not key.startswith(".") and (found := dict(_tables(item, ""))):
+                objects[key] = found
     if not objects:
         raise InputError(f"{name} holds neither a data frame nor a matrix, nor a list of them.")
 
     def read(item: Any, title: str, listed: bool) -> Sheet:
         where = f"{name} ({title})" if title else name
-        with damaged_on(_PARSER_ERRORS, damage):
+        with damaged_on((StructureError,), damage):
             sheet = from_frame(_frame(item, where), where)
         return dataclasses.replace(sheet, title=title, listed=listed)
 
@@ -65,45 +70,46 @@ def r_pages(data: bytes, name: str) -> list[Page]:
     return pages
 
 
+def _parsed(content: bytes, name: str, damage: str) -> Any:
+    from rdata.parser import DEFAULT_ALTREP_MAP, parse_data
+
+    def measured(expand: Any, state: Any) -> Any:
+        """R stores `1:2e9` in a few bytes, with its length first."""
+        check_limit(f"numbers packed in {name}", state.value[0], MOST_ROWS)
+        return expand(state)
+
+    expanders = dict(DEFAULT_ALTREP_MAP)
+    for kind in (b"compact_intseq", b"compact_realseq"):
+        expanders[kind] = partial(measured, expanders[kind])
+    # rdata has no errors of its own, and damage raises almost any of Python's. So the arguments
+    # are matched first, where a change in its interface cannot be blamed on the file.
+    options: dict[str, Any] = {"altrep_constructor_dict": expanders, "extension": ".rds"}
+    inspect.signature(parse_data).bind(content, **options)
+    with damaged_on(_PARSER_ERRORS, damage):
+        parsed = parse_data(content, **options)
+    return parsed.object
+
+
 def _tables(item: Any, path: str) -> Iterator[tuple[str, Any]]:
     """The tables in an object, each with the names that lead to it, as `$wheat$spring`."""
-    attributes = _attributes(item)
+    attributes = _pairs(item.attributes)
     if "data.frame" in _strings(attributes.get("class")):
         yield path, item
-    elif item.info.type.name == "VEC" and "class" not in attributes:  # Not a fitted model.
+    elif _is(item, "VEC") and "class" not in attributes:  # Not a fitted model.
         names = _strings(attributes.get("names")) or [""] * len(item.value)
+        _require(len(names) == len(item.value))
         for place, (name, member) in enumerate(zip(names, item.value, strict=True), 1):
             label = f"{name}[[{place}]]" if not name or names.count(name) > 1 else name
             yield from _tables(member, f"{path}${label}")
-    elif "dim" in attributes and len(attributes["dim"].value) == 2:
+    elif _is(attributes.get("dim"), "INT", "REAL") and len(attributes["dim"].value) == 2:
         yield path, item
 
 
-def _expanders(name: str) -> dict[bytes, Callable[[Any], Any]]:
-    """R stores `1:1e9` in a few bytes, so such vectors are measured before they are expanded."""
-    from rdata.parser import DEFAULT_ALTREP_MAP
-
-    totals = {"numbers": 0.0, "cells of text": 0.0}
-
-    def guarded(kind: bytes) -> Callable[[Any], Any]:
-        def expand(state: Any) -> Any:
-            if kind.startswith(b"compact"):
-                totals["numbers"] += abs(float(state.value[0]))
-            elif kind == b"deferred_string":
-                totals["cells of text"] += len(state.value[0].value)
-            for (what, total), most in zip(totals.items(), (MOST_ROWS, MOST_STRINGS), strict=True):
-                check_limit(f"{what} packed in {name}", total, most)
-            return DEFAULT_ALTREP_MAP[kind](state)
-
-        return expand
-
-    return {kind: guarded(kind) for kind in DEFAULT_ALTREP_MAP}
-
-
 def _frame(item: Any, name: str) -> pd.DataFrame:
-    attributes = _attributes(item)
+    attributes = _pairs(item.attributes)
     if "data.frame" in _strings(attributes.get("class")):
-        header, labels = _strings(attributes["names"]), _strings(attributes.get("row.names"))
+        header, labels = _strings(attributes.get("names")), _strings(attributes.get("row.names"))
+        _require(_is(item, "VEC") and len(header) == len(item.value))
         columns = [
             _vector(c, f"{name}, column {h!r}") for c, h in zip(item.value, header, strict=True)
         ]
@@ -111,11 +117,14 @@ def _frame(item: Any, name: str) -> pd.DataFrame:
             raise InputError(f"{name} has columns of different lengths, or a matrix as a column.")
         frame = pd.DataFrame(dict(enumerate(columns)))
     else:
-        height, width = map(int, attributes["dim"].value)
-        check_shape(name, height, width)
-        frame = pd.DataFrame(np.asarray(_vector(item, name)).reshape((height, width), order="F"))
-        names = attributes["dimnames"].value if "dimnames" in attributes else (None, None)
-        labels, header = map(_strings, names)
+        cells, shape = np.asarray(_vector(item, name)), _vector(attributes["dim"], name)
+        _require(shape.min() >= 0 and shape.prod() == len(cells))
+        check_shape(name, *shape)
+        frame = pd.DataFrame(cells.reshape(shape.astype(int), order="F"))
+        labels, header = [], []
+        if _is(attributes.get("dimnames"), "VEC") and len(attributes["dimnames"].value) == 2:
+            labels, header = map(_strings, attributes["dimnames"].value)
+    _require(len(header) in (0, frame.shape[1]) and len(labels) in (0, len(frame)))
     if header:
         frame.columns = header
     if labels:
@@ -123,54 +132,60 @@ def _frame(item: Any, name: str) -> pd.DataFrame:
     return frame
 
 
-def _attributes(item: Any) -> dict[str, Any]:
-    return _pairs(item.attributes)
+def _require(condition: bool | np.bool_) -> None:
+    if not condition:
+        raise StructureError
+
+
+def _is(item: Any, *kinds: str) -> bool:
+    return item is not None and item.info.type.name in kinds
 
 
 def _pairs(link: Any) -> dict[str, Any]:
-    """The members of a linked list, by name."""
+    """The members of a linked list, such as a workspace or an object's attributes, by name."""
     found = {}
-    while link is not None and link.info.type.name == "LIST":
-        symbol = link.tag.referenced_object or link.tag
-        found[symbol.value.value.decode()], link = link.value
+    while _is(link, "LIST"):
+        symbol = link.tag.referenced_object if _is(link.tag, "REF") else link.tag
+        _require(_is(symbol, "SYM"))
+        found[_text(symbol.value)], link = link.value
     return found
 
 
 def _strings(item: Any) -> list[str]:
     """A character vector, with `""` for NA. Anything else gives no strings."""
-    if item is None or item.info.type.name != "STR":
-        return []
-    return [_decoded(element.value or b"") for element in item.value]
+    return [_text(element) for element in item.value] if _is(item, "STR") else []
 
 
-def _decoded(text: bytes) -> str:
+def _text(item: Any) -> str:
+    _require(_is(item, "CHAR"))
     try:
-        return text.decode()
-    except UnicodeDecodeError:
-        return text.decode("cp1252", errors="replace")
+        return (item.value or b"").decode()
+    except UnicodeDecodeError:  # R on Windows, before version 4.2.
+        return item.value.decode("cp1252", errors="replace")
 
 
 def _vector(item: Any, where: str) -> Any:
-    kind, attributes = item.info.type.name, _attributes(item)
+    attributes = _pairs(item.attributes)
     classes = _strings(attributes.get("class"))
-    if kind == "STR":
+    if _is(item, "STR"):
         return pd.Series(_strings(item), dtype=object)
-    if kind not in ("INT", "REAL", "LGL") or "integer64" in classes:
+    if not _is(item, "INT", "REAL", "LGL") or "integer64" in classes:
         raise InputError(f"{where} holds neither plain numbers nor text.")
     values = np.ma.filled(item.value.astype(float), np.nan)
     if "factor" in classes:
-        levels = _strings(attributes["levels"])
-        codes = np.nan_to_num(values).astype(int) - 1
-        return pd.Categorical.from_codes(codes, levels, ordered="ordered" in classes)
+        levels, codes = _strings(attributes.get("levels")), np.nan_to_num(values) - 1
+        _require(len(set(levels)) == len(levels) and np.isin(codes, range(-1, len(levels))).all())
+        return pd.Categorical.from_codes(codes.astype(int), levels, ordered="ordered" in classes)
     if "Date" in classes:
-        return pd.to_datetime(values, unit="D")
+        return _times(values * 86_400, "UTC")
     if "POSIXct" in classes:
-        return _local_times(values, "".join(_strings(attributes.get("tzone"))[:1]))
-    return pd.Series(values).map({0: "FALSE", 1: "TRUE"}) if kind == "LGL" else values
+        return _times(values, "".join(_strings(attributes.get("tzone"))[:1]))
+    return pd.Series(values).map({0: "FALSE", 1: "TRUE"}) if _is(item, "LGL") else values
 
 
-def _local_times(seconds: Any, zone: str) -> Any:
+def _times(seconds: Any, zone: str) -> Any:
     """R counts seconds in UTC, where midnight in Berlin is still the day before."""
+    seconds = np.where(abs(seconds) < _LONGEST_TIME, seconds, np.nan)
     times = pd.to_datetime(seconds, unit="s")
     try:
         return times.tz_localize("UTC").tz_convert(zone or "unstated").tz_localize(None)
