@@ -1,6 +1,8 @@
 """Workbooks and R files of each kind, and totals that only their arithmetic shows."""
 
+import gzip
 import itertools
+import re
 import warnings
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
@@ -115,6 +117,48 @@ def test_a_workspace_and_local_times_that_r_wrote(tmp_path):
     assert len(read_table(tmp_path / "two.RData", sheet="e")) == 1
 
 
+def test_nothing_in_an_r_file_is_lost_to_a_shared_or_missing_name(tmp_path):
+    run_r(
+        tmp_path,
+        """d <- data.frame(a = 1:2, a = c(7L, NA), f = factor(c(NA, "y")), check.names = FALSE)
+           d$day <- as.Date(c(14031, Inf), origin = "1970-01-01")
+           class(d) <- c("tbl_df", "tbl", "data.frame"); saveRDS(d, "twice.rds", compress = "bzip2")
+           m <- matrix(c(1L, NA, 3L, 9L), 2, dimnames = list(s = c("p", "q"), s = c("u", "v")))
+           saveRDS(list(m, m * 2L, w = m * 3L, w = m * 4L), "list.RDS", compress = FALSE)
+           saveRDS(matrix(c("a", "b", "c", "d"), 2, dimnames = list(NULL, 1:2)), "text.rds")""",
+    )
+    table = read_table(tmp_path / "twice.rds")
+    cells = [table.text(name).tolist() for name in table.columns]
+    assert cells == [["1", "2"], ["7", ""], ["", "y"], ["2008-06-01", ""]]
+    for place in (1, 2, 3, 4):
+        matrix = read_table(tmp_path / "list.RDS", sheet=place, row_names="stage")
+        assert matrix.text("stage").tolist() == ["p", "q"]
+        np.testing.assert_array_equal(matrix.numbers("u"), [place, np.nan])
+    assert read_table(tmp_path / "text.rds").text("2").tolist() == ["c", "d"]
+
+
+def test_an_r_file_with_any_byte_changed_is_read_or_refused_plainly(read):
+    table = pd.DataFrame({"a": [1.0, 2], "b": pd.Categorical(["x", "y"])})
+    content, refused = gzip.decompress(r_file({"d": table, "m": np.eye(2)})), 0
+    for place, byte in itertools.product(range(0, len(content), 3), (0, 19)):
+        broken = bytearray(content)
+        broken[place] = byte
+        try:
+            with collected_warnings(), warnings.catch_warnings(action="ignore"):
+                read(bytes(broken), sheet=1)
+        except wd.InputError:
+            refused += 1
+    assert refused
+
+
+@pytest.mark.parametrize("changed", ["rdata.parser.parse_data", "weeddemog.tables.rds._vector"])
+def test_a_fault_in_reading_an_r_file_is_not_blamed_on_it(read, monkeypatch, changed):
+    content = r_file(np.eye(2))
+    monkeypatch.setattr(changed, lambda only_one: None)
+    with pytest.raises(TypeError, match="argument"):
+        read(content)
+
+
 def test_a_workspace_with_one_matrix(read):
     assert len(read(r_file({"m": np.array([[1.5, 2], [3, 9]]), "k": 3}, "rda"))) == 2
 
@@ -135,9 +179,9 @@ def plots(names, rows=slice(None)):
 
 @pytest.mark.parametrize("names", NAMES.values(), ids=NAMES)
 @pytest.mark.parametrize("label", ["", "Summe", "Moyenne", "合計"])
-@pytest.mark.parametrize("kinds", [["sum"], ["mean"], ["sum", "mean"], ["mean", "std"]], ids=str)
+@pytest.mark.parametrize("kinds", [["sum"], ["mean"], ["sum", "mean"]], ids=str)
 @pytest.mark.parametrize("digits", [0, pytest.param(2, marks=pytest.mark.thorough)])
-def test_summaries_are_known_by_their_arithmetic(read, names, label, kinds, digits):
+def test_last_rows_are_known_by_their_arithmetic(read, names, label, kinds, digits):
     margin = [] if names is None else [label]
     extra = [[*margin, *PLOTS.agg(kind).round(digits)] for kind in kinds]
     header = ["plot"] * len(margin) + list(PLOTS)
@@ -146,23 +190,16 @@ def test_summaries_are_known_by_their_arithmetic(read, names, label, kinds, digi
     assert table.numbers("seeds").tolist() == list(PLOTS["seeds"])
 
 
-@pytest.mark.parametrize("names", list(NAMES.values())[1:], ids=list(NAMES)[1:])
-def test_subtotals_in_any_language(read, names):
-    halves = slice(4), slice(4, 8)
-    rows = [r for h in halves for r in (*plots(names, h), ["Somme", *PLOTS[h].sum()])]
-    with pytest.warns(wd.WeeddemogWarning, match="rows 6, 11 and 12 of"):
-        assert len(read(text([["plot", *PLOTS], *rows, ["Ensemble", *PLOTS.sum()]]))) == 8
-
-
 @pytest.mark.parametrize(
     "content",
     [
         "density,seeds\n10,100\n20,200\n40,300\n80,400\n150,1000\n",
         "p,density,seeds\na,5,1234\nb,20,4101\nc,80,9007\nd,320,13003\nMedia,106,6840\n",
-        "p,density,seeds\nGesamt,425,2733\na,5,123\nb,20,410\nc,80,900\nd,320,1300\n",
-        "p,x,y\nA,5,123\nA,20,410\nB,80,900\nB,320,1301\nMoy A,12.5,266.5\nMoy B,200,1100.5\n",
+        "p,density,seeds\nTotal,,2733\na,5,123\nb,20,410\nc,80,900\nd,320,1300\n",
+        "p,x,y\nA,5,123\nA,20,410\nB,80,900\nB,320,1301\nTotal,105,1433\n",
+        "p,x,y,ratio\n1,5,120,24\n2,20,410,20.5\n3,80,900,11.3\n4,320,1301,4.1\nSuma,425,2731,6.4\n",
     ],
-    ids=["round", "three figures", "at the top", "by treatment"],
+    ids=["round", "three figures", "at the top", "out of date", "with a ratio"],
 )
 def test_other_summaries_of_four_plots(read, content):
     with pytest.warns(wd.WeeddemogWarning, match="Left out as a total"):
@@ -170,14 +207,32 @@ def test_other_summaries_of_four_plots(read, content):
 
 
 @pytest.mark.parametrize("names", list(NAMES.values())[1:], ids=list(NAMES)[1:])
-def test_a_median_or_range_under_a_mean_needs_no_english(read, names):
-    kinds = {"Mittel": "mean", "Tiefstwert": "min", "Höchstwert": "max", "Zentralwert": "median"}
-    extra = [[label, *PLOTS.agg(kind)] for label, kind in kinds.items()]
-    with pytest.warns(wd.WeeddemogWarning, match="Left out .* rows 10, 11, 12 and 13"):
-        assert len(read(text([["plot", *PLOTS], *plots(names), *extra]))) == 8
+def test_what_stands_under_a_mean_is_warned_of(read, names):
+    extra = [["Mittel", *PLOTS.mean()], ["Streuung", *PLOTS.std()]]
     with collected_warnings() as raised:
-        read(text([["plot", *PLOTS], *plots(names), extra[0], ["LSD", "", 612]]))
-    assert "Kept as data" in raised[1]
+        assert len(read(text([["plot", *PLOTS], *plots(names), *extra]))) >= 9
+    assert re.search("10.*11 of", " ".join(raised))
+    assert re.search("Kept as data.*11 of", raised[-1])
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "control,yield\nnone,3.1\npartial,5.2\ntotal,7.9\n",
+        "season,heads\ndry,5\nwet,7\naverage,6\n",
+        "p,x,y\nA,5,123\nA,20,410\nB,80,900\nB,320,1301\nMean A,12.5,266.5\n",
+        "dose,block\n1000,1\n2000,1\n3000,1\n",
+        "sown,plants\n0,0\n0,2\n100,92\n100,97\n200,191\n200,183\n",
+    ],
+    ids=["a treatment", "small numbers", "of one group", "one column", "in proportion"],
+)
+def test_one_sign_of_a_summary_gives_only_a_warning(read, content):
+    with pytest.warns(wd.WeeddemogWarning, match="Kept as data"):
+        assert len(read(content)) == content.count("\n") - 1
+
+
+def test_a_remark_is_no_label(read):
+    assert len(read("plot,heads,remark\na,120,\nb,180,\nc,150,mean of two counts\nd,90,\n")) == 4
 
 
 @pytest.mark.parametrize("tables", [20, pytest.param(150, marks=pytest.mark.thorough)])

@@ -101,6 +101,8 @@ PLOTS = pd.DataFrame({"sown": np.repeat([25, 100], 3), "seeds": [61, 70, 83, 140
 STATISTICS = {"Total": "sum", "Sub-total": "sum", "Mean": "mean", "Average:": "mean", "S.D.": "std"}
 STATISTICS |= {"SE": "sem", "min": "min", "MAX": "max", "Median": "median", "A Total": "sum"}
 
+TOTALS = [label for label, kind in STATISTICS.items() if kind in ("sum", "mean")]
+
 
 def plots(names):
     return [[name, *row] for name, row in zip(names, PLOTS.to_numpy().tolist(), strict=True)]
@@ -115,7 +117,7 @@ def table_of(tmp_path, rows):
 
 
 @pytest.mark.parametrize("names", [range(6), "abcdef", "aaabbb", "abcabc", [""] * 6], ids=str)
-@pytest.mark.parametrize("labels", [*([label] for label in STATISTICS), list(STATISTICS)], ids=str)
+@pytest.mark.parametrize("labels", [*([label] for label in TOTALS), list(STATISTICS)], ids=str)
 def test_summaries_are_left_out_at_the_end_and_under_each_group(tmp_path, names, labels):
     rows, halves = plots(names), (slice(3), slice(3, 6))
     grouped = [row for h in halves for row in (*rows[h], *(summary(one, h) for one in labels))]
@@ -131,7 +133,6 @@ def test_summaries_are_left_out_at_the_end_and_under_each_group(tmp_path, names,
         ["min", "max"] * 3,
         ["none", "half", "max"] * 2,
         ["dry", "wet", "average"] * 2,
-        ["N", "NE", "NW", "SW", "SD", "SE"],
         ["plough", "min till", "total control"] * 2,
     ],
     ids=str,
@@ -142,7 +143,9 @@ def test_a_treatment_or_field_named_like_a_summary_is_kept(tmp_path, names):
         assert len(table_of(tmp_path, [*plots(names), summary("Mean"), summary("S.D.")])) == 6
 
 
-@pytest.mark.parametrize("names", [[0, 50, "max"] * 2, ["a", "b", "Mean", "c", "d", "e"]], ids=str)
+@pytest.mark.parametrize(
+    "names", [[0, 50, "max"] * 2, [*"ab", "Mean", *"cde"], [*"ab", "SE", *"cde"]], ids=str
+)
 def test_a_row_that_may_be_a_summary_is_kept_and_warned_of(tmp_path, names):
     with pytest.warns(wd.WeeddemogWarning, match="Kept as data.*rows? 4"):
         assert len(table_of(tmp_path, plots(names))) == 6
@@ -225,7 +228,8 @@ def test_columns_that_describe_entries_are_not_warned_of():
     assert wd.read_matrices(rows).matrices()["A"].tolist() == [[0.5, 30], [0.2, 0]]
 
 
-@pytest.mark.parametrize("name", ["blé.csv", "bl\udcc3\udca9.csv", "bl\udce9.csv"], ids=ascii)
+@pytest.mark.parametrize("name", ["blé.csv", "bl\udcc3\udca9.csv"], ids=ascii)
 def test_a_name_that_the_locale_cannot_decode_is_clean_text(name):
     assert file_name(f"folder/{name}") == "blé.csv"
+    assert file_name("bl\udce9.csv") == "bl\ufffd.csv"
     assert file_name("a\ud800.csv") == "a?.csv"

@@ -14,7 +14,7 @@ from weeddemog.core.notes import InputError, warn
 from weeddemog.tables.cells import Column, Sheet
 from weeddemog.tables.numerals import marks
 from weeddemog.tables.sources import refuse
-from weeddemog.tables.summaries import summary_rows, to_the_end
+from weeddemog.tables.summaries import summary_rows
 
 Expected = Callable[[str], bool]
 """Whether a cell is one of the headers that the caller looks for."""
@@ -235,5 +235,5 @@ def _remarks(sheet: Sheet) -> Array:
         alone |= np.all(blank[1:], axis=0) & first.map(lambda cell: " " in str(cell), bool)
     once = (np.bincount(first.codes) == 1)[first.codes]
     words = alone & once & first.map(lambda cell: not marks(cell), bool)
-    under = to_the_end(words)
+    under = np.logical_and.accumulate(words[::-1])[::-1]  # No other row follows these.
     return under | (alone & first.map(lambda cell: str(cell).startswith("#"), bool))
