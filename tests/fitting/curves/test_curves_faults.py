@@ -181,9 +181,11 @@ def test_a_file_gives_the_fit_of_its_frame(variation, tmp_path):
         path = path.with_suffix(".xlsx")
         frame.to_excel(path, index=False)
     elif variation == "rds":
+        path = path.with_suffix(".rds")
         pytest.importorskip("rdata", "1.0").write_rds(path, frame.astype({"crop": object}))
     else:
-        path.write_bytes(VARIATIONS[variation](frame.to_csv(index=False, lineterminator="\n")))
+        text = frame.to_csv(index=False, lineterminator="\n")
+        path = saved(tmp_path, VARIATIONS[variation](text), path.name)
     found, expected = (wd.fit_curve(s, "ricker", by="crop", **COLUMNS) for s in (path, frame))
     assert found.params["a"]["blé"] == pytest.approx(expected.params["a"]["blé"])
 
