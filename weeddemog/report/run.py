@@ -26,7 +26,7 @@ from weeddemog.report.output.document import (
     table_of,
     titled,
 )
-from weeddemog.report.ranking.advice import answer_table, detail_makers, ranking_section
+from weeddemog.report.ranking.advice import answer_table, details, ranking_section
 from weeddemog.report.ranking.money import Posterior, earnings, prices_section
 from weeddemog.report.ranking.verdict import verdict
 from weeddemog.scenarios.analyses import Analysis
@@ -100,8 +100,7 @@ def _add_ranking(chapter: Chapter, scenario: Scenario, name: str, ranking: Ranki
     chapter.warnings += map(Note.of, [*ranking.model.notes, *fit_notes(scenario, name, cycles)])
 
     findings = chapter.conclusion if len(scenario.models) == 1 else chapter.more
-    for make in detail_makers(ranking, scenario.run, apart, posterior_of(scenario, name)):
-        detail = make()
+    for detail in details(ranking, scenario.run, apart, posterior_of(scenario, name)):
         chapter.sections.append(detail)
         if detail.finding:
             findings.append(_of_model(scenario, name, detail.finding))

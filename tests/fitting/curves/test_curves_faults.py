@@ -184,8 +184,8 @@ def test_a_file_gives_the_fit_of_its_frame(variation, tmp_path):
         path = path.with_suffix(".rds")
         pytest.importorskip("rdata", "1.0").write_rds(path, frame.astype({"crop": object}))
     else:
-        text = frame.to_csv(index=False, lineterminator="\n")
-        path = saved(tmp_path, VARIATIONS[variation](text), path.name)
+        path = path.with_suffix(".csv.gz" if variation == "gzip" else "")
+        path.write_bytes(VARIATIONS[variation](frame.to_csv(index=False, lineterminator="\n")))
     found, expected = (wd.fit_curve(s, "ricker", by="crop", **COLUMNS) for s in (path, frame))
     assert found.params["a"]["blé"] == pytest.approx(expected.params["a"]["blé"])
 

@@ -157,8 +157,9 @@ def test_a_start_on_the_edge_of_the_logistic_map_is_not_pushed_over_it():
     assert wd.long_run(logistic(2.5)).abundance == pytest.approx(0.6)
 
 
-def test_derivatives_at_a_long_run_that_can_be_invaded_come_with_a_warning():
+def test_a_long_run_that_can_be_invaded_has_its_response_measured():
     equations = {"A": "3 * A / (1 + A)", "B": "2 * B / (1 + B) + m * A"}
-    with pytest.warns(wd.WeeddemogWarning, match="would spread"):
+    with pytest.warns(wd.WeeddemogWarning, match="real response"):
         result = wd.sensitivity(wd.EquationModel(equations, {"m": 0}).starting_at([1, 0]))
-    assert "would spread" in result.notes[0]
+    invaded = max(np.roots([1, -1.02, -0.02]))  # B = 2 B / (1 + B) + 0.01 A, with A = 2
+    assert result.to_frame()["sensitivity"][0] == pytest.approx(invaded / 0.01)

@@ -1,7 +1,6 @@
 """The main job, for any model: which rotation is best, by how much, and what that depends on."""
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 
@@ -39,8 +38,8 @@ class Advice:
 
 def advise(ranking: Ranking, run: Run, posterior: Posterior = None) -> Advice:
     """Explain a ranking."""
-    details = [make() for make in detail_makers(ranking, run, "", posterior)]
-    return Advice(verdict(ranking), answer_table(ranking), [ranking_section(ranking), *details])
+    sections = [ranking_section(ranking), *details(ranking, run, "", posterior)]
+    return Advice(verdict(ranking), answer_table(ranking), sections)
 
 
 def ranking_section(ranking: Ranking, model_name: str = "") -> Section:
@@ -51,17 +50,15 @@ def ranking_section(ranking: Ranking, model_name: str = "") -> Section:
     return Section(titled("The ranking", model_name), [], [drawn], [table], list(ranking.notes))
 
 
-def detail_makers(
-    ranking: Ranking, run: Run, model_name: str, posterior: Posterior
-) -> list[Callable[[], Section]]:
-    """A call for each section that follows the ranking, so that cores can share them."""
-    makers: list[Callable[[Ranking, Run, str], Section]] = [_year_by_year]
+def details(ranking: Ranking, run: Run, model_name: str, posterior: Posterior) -> list[Section]:
+    """The sections that follow the ranking."""
+    sections = [_year_by_year(ranking, run, model_name)]
     if isinstance(ranking.of, Profit):
-        makers.append(partial(budget_section, posterior=posterior))
-    makers.append(what_it_depends_on)
+        sections.append(budget_section(ranking, run, model_name, posterior))
+    sections.append(what_it_depends_on(ranking, run, model_name))
     if ranking.variation:
-        makers.append(_spread)
-    return [partial(make, ranking, run, model_name) for make in makers]
+        sections.append(_spread(ranking, run, model_name))
+    return sections
 
 
 def answer_table(ranking: Ranking) -> pd.DataFrame:

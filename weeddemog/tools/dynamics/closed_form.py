@@ -106,7 +106,7 @@ def closed_form(
     rotation: RotationLike = None,
     *,
     fixed: Iterable[str] | None = None,
-    seconds: float = 2,
+    seconds: float = 4,
 ) -> ClosedForm:
     """The equilibria of a model that is written as equations, as sympy expressions.
 
@@ -123,7 +123,7 @@ def closed_form(
         not differ by crop, leave it out, or give a `Control` in its place.
     fixed : list of str, optional
         Parameters that take their values. Those that are 0 always do, and the rest stay symbols.
-    seconds : number, default 2
+    seconds : number, default 4
         The search ends after this long, and the result then says what was not found.
 
     Returns
