@@ -8,8 +8,6 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
 
 import weeddemog as wd
 from weeddemog.fitting import saving as fits
@@ -72,6 +70,12 @@ def test_format_1_still_opens():
     assert fit.pairs == (("osr", "wheat"), ("wheat", "osr"), ("wheat", "wheat"))
     assert fit.model.matrix("wheat", "osr")[0, 0] == pytest.approx(0.595411, abs=1e-5)
     assert fit.waic().waic == pytest.approx(615.758, abs=1e-2)
+
+
+def test_the_notes_of_format_1_know_their_crop_pairs():
+    fit = wd.load_fit(FIXTURE)
+    assert {note.topic for note in fit.notes} >= {"simulated", "convergence", "thin data"}
+    assert {pair for note in fit.notes for pair in note.about} == set(fit.pairs)
 
 
 def test_format_3_keeps_the_topics_of_its_notes():
@@ -140,19 +144,30 @@ def test_arrays_of_objects_or_of_a_false_size_are_not_read(tmp_path):
             wd.load_fit(rewritten(tmp_path / "a.fit", **{"1.npy": content.getvalue()}))
 
 
-@settings(max_examples=60)
-@given(data=st.data(), junk=st.sampled_from([None, -1, 3, 1e99, "x", [], [1], {}, True]))
-def test_a_damaged_header_gives_our_error_or_a_fit_that_works(tmp_path_factory, data, junk):
-    def damage(node):
-        key = data.draw(st.sampled_from(list(node) if isinstance(node, dict) else range(len(node))))
-        if isinstance(node[key], dict | list) and node[key] and data.draw(st.integers(0, 3)):
-            damage(node[key])
-        else:
-            node[key] = junk
+def test_a_file_with_any_byte_changed_is_refused_or_gives_the_same_fit(tmp_path):
+    content, path = FIXTURE.read_bytes(), tmp_path / "a.fit"
+    estimates, refused = wd.load_fit(FIXTURE).to_frame(), 0
+    # The zip's own directory, which has no checksum, is at the end.
+    for place in [*range(0, len(content), len(content) // 40), *range(-400, 0, 7)]:
+        broken = bytearray(content)
+        broken[place] ^= 0x11
+        path.write_bytes(broken)
+        try:
+            pd.testing.assert_frame_equal(wd.load_fit(path).to_frame(), estimates)
+        except wd.InputError:
+            refused += 1
+    assert refused > 40
 
-    try:
-        fit = wd.load_fit(rewritten(tmp_path_factory.getbasetemp() / "damaged.fit", damage))
-    except wd.InputError:
-        return
-    assert fit.model.matrix(*fit.pairs[0]).sum() == pytest.approx(len(fit.states))
-    assert np.isfinite(fit.waic().waic)
+
+@pytest.mark.parametrize("error", [TypeError, ValueError, KeyError])
+@pytest.mark.parametrize(
+    ("name", "part"), [("1", "ordinal.storing.Cells"), ("2", "life_cycle.storing.Peak")]
+)
+def test_a_fault_in_building_the_fit_is_not_blamed_on_the_file(monkeypatch, error, name, part):
+    def fail(*_, **__):
+        raise error("a library has changed")
+
+    monkeypatch.setattr(f"weeddemog.fitting.{part}", fail)
+    with pytest.raises(error) as raised:
+        wd.load_fit(FIXTURE.with_name(f"fit-format-{name}.fit"))
+    assert raised.type is error

@@ -6,12 +6,13 @@ a `.npy` member that holds only numbers. Nothing in it is ever run.
 
 from __future__ import annotations
 
+import io
 import json
-import math
 import os
 import zipfile
 import zlib
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -32,11 +33,8 @@ MOST_BYTES = 2_000_000_000
 """Of a saved fit, once unpacked."""
 _MOST_HEADER_BYTES = 50_000_000
 _KIND, _HEADER = "weeddemog survey fit", "fit.json"
-_DAMAGE = (
-    *(zipfile.BadZipFile, zlib.error, EOFError, NotImplementedError, RuntimeError, OverflowError),
-    *(ValueError, LookupError, TypeError, AttributeError),
-)
-"""What reading raises when a file's bytes, or its header's contents, are not as written."""
+_DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, ValueError, KeyError)
+"""How zip, JSON and npy refuse bytes that are not as written. The zip has a checksum for each."""
 
 
 def save_fit(fit: SurveyFit | SeedbankFit, path: str | os.PathLike[str]) -> Path:
@@ -118,16 +116,33 @@ def load_fit(path: str | os.PathLike[str]) -> SurveyFit | SeedbankFit:
     True
     """
     source = _path(path)
-    try:
+    with _reading(source):
         if source.exists() and not source.is_file():
             raise InputError(f"{source} is not a file, so it is not a saved fit.")
         if not _starts_as_saved(source) and not zipfile.is_zipfile(source):
             empty = "" if source.stat().st_size else ": it is empty"
             raise InputError(f"{source} is not a fit saved by weeddemog{empty}.")
-        with zipfile.ZipFile(source) as archive:
-            size = sum(member.file_size for member in archive.infolist())
-            check_limit(f"bytes in {source} once unpacked", size, MOST_BYTES)
-            return _read(archive, _header(archive, source))
+        archive = zipfile.ZipFile(source)
+
+    def array(number: int) -> Array:
+        with _reading(source):
+            return _array(archive.read(f"{number}.npy"))
+
+    with archive:
+        size = sum(member.file_size for member in archive.infolist())
+        check_limit(f"bytes in {source} once unpacked", size, MOST_BYTES)
+        with _reading(source):
+            header = _header(archive, source)
+        if header["format"] == 2:
+            return life_cycle.restored(header, array)
+        return ordinal.restored(header, array)
+
+
+@contextmanager
+def _reading(source: Path) -> Iterator[None]:
+    """Blame the file. Building the fit stays outside this, since an error there is not damage."""
+    try:
+        yield
     except WeeddemogError:
         raise
     except OSError as error:
@@ -188,20 +203,10 @@ def _header(archive: zipfile.ZipFile, source: Path) -> Mapping[str, Any]:
     return _frozen(header)
 
 
-def _read(archive: zipfile.ZipFile, header: Mapping[str, Any]) -> SurveyFit | SeedbankFit:
-    unread = {member.filename: member for member in archive.infolist()}
-
-    def array(number: int) -> Array:
-        with archive.open(unread.pop(f"{number}.npy")) as file:
-            np.lib.format.read_magic(file)
-            shape, by_column, dtype = np.lib.format.read_array_header_1_0(file)
-            if dtype.kind not in "fiub" or by_column:
-                raise ValueError("an array holds more than numbers")
-            data = file.read()  # what is there, not what the shape claims
-        if len(data) != math.prod(shape) * dtype.itemsize:
-            raise ValueError("an array is not of its stated size")
-        return read_only(np.frombuffer(data, dtype).reshape(shape))
-
-    if header["format"] == 2:
-        return life_cycle.restored(header, array)
-    return ordinal.restored(header, array)
+def _array(content: bytes) -> Array:
+    file = io.BytesIO(content)
+    np.lib.format.read_magic(file)
+    shape, by_column, dtype = np.lib.format.read_array_header_1_0(file)
+    if dtype.kind not in "fiub" or by_column:
+        raise ValueError("an array holds more than numbers")
+    return read_only(np.frombuffer(file.read(), dtype).reshape(shape))

@@ -4,11 +4,8 @@ import dataclasses
 from collections.abc import Callable, Mapping
 from typing import Any
 
-import numpy as np
-
 from weeddemog.core.arrays import Array
-from weeddemog.core.notes import InputError
-from weeddemog.fitting.covariates import Covariate, column_names
+from weeddemog.fitting.covariates import Covariate
 from weeddemog.fitting.life_cycle.estimation import Peak
 from weeddemog.fitting.life_cycle.evidence import Evidence
 from weeddemog.fitting.life_cycle.result import SeedbankFit
@@ -32,7 +29,7 @@ def described(fit: SeedbankFit, stored: Callable[[Array], int]) -> dict[str, Any
 
 
 def restored(header: Mapping[str, Any], array: Callable[[int], Array]) -> SeedbankFit:
-    """The fit again. Parts that do not agree raise a plain `ValueError`."""
+    """The inverse of `described`."""
     fit = SeedbankFit(
         states=header["states"],
         simulated=header["simulated"],
@@ -43,18 +40,4 @@ def restored(header: Mapping[str, Any], array: Callable[[int], Array]) -> Seedba
         _centre=array(header["centre"]),
         _evidence=Evidence(**header["evidence"]),
     )
-    vector, root = fit._peak.vector, fit._peak.root
-    if not (
-        2 <= fit.options["classes"] <= len(vector)
-        and vector.shape == fit._layout.centre.shape
-        and root.shape == (len(vector), len(vector))
-        and fit._centre.shape == (len(column_names(fit._covariates)),)
-        and np.isfinite(root).all()
-        and np.isfinite(vector).all()
-    ):
-        raise ValueError("its estimates do not fit its model")
-    try:
-        fit.model.initial_state()
-        return dataclasses.replace(fit, notes=fit.remarks())
-    except InputError as error:
-        raise ValueError(str(error)) from None
+    return dataclasses.replace(fit, notes=fit.remarks())
