@@ -107,18 +107,14 @@ SPELLINGS = {
     "xlsx with an empty sheet": lambda rows: workbook([], rows),
     "rds": rds,
 }
-SUFFIXES = {b"\x1f\x8b": ".gz", b"BZ": ".bz2", b"\xfd7": ".xz"}
 every_spelling = pytest.mark.parametrize("spell", SPELLINGS.values(), ids=SPELLINGS)
 
 
 def saved(folder, content, name="data.csv"):
-    """The path of a file with this content, and with a further suffix if that is packed.
-
-    A DataFrame is its own source.
-    """
+    """The path of a file with this content. A DataFrame is its own source."""
     if isinstance(content, pd.DataFrame):
         return content
     data = content.encode() if isinstance(content, str) else content
-    path = folder / (name + SUFFIXES.get(data[:2], ""))
+    path = folder / name
     path.write_bytes(data)
     return path

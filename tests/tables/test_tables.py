@@ -1,8 +1,10 @@
 """The one table reader: formats, spellings, numbers, and what it refuses."""
 
+import bz2
 import csv
 import gzip
 import io
+import lzma
 import warnings
 
 import numpy as np
@@ -79,16 +81,20 @@ def test_the_only_accent_may_be_the_last_letter_of_a_long_file(read, encoding, e
     assert read(content.encode(encoding)).text("crop")[-1] == "blé"
 
 
-def test_an_archive_must_be_named_as_one(tmp_path):
-    for name, content, message in [
-        ("a.csv", gzip.compress(b"a,b\n1,2\n"), r"not a text file.*\.gz"),
-        ("a.csv.gz", b"a,b\n1,2\n", "wrongly named"),
-        ("a.csv.bz2", b"a,b\n1,2\n", "wrongly named"),
-        ("a.csv.xz", b"a,b\n1,2\n" * 9, "wrongly named"),
-    ]:
-        (tmp_path / name).write_bytes(content)
-        with pytest.raises(wd.InputError, match=message):
-            read_table(tmp_path / name)
+@pytest.mark.parametrize("name", ["a.csv", "a.csv.gz", ".RData", "a"])
+@pytest.mark.parametrize("pack", [bytes, gzip.compress, bz2.compress, lzma.compress])
+def test_packing_is_known_whatever_the_name(tmp_path, name, pack):
+    (tmp_path / name).write_bytes(pack(b"BZh1,b\n1,2\n"))
+    assert read_table(tmp_path / name).columns == ("BZh1", "b")
+
+
+def test_control_characters_in_cells_are_text(read):
+    assert read("site,n\r\n" + "a\vb,1\r\nc\x1fd,2\r\n" * 3).numbers("n").sum() == 9
+
+
+def test_a_byte_order_mark_settles_the_encoding(read):
+    with pytest.raises(wd.InputError, match="row 3.*utf-8.*mixes encodings"):
+        read("site,n\nblé,1\n".encode("utf-8-sig") + "blé,2\n".encode("cp1252"))
 
 
 def test_a_guessed_code_page_is_noted_and_can_be_overruled(read):
@@ -291,10 +297,10 @@ def test_files_that_r_wrote(tmp_path):
              k = c(NA, 2L, 3L), ok = c(TRUE, NA, FALSE), day = as.Date("2008-06-01"),
              f = factor(c("many", NA, "few"), c("none", "few", "many"), ordered = TRUE))
            saveRDS(d, "gz.rds"); saveRDS(d, "xz.rds", compress = "xz", version = 2)
-           saveRDS(d, "ascii.rds", ascii = TRUE); save(d, file = "d.RData")
+           saveRDS(d, "ascii.rds", ascii = TRUE); save(d, file = ".RData")
            saveRDS(list(1, 2), "list.rds"); saveRDS(data.frame(i = 1:2e9), "huge.rds")""",
     )
-    for name in ("gz.rds", "xz.rds", "ascii.rds", "d.RData"):
+    for name in ("gz.rds", "xz.rds", "ascii.rds", ".RData"):
         table = read_table(tmp_path / name)
         assert table.text("site").tolist() == ["NA", "", "blé"]
         assert table.text("ok").tolist() == ["TRUE", "", "FALSE"]

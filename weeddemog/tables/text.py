@@ -1,6 +1,7 @@
 """From a path to bytes and from bytes to text, however the file was packed or encoded."""
 
 import bz2
+import codecs
 import gzip
 import io
 import lzma
@@ -18,16 +19,15 @@ from weeddemog.core.notes import InputError, Note, warn
 PathLike = str | os.PathLike[str]
 
 _CHUNK = 1 << 22
-_BY_SUFFIX: dict[str, Callable[..., Any]] = {".gz": gzip.open, ".bz2": bz2.open, ".xz": lzma.open}
-_INSIDE_R_FILES = {b"\x1f\x8b": ".gz", b"BZ": ".bz2", b"\xfd7": ".xz"}
-"""R packs its files in any of three ways, or not at all, and only their first bytes say which."""
-_ENCODINGS = ("ascii", "utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "cp1252")
+_PACKINGS: dict[bytes, Callable[..., Any]] = {
+    b"\x1f\x8b": gzip.open,
+    b"BZh[1-9]1AY&SY": bz2.open,
+    b"\xfd7zXZ\0": lzma.open,
+}
+"""By their first bytes, since R packs its files in any of these ways under any name."""
+_ENCODINGS = ("ascii", "utf-8", "utf-16", "utf-16-le", "utf-16-be", "cp1252")
 _GARBLED = re.compile(rb"[\x80-\xff]{3}|[\xc2\xc3][\x80-\xbf]")
 """Rare in Western words, and usual where another alphabet or UTF-8 is read as Windows-1252."""
-_IF_NOT_TEXT = (
-    "If it is compressed, end its name with .gz, .bz2 or .xz, or with .rds if R saved it. If it "
-    "is text in a rare encoding, give encoding=."
-)
 
 
 def read_text(path: PathLike, *, encoding: str | None = None) -> str:
@@ -49,16 +49,17 @@ def file_name(path: PathLike) -> str:
 
 
 def read_bytes(path: PathLike) -> bytes:
-    """The content of a file, unpacked if its suffix says so, and within the size limit."""
+    """The content of a file, unpacked if need be, and within the size limit."""
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"Expected the path of a file, not {brief(path)}.")
-    name, suffix, content = file_name(path), Path(path).suffix.lower(), io.BytesIO()
+    name, packed, content = file_name(path), False, io.BytesIO()
     try:
         with open(os.path.expanduser(path), "rb") as file:
             check_size(name, os.fstat(file.fileno()).st_size)
-            if suffix in (".rds", ".rdata", ".rda"):
-                suffix = _INSIDE_R_FILES.get(file.peek()[:2], "")
-            stream = _BY_SUFFIX[suffix](file) if suffix in _BY_SUFFIX else file
+            stream = file
+            for magic, unpack in _PACKINGS.items():
+                if re.match(magic, file.peek()):
+                    stream, packed = unpack(file), True
             while chunk := stream.read(_CHUNK):
                 content.write(chunk)
                 check_size(name, content.tell())
@@ -67,10 +68,8 @@ def read_bytes(path: PathLike) -> bytes:
     except InputError:
         raise
     except (OSError, ValueError, EOFError, zlib.error, lzma.LZMAError) as error:
-        if suffix in _BY_SUFFIX and not getattr(error, "errno", None):  # Not the system's error.
-            raise InputError(
-                f"{name} cannot be unpacked: it is damaged, cut short or wrongly named."
-            ) from None
+        if packed and not getattr(error, "errno", None):  # Not the system's error.
+            raise InputError(f"{name} cannot be unpacked: it is damaged or cut short.") from None
         reason = getattr(error, "strerror", None) or error
         raise InputError(f"Cannot read {brief(os.fspath(path))}: {reason}.") from None
     return content.getvalue()
@@ -100,14 +99,14 @@ def to_utf8(data: bytes, name: str, encoding: str | None = None) -> tuple[bytes,
     import chardet
 
     data, guess = data.rstrip(b"\x1a"), None  # The end-of-file mark of DOS.
+    if encoding is None and data.startswith(codecs.BOM_UTF8):
+        encoding = "utf-8"
     if encoding is None:
         # Two more bytes, or an accent in the very last one is taken for UTF-8 that was cut short.
         found = chardet.detect(
             data + b"\n\n", max_bytes=len(data) + 2, include_encodings=_ENCODINGS
         )
-        encoding = guess = found["encoding"]
-    if encoding is None:
-        raise InputError(f"{name} is not a text file, or is damaged.", _IF_NOT_TEXT)
+        encoding = guess = found["encoding"] or "utf-8"  # None for control characters.
     try:
         text = data if guess == "ascii" else data.decode(encoding).lstrip("\ufeff").encode()
     except (LookupError, TypeError):
@@ -118,15 +117,15 @@ def to_utf8(data: bytes, name: str, encoding: str | None = None) -> tuple[bytes,
         before = data[: getattr(error, "start", 0)]
         row = 1 + max(before.count(b"\n"), before.count(b"\r"))
         raise InputError(
-            f"{name}, row {row}: the text is not valid {encoding}. The file is damaged, or "
-            "needs another encoding=."
+            f"{name}, row {row}: the text is not valid {encoding}. The file mixes encodings, is "
+            "damaged or is not a text file. Save it again as UTF-8, or give encoding=."
         ) from None
     if b"\r" in text:
         text = text.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
     if b"\0" in text:
         row = text.count(b"\n", 0, text.index(b"\0")) + 1
         fact = f"{name} is not a text file, or is damaged: row {row} holds a zero byte."
-        raise InputError(fact, _IF_NOT_TEXT)
+        raise InputError(fact, "If it is text in a rare encoding, give encoding=.")
     if guess == "Windows-1252" and not data.isascii():
         return text, [_windows_note(data, name)]
     return text, []
