@@ -151,10 +151,9 @@ def test_an_r_file_with_any_byte_changed_is_read_or_refused_plainly(read):
     assert refused
 
 
-@pytest.mark.parametrize("changed", ["rdata.parser.parse_data", "weeddemog.tables.rds._vector"])
-def test_a_fault_in_reading_an_r_file_is_not_blamed_on_it(read, monkeypatch, changed):
+def test_a_fault_in_reading_an_r_file_is_not_blamed_on_it(read, monkeypatch):
     content = r_file(np.eye(2))
-    monkeypatch.setattr(changed, lambda only_one: None)
+    monkeypatch.setattr("weeddemog.tables.rds._vector", lambda only_one: None)
     with pytest.raises(TypeError, match="argument"):
         read(content)
 
@@ -196,10 +195,11 @@ def test_last_rows_are_known_by_their_arithmetic(read, names, label, kinds, digi
         "density,seeds\n10,100\n20,200\n40,300\n80,400\n150,1000\n",
         "p,density,seeds\na,5,1234\nb,20,4101\nc,80,9007\nd,320,13003\nMedia,106,6840\n",
         "p,density,seeds\nTotal,,2733\na,5,123\nb,20,410\nc,80,900\nd,320,1300\n",
+        "p,density,seeds\nTotal,425,2733\na,5,123\nb,20,410\nc,80,900\nd,320,1300\n",
         "p,x,y\nA,5,123\nA,20,410\nB,80,900\nB,320,1301\nTotal,105,1433\n",
         "p,x,y,ratio\n1,5,120,24\n2,20,410,20.5\n3,80,900,11.3\n4,320,1301,4.1\nSuma,425,2731,6.4\n",
     ],
-    ids=["round", "three figures", "at the top", "out of date", "with a ratio"],
+    ids=["round", "three figures", "at the top", "all at the top", "out of date", "with a ratio"],
 )
 def test_other_summaries_of_four_plots(read, content):
     with pytest.warns(wd.WeeddemogWarning, match="Left out as a total"):
@@ -218,17 +218,70 @@ def test_what_stands_under_a_mean_is_warned_of(read, names):
 @pytest.mark.parametrize(
     "content",
     [
-        "control,yield\nnone,3.1\npartial,5.2\ntotal,7.9\n",
         "season,heads\ndry,5\nwet,7\naverage,6\n",
         "p,x,y\nA,5,123\nA,20,410\nB,80,900\nB,320,1301\nMean A,12.5,266.5\n",
         "dose,block\n1000,1\n2000,1\n3000,1\n",
         "sown,plants\n0,0\n0,2\n100,92\n100,97\n200,191\n200,183\n",
     ],
-    ids=["a treatment", "small numbers", "of one group", "one column", "in proportion"],
+    ids=["small numbers", "of one group", "one column", "in proportion"],
 )
 def test_one_sign_of_a_summary_gives_only_a_warning(read, content):
     with pytest.warns(wd.WeeddemogWarning, match="Kept as data"):
         assert len(read(content)) == content.count("\n") - 1
+
+
+def test_a_row_called_total_is_not_taken_for_data(read):
+    with pytest.raises(wd.InputError, match="totals.*row 4.*rename"):
+        read("control,yield\nnone,3.1\npartial,5.2\ntotal,7.9\n")
+
+
+@pytest.mark.parametrize("names", ["aaaabbbb", "abcdefgh", range(8)], ids=str)
+@pytest.mark.parametrize("label", ["", "Summe"])
+@pytest.mark.parametrize("kind", ["sum", "mean"])
+@pytest.mark.parametrize("grand", [None, "Summe", "Gesamtergebnis"])
+@pytest.mark.parametrize("step", [1, -1], ids=["under", "over"])
+def test_subtotals_are_known_in_any_language(read, names, label, kind, grand, step):
+    rows = []
+    for half in (slice(4), slice(4, 8)):
+        rows += [*plots(names, half), [label, *PLOTS[half].agg(kind)]]
+    if grand:
+        rows.append([grand, *PLOTS.agg(kind)])
+    with pytest.warns(wd.WeeddemogWarning, match="Left out as a total"):
+        table = read(text([["plot", *PLOTS], *rows[::step]]))
+    assert table.numbers("seeds").tolist() == list(PLOTS["seeds"])[::step]
+
+
+def test_subtotals_that_do_not_all_add_up_are_refused(read):
+    rows = [["field", "seeds"]]
+    for name, a, b in [("A", 123, 410), ("B", 907, 1301), ("C", 88, 356)]:
+        rows += [[name, a], [name, b], [f"{name} Ergebnis", a + b]]
+    with pytest.warns(wd.WeeddemogWarning, match="Left out .*rows 4, 7 and 10"):
+        assert len(read(text(rows))) == 6
+    rows[4][1] = 500
+    with pytest.raises(wd.InputError, match="subtotals.*row 7"):
+        read(text(rows))
+
+
+def test_a_grand_total_gives_away_subtotals_without_labels(read):
+    rows = [list(PLOTS)]
+    for half in (slice(4), slice(4, 8)):
+        rows += [*plots(None, half), list(PLOTS[half].sum())]
+    with pytest.raises(wd.InputError, match="subtotals.*row 12"):
+        read(text([*rows, list(PLOTS.sum())]))
+
+
+def test_doses_that_add_up_in_every_block_are_no_subtotals(read):
+    rows = [["rate", "dose", "cost", "seeds"]]
+    for seeds in ([912, 405, 131], [877, 460, 98], [1033, 391, 150]):
+        rows += zip(["low", "mid", "high"], [100, 200, 300], [12, 24, 36], seeds, strict=True)
+    with collected_warnings():
+        assert len(read(text(rows))) == 9
+
+
+def test_plots_near_the_mean_of_their_neighbours_are_no_subtotals(read):
+    sown, plants = [30, 10, 20, 20, 10, 30, 20, 30, 10], [18, 7, 11, 12, 4, 21, 11, 23, 7]
+    rows = zip("abc" * 3, sown, plants, strict=True)
+    assert len(read(text([["block", "sown", "plants"], *rows]))) == 9
 
 
 def test_a_remark_is_no_label(read):

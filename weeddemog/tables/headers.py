@@ -210,7 +210,13 @@ def _data_rows(sheet: Sheet, notes: list[str]) -> Sheet:
 
 
 def _without_summaries(sheet: Sheet, notes: list[str]) -> Sheet:
-    sure, unsure = summary_rows(sheet)
+    sure, unsure, unsafe = summary_rows(sheet)
+    if unsafe.any():
+        raise InputError(
+            f"{sheet.name} has totals or subtotals that cannot be told from its data: see "
+            f"{row_list(sheet.rows[unsafe])}.",
+            "Delete every total, and rename any treatment or field that is called one.",
+        )
     if sure.any():
         rows = row_list(sheet.rows[sure])
         notes.append(warn(f"Left out as a total or other summary: {rows} of {sheet.name}."))

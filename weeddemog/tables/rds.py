@@ -6,7 +6,6 @@ also flatten a matrix of text, and fail on a workspace that holds a function.
 """
 
 import dataclasses
-import inspect
 import re
 from collections.abc import Iterator
 from functools import partial
@@ -45,7 +44,10 @@ def r_pages(data: bytes, name: str) -> list[Page]:
     check_limit(f"bytes in {name}, once unpacked", len(data), MOST_FILE_BYTES // 5, _ADVICE)
     strings = sum(map(data.count, _STRING_FLAGS))
     check_limit(f"cells of text in {name}", strings, MOST_STRINGS, _ADVICE)
-    damage = f"{name} is damaged, or holds R objects other than a table"
+    damage = (
+        f"{name} could not be read as an R file. It may be damaged, or hold objects that the "
+        "rdata library cannot parse: save the table alone, or write a CSV file"
+    )
     top = _parsed(MAGIC.sub(b"", data[:64], count=1) + data[64:], name, damage)
     objects = {}
     with damaged_on((StructureError,), damage):
@@ -81,13 +83,9 @@ def _parsed(content: bytes, name: str, damage: str) -> Any:
     expanders = dict(DEFAULT_ALTREP_MAP)
     for kind in (b"compact_intseq", b"compact_realseq"):
         expanders[kind] = partial(measured, expanders[kind])
-    # rdata has no errors of its own, and damage raises almost any of Python's. So the arguments
-    # are matched first, where a change in its interface cannot be blamed on the file.
-    options: dict[str, Any] = {"altrep_constructor_dict": expanders, "extension": ".rds"}
-    inspect.signature(parse_data).bind(content, **options)
+    # rdata has no errors of its own, and damage raises almost any of Python's.
     with damaged_on(_PARSER_ERRORS, damage):
-        parsed = parse_data(content, **options)
-    return parsed.object
+        return parse_data(content, altrep_constructor_dict=expanders, extension=".rds").object
 
 
 def _tables(item: Any, path: str) -> Iterator[tuple[str, Any]]:

@@ -1,4 +1,4 @@
-"""Rows of totals and means, known by an English label or by the arithmetic of the last rows.
+"""Rows of totals and means, known by an English label, or by their arithmetic and their place.
 
 A treatment may be called `total`, and a plot may hold the mean of the others by chance. So it takes
 two signs to leave a row out: a label, its arithmetic, or a cell that is out of place.
@@ -6,6 +6,7 @@ two signs to leave a row out: a label, its arithmetic, or a cell that is out of 
 
 import math
 import re
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -18,24 +19,32 @@ TOTAL = re.compile(r"(?i)(grand |overall |sub-? ?)?(totals?|sums?|means?|average
 _STATISTIC = re.compile(r"(?i)(median|min|max|l?s\.?d|s\.?e|std|st ?dev|var)[.:]?")
 _LABEL = re.compile(rf"(?i)\b{TOTAL.pattern[4:]}(?!\w)|^{_STATISTIC.pattern[4:]}$")
 """Either of those, or words such as `Mean of A` or `total control`."""
+_NEVER_DATA = re.compile(r"(?i)totals?:?$")
 _LAST_ROWS = 4
 """So many are tried without a label, since a total may have a mean or a spread under it."""
+_FIRST_COLUMNS = 6
+"""A subtotal has its label or a gap in one of so many. Trying all is slow in a wide table."""
 _FEWEST_ABOVE = 4
 """With fewer, a response in proportion to doses of 0, 1, 2 and 3 may look like a total."""
 _LONG_TABLE = 5000
 """In a longer one, a row without a label is worth the arithmetic only if it is out of place."""
 _WITH_LABEL, _UNLIKELY, _ALL_BUT_IMPOSSIBLE = 0.1, 0.01, 1e-5
 """How small the chance of a match must be: beside a label, without one, and with no other sign."""
+_SET_APART, _AMONG_NAMES = 1e-3, 1e-8
+"""The same for all subtotals together: if other names fill runs, and if they could be one more."""
 
 
-def summary_rows(sheet: Sheet) -> tuple[Array, Array]:
-    """Masks of the rows that sum up others, and of those that only may."""
+def summary_rows(sheet: Sheet) -> tuple[Array, Array, Array]:
+    """Masks of the rows that sum up others, that only may, and that the user must decide on."""
     size, labels = len(sheet.rows), _labels(sheet)
     last_rows = range(max(size - _LAST_ROWS, 0), size)
     if size > _LONG_TABLE and not _is_out_of_place(sheet, size - 1):
         last_rows = range(0)
-    chances = _chances(sheet, labels, last_rows)
-    sure, unsure = np.zeros(size, dtype=bool), np.zeros(size, dtype=bool)
+    sure, unsure, unsafe = np.zeros((3, size), dtype=bool)
+    if not size or not (labels or last_rows):
+        return sure, unsure, unsafe
+    numbers = _numbers(sheet)
+    chances = _chances(numbers, labels, last_rows)
     for row in reversed(last_rows):
         striking = chances[row] < _ALL_BUT_IMPOSSIBLE
         unsure[row] = striking or (row == size - 1 and chances[row] < _UNLIKELY)
@@ -54,11 +63,22 @@ def summary_rows(sheet: Sheet) -> tuple[Array, Array]:
         else:
             sure[rows] = fits & (fits.mean() > 0.5 and chances[rows].min() < _WITH_LABEL)
         unsure[rows] |= fits.mean() > 0.5 or out_of_place or len(rows) == 1
+        if _NEVER_DATA.search(label):
+            unsafe[rows] = unsure[rows]
+
+    for step in (1, -1):  # A spreadsheet puts subtotals under their groups, or over them.
+        for odd, limit in _lone_words(sheet, numbers, step):
+            fits = _subtotals(numbers[::step], odd, limit)[::step]
+            if (fits & ~sure).any():
+                sure |= fits
+                unsafe |= odd[::step]
+    # Subtotals that nothing sets apart still double the sums above their grand total.
+    unsafe[-1] |= _chance(numbers[-1], numbers[:-1] / 2) < _ALL_BUT_IMPOSSIBLE
 
     likely = sure | (chances < _ALL_BUT_IMPOSSIBLE)
     if likely[-_LAST_ROWS:].any():  # What stands under a closing total is seldom data.
         unsure[np.flatnonzero(likely)[-1] :] = True
-    return sure, unsure & ~sure
+    return sure, unsure & ~sure, unsafe & ~sure
 
 
 def _labels(sheet: Sheet) -> list[tuple[str, Array]]:
@@ -73,6 +93,40 @@ def _labels(sheet: Sheet) -> list[tuple[str, Array]]:
                 if (leads or TOTAL.fullmatch(label)) and (np.diff(rows) > 1).all():
                     found.append((label, rows))
     return sorted(found, key=lambda pair: pair[1][0])
+
+
+def _lone_words(sheet: Sheet, numbers: Array, step: int) -> Iterator[tuple[Array, float]]:
+    """Masks of possible subtotals, from the bottom up if `step` is -1, each with its limit.
+
+    Their word or gap never fills a run of rows. If most cells are like that, as the names of
+    plots are, only the words of the last two rows are tried, since one may be a grand total.
+    """
+    for column, values in zip(sheet.columns[:_FIRST_COLUMNS], numbers.T, strict=False):
+        codes = column.codes[::step]
+        changes = np.diff(codes, prepend=-1, append=-1) != 0
+        changes[-2] = True  # The grand total may have the label of the subtotal above it.
+        in_runs = codes[~(changes[:-1] & changes[1:])]
+        lone = ~np.isin(codes, in_runs) & np.isnan(values[::step])
+        if lone.mean() <= 0.5:
+            yield lone, _SET_APART
+        else:
+            for code in codes[-2:]:
+                yield lone & (codes == code), _AMONG_NAMES
+
+
+def _subtotals(numbers: Array, odd: Array, limit: float) -> Array:
+    """Those of the `odd` rows that sum up their own blocks, if most do by a chance below `limit`."""
+    none = np.zeros_like(odd)
+    if odd.sum() < 2:
+        return none
+    # What is the same in all of them may be the design: a dose of 30 after each 10 and 20.
+    varies = np.fmax.reduce(numbers[odd]) > np.fmin.reduce(numbers[odd])
+    labels = [("subtotal", np.flatnonzero(odd))]
+    chances = _chances(numbers[:, varies], labels, range(len(odd) - 1, len(odd)))
+    close = chances[odd & (chances < _WITH_LABEL)]
+    if len(close) < max(2, odd.sum() / 2) or close.prod() > limit:
+        return none
+    return chances < math.inf
 
 
 def _is_out_of_place(sheet: Sheet, row: int, by_name: bool = True) -> bool:
@@ -97,20 +151,19 @@ def _is_out_of_place(sheet: Sheet, row: int, by_name: bool = True) -> bool:
     return False
 
 
-def _chances(sheet: Sheet, labels: list[tuple[str, Array]], last_rows: range) -> Array:
-    """`_chance` for labelled and last rows, against their own block or else all the rows above."""
-    chances = np.full(len(sheet.rows), math.inf)
+def _chances(numbers: Array, labels: list[tuple[str, Array]], last_rows: range) -> Array:
+    """`_chance` for labelled and last rows, against their own block or else the whole table."""
+    chances = np.full(len(numbers), math.inf)
     labelled = {int(row): label for label, rows in labels for row in rows}
-    if not labelled and not last_rows:
-        return chances
-    numbers = _numbers(sheet)
-    is_data = np.ones(len(sheet.rows), dtype=bool)
+    is_data = np.ones(len(numbers), dtype=bool)
     start, block = 0, slice(0)
     for row in sorted({*labelled, *last_rows}):
         if row > start:  # Or else it shares a block with the row above, as `Mean` under `Total`.
             block = slice(start, row)
         spans = [numbers[block][is_data[block]]]
-        if row >= len(sheet.rows) - _LAST_ROWS:
+        if row == 0 and row in labelled:
+            spans.append(numbers[1:])
+        if row >= len(numbers) - _LAST_ROWS:
             spans += [numbers[:row][is_data[:row]], numbers[:row]]
         chances[row] = min(_chance(numbers[row], span) for span in spans)
         label = labelled.get(row, "")
