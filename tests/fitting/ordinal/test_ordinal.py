@@ -256,7 +256,7 @@ def test_cross_validation_holds_out_whole_fields():
     field = lambda rows: rows["field"].cat.codes  # noqa: E731
     twice = changed(survey, year=lambda rows: field(rows) % 2, field=lambda rows: field(rows) // 2)
     result = wd.cross_validate(twice, models=["I", "II"], folds=2, draws=60, seed=1)
-    scores = result.by_field_year()
+    scores = result._scores
     assert len(scores) == 16
     assert (scores.groupby("field")["fold"].nunique() == 1).all()
     assert result.best == "II"

@@ -45,10 +45,6 @@ class CrossValidation(Result):
         """The model with the highest `log_score`."""
         return self.to_frame()["model"].iloc[0]
 
-    def by_field_year(self) -> pd.DataFrame:
-        """Both scores, for each model and held-out field-year."""
-        return self._scores.copy()
-
     def to_frame(self) -> pd.DataFrame:
         """A row for each model, best first, with each score's `difference` from the first row.
 
