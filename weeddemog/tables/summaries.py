@@ -115,7 +115,7 @@ def _lone_words(sheet: Sheet, numbers: Array, step: int) -> Iterator[tuple[Array
 
 
 def _subtotals(numbers: Array, odd: Array, limit: float) -> Array:
-    """Those of the `odd` rows that sum up their own blocks, if most do by a chance below `limit`."""
+    """The `odd` rows that sum up their own blocks, if most do by a chance below `limit`."""
     none = np.zeros_like(odd)
     if odd.sum() < 2:
         return none
