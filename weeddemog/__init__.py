@@ -20,6 +20,7 @@ from weeddemog.core.notes import UndefinedError as UndefinedError
 from weeddemog.core.notes import WeeddemogError as WeeddemogError
 from weeddemog.core.notes import WeeddemogWarning as WeeddemogWarning
 from weeddemog.core.parameters.values import OneOf as OneOf
+from weeddemog.core.parameters.values import Yearly as Yearly
 from weeddemog.field.grid import morans_i as morans_i
 from weeddemog.fitting.compare_fits import compare_fits as compare_fits
 from weeddemog.fitting.curves.fit_curve import fit_curve as fit_curve

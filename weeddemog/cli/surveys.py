@@ -82,9 +82,7 @@ def survey(
         title, fits = f"Rotations in {file_name(file)}", plan.fit(keep)
         chapter = survey_chapter(title, data, fits, plan.candidates, plan.crop, fitting["seed"])
         with collected_warnings() as later:
-            price_rotations(
-                chapter, data, fits.lead, plan.candidates, plan.crop, priced, fitting["seed"]
-            )
+            price_rotations(chapter, data, fits.lead, plan.candidates, plan.crop, priced)
         chapter.warnings += later
         chapter.warnings[:0] = raised
         chapter.files |= files

@@ -25,7 +25,7 @@ UNDETERMINED = Note(
     topic="long run",
 )
 """A model with a note on this topic has its long runs doubted."""
-OF_THE_WHOLE = ("no loss", "rule when rare", UNDETERMINED.topic)
+OF_THE_WHOLE = ("no loss", "rule when rare", "moved mean", UNDETERMINED.topic)
 """The topics of doubts about a model or its controls, whose runs are not worth counting."""
 MAY_EXPLAIN = ("start", "several ends", "only when rare")
 """The topics of doubts that are told even if the tool then refuses."""
@@ -41,6 +41,13 @@ class Tally:
     figure: float = 0.0
     names: tuple[str, ...] = ()
     """Those of the doubted runs, where they have any."""
+
+    def add(self, other: "Tally", name: str = "") -> None:
+        """Count more runs, which have this `name` if one is given."""
+        self.doubted, self.runs = self.doubted + other.doubted, self.runs + other.runs
+        self.figure = max(self.figure, other.figure)
+        names = (name,) if name and other.doubted else other.names
+        self.names = tuple(dict.fromkeys((*self.names, *names)))
 
     def told(self, noun: str, counting: bool = True) -> str:
         """`worded`, with a warning if it is serious."""
@@ -75,11 +82,7 @@ def enter(ledger: Ledger, noun: str = "", name: str = "") -> None:
     """
     for (own_noun, topic), tally in ledger.items():
         if (book := _open.get()) is not None:
-            total = book.setdefault((own_noun or noun, topic), Tally(tally.note))
-            total.doubted, total.runs = total.doubted + tally.doubted, total.runs + tally.runs
-            total.figure = max(total.figure, tally.figure)
-            names = (name,) if name and tally.doubted else tally.names
-            total.names = tuple(dict.fromkeys((*total.names, *names)))
+            book.setdefault((own_noun or noun, topic), Tally(tally.note)).add(tally, name)
         elif tally.doubted:
             tally.told(own_noun or noun or "run")
 
@@ -100,6 +103,13 @@ def concerning(name: str, noun: str = "", apart_from: Container[str] = ()) -> It
     with set_aside() as ledger:
         yield
     enter({key: tally for key, tally in ledger.items() if key[1] not in apart_from}, noun, name)
+
+
+def _count_alike(ledger: Ledger) -> None:
+    """Where some options took many runs and others one, count them all as runs."""
+    for noun, topic in list(ledger):
+        if noun == "run" and ("", topic) in ledger:
+            ledger[noun, topic].add(ledger.pop(("", topic)))
 
 
 def _explain(error: UndefinedError, ledger: Ledger, noun: str, counting: bool) -> None:
@@ -132,6 +142,7 @@ def tool(
                 except UndefinedError as error:
                     _explain(error, ledger, noun, counting)
                     raise
+            _count_alike(ledger)
             said = {Note.of(note).topic for note in result.notes}.intersection(OF_THE_WHOLE)
             notes = dict.fromkeys(
                 tally.told(own_noun or noun, counting)

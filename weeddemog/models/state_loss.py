@@ -11,7 +11,7 @@ from weeddemog.core.checks import as_mapping, brief, choose, listing
 from weeddemog.core.model.base import Gradients
 from weeddemog.core.notes import InputError, warn
 from weeddemog.core.parameters.domains import Domain
-from weeddemog.core.parameters.values import OneOf, Params, by_key, mean, resolve
+from weeddemog.core.parameters.values import OneOf, Params, Yearly, by_key, mean, resolve
 
 PERCENT = Domain(0, 100, previous_crop=True, default=0.0)
 """A survey's loss is that of the crop surveyed, which is the one that the next step leaves."""
@@ -41,6 +41,8 @@ def parameters(by_state: Any, states: Sequence[str]) -> dict[str, Any]:
 
 def _listed(given: Any, states: Sequence[str], where: str) -> list[Any]:
     """A loss for each state. Whole lists in a `OneOf` are still drawn whole."""
+    if isinstance(given, Yearly):
+        return list(given.through(lambda drawn: _listed(drawn, states, where)))
     if isinstance(given, OneOf):
         lists, group = given.mapped(lambda item: _listed(item, states, where)), object()
         return [lists.mapped(itemgetter(k), given.group or group) for k in range(len(states))]

@@ -13,11 +13,11 @@ import numpy as np
 
 from weeddemog.core.arrays import Array, FrozenMap
 from weeddemog.core.checks import brief, choose, distinct_names, listing, unknown
-from weeddemog.core.model.base import Gradients, PeriodicModel, by_state
+from weeddemog.core.model.base import Gradients, Joint, PeriodicModel, by_state
 from weeddemog.core.model.user_step import is_ours
 from weeddemog.core.notes import InputError
 from weeddemog.core.parameters.domains import PRINTED_ROUNDING, YIELD_LOSS
-from weeddemog.core.parameters.values import OneOf, Params, by_key, is_uncertain, mean
+from weeddemog.core.parameters.values import Params, by_key, is_uncertain, mean
 from weeddemog.models import state_loss
 
 FIVE_STATES = ("absent", "low", "medium", "high", "very high")
@@ -172,7 +172,7 @@ class SurveyModel(PeriodicModel):
             gradients[f"reference({x})"] = -gradients[x]
         return gradients
 
-    def replace(self, joint: OneOf | Mapping[str, Any] | None = None, /, **changes: Any) -> Self:
+    def replace(self, joint: Joint = None, /, **changes: Any) -> Self:
         if isinstance(joint, Mapping):
             changes = {**joint, **changes}
             joint = None
@@ -192,7 +192,7 @@ class SurveyModel(PeriodicModel):
         means = {cell: table.domains[cell[0]].snapped(mean(v)) for cell, v in values.items()}
         table.parameters = FrozenMap({**self.parameters, **changes})
         table.values, table.means = table.values | values, table.means | means
-        changed.__dict__.update(parameters=table.parameters, parameter_table=table)
+        changed.__dict__.update(parameters=table.parameters, parameter_table=table, posterior=None)
         return changed
 
 

@@ -27,7 +27,7 @@ from weeddemog.report.output.document import (
     titled,
 )
 from weeddemog.report.ranking.advice import answer_table, details, ranking_section
-from weeddemog.report.ranking.money import Posterior, earnings, prices_section
+from weeddemog.report.ranking.money import earnings, prices_section
 from weeddemog.report.ranking.verdict import verdict
 from weeddemog.scenarios.analyses import Analysis
 from weeddemog.scenarios.read_scenario import Run, Scenario
@@ -59,7 +59,7 @@ def scenario_chapter(scenario: Scenario, warnings: Sequence[str] = ()) -> Chapte
 
 
 def ranked(scenario: Scenario, name: str, rotations: Mapping[str, Rotation], run: Run) -> Ranking:
-    """`rotations` ranked as `run` says, under the model of this `name` and any fit's posterior."""
+    """`rotations` ranked as `run` says, under the model of this `name`."""
     return rank_rotations(
         scenario.models[name],
         rotations,
@@ -68,14 +68,8 @@ def ranked(scenario: Scenario, name: str, rotations: Mapping[str, Rotation], run
         best=run.best,
         baseline=run.baseline,
         replicates=run.replicates,
-        posterior=posterior_of(scenario, name),
         seed=run.seed,
     )
-
-
-def posterior_of(scenario: Scenario, name: str) -> Posterior:
-    """Models drawn from the saved fit behind the model of this `name`, if it has one."""
-    return scenario.fits[name].posterior(scenario.run.seed) if name in scenario.fits else None
 
 
 def fit_notes(scenario: Scenario, name: str, cycles: Iterable[Sequence[str]] | None) -> list[Note]:
@@ -100,7 +94,7 @@ def _add_ranking(chapter: Chapter, scenario: Scenario, name: str, ranking: Ranki
     chapter.warnings += map(Note.of, [*ranking.model.notes, *fit_notes(scenario, name, cycles)])
 
     findings = chapter.conclusion if len(scenario.models) == 1 else chapter.more
-    for detail in details(ranking, scenario.run, apart, posterior_of(scenario, name)):
+    for detail in details(ranking, scenario.run, apart):
         chapter.sections.append(detail)
         if detail.finding:
             findings.append(_of_model(scenario, name, detail.finding))
@@ -110,9 +104,9 @@ def _add_earnings(chapter: Chapter, scenario: Scenario, name: str) -> None:
     """What each rotation earns, if there are prices and the ranking is not by profit already."""
     if not scenario.money or isinstance(scenario.run.of, Profit):
         return
-    apart, posterior = _told_apart(scenario, name), posterior_of(scenario, name)
+    apart = _told_apart(scenario, name)
     model = scenario.models[name]
-    sections = earnings(model, scenario.rotations, scenario.money, scenario.run, apart, posterior)
+    sections = earnings(model, scenario.rotations, scenario.money, scenario.run, apart)
     if sections:
         chapter.sections += sections
         chapter.conclusion.append(_of_model(scenario, name, sections[0].finding))

@@ -16,7 +16,7 @@ from weeddemog.models.hidden_seedbank import HiddenSeedbank
 from weeddemog.report.output.document import Chapter, section_of, titled
 from weeddemog.report.ranking.advice import Advice, advise
 from weeddemog.report.ranking.money import lacks_a_price
-from weeddemog.report.run import fit_notes, posterior_of, ranked
+from weeddemog.report.run import fit_notes, ranked
 from weeddemog.report.survey import horizon
 from weeddemog.scenarios.read_scenario import Run, Scenario, read_scenario, scenario_of_fit
 from weeddemog.tools.decisions.search_rotations import RotationSearch, search_rotations
@@ -55,7 +55,7 @@ def search_chapter(
         few = [found[place] for place in (-1, *range(min(_EXAMINED, len(found))))]
         run = dataclasses.replace(run, baseline=None)
         ranking = ranked(scenario, name, {rotation.label: rotation for rotation in few}, run)
-        advice = advise(ranking, run, posterior_of(scenario, name))
+        advice = advise(ranking, run)
     crops = options.get("crops") or model.crops
     pairs = product(crop_names(crops), repeat=2) if crops else None
     notes = [*raised, *found.notes, *fit_notes(scenario, name, pairs)]

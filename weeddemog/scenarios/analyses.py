@@ -10,7 +10,6 @@ from weeddemog.core.engine.schedule import Schedule
 from weeddemog.core.notes import InputError
 from weeddemog.core.result import Result
 from weeddemog.scenarios import settings
-from weeddemog.scenarios.models import ChangedFit
 from weeddemog.scenarios.names import Names
 from weeddemog.tools.decisions.best_plan import best_plan
 from weeddemog.tools.decisions.budget import budget
@@ -62,14 +61,11 @@ class Analysis:
     arguments: Mapping[str, Any]
     plots: tuple[Mapping[str, Any], ...] = ()
     """The options of each figure wanted, if not just the usual one."""
-    fit: ChangedFit | None = None
-    """The saved fit whose posterior the tool takes, if any."""
 
     def run(self) -> Result:
         """Call the tool."""
         with settings.located(f"The analysis {self.title!r}"):
-            drawn = {"posterior": self.fit.posterior(self.arguments["seed"])} if self.fit else {}
-            return TOOLS[self.tool](**self.arguments, **drawn)
+            return TOOLS[self.tool](**self.arguments)
 
 
 def read_analysis(given: Any, names: Names) -> Analysis:
@@ -86,8 +82,7 @@ def read_analysis(given: Any, names: Names) -> Analysis:
     settings.require(tool, spec, wanted)
     arguments = FrozenMap((key, names.argument(key, value)) for key, value in spec.items())
     _check_early(arguments)
-    fit = names.fits.get(choose("model", spec["model"], names.models)) if tool == "budget" else None
-    return Analysis(title, tool, arguments, tuple(plots), fit)
+    return Analysis(title, tool, arguments, tuple(plots))
 
 
 def _check_early(arguments: Mapping[str, Any]) -> None:

@@ -155,20 +155,15 @@ def _density_structured(options: dict[str, Any], values: dict[str, Any]) -> Any:
 
 
 class ChangedFit:
-    """A saved fit whose models all have some parameters replaced, and any `loss` of yield."""
+    """A saved fit whose model has some parameters replaced, and any `loss` of yield."""
 
     def __init__(
         self, fit: AnySurveyFit, values: Mapping[str, Any], loss: Mapping[str, Any] | None = None
     ) -> None:
         self.fit, self.values, self.loss = fit, values, loss
-        self.model = self._changed(fit.model)
-        self._latest: dict[int, list[PeriodicModel]] = {}
-
-    def _changed(self, model: PeriodicModel) -> PeriodicModel:
-        model = model.replace(self.values) if self.values else model
-        if self.loss is not None and isinstance(model, SurveyModel):
-            model = settings.call("yield_loss", model.with_yield_loss, self.loss)
-        return model
+        self.model: PeriodicModel = fit.model.replace(values) if values else fit.model
+        if loss is not None and isinstance(self.model, SurveyModel):
+            self.model = settings.call("yield_loss", self.model.with_yield_loss, loss)
 
     @property
     def notes(self) -> list[str]:
@@ -184,15 +179,6 @@ class ChangedFit:
     def caveats(self) -> Sequence[Note]:
         """The fit's own."""
         return self.fit.caveats
-
-    def posterior(self, seed: int) -> list[PeriodicModel]:
-        """The fit's posterior models, if it has any, with the same changes."""
-        if (models := self._latest.get(seed)) is None:
-            models = list(map(self._changed, self.fit.posterior_sample(seed)))
-            self._latest = {seed: models}
-        return list(models)
-
-    posterior_sample = posterior  # the name by which tools ask any fit
 
 
 _OWN_READERS: dict[str, Callable[..., PeriodicModel | ChangedFit]] = {

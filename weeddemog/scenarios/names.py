@@ -12,7 +12,6 @@ from weeddemog.core.management.rotation import Rotation, with_controls
 from weeddemog.core.model.base import PeriodicModel
 from weeddemog.core.notes import InputError
 from weeddemog.scenarios import settings
-from weeddemog.scenarios.models import ChangedFit
 from weeddemog.tools.of import After, Mean, Profit
 
 
@@ -26,7 +25,6 @@ class Names:
     seed: int = 1
     used: set[Control] = field(default_factory=set)
     money: Economics | None = None
-    fits: Mapping[str, ChangedFit] = FrozenMap()
 
     def model(self, given: Any) -> PeriodicModel:
         return self.models[choose("model", given, self.models)]

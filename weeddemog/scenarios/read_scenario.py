@@ -94,10 +94,6 @@ class Scenario:
         """Doubts about the saved fit behind the first model, which tools pass on."""
         return self._fit.caveats if self._fit else tuple(map(Note.of, self.model.notes))
 
-    def posterior_sample(self, seed: int) -> list[PeriodicModel]:
-        """Versions of the first model that show how sure its saved fit is, if it has one."""
-        return self._fit.posterior(seed) if self._fit else []
-
     @property
     def _fit(self) -> ChangedFit | None:
         return self.fits.get(next(iter(self.models)))
@@ -234,7 +230,7 @@ def _parse(content: str, folder: Path, default_title: str) -> Scenario:
             rotation = Schedule(next(iter(models.values())), None, money).rotation
         rotations = {str(rotation): rotation}
     _check_together(models, rotations, run)
-    names = Names(models, rotations, controls, run.seed, used, money, fits)
+    names = Names(models, rotations, controls, run.seed, used, money)
     analyses = []
     for place, given in enumerate(settings.array("analyses", document.get("analyses", [])), 1):
         with settings.located(f"[[analyses]] number {place}"):

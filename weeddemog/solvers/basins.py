@@ -108,7 +108,7 @@ def stays_disturbed(cycle: Cycle, orbits: Orbits) -> Array:
 
 def is_plain(cycle: Cycle) -> bool:
     """Whether the size of the start cannot matter, or cannot be changed."""
-    return cycle.linear or cycle.model.conserved or large.is_large(cycle)
+    return cycle.linear or cycle.model.conserved or large.is_large(cycle) or cycle.turns > 1
 
 
 def _usual(cycle: Cycle) -> Array:

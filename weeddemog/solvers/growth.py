@@ -54,20 +54,22 @@ def growth_gradients(cycle: Cycle, years: int = 1) -> tuple[Array, list[dict[str
     matrix, log_scale = scaled_product(cycle)
     roots = spectrum.roots(matrix)
     with np.errstate(all="ignore"):
-        growth = np.abs(roots[:, 0]) * np.exp(log_scale)
+        growth = np.abs(roots[:, 0]) ** (1 / years) * np.exp(log_scale / years)
     _check_leading_root(roots, growth)
     state = spectrum.eigenvector(matrix, roots[:, 0].real)
     weights = spectrum.eigenvector(matrix.swapaxes(1, 2), roots[:, 0].real)
     weights = weights / (weights * state).sum(axis=0)
-    if years > 1:
-        growth, weights = growth ** (1 / years), weights * growth ** (1 / years - 1) / years
+    # Both vectors lose the mean growth each year, so that neither overflows in a long run of years.
+    yearly = np.where(growth > 0, growth, 1) ** (years / len(cycle))
+    weights = weights * np.where(growth > 0, growth / yearly, 1 if years == 1 else np.inf) / years
     entering, gradients = [], []
     for year in cycle.years:
         entering.append(state)
-        state = year.low_density_step(state)
+        state = year.low_density_step(state) / yearly
     for year, state in zip(reversed(cycle.years), reversed(entering), strict=True):
         gradients.append(year.low_density_gradient(state, weights))
         weights = np.einsum("rij,ir->jr", matrix_of(year.low_density_step, state.shape), weights)
+        weights = weights / yearly
     return growth, gradients[::-1]
 
 

@@ -70,7 +70,7 @@ def mean_outputs(cycle: Cycle, orbits: Orbits, output: str, weights: Array | Non
     """
     weights = np.ones((len(cycle), cycle.size)) if weights is None else weights
     means = np.where(orbits.kind == "unbounded", np.inf, np.nan)
-    rotations = np.where(orbits.kind == "aperiodic", SAMPLE_ROTATIONS, orbits.period)
+    rotations = np.where(orbits.kind == "aperiodic", SAMPLE_ROTATIONS // cycle.turns, orbits.period)
     rotations[orbits.kind == "extinct"] = 1
     rotations[np.isin(orbits.kind, ("unbounded", "undefined"))] = 0
     with np.errstate(all="ignore"):

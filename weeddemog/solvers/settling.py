@@ -1,14 +1,21 @@
 """Finding the attractor that each run of a batch reaches, for any model."""
 
+from contextlib import suppress
+
 import numpy as np
 
 from weeddemog.core.arrays import Array
 from weeddemog.core.engine.cycle import Cycle
-from weeddemog.solvers.growth import cycle_matrix
+from weeddemog.core.notes import UndefinedError
+from weeddemog.solvers.growth import cycle_matrix, growth_rates
 from weeddemog.solvers.iteration import iterated_orbits
 from weeddemog.solvers.orbits import SAMPLE_ROTATIONS, Orbits, linear_orbits, uneven
+from weeddemog.solvers.products import HUGE
 
 _ALIGNING = 64  # rotations in which a disturbance turns to the direction that grows fastest
+_PASSES = 8  # through all the drawn years, in which a run must forget its start
+_REPEATS = 1e-9  # the relative change in a pass at which it has
+_GONE = 1e-12  # the share of its start to which a run falls before it is suspected of dying out
 
 
 def settle(
@@ -22,11 +29,40 @@ def settle(
     with np.errstate(all="ignore"):
         if cycle.linear:
             return linear_orbits(cycle, start)
+        if cycle.turns > 1:
+            return _through_drawn_years(cycle, start)
         orbits = iterated_orbits(cycle, start, cycle_matrix, multipliers)
         if len(runs := np.flatnonzero(orbits.kind == "")):
             orbits.record(runs, kind="aperiodic")
             if lyapunov:
                 orbits.lyapunov[runs] = lyapunov_exponents(cycle.take(runs), orbits.state[:, runs])
+    return orbits
+
+
+def _through_drawn_years(cycle: Cycle, start: Array) -> Orbits:
+    """Go through the same long run of years until the population repeats itself too.
+
+    One pass is then an average over time, and is called an equilibrium.
+    """
+    state, largest = start, start.sum(axis=0)
+    for _ in range(_PASSES):
+        before, state = state, cycle.advance(state)
+        size = np.abs(state).sum(axis=0)
+        repeats = (np.abs(state - before) <= _REPEATS * size).all(axis=0)
+        if (repeats | ~(size < HUGE) | (size < _GONE * largest)).all():
+            break
+    change = size / np.abs(before).sum(axis=0)
+    extinct = size == 0
+    if len(falling := np.flatnonzero(~repeats & (change < 1))):
+        with suppress(UndefinedError):  # as with immigration, which no weed dies out under
+            extinct[falling] |= growth_rates(cycle.take(falling), len(cycle)) < 1
+    orbits = Orbits.blank(start)
+    orbits.state[:] = np.where(extinct, 0, state)
+    orbits.kind[:] = np.where(repeats, "equilibrium", "aperiodic")
+    orbits.kind[extinct] = "extinct"
+    orbits.kind[(size > HUGE) | ((change > 1) & (size * _GONE > largest) & ~repeats)] = "unbounded"
+    orbits.kind[np.isnan(size)] = "undefined"
+    orbits.period[:] = np.isin(orbits.kind, ("equilibrium", "extinct"))
     return orbits
 
 

@@ -19,7 +19,7 @@ def meets_switch(cycle: Cycle, path: Array, output: str) -> Array:
     # Every state along the path, a little smaller and a little larger, side by side as one batch.
     states = np.hstack([*((1 - _MARGIN) * path), *((1 + _MARGIN) * path)])
     runs = np.tile(np.arange(cycle.size), 2 * len(path))
-    for year in cycle.years[: len(path)]:
+    for year in cycle.years[: min(len(path), len(cycle) // cycle.turns)]:
         if len(year.switches(path[0], output)):
             sides = year.take(runs).switches(states, output)
             sides = sides.reshape(len(sides), -1, cycle.size)

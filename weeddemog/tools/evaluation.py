@@ -59,6 +59,11 @@ class Outcome(ABC):
         """The years from the start that it covers, unless it is for ever."""
         return years_of(self.of)
 
+    @property
+    def years_used(self) -> int | None:
+        """How many years' parameters it depends on, unless it is for ever."""
+        return None
+
     def on_attractors(self, cycle: Cycle, orbits: Orbits) -> Array:
         """The values of a long-run outcome, given the attractors. Raises no doubts."""
         with np.errstate(all="ignore"):

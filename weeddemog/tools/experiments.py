@@ -2,29 +2,28 @@
 
 import dataclasses
 import itertools
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass
-from functools import partial
 
 import numpy as np
 
-from weeddemog.core.arrays import Array
+from weeddemog.core.arrays import Array, FrozenMap
 from weeddemog.core.checks import listing
+from weeddemog.core.engine.batch import Settings
 from weeddemog.core.engine.cycle import Cycle
 from weeddemog.core.engine.schedule import Schedule
 from weeddemog.core.engine.year_maker import Change, as_changes
 from weeddemog.core.notes import InputError, UndefinedError, counted, warn
 from weeddemog.core.parallel import chunks, run_tasks, runs_per_task
+from weeddemog.core.parameters.domains import split_entry
 from weeddemog.core.parameters.table import Cell
-from weeddemog.tools.doubting import doubt_values
+from weeddemog.tools.expectation import Estimate, Expectation, Measure
 from weeddemog.tools.levers import Lever
-from weeddemog.tools.outcomes import SWITCH, Outcome
+from weeddemog.tools.outcomes import Outcome
 
 RUNS = 2_000_000
 """The most settings that one call may try."""
-Measure = Callable[[Cycle], Array]
-"""Rows of numbers with a column for each run. It must be able to go to another process."""
 _RUNS_PER_TASK = 2_500
 
 
@@ -35,6 +34,10 @@ class Measured:
     rows: Array
     possible: Array
     rule: str
+    draws: Array
+    """The first row in each posterior draw, along a last axis that may be empty."""
+    error: Array
+    """What simulation leaves in the first row."""
 
     def require_possible(self) -> None:
         """Refuse an experiment in which nothing could be run."""
@@ -50,10 +53,16 @@ class Measured:
 
 
 class Experiment:
-    """A schedule with levers. Settings are an array with a row for each lever."""
+    """A schedule with levers. Settings are an array with a row for each lever.
 
-    def __init__(self, schedule: Schedule, levers: Sequence[Lever]) -> None:
+    Without an `expectation`, each setting is one run at the model's own values.
+    """
+
+    def __init__(
+        self, schedule: Schedule, levers: Sequence[Lever], expectation: Expectation | None = None
+    ) -> None:
         schedule.cycle()
+        self.expectation = expectation or Expectation(Settings(schedule.steps).phases, 0)
         self.schedule, self.levers = schedule, tuple(levers)
         names = [lever.name for lever in levers]
         if twice := [name for name in names if names.count(name) > 1]:
@@ -92,7 +101,13 @@ class Experiment:
     def notes(self) -> list[str]:
         """How the levers and the rotation's own controls combine."""
         notes = self._overlaps()
+        yearly = {name for name, _ in self.schedule.drawn_yearly}
         for lever in self.levers:
+            if not lever.is_control and split_entry(str(lever.control.parameter))[0] in yearly:
+                notes.append(
+                    f"{lever.name} takes each value in every year, and so does not vary. To keep "
+                    f"that, vary Control(parameter={lever.control.parameter!r}, scale=1)."
+                )
             for change in self.schedule.controls:
                 own = change.control
                 alike = (own.stage, own.parameter) == (lever.control.stage, lever.control.parameter)
@@ -131,13 +146,37 @@ class Experiment:
                 added += own
         return [*first, *changes, *added, *last]
 
+    def batch(self, settings: Array, values: Mapping[Cell, Array] | None = None) -> Settings:
+        """These settings, each with its own `values` if there are any."""
+        return Settings(
+            self.schedule.steps, settings.shape[1], self._changes(settings), values or {}
+        )
+
     def run(
-        self, measure: Measure, settings: Array, executor: Executor | None, label: str
+        self,
+        measure: Measure,
+        settings: Array,
+        executor: Executor | None,
+        label: str,
+        intervals: bool = False,
     ) -> Measured:
-        """`measure` at every setting."""
+        """`measure` at every setting, and in each posterior draw too if it is for `intervals`."""
         size = min(_RUNS_PER_TASK, runs_per_task(len(self.schedule.model.states)))
-        tasks = [(self, measure, settings[:, part]) for part in chunks(settings.shape[1], size)]
+        if not self.expectation.is_plain:
+            self.expectation.check_size(settings.shape[1], intervals)
+        parts = chunks(settings.shape[1], size)
+        tasks = [
+            (self, measure, settings[:, part], FrozenMap[Cell, Array](), intervals)
+            for part in parts
+        ]
         return joined(list(run_tasks(measured, tasks, executor, label)))
+
+    def without(self, lever: Lever, measure: Measure, intervals: bool = False) -> Estimate:
+        """`measure` without the controls that a lever belongs to."""
+        others = [change for change in self.schedule.controls if not lever.belongs_to(change)]
+        return self.expectation.estimate(
+            measure, Settings(self.schedule.steps, 1, others), intervals
+        )
 
     def makes_sense(self, settings: Array) -> Array:
         """Which settings are possible, and do not make a positive population negative."""
@@ -178,16 +217,26 @@ def measured(
     experiment: Experiment,
     measure: Measure,
     settings: Array,
-    values: Mapping[Cell, Array] | None = None,
+    values: Mapping[Cell, Array],
+    intervals: bool = False,
 ) -> Measured:
     """One batch. Where no setting is possible, there is one row of NaN."""
     cycle, possible, rule = experiment.cycle(settings, values)
+    expectation = experiment.expectation
+    draws = np.full((cycle.size, expectation.draws if intervals else 0), np.nan)
+    error = np.zeros(cycle.size)
     if not possible.any():
-        return Measured(np.full((1, cycle.size), np.nan), possible, rule)
-    found = measure(cycle if possible.all() else cycle.take(np.flatnonzero(possible)))
+        return Measured(np.full((1, cycle.size), np.nan), possible, rule, draws, error)
+    if expectation.is_averaged or draws.size:
+        kept = {cell: value[..., possible] for cell, value in values.items()}
+        batch = experiment.batch(settings[:, possible], kept)
+        found, in_draws, errors = expectation.estimate(measure, batch, intervals)
+        draws[possible], error[possible] = in_draws[0, :, : draws.shape[1]], errors[0]
+    else:
+        found = measure(cycle if possible.all() else cycle.take(np.flatnonzero(possible)))
     rows = np.full((len(found), cycle.size), np.nan)
     rows[:, possible] = found
-    return Measured(rows, possible, rule)
+    return Measured(rows, possible, rule, draws, error)
 
 
 def joined(parts: Sequence[Measured]) -> Measured:
@@ -195,30 +244,9 @@ def joined(parts: Sequence[Measured]) -> Measured:
     height = max(len(part.rows) for part in parts)
     rows = np.hstack([np.broadcast_to(p.rows, (height, len(p.possible))) for p in parts])
     rule = next((part.rule for part in parts if part.rule), "")
-    return Measured(rows, np.concatenate([part.possible for part in parts]), rule)
-
-
-def where_defined(measure: Measure, height: int, cycle: Cycle) -> Array:
-    """`measure`, with NaN for the runs that it refuses, which are found by halving the batch."""
-    try:
-        return measure(cycle)
-    except UndefinedError as error:
-        if error.note.topic == SWITCH:
-            raise
-        if cycle.size == 1:
-            doubt_values(np.full(1, np.nan))
-            return np.full((height, 1), np.nan)
-    halves = np.array_split(np.arange(cycle.size), 2)
-    return np.hstack([where_defined(measure, height, cycle.take(runs)) for runs in halves])
-
-
-def outcome_measure(target: Outcome) -> Measure:
-    """Two rows: the outcome, and 1 where it is only a rough figure."""
-    return partial(where_defined, partial(_outcome_rows, target), 2)
-
-
-def _outcome_rows(target: Outcome, cycle: Cycle) -> Array:
-    return np.array(np.broadcast_arrays(*target.evaluate(cycle)[:2]))
+    possible = np.concatenate([part.possible for part in parts])
+    draws, error = np.vstack([p.draws for p in parts]), np.concatenate([p.error for p in parts])
+    return Measured(rows, possible, rule, draws, error)
 
 
 def require_defined(experiment: Experiment, target: Outcome, settings: Array, found: Array) -> None:

@@ -39,12 +39,12 @@ class Growth(Outcome):
     yearly: bool
 
     def _evaluate(self, cycle: Cycle) -> Evaluation:
-        growth = growth_rates(cycle, len(cycle) if self.yearly else 1)
+        growth = growth_rates(cycle, len(cycle) if self.yearly else cycle.turns)
         doubt_decline(cycle, growth)
         return Evaluation(growth)
 
     def _gradients(self, cycle: Cycle, orbits: Orbits | None) -> tuple[Array, YearGradients]:
-        growth, gradients = growth_gradients(cycle, len(cycle) if self.yearly else 1)
+        growth, gradients = growth_gradients(cycle, len(cycle) if self.yearly else cycle.turns)
         doubt_decline(cycle, growth)
         return growth, gradients
 
@@ -55,6 +55,10 @@ class OverYears(Outcome):
 
     output: str
     times: range
+
+    @property
+    def years_used(self) -> int:
+        return self.times.stop
 
     def _totals(self, cycle: Cycle) -> Array:
         visits = np.bincount(np.array(self.times) % len(cycle), minlength=len(cycle))
@@ -103,6 +107,12 @@ class PresentValue(Outcome):
     """The net present value of some `years`."""
 
     years: int
+    lag: int
+    """1 if a year's loss is read from the survey that follows it."""
+
+    @property
+    def years_used(self) -> int:
+        return self.years + self.lag
 
     def _evaluate(self, cycle: Cycle) -> Evaluation:
         doubt(NO_LOSS, np.array([not loses_yield(cycle.model)]))
@@ -154,7 +164,8 @@ class OnAttractor(Outcome):
         if len(undefined := np.flatnonzero(orbits.kind == "undefined")):
             explain_undefined(cycle.take(undefined), cycle.start(start_of(self.of))[:, undefined])
         if len(runs := np.flatnonzero(~np.isin(orbits.kind, ("extinct", "unbounded")))):
-            rotations = np.where(orbits.period[runs] > 0, orbits.period[runs], _SAMPLED).max()
+            sampled = _SAMPLED // cycle.turns
+            rotations = np.where(orbits.period[runs] > 0, orbits.period[runs], sampled).max()
             part = cycle.take(runs)
             self._refuse_switches(part, part.path(orbits.state[:, runs], rotations * len(cycle)))
         if lacks_value_when_extinct(cycle, orbits, self.output).any():

@@ -53,7 +53,8 @@ def _profit(model: PeriodicModel, of: Profit, output: str | None) -> Outcome:
     if output is not None:
         raise InputError(f"Profit is money, so output={output!r} means nothing for it.")
     model.initial_state(of.start)
-    return PresentValue(of, None, Label(str(of), of.money.unit), of.years, highest=True)
+    label = Label(str(of), of.money.unit)
+    return PresentValue(of, None, label, of.years, int(model.between_surveys), highest=True)
 
 
 def _of_the_weed(

@@ -21,6 +21,8 @@ class Cycle:
     model: PeriodicModel
     years: Sequence[Year]
     size: int
+    turns: int = 1
+    """How many times the years go round the rotation, if they are drawn and so differ."""
 
     def __len__(self) -> int:
         return len(self.years)
@@ -67,7 +69,7 @@ class Cycle:
 
     def take(self, runs: Array) -> Cycle:
         """The runs with these indices, which may repeat."""
-        return Cycle(self.model, [year.take(runs) for year in self.years], len(runs))
+        return Cycle(self.model, [year.take(runs) for year in self.years], len(runs), self.turns)
 
     def start(self, start: Any = None) -> Array:
         """The same first state for every run."""

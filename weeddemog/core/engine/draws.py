@@ -4,14 +4,16 @@ A draw outside its parameter's range is drawn again. So is a whole set that brea
 several parameters, or that a control takes out of range.
 """
 
+import itertools
+import math
 from collections import Counter, defaultdict
-from collections.abc import Hashable, Iterator, Sequence
+from collections.abc import Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from weeddemog.core.arrays import Array
+from weeddemog.core.arrays import Array, FrozenMap
 from weeddemog.core.checks import listing
 from weeddemog.core.engine.schedule import Schedule
 from weeddemog.core.engine.year import Year
@@ -19,12 +21,14 @@ from weeddemog.core.engine.year_maker import Slot
 from weeddemog.core.notes import InputError, Note, format_number, warn
 from weeddemog.core.parallel import chunks
 from weeddemog.core.parameters.domains import ROUNDING, Domain
-from weeddemog.core.parameters.table import Cell
-from weeddemog.core.parameters.values import OneOf, is_uncertain, place
+from weeddemog.core.parameters.table import Cell, cell_label
+from weeddemog.core.parameters.values import OneOf, is_posterior, is_uncertain
 
 WHOLE_SET = "whole sets"
 _ATTEMPTS = 2_000
 _DRAWS_AT_ONCE = 20_000
+_LEAST_KEPT = 1e-6  # the share of a distribution that must be in range
+_WITHOUT_QUANTILES = 100_000  # draws that stand for a distribution which can only be drawn from
 
 
 @dataclass(frozen=True)
@@ -36,11 +40,6 @@ class Draws:
     redrawn: Counter[str]
 
 
-def cell_label(cell: Cell) -> str:
-    """`lam`, or `lam in wheat`."""
-    return cell[0] + place(cell[1])
-
-
 def uncertain_cells(schedule: Schedule, slots: Sequence[Slot] | None = None) -> list[Cell]:
     """The values to be drawn for these steps, each once."""
     values = schedule.values
@@ -49,23 +48,32 @@ def uncertain_cells(schedule: Schedule, slots: Sequence[Slot] | None = None) -> 
 
 
 def draw(
-    schedule: Schedule, size: int, rng: np.random.Generator, slots: Sequence[Slot] | None = None
+    schedule: Schedule,
+    size: int,
+    rng: np.random.Generator,
+    slots: Sequence[Slot] | None = None,
+    held: Mapping[Cell, Array] = FrozenMap(),
 ) -> Draws:
-    """`size` valid parameter sets for these steps, by default the whole rotation."""
+    """`size` valid parameter sets for these steps, by default the whole rotation.
+
+    Values that are `held` are not drawn.
+    """
     slots = slots or schedule.slots
-    cells = uncertain_cells(schedule, slots)
+    cells = [cell for cell in uncertain_cells(schedule, slots) if cell not in held]
     redrawn: Counter[str] = Counter()
     values = _draw_cells(schedule, cells, size, rng, redrawn)
     fresh, runs = values, np.arange(size)
     for _ in range(_ATTEMPTS):
         broken, reason = np.zeros(len(runs), dtype=bool), ""
+        kept = {cell: value[..., runs % value.shape[-1]] for cell, value in held.items()}
         for slot in slots:
-            year = schedule.year(slot, fresh, schedule.controls)
+            year = schedule.year(slot, fresh | kept, schedule.controls)
             for which, rule in schedule.violations(year.params):
                 broken, reason = broken | which, rule if np.any(which) else reason
         runs = runs[broken]
         if not len(runs):
-            years = [schedule.year(slot, values, schedule.controls) for slot in slots]
+            kept = {cell: np.tile(value, size // value.shape[-1]) for cell, value in held.items()}
+            years = [schedule.year(slot, values | kept, schedule.controls) for slot in slots]
             return Draws(years, values, redrawn)
         redrawn[WHOLE_SET] += len(runs)
         fresh = _draw_cells(schedule, cells, len(runs), rng, redrawn)
@@ -102,20 +110,74 @@ def _draw_cells(
     return drawn
 
 
-def yearly_draws(
-    schedule: Schedule, years: int, size: int, rng: np.random.Generator, redrawn: Counter[str]
+def drawn_years(
+    schedule: Schedule,
+    years: int,
+    size: int,
+    rng: np.random.Generator,
+    vary: str,
+    redrawn: Counter[str],
+) -> tuple[Iterator[Year], dict[Cell, Array]]:
+    """The `years` of `size` runs, and the values that each run has throughout.
+
+    A run keeps its posterior draw, and draws `Yearly` values afresh. The others are kept too,
+    unless `vary` is `"year"`. The tally of what is `redrawn` grows as the years are taken.
+    """
+    cells, fresh = uncertain_cells(schedule), []
+    for cell in cells:
+        if cell in schedule.yearly or (vary == "year" and not is_posterior(schedule.values[cell])):
+            fresh.append(cell)
+    held: dict[Cell, Array] = {}
+    if len(fresh) < len(cells) or not fresh:
+        draws = draw(schedule, size, rng, held={cell: schedule.means[cell] for cell in fresh})
+        redrawn += draws.redrawn
+        held = draws.values
+    if not fresh:
+        return itertools.islice(itertools.cycle(draws.years), years), held
+    return _fresh_years(schedule, years, size, rng, redrawn, held), held
+
+
+def _fresh_years(
+    schedule: Schedule,
+    years: int,
+    size: int,
+    rng: np.random.Generator,
+    redrawn: Counter[str],
+    held: Mapping[Cell, Array],
 ) -> Iterator[Year]:
-    """`years` freshly drawn years for `size` runs. Drawing many at once keeps long runs quick."""
+    """Drawing many years at once keeps long runs quick."""
     slots = schedule.slots
     for block in chunks(years, len(slots) * max(1, _DRAWS_AT_ONCE // (size * len(slots)))):
         length, stock = block.stop - block.start, []
         for phase, slot in enumerate(slots[:length]):
-            draws = draw(schedule, size * len(range(phase, length, len(slots))), rng, [slot])
+            draws = draw(schedule, size * len(range(phase, length, len(slots))), rng, [slot], held)
             redrawn += draws.redrawn
             stock.append(draws.years[0])
         for time in range(length):
             turn, phase = divmod(time, len(slots))
             yield stock[phase].take(slice(turn * size, (turn + 1) * size))
+
+
+def kept_quantiles(name: str, value: Any, domain: Domain) -> tuple[float, float]:
+    """The quantiles between which a distribution is in range."""
+    if not hasattr(value, "cdf"):
+        return 0.0, 1.0
+    edge = domain.lower if domain.open_below else math.nextafter(domain.lower, -math.inf)
+    low, high = float(value.cdf(edge)), float(value.cdf(domain.upper))
+    if not high - low > _LEAST_KEPT:
+        raise InputError(f"Almost none of the distribution of {name} is {domain}.")
+    return low, high
+
+
+def at_quantiles(value: Any, domain: Domain, shares: Array) -> Array:
+    """The alternatives, or the values of a distribution, at these quantiles."""
+    if isinstance(value, OneOf):
+        picks = np.searchsorted(np.cumsum(value.weights), shares, side="right")
+        return value.stacked()[..., np.minimum(picks, np.flatnonzero(value.weights)[-1])]
+    if hasattr(value, "ppf"):
+        return np.clip(value.ppf(shares), domain.lower, domain.upper)
+    sample = np.asarray(value.rvs(size=_WITHOUT_QUANTILES, random_state=np.random.default_rng(0)))
+    return np.quantile(sample[domain.holds(sample)], shares, method="inverted_cdf").astype(float)
 
 
 _MOVED = 0.01  # a shift that is worth a warning, as a share of the way to 0 or the nearer bound
@@ -140,7 +202,11 @@ def shift_notes(schedule: Schedule, redrawn: Counter[str]) -> list[Note]:
     sample, notes = draw(schedule, size, np.random.default_rng(0)).values, []
     for cell in cells:
         value, drawn = schedule.values[cell], sample[cell]
-        if drawn.ndim > 1 or not {WHOLE_SET, cell_label(cell)} & set(redrawn):
+        if (
+            drawn.ndim > 1
+            or is_posterior(value)
+            or not {WHOLE_SET, cell_label(cell)} & set(redrawn)
+        ):
             continue
         stated = float(
             value.stacked() @ value.weights if isinstance(value, OneOf) else value.mean()

@@ -1,23 +1,20 @@
 """A model laid over a rotation: which values and controls apply in each year."""
 
-import copy
 from collections.abc import Mapping, Sequence
-from typing import Self
 
 from weeddemog.core.arrays import Array
 from weeddemog.core.checks import listing
 from weeddemog.core.engine.cycle import Cycle
 from weeddemog.core.engine.year import Year
-from weeddemog.core.engine.year_maker import Change, Slot, YearMaker, as_changes, uncertain_numbers
+from weeddemog.core.engine.year_maker import Change, Slot, Step, YearMaker
 from weeddemog.core.management.control import Control
-from weeddemog.core.management.economics import Economics
+from weeddemog.core.management.economics import Economics, PriceList
 from weeddemog.core.management.rotation import ANY_CROP, Rotation, RotationLike, has_rules
 from weeddemog.core.model.base import PeriodicModel
-from weeddemog.core.model.protocols import checked_version
-from weeddemog.core.notes import InputError
+from weeddemog.core.model.protocols import checked_model
+from weeddemog.core.notes import InputError, UndefinedError
 from weeddemog.core.parameters.domains import Term
-from weeddemog.core.parameters.table import Cell, fits
-from weeddemog.core.parameters.values import mean
+from weeddemog.core.parameters.table import Cell, cell_label, fits
 
 
 class Schedule(YearMaker):
@@ -31,26 +28,13 @@ class Schedule(YearMaker):
     def __init__(
         self, model: PeriodicModel, rotation: RotationLike = None, money: Economics | None = None
     ) -> None:
-        super().__init__(model, money)
         if rotation is None or isinstance(rotation, Control):
-            rotation = Rotation(self._only_crop(), [rotation] if rotation else [])
+            rotation = Rotation(_only_crop(model, money), [rotation] if rotation else [])
         self.rotation = rotation if isinstance(rotation, Rotation) else Rotation(rotation)
+        super().__init__(model, money, self.rotation.controls)
         self.slots = [self._slot(time) for time in range(len(self.rotation))]
         self.check_controls(self.rotation.controls, self.rotation)
-        self.controls = as_changes(self.rotation.controls)
-        uncertain = uncertain_numbers(self.controls)
-        self.values |= uncertain
-        self.means |= {cell: mean(value) for cell, value in uncertain.items()}
-
-    def _only_crop(self) -> tuple[str, ...]:
-        """What is grown when no rotation is given."""
-        if len(crops := self.model.crops) > 1:
-            raise InputError(
-                f"The model differs by crop ({listing(crops)}), so it needs a rotation, "
-                f"such as {', '.join(crops[:2])!r}."
-            )
-        priced = tuple(self.prices.crops) if self.prices else ()
-        return crops or (priced if len(priced) == 1 else (ANY_CROP,))
+        self.steps = [Step(self, slot) for slot in self.slots]
 
     def _slot(self, time: int) -> Slot:
         crops = self.rotation.crops
@@ -63,27 +47,22 @@ class Schedule(YearMaker):
         """Whether any control waits for a level."""
         return has_rules([self.rotation])
 
-    def of_version(self, version: PeriodicModel) -> Self:
-        """A copy with the values of another version of the model, such as a posterior draw."""
-        changed, table = copy.copy(self), checked_version(self.model, version).parameter_table
-        changed.values, changed.means = self.values | table.values, self.means | table.means
-        return changed
+    @property
+    def drawn_yearly(self) -> list[Cell]:
+        """The values of this rotation that are drawn afresh each year."""
+        if not self.yearly:
+            return []
+        used = dict.fromkeys(cell for slot in self.slots for cell in self.cells_of(slot))
+        return [cell for cell in used if cell in self.yearly]
 
-    def cells_of(self, slot: Slot) -> list[Cell]:
-        """Where each value that a step uses is held, those of its controls included."""
-
-        def is_used(name: str, control: Control) -> bool:
-            if name == "cost":
-                return self.prices is not None and slot.has(control)
-            return self.reaches(control, slot)
-
-        own = [
-            cell
-            for c in self.controls
-            for name, cell in c.cells.items()
-            if is_used(name, c.control)
-        ]
-        return [*slot.cells.values(), *own]
+    def refuse_yearly(self, tool: str) -> None:
+        """For a tool that needs the same years to come round again."""
+        if cells := self.drawn_yearly:
+            raise UndefinedError(
+                f"{tool} needs years that repeat, but {listing(map(cell_label, cells), 4)} is "
+                "drawn afresh each year.",
+                "Give plain numbers, or use growth_rate, long_run, elasticity or simulate.",
+            )
 
     def slot_of(self, step: int, name: str) -> Slot:
         """The year that a parameter of a step belongs to, which may be that of the crop left."""
@@ -122,3 +101,14 @@ class Schedule(YearMaker):
             name in params and (not index or fits(index, params[name].shape[:-1])) for params in own
         ):
             raise InputError(f"{control!r} changes nothing: its years have no {control.parameter}.")
+
+
+def _only_crop(model: PeriodicModel, money: Economics | None) -> tuple[str, ...]:
+    """What is grown when no rotation is given."""
+    if len(crops := checked_model(model).crops) > 1:
+        raise InputError(
+            f"The model differs by crop ({listing(crops)}), so it needs a rotation, "
+            f"such as {', '.join(crops[:2])!r}."
+        )
+    priced = () if money is None else tuple(PriceList(money).crops)
+    return crops or (priced if len(priced) == 1 else (ANY_CROP,))

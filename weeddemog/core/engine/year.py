@@ -168,6 +168,8 @@ class MixedYear(Year):
 
     kinds: Sequence[Year]
     chosen: Array
+    runs: Array
+    """Which run of its kind each is."""
 
     @property
     def size(self) -> int:
@@ -182,10 +184,12 @@ class MixedYear(Year):
         return any(kind.money_varies for kind in self.kinds)
 
     def take(self, runs: Array | slice) -> Year:
-        return MixedYear(self.model, {}, self.kinds, self.chosen[runs], crop=self.crop[runs])
+        taken = self.chosen[runs], self.runs[runs]
+        return MixedYear(self.model, {}, self.kinds, *taken, crop=self.crop[runs])
 
     def distinct(self) -> tuple[Year, Array]:
-        _, first, which = np.unique(self.chosen, return_index=True, return_inverse=True)
+        key = self.runs * len(self.kinds) + self.chosen
+        _, first, which = np.unique(key, return_index=True, return_inverse=True)
         return self.take(first), which
 
     def noise_floor(self, shape: tuple[int, ...]) -> Array:
@@ -207,7 +211,8 @@ class MixedYear(Year):
         result = np.empty(arrays[0].shape)
         for kind in np.unique(self.chosen):
             runs = self.chosen == kind
-            result[:, runs] = method(self.kinds[kind], *(array[:, runs] for array in arrays))
+            year = self.kinds[kind].take(self.runs[runs])
+            result[:, runs] = method(year, *(array[:, runs] for array in arrays))
         return result
 
 
@@ -251,14 +256,19 @@ def with_all_rules(years: Sequence[Year]) -> list[Year]:
     return alike
 
 
-def mix(kinds: Sequence[Year], chosen: Array) -> Year:
-    """The year in which run i is the single run `kinds[chosen[i]]`."""
-    shapes = [{name: value.shape for name, value in kind.params.items()} for kind in kinds]
+def mix(kinds: Sequence[Year], chosen: Array, runs: Array | None = None) -> Year:
+    """The year in which run i is run `runs[i]` of `kinds[chosen[i]]`, or else its only one."""
+    runs = np.zeros_like(chosen) if runs is None else runs
+    shapes = [{name: value.shape[:-1] for name, value in kind.params.items()} for kind in kinds]
     crop = np.concatenate([kind.crop for kind in kinds])[chosen]
     if any(shape != shapes[0] for shape in shapes) or len({kind.rules for kind in kinds}) > 1:
-        return MixedYear(kinds[0].model, {}, kinds, chosen, crop=crop)
+        return MixedYear(kinds[0].model, {}, kinds, chosen, runs, crop=crop)
     params = {}
     for name in shapes[0]:
-        table = np.concatenate([kind.params[name] for kind in kinds], axis=-1)
-        params[name] = table[..., :1] if (table == table[..., :1]).all() else table[..., chosen]
+        values = np.broadcast_arrays(*(kind.params[name] for kind in kinds))
+        table, each = np.concatenate(values, axis=-1), values[0].shape[-1]
+        if (table == table[..., :1]).all():
+            params[name] = table[..., :1]
+        else:
+            params[name] = table[..., chosen * each + runs % each]
     return Year(kinds[0].model, params, crop=crop)

@@ -34,7 +34,14 @@ from weeddemog.core.parameters.domains import (
     entry_name,
 )
 from weeddemog.core.parameters.table import Cell, fits
-from weeddemog.core.parameters.values import Params, is_uncertain, mean
+from weeddemog.core.parameters.values import (
+    Params,
+    Yearly,
+    drawn_from,
+    is_posterior,
+    is_uncertain,
+    mean,
+)
 
 _DOMAINS = {"kill": SHARE, "cost": NON_NEGATIVE}
 
@@ -56,6 +63,11 @@ class Change:
         """One of `numbers`, or its draws if `values` has any."""
         drawn = values.get(self.cells[name]) if name in self.cells else None
         return self.numbers[name] if drawn is None else drawn
+
+    def take(self, runs: Array) -> Change:
+        """Some of the runs."""
+        numbers = {k: v if v.shape[-1] == 1 else v[..., runs] for k, v in self.numbers.items()}
+        return dataclasses.replace(self, numbers=numbers)
 
     def at(self, strength: Array) -> Change:
         """The same, with this strength in each run."""
@@ -159,15 +171,42 @@ class Slot:
 class YearMaker:
     """Turns a model's parameters, some controls and any `money` into the values of one year."""
 
-    def __init__(self, model: PeriodicModel, money: Economics | None = None) -> None:
+    def __init__(
+        self, model: PeriodicModel, money: Economics | None = None, controls: Sequence[Control] = ()
+    ) -> None:
         self.model = checked_model(model)
         self.prices = None if money is None else PriceList(money)
         prices = self.prices.values if self.prices else {}
         if taken := {name for name, _ in prices} & set(model.parameters):
             raise InputError(f"The model has its own {listing(sorted(taken))}: rename that first.")
-        self.values: dict[Cell, Any] = {**model.parameter_table.values, **prices}
-        """Every value as it was given, which may be uncertain."""
-        self.means = {**model.parameter_table.means, **{c: mean(v) for c, v in prices.items()}}
+        self.controls = as_changes(controls)
+        others = prices | uncertain_numbers(self.controls)
+        given = model.parameter_table.values | others
+        self.means = model.parameter_table.means | {cell: mean(v) for cell, v in others.items()}
+        self.values: dict[Cell, Any] = {cell: drawn_from(value) for cell, value in given.items()}
+        """Every value: a number or an array, or what it is drawn from."""
+        self.yearly = {cell for cell, value in given.items() if isinstance(value, Yearly)}
+        """Those that are drawn afresh each year."""
+        self.posterior = {cell: v.stacked() for cell, v in others.items() if is_posterior(v)}
+        """The draws of those that the data leave open."""
+        if model.posterior:
+            self.posterior |= model.posterior.draws
+            for cell, draws in model.posterior.alternatives.items():
+                if not is_uncertain(given[cell]):  # a survey's field-years are still drawn
+                    self.values[cell] = draws
+
+    def cells_of(self, slot: Slot) -> list[Cell]:
+        """Where each value that a step uses is held, those of its controls included."""
+        cells = list(slot.cells.values())
+        for change in self.controls:
+            for name, cell in change.cells.items():
+                if name == "cost":
+                    is_used = self.prices is not None and slot.has(change.control)
+                else:
+                    is_used = self.reaches(change.control, slot)
+                if is_used:
+                    cells.append(cell)
+        return cells
 
     def slot(self, year: int, crop: str, before: tuple[int, str] | None) -> Slot:
         """The step that grows `crop`. A survey model needs the year `before`."""
@@ -198,7 +237,7 @@ class YearMaker:
         cells = self.model.parameter_table.surveyed_cells(crop)
         params = {name: values.get(cell, self.means[cell]) for name, cell in cells.items()}
         for change in changes:
-            if self._goes_by_survey(change.control):
+            if self.goes_by_survey(change.control):
                 self._apply(change, values, params)
         return params
 
@@ -218,11 +257,12 @@ class YearMaker:
 
         Those that go by the crop surveyed are held by the step that leaves it.
         """
-        if slot.previous_crop and self._goes_by_survey(control):
+        if slot.previous_crop and self.goes_by_survey(control):
             return control.applies(*(slot.before or (slot.year - 1, slot.previous_crop)))
         return slot.has(control)
 
-    def _goes_by_survey(self, control: Control) -> bool:
+    def goes_by_survey(self, control: Control) -> bool:
+        """Whether it changes a parameter that belongs to the crop surveyed, such as a loss."""
         if control.parameter is None:
             return False
         return self.domain(self.locate(control.parameter)[0]).previous_crop
@@ -245,6 +285,13 @@ class YearMaker:
         """Refuse a year in which any run's values are impossible."""
         refuse_violations(self.violations(year.params), where)
 
+    def possible(self, year: Year, size: int) -> Array:
+        """Which of a year's runs, of which there are `size`, have values that can be."""
+        found = np.ones(size, dtype=bool)
+        for broken, _ in self.violations(year.params):
+            found &= ~np.asarray(broken)
+        return found
+
     def check_controls(self, controls: Iterable[Control], grown: Iterable[str]) -> None:
         """Refuse controls that name an unknown crop or output, or that cannot be carried out."""
         known = [*grown, *self.model.crops, *(self.prices.crops if self.prices else ())]
@@ -259,7 +306,7 @@ class YearMaker:
                 choose("output", watch[0], self.model.output_names, "for above=")
             if control.parameter == DISCOUNT and DISCOUNT not in self.model.parameters:
                 raise InputError("discount is one rate for all years, so no control changes it.")
-            if (watch or control.after_crops) and self._goes_by_survey(control):
+            if (watch or control.after_crops) and self.goes_by_survey(control):
                 raise InputError(
                     f"{control.parameter} goes by the crop surveyed alone, so a control of it "
                     "takes neither above= nor after_crops=."
@@ -351,3 +398,11 @@ class YearMaker:
                 f"{control.action}=. Change one entry, such as {name}[2,1]."
             )
         return np.asarray(effect.domain.accept(name, "", strength[..., 0], []))[..., None]
+
+
+@dataclass(frozen=True, eq=False)
+class Step:
+    """One kind of year: a crop, with the controls and prices of its `maker`."""
+
+    maker: YearMaker
+    slot: Slot

@@ -15,6 +15,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, Self
 
 import numpy as np
+import pandas as pd
 
 from weeddemog.core.arrays import Array, FrozenMap, matrix_of, read_only, relocked
 from weeddemog.core.checks import brief, distinct_names, listing, numbers, unknown
@@ -27,8 +28,15 @@ from weeddemog.core.model.user_step import (
 )
 from weeddemog.core.notes import InputError, Label, UndefinedError, sentence, warn
 from weeddemog.core.parameters.domains import ANY, Domain
-from weeddemog.core.parameters.table import Declared, ParameterTable
-from weeddemog.core.parameters.values import OneOf, Params, described, resolve
+from weeddemog.core.parameters.posterior import (
+    Posterior,
+    from_columns,
+    from_versions,
+    lifted,
+    replaced,
+)
+from weeddemog.core.parameters.table import Cell, Declared, ParameterTable
+from weeddemog.core.parameters.values import OneOf, Params, Yearly, described, drawn_from, resolve
 
 FAMILIES: dict[str, type[Any]] = {}
 """A subclass of `PeriodicModel` joins with `class X(..., family="x")`."""
@@ -88,6 +96,7 @@ def _is_sealed(model: Sealed) -> bool:
     return isinstance(vars(model).get("parameter_table"), ParameterTable)
 
 
+Joint = OneOf | Yearly | Mapping[str, Any] | None
 Gradients = tuple[Array, dict[str, Array]]
 """Derivatives by the state, and by each parameter."""
 
@@ -103,7 +112,7 @@ class PeriodicModel(Sealed):
     ----------
     parameters : mapping, optional
         Each parameter by name. It is a value, or a mapping from crop to value. A value is a number,
-        a list or matrix, a frozen `scipy.stats` distribution or a `OneOf`.
+        a list or matrix, a frozen `scipy.stats` distribution, a `OneOf` or a `Yearly`.
     states : list of str, optional
         The names of the states, in place of those that the class declares.
     **named : values
@@ -113,6 +122,9 @@ class PeriodicModel(Sealed):
     ----------
     parameters : mapping
         Each parameter's value, or its mapping from crop to value.
+    posterior : Posterior or None
+        What the data leave open, from a fit or `with_posterior`. `len` gives the number of draws,
+        and `.to_frame()` the draws.
     crops : tuple of str
         The crops that the parameters name. Empty if any crop will do.
     output_names : tuple of str
@@ -171,11 +183,14 @@ class PeriodicModel(Sealed):
     illustration: Mapping[str, Any] = FrozenMap()
 
     parameters: Mapping[str, Any] = FrozenMap()
+    posterior: Posterior | None = None
     notes: tuple[str, ...] = ()
     simulated: bool = False
     """Whether it was fitted to simulated data, which its results then say."""
     default_start: Array | None = None
     """Where tools start when they are not told. Set it with `starting_at`."""
+    _changes: tuple[Mapping[str, Any], ...] = ()
+    """What was replaced since it had a posterior, which a fit's own versions of it still lack."""
     _calling: str = ""
     """How a user's own step is called, always on a copy: `IN_BATCHES` or `RUN_BY_RUN`."""
 
@@ -423,12 +438,14 @@ class PeriodicModel(Sealed):
         name = sentence(name) if capital else name
         return Label(name + when, unit, before)
 
-    def replace(self, joint: OneOf | Mapping[str, Any] | None = None, /, **changes: Any) -> Self:
+    def replace(self, joint: Joint = None, /, **changes: Any) -> Self:
         """A copy with other parameter values.
+
+        They hold in every draw of any posterior, so what is replaced is no longer in doubt.
 
         Parameters
         ----------
-        joint : OneOf or mapping, optional
+        joint : OneOf, Yearly or mapping, optional
             Joint sets, or a mapping for names such as `"A[2,1]"` that cannot be keywords.
         **changes : values
             New values by name, such as `lam=20`. A mapping that names only some of the model's
@@ -444,13 +461,83 @@ class PeriodicModel(Sealed):
         >>> wd.Hassell(lam={"wheat": 40, "osr": 5}, a=0.05, b=1.2).replace(lam={"osr": 2})
         Hassell(lam={'wheat': 40, 'osr': 2}, a=0.05, b=1.2, k=0)
         """
-        if isinstance(joint, OneOf) and joint.is_joint:
-            joint = dict.fromkeys(joint.alternatives[0], joint)
+        if isinstance(sets := drawn_from(joint), OneOf) and sets.is_joint:
+            joint = dict.fromkeys(sets.alternatives[0], joint)
         if not isinstance(joint, Mapping | None):
             raise InputError(f"replace takes names and values, like lam=20, not {brief(joint)}.")
-        return self.with_attributes(
-            parameters=self.parameter_table.changed({**(joint or {}), **changes})
-        )
+        table, changes = self.parameter_table, {**(joint or {}), **changes}
+        model = self.with_attributes(parameters=table.changed(changes), posterior=None)
+        if self.posterior is None and not self._changes:
+            return model
+        kept = replaced(self._draws, table, model.parameter_table, changes)
+        return model._with_draws({**kept, **model._draws}, (*self._changes, changes))
+
+    def with_posterior(self, draws: Any, *, resample_fields: bool = True) -> Self:
+        """A copy that knows what the data leave open, so that every tool gives a 90% interval.
+
+        The model's own values stay the estimate. Later changes to it, and controls, act on every
+        draw. A fit's `.model` has a posterior already.
+
+        Parameters
+        ----------
+        draws : DataFrame, mapping, OneOf, list of models or None
+            A table has a row for each draw, from Stan or a bootstrap for instance, and columns
+            named like `lam`, `lam in wheat` or `A[2,1]`. A mapping has a list under each such name.
+            Of joint sets, or of versions of the model, the values that differ are taken. `None`
+            drops the posterior.
+        resample_fields : bool, default True
+            In versions of a density-structured model, whether each weights its field-years at
+            random, by farm or else by field, since those are only a sample.
+
+        Returns
+        -------
+        model
+            One of the same family. The original is unchanged.
+
+        Examples
+        --------
+        >>> weed = wd.Hassell(lam=8, a=0.01, b=1).with_posterior({"lam": range(4, 13)})
+        >>> [round(end, 6) for end in wd.growth_rate(weed).interval]
+        [4.4, 11.6]
+        """
+        table = self.parameter_table
+        if isinstance(draws, OneOf) and draws.is_joint:
+            return self.with_posterior({name: _listed(draws[name]) for name in draws[0]})
+        if draws is None:
+            return self._with_draws({})
+        if isinstance(draws, Posterior):
+            draws = draws.to_frame()
+        if isinstance(draws, pd.DataFrame | Mapping):
+            found = from_columns(table, draws)
+        else:
+            tables = [version.parameter_table for version in _versions(draws)]
+            found = from_versions(table, tables, self.between_surveys, resample_fields)
+            for changes in self._changes:
+                found = replaced(found, table, table, changes)
+        for where, params in table.each_year(found):
+            refuse_violations(self.violations(params), f"{where}, in a posterior draw")
+        return self._with_draws(found, self._changes)
+
+    @property
+    def _draws(self) -> Mapping[Cell, Array]:
+        return self.posterior.draws if self.posterior else {}
+
+    def _with_draws(
+        self, draws: Mapping[Cell, Array], changes: tuple[Mapping[str, Any], ...] = ()
+    ) -> Self:
+        changed = copy.copy(self)
+        changed.__dict__.update(posterior=Posterior(draws) if draws else None, _changes=changes)
+        return changed
+
+    def with_attributes(self, **attributes: Any) -> Self:
+        """A checked copy. Any parameter that is given another value loses its posterior."""
+        if self.posterior and "parameters" in attributes and "posterior" not in attributes:
+            new, kept = attributes["parameters"], {}
+            for (name, key), values in self.posterior.draws.items():
+                if new.get(name) is self.parameters[name]:
+                    kept[name, key] = values
+            attributes["posterior"] = Posterior(kept) if kept else None
+        return super().with_attributes(**attributes)
 
     def starting_at(self, start: Any) -> Self:
         """A copy whose default start is `start`.
@@ -479,7 +566,8 @@ class PeriodicModel(Sealed):
 
     def __repr__(self) -> str:
         values = ", ".join(f"{name}={described(value)}" for name, value in self.parameters.items())
-        return "\n".join([f"{type(self).__name__}({values})", *self.notes])
+        posterior = [f"{self.posterior}."] if self.posterior else []
+        return "\n".join([f"{type(self).__name__}({values})", *posterior, *self.notes])
 
     # What tools and families use.
 
@@ -569,12 +657,32 @@ class PeriodicModel(Sealed):
                 raise InputError(f"A parameter's name must be text, not {brief(name)}.")
         domains = {name: self.domain_of(name) for name in self.parameters}
         repairs: list[str] = []
-        self.parameters = FrozenMap(
-            (name, resolve(name, given, domains[name], self.between_surveys, repairs, self.states))
+        resolved = {
+            name: resolve(name, given, domains[name], self.between_surveys, repairs, self.states)
             for name, given in self.parameters.items()
-        )
+        }
+        estimates, draws = lifted(resolved)
+        self.parameters = FrozenMap(estimates)
+        if draws:
+            self.posterior = Posterior({**self._draws, **draws})
         self.notes = (*self.notes, *map(warn, repairs))
         self.parameter_table = ParameterTable(self.parameters, domains)
+
+
+def _versions(given: Any) -> list[PeriodicModel]:
+    versions: list[Any] = list(given) if isinstance(given, Iterable) else [None]
+    if not all(isinstance(version, PeriodicModel) for version in versions):
+        raise InputError(
+            f"A posterior is a table of draws or a list of models, not {brief(given)}."
+        )
+    return versions
+
+
+def _listed(sets: OneOf) -> Any:
+    """One parameter of joint sets as a list, or as lists by crop."""
+    if np.ptp(sets.weights):
+        raise InputError("The draws of a posterior are equally likely, so they take no weights.")
+    return {key: _listed(sets[key]) for key in sets[0]} if sets.is_joint else sets.alternatives
 
 
 def refuse_violations(violations: Iterable[tuple[Array, str]], where: str) -> None:

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from itertools import pairwise, product
-from typing import Protocol, runtime_checkable
+from typing import Any, Protocol, runtime_checkable
 
 from weeddemog.core.checks import brief
 from weeddemog.core.model.base import PeriodicModel
@@ -20,19 +20,31 @@ class HasModel(Protocol):
 
 @runtime_checkable
 class Fit(HasModel, Protocol):
-    """A fit that knows how sure it is."""
+    """A fit that knows where it is weak."""
 
     @property
     def caveats(self) -> Sequence[Note]:
         """Doubts about the fit. One that is `about` some crop pairs follows those into results."""
 
-    def posterior_sample(self, seed: int) -> list[PeriodicModel]:
-        """Enough versions of `model` to show its uncertainty; none if that is not known."""
-
 
 def model_of(given: PeriodicModel | HasModel) -> PeriodicModel:
     """The model itself, or that of a fit."""
     return checked_model(given.model if isinstance(given, HasModel) else given)
+
+
+def model_with(
+    given: PeriodicModel | HasModel, posterior: Any, resample: bool = True
+) -> PeriodicModel:
+    """The model that a tool's `posterior=` and `resample_fields=` ask for."""
+    model = model_of(given)
+    if posterior is None and not resample and model.between_surveys and model.posterior:
+        if not hasattr(given, "posterior_models"):
+            raise InputError("resample_fields=False needs the fit itself, or posterior=.")
+        posterior = given.posterior_models(draws=len(model.posterior), seed=0)
+    if posterior is None:
+        return model
+    is_empty = isinstance(posterior, Sequence) and not posterior
+    return model.with_posterior(None if is_empty else posterior, resample_fields=resample)
 
 
 def crops_and_pairs(model: PeriodicModel, cycles: Iterable[Sequence[str]]) -> set[Key]:
@@ -45,20 +57,6 @@ def crops_and_pairs(model: PeriodicModel, cycles: Iterable[Sequence[str]]) -> se
         grown.update(map(fold_key, crops), map(fold_key, pairwise([*crops, crops[0]])))
     keys: list[Key] = [*model.crops, *model.pairs, *product(model.crops, model.crops)]
     return {None, *(key for key in keys if fold_key(key) in grown)}
-
-
-def checked_version(model: PeriodicModel, version: object) -> PeriodicModel:
-    """One of `posterior=`. It may lack the losses that `model` was given after it was fitted."""
-    version = checked_model(version)
-    table, own = model.parameter_table, version.parameter_table
-    shared = {
-        cell: value.shape
-        for cell, value in table.means.items()
-        if cell[0] in own.parameters or table.domains[cell[0]].default is None
-    }
-    if shared != {cell: value.shape for cell, value in own.means.items()}:
-        raise InputError("Each of posterior= must have the model's parameters and crops.")
-    return version
 
 
 def checked_model(given: object) -> PeriodicModel:

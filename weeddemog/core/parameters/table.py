@@ -12,9 +12,10 @@ from weeddemog.core.parameters.domains import Domain, split_entry
 from weeddemog.core.parameters.values import (
     Key,
     OneOf,
+    Yearly,
     by_key,
     fold_key,
-    is_distribution,
+    is_uncertain,
     key_label,
     mean,
     place,
@@ -22,6 +23,11 @@ from weeddemog.core.parameters.values import (
 
 Cell = tuple[str, Key]
 """A parameter's name, and the key under which one of its values is held."""
+
+
+def cell_label(cell: Cell) -> str:
+    """`lam`, or `lam in wheat`."""
+    return cell[0] + place(cell[1])
 
 
 class ParameterTable:
@@ -54,14 +60,14 @@ class ParameterTable:
                 raise unknown("crop", key, self.crops, f"in {name}")
         for key in self._years():
             for name in self.parameters:
-                if self._find(name, key) is None and not self.domains[name].optional:
+                if self.find(name, key) is None and not self.domains[name].optional:
                     given = listing(map(key_label, self.parameters[name]))
                     raise InputError(
                         f"{name} has no value for {key_label(key)!r}, which another parameter "
                         f"names. It has: {given}."
                     )
 
-    def _find(self, name: str, key: Key) -> Cell | None:
+    def find(self, name: str, key: Key) -> Cell | None:
         """The value for this pair of crops, or else for the crop, or else for all."""
         folded = fold_key(key)
         side = 0 if self.domains[name].previous_crop else 1
@@ -78,21 +84,24 @@ class ParameterTable:
                 f"The model has no transition from {key_label(key)}. "
                 f"It has: {listing(map(key_label, self.pairs), most=40)}."
             )
-        return {name: cell for name in self.parameters if (cell := self._find(name, key))}
+        return {name: cell for name in self.parameters if (cell := self.find(name, key))}
 
     def surveyed_cells(self, crop: str) -> dict[str, Cell]:
         """The `cells` of the parameters that go by the crop surveyed."""
         names = [name for name in self.parameters if self.domains[name].previous_crop]
-        return {name: cell for name in names if (cell := self._find(name, crop))}
+        return {name: cell for name in names if (cell := self.find(name, crop))}
 
     def mean_params(self, key: Key) -> dict[str, Array]:
         """The mean of each parameter in a year."""
         return {name: self.means[cell] for name, cell in self.cells(key).items()}
 
-    def each_year(self) -> Iterator[tuple[str, dict[str, Array]]]:
-        """For every kind of year: words that say which it is, and its mean parameters."""
+    def each_year(
+        self, draws: Mapping[Cell, Array] = FrozenMap()
+    ) -> Iterator[tuple[str, dict[str, Array]]]:
+        """For every kind of year: words that say which it is, and its `draws` or else means."""
         for key in self._years():
-            yield place(key), self.mean_params(key)
+            cells = self.cells(key).items()
+            yield place(key), {name: draws.get(cell, self.means[cell]) for name, cell in cells}
 
     def example(self) -> dict[str, Array]:
         """The mean parameters of some year."""
@@ -134,7 +143,7 @@ class ParameterTable:
         if not valid or not new or not all(fold_key(key) in known for key in new):
             return new
         given = set(map(fold_key, new))
-        kept = {key: self._find(name, key) for folded, key in known.items() if folded not in given}
+        kept = {key: self.find(name, key) for folded, key in known.items() if folded not in given}
         old = {key: self.values[cell] for key, cell in kept.items() if cell}
         order = list(known)
         return dict(sorted({**old, **new}.items(), key=lambda item: order.index(fold_key(item[0]))))
@@ -151,9 +160,11 @@ class ParameterTable:
                     raise unknown("crop", key_label(key), map(key_label, old), f"in {text}")
                 changed[own] = self._with_entry(text, name, index, old[own], value)
             return changed
+        if isinstance(old, Yearly):
+            return old.through(lambda drawn: self._with_entry(text, name, index, drawn, new))
         if isinstance(old, OneOf):
             return old.mapped(lambda item: self._with_entry(text, name, index, item, new))
-        if is_distribution(new) or isinstance(new, OneOf):
+        if is_uncertain(new):
             raise InputError(f"{text} takes a number. For uncertain matrices, give OneOf several.")
         if not fits(index, np.shape(old)):
             raise InputError(f"{name} has no entry {text} in every crop: give a mapping by crop.")

@@ -2,13 +2,14 @@
 
 A resolved parameter is a value, or a `FrozenMap` from key to value. A key is a crop, or a pair
 of crops for a transition between surveys. A value is a float, a read-only array, a frozen
-`scipy.stats` distribution or a `OneOf` of floats or arrays.
+`scipy.stats` distribution, a `OneOf` of floats or arrays, or a `Yearly` of either of those two.
 """
 
 from __future__ import annotations
 
 import copy
 from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -23,8 +24,9 @@ from weeddemog.core.parameters.domains import Domain
 class OneOf:
     """Alternatives that are drawn whole: numbers, matrices, or joint sets of parameters.
 
-    It goes wherever a parameter's value does. `simulate` draws one of the alternatives, while
-    deterministic tools use their weighted mean. Two `OneOf`s are drawn independently.
+    It goes wherever a parameter's value does, and stands for differences among fields: a run keeps
+    one alternative throughout. Choices are made on the mean outcome over them, while tools such as
+    `project` use their weighted mean. Two `OneOf`s are drawn independently.
 
     Joint sets are mappings from parameter to value. Give the same `OneOf` for each of those
     parameters, or pass it to `model.replace`, and they are drawn together. `sets["lam"]` is one
@@ -64,6 +66,8 @@ class OneOf:
     """Those that share a group, other than None, take the same alternative in each draw."""
     fields: tuple[tuple[str, str], ...] = ()
     """The farm and field that each alternative was seen in, if they come from a survey."""
+    from_posterior: bool = False
+    """Whether they are draws of what a fit leaves open, and no differences among fields."""
 
     def __init__(
         self,
@@ -133,6 +137,20 @@ class OneOf:
             self.__dict__["_stack"] = read_only(np.ascontiguousarray(np.moveaxis(stack, 0, -1)))
         return self.__dict__["_stack"]
 
+    @classmethod
+    def of_draws(cls, draws: Array, group: Hashable) -> OneOf:
+        """Posterior draws, along the last axis, which are trusted."""
+        count, made = draws.shape[-1], object.__new__(cls)
+        even = {"weights": np.full(count, 1 / count), "labels": tuple(range(1, count + 1))}
+        made.__dict__.update(even, group=group, from_posterior=True)
+        return made.refilled(np.moveaxis(draws, -1, 0))
+
+    def as_posterior(self, from_posterior: bool = True) -> OneOf:
+        """A copy that is, or is not, taken for what a fit leaves open."""
+        changed = copy.copy(self)
+        changed.__dict__["from_posterior"] = from_posterior
+        return changed
+
     def from_fields(self, fields: Iterable[tuple[str, str]]) -> OneOf:
         """A copy that knows the farm and field of each alternative, by which rankings resample."""
         changed = copy.copy(self)
@@ -154,10 +172,70 @@ class OneOf:
             weights=self.weights,
             labels=self.labels,
             fields=self.fields,
+            from_posterior=self.from_posterior,
             centre=None if self.centre is None else change(self.centre),
             group=self.group if group is None else group,
         )
         return changed
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Yearly:
+    """A value that is drawn afresh each year, as the weather or a price is.
+
+    It goes wherever a parameter, a kill, a cost or a price does. Years are independent. In every
+    tool, growth is then the stochastic growth rate, the long run is an average over time, and an
+    outcome over some years is its mean over many runs of years.
+
+    Parameters
+    ----------
+    given : distribution or OneOf
+        A frozen `scipy.stats` distribution, or alternatives: numbers, matrices or joint sets. For
+        values by crop, put a `Yearly` in each crop's place.
+
+    Examples
+    --------
+    >>> weed = wd.Hassell(lam=wd.Yearly(wd.OneOf([1, 16])), a=0.01, b=1)
+    >>> round(wd.growth_rate(weed).per_year, 3)  # the geometric mean, and not 8.5
+    4.0
+    """
+
+    given: Any
+
+    def __post_init__(self) -> None:
+        if isinstance(self.given, Yearly) or not is_uncertain(self.given):
+            raise InputError(
+                f"Yearly takes a distribution or a OneOf to draw from, not {brief(self.given)}.",
+                "A plain number is the same every year. By crop, write {'wheat': Yearly(...)}.",
+            )
+        if is_posterior(self.given):
+            object.__setattr__(self, "given", self.given.as_posterior(False))
+
+    def __getitem__(self, key: str) -> Yearly:
+        """One parameter of joint sets, still drawn with the others."""
+        return Yearly(self.given[key])
+
+    def __repr__(self) -> str:
+        return f"Yearly({described(self.given)})"
+
+    def mean(self) -> Any:
+        """The mean over years."""
+        return self.given.mean()
+
+    def through(self, change: Callable[[Any], Any]) -> Any:
+        """What `change` makes of that which is drawn, with each part of it still yearly."""
+        return _yearly(change(self.given))
+
+
+def _yearly(value: Any) -> Any:
+    if isinstance(value, Mapping):
+        return FrozenMap((key, _yearly(item)) for key, item in value.items())
+    return list(map(_yearly, value)) if isinstance(value, list) else Yearly(value)
+
+
+def drawn_from(value: Any) -> Any:
+    """The distribution or the alternatives of a `Yearly`; anything else as it is."""
+    return value.given if isinstance(value, Yearly) else value
 
 
 Key = str | tuple[str, str] | None
@@ -172,7 +250,12 @@ def is_distribution(value: object) -> bool:
 
 def is_uncertain(value: object) -> bool:
     """Whether `simulate` draws `value`."""
-    return isinstance(value, OneOf) or is_distribution(value)
+    return isinstance(value, OneOf | Yearly) or is_distribution(value)
+
+
+def is_posterior(value: object) -> bool:
+    """Whether `value` is draws of what a fit leaves open."""
+    return isinstance(value, OneOf) and value.from_posterior
 
 
 def fold_key(key: Key) -> Key:
@@ -227,6 +310,8 @@ def resolve(
 ) -> Any:
     """Check one parameter. `pairs` says whether pairs of crops may be keys, and a matrix that is
     labelled with `states` is put in their order."""
+    if isinstance(given, Yearly):
+        return given.through(lambda drawn: resolve(name, drawn, domain, pairs, notes, states))
     given = given if domain.ndim else as_mapping(given)
     if isinstance(given, OneOf) and given.is_joint:
         given = given[name]
@@ -246,8 +331,6 @@ def resolve(
                 "case and spacing do not tell crops apart."
             )
         seen[fold_key(key)] = key
-        if isinstance(value, OneOf) and value.is_joint:
-            value = value[name].mapped(lambda item: item, group=(value.group, fold_key(key)))
         resolved[key] = _value(name, key, value, domain, notes, states)
     if len({isinstance(key, tuple) for key in resolved}) > 1:
         raise InputError(f"{name} mixes crops and pairs of crops as keys: use one kind.")
@@ -277,6 +360,10 @@ def _value(
     def accept(item: Any, repairs: list[str]) -> Any:
         return domain.accept(name, where, in_order_of_labels(name + where, item, states), repairs)
 
+    if isinstance(value, Yearly):
+        return value.through(lambda drawn: _value(name, key, drawn, domain, notes, states))
+    if isinstance(value, OneOf) and value.is_joint:  # the sets of one crop
+        value = value[name].mapped(lambda item: item, group=(value.group, fold_key(key)))
     if isinstance(value, OneOf):
         repairs: list[str] = []
         value = value.mapped(lambda item: accept(item, repairs))
@@ -323,7 +410,7 @@ def in_order_of_labels(what: str, matrix: Any, names: Sequence[str] | None) -> A
 
 def stage_labels(given: Any) -> list[str] | None:
     """The labels of the first DataFrame in `given` that has the same ones on both sides."""
-    if isinstance(given, pd.DataFrame):
+    if isinstance(given := drawn_from(given), pd.DataFrame):
         labels = list(given.columns)
         named = all(isinstance(label, str) for label in (*labels, *given.index))
         return labels if named and sorted(labels) == sorted(given.index) else None

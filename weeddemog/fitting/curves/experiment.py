@@ -16,6 +16,7 @@ from weeddemog.core.checks import choose, number, seed_sequence, whole_number
 from weeddemog.core.model.base import PeriodicModel
 from weeddemog.core.notes import InputError, Note, format_number, warn
 from weeddemog.core.parallel import run_tasks
+from weeddemog.core.parameters.posterior import seed_of
 from weeddemog.core.parameters.table import Meaning
 from weeddemog.core.parameters.values import OneOf
 from weeddemog.core.result import Result
@@ -75,7 +76,7 @@ class ExperimentFit(Result):
 
     @property
     def model(self) -> PeriodicModel:
-        """The fitted model. Most tools use the estimates; `simulate` draws joint sets of them.
+        """The fitted model. It has the estimates, and joint draws of them as its posterior.
 
         If the fit is in doubt this warns. Parameters without standard errors are not drawn.
         """
@@ -91,7 +92,8 @@ class ExperimentFit(Result):
             name for _, part in self._regressions() if part.is_determined for name in part.free
         }
         if varied:
-            sets = self._drawn(SETS, 0)
+            estimates = np.concatenate([part.point for _, part in self._regressions()])
+            sets = self._drawn(SETS, seed_of(estimates))
             model = model.replace({name: sets for name in self.params if name in varied})
         return model
 
@@ -199,7 +201,7 @@ class ExperimentFit(Result):
                         one[name] = value
                     else:
                         one.setdefault(name, {})[group] = value
-        return OneOf(sets, centre=self.params)
+        return OneOf(sets, centre=self.params).as_posterior()
 
     def _model_doubts(self) -> tuple[str, ...]:
         doubts = []

@@ -16,6 +16,7 @@ from weeddemog.core.arrays import Array
 from weeddemog.core.checks import choose, distinct_names, fold, listing, seed_sequence, whole_number
 from weeddemog.core.notes import InputError, Note, collected_warnings, counted, warn
 from weeddemog.core.parallel import run_tasks
+from weeddemog.core.parameters.posterior import independent_units
 from weeddemog.fitting.covariates import column_names, describe
 from weeddemog.fitting.fit_survey import MODELS, fit_survey
 from weeddemog.fitting.folds import assign_folds, poorly_sampled
@@ -29,7 +30,6 @@ from weeddemog.fitting.life_cycle.result import SeedbankFit
 from weeddemog.fitting.life_cycle.visits import Visits, field_numbers, visits_of
 from weeddemog.models.survey_model import SurveyModel, mean_state
 from weeddemog.surveys.survey import SIMULATED, Survey, check_survey
-from weeddemog.tools.decisions.resampling import independent_units
 
 _ENOUGH_QUADRATS = 20
 _REPLICATES = 250
@@ -229,8 +229,8 @@ def _fit_and_forecast(
     rng, survey = np.random.default_rng(seed), trial.survey
     training = survey.reduced_to(survey.rows[trial.training])
     with collected_warnings() as raised:
-        model, draws, r_hat = _fitted(trial.model, training, options, rng)
-    forecaster, visits, rows = Forecaster(model, draws, _REPLICATES, rng), trial.visits, {}
+        model, r_hat = _fitted(trial.model, training, options, rng)
+    forecaster, visits, rows = Forecaster(model, _REPLICATES, rng), trial.visits, {}
     by_field = pd.Series(visits.field).groupby(visits.field).indices
     for number, cases in trial.cases.groupby("field_number"):
         banks = starts.field_banks(model, visits, by_field[number])
@@ -253,15 +253,15 @@ def _fit_and_forecast(
 
 def _fitted(
     name: str, survey: Survey, options: Mapping[str, Any], rng: np.random.Generator
-) -> tuple[SurveyModel, Mapping[Any, Array], float]:
-    """The model, draws of its parameters if it has them, and the worst R-hat."""
+) -> tuple[SurveyModel, float]:
+    """The model, and the worst R-hat."""
     if name == COUNTED:
-        return counted_model(survey, options["min_field_years"]), {}, 1
+        return counted_model(survey, options["min_field_years"]), 1
     own = {"covariates": options["covariates"]} if name == SEEDBANK else options
     fit = fit_survey(survey, model=name, seed=rng, **own)
     if isinstance(fit, SeedbankFit):
-        return fit.model, fit.posterior_values(_REPLICATES, rng), 1
-    return fit.model, {}, fit.diagnostics()["r_hat"].max()
+        return fit.model, 1
+    return fit.model, fit.diagnostics()["r_hat"].max()
 
 
 def can_forecast(model: SurveyModel, plan: Sequence[str]) -> bool:

@@ -25,20 +25,18 @@ from weeddemog.core.engine.year_maker import Slot, YearMaker, as_changes, uncert
 from weeddemog.core.management.control import Control
 from weeddemog.core.management.rotation import Rotation
 from weeddemog.core.model.base import PeriodicModel
-from weeddemog.core.model.protocols import Fit, HasModel, model_of
+from weeddemog.core.model.protocols import HasModel, model_of
 from weeddemog.core.notes import InputError, UndefinedError, counted, warn
 from weeddemog.core.parameters.table import Cell
-from weeddemog.core.parameters.values import OneOf, is_uncertain
+from weeddemog.core.parameters.values import OneOf, drawn_from, is_uncertain
 from weeddemog.core.result import Result
 from weeddemog.fitting.forecasting.caveats import caveats
 from weeddemog.fitting.forecasting.starts import Start, given_start, surveyed_start
-from weeddemog.fitting.life_cycle.result import SeedbankFit
 from weeddemog.models import ordered
 from weeddemog.models.hidden_seedbank import HiddenSeedbank
 from weeddemog.models.spatial.model import SpatialDensity
 from weeddemog.models.survey_model import SurveyModel, mean_state
 from weeddemog.surveys.survey import Survey
-from weeddemog.tools.decisions.resampling import posterior_batch
 
 COVERAGE = 0.8
 _COUNTLESS = 10**12
@@ -171,7 +169,7 @@ def forecast(
         first = dataclasses.replace(first, quadrats=whole_number("quadrats", quadrats))
     check_limit("replicates times states", replicates * len(model.states), MOST_BATCH_VALUES)
     rng = np.random.default_rng(seed_sequence(seed))
-    forecaster = Forecaster(model, _drawn_estimates(fit, model, replicates, rng), replicates, rng)
+    forecaster = Forecaster(model, replicates, rng)
     idle = _idle_controls(forecaster, crops, rotation.controls)
     found = forecaster.run(crops, first, rotation.controls)
     return Forecast(
@@ -194,16 +192,14 @@ class Course(NamedTuple):
 
 
 class Forecaster:
-    """Forecasts from one model. `draws` has a value of some parameters for each replicate."""
+    """Forecasts from one model, with one of its posterior draws for each replicate."""
 
-    def __init__(
-        self,
-        model: SurveyModel,
-        draws: Mapping[Cell, Array],
-        replicates: int,
-        rng: np.random.Generator,
-    ) -> None:
-        self.model, self.draws, self.replicates, self.rng = model, draws, replicates, rng
+    def __init__(self, model: SurveyModel, replicates: int, rng: np.random.Generator) -> None:
+        self.model, self.replicates, self.rng = model, replicates, rng
+        self.draws: dict[Cell, Array] = {}
+        for cell, draws in model.posterior.draws.items() if model.posterior else ():
+            if not is_uncertain(model.parameter_table.values[cell]):  # as field-years are drawn
+                self.draws[cell] = draws[..., np.arange(replicates) % draws.shape[-1]]
         self.maker = YearMaker(model)
         self._slot = cache(self.maker.slot)
 
@@ -249,7 +245,7 @@ class Forecaster:
         values, picks = dict(self.draws), dict[Any, Array]()
         given = {cell: self.model.parameter_table.values[cell] for cell in slot.cells.values()}
         for cell, value in (given | uncertain_numbers(as_changes(controls))).items():
-            if isinstance(value, OneOf):
+            if isinstance(value := drawn_from(value), OneOf):
                 pick = self.rng.choice(len(value), self.replicates, p=value.weights)
                 values[cell] = value.stacked().take(picks.setdefault(value.group or cell, pick), -1)
             elif is_uncertain(value):
@@ -275,22 +271,6 @@ def interval(draws: Array, mean: Array) -> tuple[Array, Array]:
     lower = draws[int(len(draws) * (1 - COVERAGE) / 2)]
     upper = draws[np.searchsorted(draws, lower) + int(len(draws) * COVERAGE)]
     return np.minimum(lower, mean), np.maximum(upper, mean)
-
-
-def _drawn_estimates(
-    fit: object, model: SurveyModel, replicates: int, rng: np.random.Generator
-) -> Mapping[Cell, Array]:
-    """A seed-bank fit's parameters for each replicate, also where a scenario holds the fit.
-
-    A scenario may have changed some, so it gives whole models: fewer draws of the same spread.
-    """
-    if isinstance(fit, SeedbankFit):
-        return fit.posterior_values(replicates, rng)
-    if not (isinstance(fit, Fit) and isinstance(model, HiddenSeedbank)):
-        return {}
-    versions = fit.posterior_sample(0)  # always the same, so that a scenario draws them once
-    batch = posterior_batch(model, versions, None)
-    return {cell: batch[cell][..., np.arange(replicates) % len(versions)] for cell in batch}
 
 
 def _model_and_start(model: SurveyModel, start: Any, crop: str) -> tuple[SurveyModel, Start]:

@@ -11,7 +11,7 @@ from weeddemog.core.notes import Note, counted
 from weeddemog.fitting.life_cycle.visits import UNSEEN, Visits, long_histories
 from weeddemog.surveys.survey import MIN_FIELD_YEARS, Survey
 from weeddemog.tables.keys import firsts
-from weeddemog.tools.decisions.resampling import few_farms
+from weeddemog.tools.decisions.few_fields import few_farms
 
 _FEW_FIELDS = 10  # with three surveys of fewer than this, the bank's persistence is mostly prior
 

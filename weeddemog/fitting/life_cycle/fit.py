@@ -8,6 +8,7 @@ import numpy as np
 
 from weeddemog.core.checks import brief, choose, number, whole_number
 from weeddemog.core.notes import InputError, warn
+from weeddemog.core.parameters.posterior import independent_units
 from weeddemog.fitting.covariates import describe
 from weeddemog.fitting.life_cycle.estimation import find_peak
 from weeddemog.fitting.life_cycle.evidence import evidence_of
@@ -17,7 +18,6 @@ from weeddemog.fitting.life_cycle.result import SeedbankFit
 from weeddemog.fitting.life_cycle.spread import correlations
 from weeddemog.fitting.life_cycle.visits import UNSEEN, Visits, long_histories, visits_of
 from weeddemog.surveys.survey import Survey
-from weeddemog.tools.decisions.resampling import independent_units
 
 SEEDBANK = "seedbank"
 _MOST_CLASSES = 10

@@ -11,9 +11,9 @@ import pandas as pd
 
 from weeddemog.core.arrays import Array, FrozenMap, read_only
 from weeddemog.core.checks import listing, seed_sequence, whole_number
-from weeddemog.core.model.base import PeriodicModel
 from weeddemog.core.notes import Note, counted
 from weeddemog.core.parameters.domains import entry_name
+from weeddemog.core.parameters.posterior import Posterior, independent_units, seed_of
 from weeddemog.core.parameters.table import Cell
 from weeddemog.core.result import Result
 from weeddemog.fitting.covariates import Covariate, column_names
@@ -24,7 +24,6 @@ from weeddemog.fitting.life_cycle.layout import BY_CROP, Layout
 from weeddemog.fitting.life_cycle.spread import MOST_CORRELATION
 from weeddemog.models.hidden_seedbank import HiddenSeedbank
 from weeddemog.surveys.survey import SIMULATED
-from weeddemog.tools.decisions.resampling import independent_units
 
 _FORGOTTEN = 0.2
 """The share of a start that may remain at the survey's end, for the long run to have been seen."""
@@ -84,7 +83,13 @@ class SeedbankFit(Result):
             quadrats=self._evidence.quadrats,
             **values,
         ).with_levels({c.name: c.levels for c in self._covariates if c.levels})
-        return model.with_attributes(simulated=self.simulated, notes=tuple(self._on_the_long_run()))
+        draws = self.posterior_values(
+            _DRAWS, np.random.default_rng(seed_of(self._peak.vector.round(2) + 0.0))
+        )
+        notes = tuple(self._on_the_long_run())
+        return model.with_attributes(
+            simulated=self.simulated, notes=notes, posterior=Posterior(draws)
+        )
 
     def posterior_models(self, *, draws: int = 200, seed: Any = None) -> list[HiddenSeedbank]:
         """Versions of `.model` that a survey of other farms, or else other fields, might give.
@@ -104,10 +109,6 @@ class SeedbankFit(Result):
         draws = whole_number("draws", draws, most=100_000)
         vectors = self._vectors(draws, np.random.default_rng(seed_sequence(seed)))
         return [self.model.with_checked_values(self._parameters(v)) for v in vectors.T]
-
-    def posterior_sample(self, seed: int) -> list[PeriodicModel]:
-        """The `posterior_models` that rankings use."""
-        return list(self.posterior_models(draws=_DRAWS, seed=seed))
 
     def posterior_values(self, draws: int, rng: np.random.Generator) -> dict[Cell, Array]:
         """The values of `posterior_models` as one batch."""

@@ -17,7 +17,6 @@ from weeddemog.core.checks import (
     seed_sequence,
     whole_number,
 )
-from weeddemog.core.model.base import PeriodicModel
 from weeddemog.core.notes import InputError, Note, UndefinedError, counted
 from weeddemog.core.parameters.values import OneOf
 from weeddemog.core.result import Result
@@ -47,6 +46,9 @@ _SAME_ROWS = (
     'A spatial fit uses only the quadrats that lie on a grid; neighbourhood="none" fits the '
     "non-spatial model to those."
 )
+
+
+_DRAWS = 400  # in the posterior of its model
 
 
 class SurveyFit(Result):
@@ -103,8 +105,16 @@ class SurveyFit(Result):
     def model(self) -> DensityStructured:
         """The fitted model: for each crop pair, `OneOf` the mean matrices of its field-years.
 
-        With a neighbourhood it is a `SpatialDensity`, on a blank field of 20 x 20 quadrats.
+        A sampled fit gives it a posterior, which allows for the fields being only a sample. With a
+        neighbourhood it is a `SpatialDensity`, on a blank field of 20 x 20 quadrats.
         """
+        if self.options["method"] != "nuts":
+            return self._estimate
+        versions = self.posterior_models(draws=min(self._estimates.size, _DRAWS), seed=0)
+        return self._estimate.with_posterior(versions)
+
+    @cached_property
+    def _estimate(self) -> DensityStructured:
         estimates = self._estimates
         alternatives = [
             OneOf(
@@ -130,7 +140,7 @@ class SurveyFit(Result):
         Returns
         -------
         list of DensityStructured
-            The models, as `posterior=` takes them in `rank_rotations` and `budget`.
+            The models, as `with_posterior` takes them.
         """
         self._need("nuts", "posterior_models")
         draws, size = whole_number("draws", draws), self._estimates.size
@@ -140,13 +150,7 @@ class SurveyFit(Result):
         check_limit("matrix entries", 4 * draws * entries, MOST_STORED_VALUES, "Lower draws=.")
         which = np.random.default_rng(seed_sequence(seed)).choice(size, draws, replace=False)
         columns = column_names(self._covariates)
-        return building.drawn_models(self._estimates, self.model, columns, which)
-
-    def posterior_sample(self, seed: int) -> list[PeriodicModel]:
-        """The `posterior_models` that rankings use: up to 400, and none for `method="ml"`."""
-        if self.options["method"] != "nuts":
-            return []
-        return list(self.posterior_models(draws=min(self._estimates.size, 400), seed=seed))
+        return building.drawn_models(self._estimates, self._estimate, columns, which)
 
     def new_field_model(self, *, fields: int = 500, seed: Any = None) -> DensityStructured:
         """The model of a field that was not surveyed.

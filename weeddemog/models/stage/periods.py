@@ -17,7 +17,7 @@ from weeddemog.core.checks import (
 )
 from weeddemog.core.notes import InputError
 from weeddemog.core.parameters.domains import Domain, entry_name, matrix_key
-from weeddemog.core.parameters.values import OneOf, Params
+from weeddemog.core.parameters.values import OneOf, Params, Yearly, drawn_from
 from weeddemog.equations import latex
 from weeddemog.equations.equations import Equations
 
@@ -138,7 +138,7 @@ class Periods:
 
 def bare_periods(matrices: Any) -> dict[str, Any]:
     """What `StageModel.from_matrices` is given, as a mapping from period to parameter."""
-    if isinstance(matrices, OneOf) and matrices.is_joint:
+    if isinstance(sets := drawn_from(matrices), OneOf) and sets.is_joint:
         raise InputError(
             "For alternatives by crop, give a mapping from each crop to its own OneOf."
         )
@@ -156,6 +156,8 @@ def bare_periods(matrices: Any) -> dict[str, Any]:
 def _one_crop(given: Any) -> dict[str, Any]:
     if isinstance(given, Mapping) and given:
         return dict(given)
+    if isinstance(given, Yearly):
+        return dict(given.through(_one_crop))
     if isinstance(given, OneOf):
         years = [_one_crop(item) for item in given.alternatives]
         if any(list(year) != list(years[0]) for year in years):
@@ -184,7 +186,7 @@ def _common_order(by_crop: Mapping[str, Mapping[str, Any]]) -> list[str]:
 
 
 def _depth(given: Any) -> int:
-    if isinstance(given, OneOf):
+    if isinstance(given := drawn_from(given), OneOf):
         return _depth(given.alternatives[0])
     if isinstance(given, list | tuple):
         return 1 + (_depth(given[0]) if given else 0)

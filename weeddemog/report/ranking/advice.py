@@ -10,7 +10,7 @@ from weeddemog.core.notes import UndefinedError, counted, format_number
 from weeddemog.figures.dynamics import trajectories
 from weeddemog.report.output.document import Section, Table, picture, titled
 from weeddemog.report.ranking.drivers import what_it_depends_on
-from weeddemog.report.ranking.money import Posterior, budget_section
+from weeddemog.report.ranking.money import budget_section
 from weeddemog.report.ranking.verdict import among_fields, is_a_score, verdict
 from weeddemog.scenarios.read_scenario import Run
 from weeddemog.tools.decisions.rank_rotations import Ranking
@@ -36,9 +36,9 @@ class Advice:
         return " ".join(section.finding for section in self.sections if section.finding)
 
 
-def advise(ranking: Ranking, run: Run, posterior: Posterior = None) -> Advice:
+def advise(ranking: Ranking, run: Run) -> Advice:
     """Explain a ranking."""
-    sections = [ranking_section(ranking), *details(ranking, run, "", posterior)]
+    sections = [ranking_section(ranking), *details(ranking, run, "")]
     return Advice(verdict(ranking), answer_table(ranking), sections)
 
 
@@ -50,11 +50,11 @@ def ranking_section(ranking: Ranking, model_name: str = "") -> Section:
     return Section(titled("The ranking", model_name), [], [drawn], [table], list(ranking.notes))
 
 
-def details(ranking: Ranking, run: Run, model_name: str, posterior: Posterior) -> list[Section]:
+def details(ranking: Ranking, run: Run, model_name: str) -> list[Section]:
     """The sections that follow the ranking."""
     sections = [_year_by_year(ranking, run, model_name)]
     if isinstance(ranking.of, Profit):
-        sections.append(budget_section(ranking, run, model_name, posterior))
+        sections.append(budget_section(ranking, run, model_name))
     sections.append(what_it_depends_on(ranking, run, model_name))
     if ranking.variation:
         sections.append(_spread(ranking, run, model_name))

@@ -18,7 +18,6 @@ from weeddemog.tools.decisions.rank_rotations import Ranking, rank_rotations
 from weeddemog.tools.of import Profit, start_of
 from weeddemog.tools.rotations import name_of
 
-Posterior = Sequence[PeriodicModel] | None
 LEGEND = (
     "“weed free” is the margin of a clean crop. The revenue “lost” to the weed and any “costs” of "
     "control come off it, and “present value” is what is left, discounted to today."
@@ -41,7 +40,7 @@ def lacks_a_price(money: Economics, crops: Sequence[str] | Rotation) -> bool:
     return isinstance(priced, Mapping) and not set(map(fold, crops)) <= set(map(fold, priced))
 
 
-def budget_section(ranking: Ranking, run: Run, model_name: str, posterior: Posterior) -> Section:
+def budget_section(ranking: Ranking, run: Run, model_name: str) -> Section:
     """The accounts of the best rotation in a ranking by profit."""
     (name, rotation), of = next(iter(ranking.rotations.items())), ranking.of
     assert isinstance(of, Profit)
@@ -55,7 +54,6 @@ def budget_section(ranking: Ranking, run: Run, model_name: str, posterior: Poste
             start=of.start,
             replicates=run.replicates,
             vary=run.vary,
-            posterior=posterior,
             seed=run.seed,
         )
     except UndefinedError as error:
@@ -71,7 +69,6 @@ def earnings(
     money: Economics,
     run: Run,
     model_name: str,
-    posterior: Posterior,
 ) -> list[Section]:
     """What each rotation earns, and the best one's budget, where the ranking goes by the weed."""
     priced = {name: r for name, r in rotations.items() if not lacks_a_price(money, r)}
@@ -101,7 +98,7 @@ def earnings(
     title = titled("What each earns", model_name)
     table = Table(ranking.to_frame(), title, found.values.rename(ranking.label).reset_index())
     section = Section(title, [f"{words}."], [drawn], [table], list(ranking.notes), f"{words}.")
-    return [section, budget_section(ranking, run, model_name, posterior)]
+    return [section, budget_section(ranking, run, model_name)]
 
 
 def prices_section(money: Economics) -> Section:

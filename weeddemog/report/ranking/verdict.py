@@ -7,11 +7,10 @@ import pandas as pd
 
 from weeddemog.core.notes import Note, counted, format_number, sentence
 from weeddemog.tools.decisions.rank_rotations import Ranking
+from weeddemog.tools.decisions.standings import SURE
 from weeddemog.tools.doubting import ONLY_WHEN_RARE, START_DECIDES
 from weeddemog.tools.of import Profit
 
-SURE = 0.9
-"""The chance of beating another rotation, below which the two are too close to call."""
 _CLOSE = 0.05
 """A gap is small below this share of both the best value and its lead over the baseline."""
 _ROUNDING = 1e-9

@@ -112,7 +112,7 @@ def _advise(
     if ready := [rotation for rotation in ready if rotation not in unfitted]:
         starts = horizon.starting_fields(survey, main)
         of = Mean(horizon.YEARS, starts[horizon.TYPICAL], main)
-        found = horizon.outlook(fit, candidates.shortlist(fit.model, ready, of), main, starts, seed)
+        found = horizon.outlook(fit, candidates.shortlist(fit.model, ready, of), main, starts)
         verdict, *details = found.verdicts()
         chapter.conclusion += [
             f"Rotations are judged by the weed in {main}, averaged over the {main} crops of the "
@@ -150,7 +150,7 @@ def _add_first_order(
     model, shown, ranking = fit.model.starting_at(counts / counts.sum()), spatial or fit, None
     if chosen := [rotation for rotation in candidates.rotations if _covers(fit, rotation)]:
         chosen = candidates.shortlist(model, chosen, "long_run")
-        ranking = rank_rotations(model, chosen, posterior=fit.posterior_sample(seed), seed=seed)
+        ranking = rank_rotations(model, chosen, seed=seed)
         chapter.sections += survey_fits.long_run_sections(ranking, fit.fit_name(), seed)
     if spatial:
         add_space(chapter, spatial, fit, ranking, seed)

@@ -173,14 +173,13 @@ def outlook(
     rotations: Sequence[Rotation],
     crop: str,
     starts: Mapping[str, Array],
-    seed: int,
 ) -> Outlook:
     """Rank `rotations`, which begin in `crop`, from each of the `starts`."""
-    rank = partial(rank_rotations, fit.model, rotations, replicates=0, seed=seed)
-    posterior, states, rankings, tables = fit.posterior_sample(seed), fit.states, {}, {}
+    rank = partial(rank_rotations, fit.model, rotations, replicates=0)
+    states, rankings, tables = fit.states, {}, {}
     for kind, start in starts.items():
         of = Mean(YEARS, start, crop)
-        rankings[kind] = rank(of=of, posterior=posterior)
+        rankings[kind] = rank(of=of)
         tables[kind] = rankings[kind].to_frame().set_index("rotation")
         for name, state in {"present": states[1], "dense": states[len(states) // 2]}.items():
             found = rank(of=of, output=at_least(state)).to_frame()

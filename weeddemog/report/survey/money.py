@@ -27,7 +27,6 @@ from weeddemog.tools.decisions.budget import columns_of, rows_of
 from weeddemog.tools.decisions.rank_rotations import Ranking, rank_rotations
 from weeddemog.tools.of import Profit
 
-_EXAMINED = 10  # the rotations that are set against the baseline in every posterior draw
 _NEEDS_LOSSES = (
     "Prices need the yield that each density state loses, in percent.",
     "Add, for example, --losses wheat=0,0,0,7.45,25.6.",
@@ -86,7 +85,6 @@ def price_rotations(
     candidates: Candidates,
     crop: str | None,
     prices: Prices,
-    seed: int,
 ) -> None:
     """Add to a survey's report which rotation earns most, in each of its three kinds of field."""
     if (money := prices.money()) is None or not candidates.rotations:
@@ -99,21 +97,11 @@ def price_rotations(
     if not (rotations := [r for r in fitted if not lacks_a_price(money, r)]):
         return
     model = prices.with_losses(fit.model)
-    versions = [
-        prices.with_losses(one)
-        for one in fit.posterior_sample(seed)
-        if isinstance(one, SurveyModel)
-    ]
     rankings, tables = {}, {}
     for kind, start in horizon.starting_fields(survey, main).items():
         of = Profit(money, horizon.YEARS, start)
-        every = rank_rotations(model, rotations, of=of, replicates=0)
-        few = list(dict.fromkeys([rotations[0], *list(every.rotations.values())[:_EXAMINED]]))
-        rankings[kind] = rank_rotations(
-            model, few, of=of, replicates=0, posterior=versions, seed=seed
-        )
-        sure = rankings[kind].to_frame().drop(columns=["years", "value", "relative"])
-        tables[kind] = every.to_frame().drop(columns="relative").merge(sure, how="left")
+        rankings[kind] = rank_rotations(model, rotations, of=of, replicates=0)
+        tables[kind] = rankings[kind].to_frame().drop(columns="relative")
     verdicts = {kind: _verdict(kind, ranking, money) for kind, ranking in rankings.items()}
     counted_years = (
         f"These are average margins over the next {horizon.YEARS} years; the weed that is left "

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,16 +11,24 @@ import pandas as pd
 
 from weeddemog.core.arrays import Array
 from weeddemog.core.checks import MOST_BATCH_VALUES, check_limit, number, whole_number
-from weeddemog.core.engine.year_maker import YearMaker, as_changes, uncertain_numbers
+from weeddemog.core.engine.year_maker import YearMaker
 from weeddemog.core.management.economics import Economics, annuity, checked_money
 from weeddemog.core.management.rotation import Rotation
 from weeddemog.core.model.base import PeriodicModel
 from weeddemog.core.model.protocols import HasModel, model_of
 from weeddemog.core.notes import InputError, Note, UndefinedError, counted, format_number
-from weeddemog.core.parameters.values import is_uncertain, mean
+from weeddemog.core.parameters.values import mean
+from weeddemog.core.run_warnings import tool
 from weeddemog.solvers import planning
 from weeddemog.tools.accounts import price_notes
-from weeddemog.tools.decisions.budget import COLUMNS, columns_of, rows_of
+from weeddemog.tools.decisions.budget import (
+    COLUMNS,
+    columns_of,
+    expected_rows,
+    rows_of,
+    yearly_rows,
+)
+from weeddemog.tools.decisions.expected_plans import ExpectedPlanning
 from weeddemog.tools.decisions.histories import Histories
 from weeddemog.tools.decisions.options import Options, Planning, one_year_options
 from weeddemog.tools.decisions.rivals import (
@@ -32,7 +41,9 @@ from weeddemog.tools.decisions.rivals import (
     richest,
 )
 from weeddemog.tools.decisions.sequences import Rules
-from weeddemog.tools.results import ModelResult
+from weeddemog.tools.decisions.standings import chance_below, rounded
+from weeddemog.tools.expectation import interval
+from weeddemog.tools.results import Estimated, ModelResult
 from weeddemog.tools.rotations import Rotations
 
 _EXACT_VALUES = 2_000_000  # plans times states up to which every plan is tried
@@ -40,11 +51,13 @@ _WIDTH, _WIDTH_IN_ONE_STATE = 4_000, 160  # plans carried from year to year othe
 _MOST_YEARS, _MOST_OPTIONS = 500, 200
 
 
-class BestPlan(ModelResult):
+class BestPlan(ModelResult, Estimated):
     """What `best_plan` returns.
 
     Attributes
     ----------
+    interval : (float, float) or None
+        The 90% interval of `npv`, if the model has a posterior.
     plan : tuple of str
         The name of each year's option.
     npv : float
@@ -91,7 +104,11 @@ class BestPlan(ModelResult):
     def strategies(self) -> pd.DataFrame:
         """The `best plan`, the `best fixed rotation`, and `each year alone`, which takes each
         year's highest margin: rows of `strategy`, `npv`, `annuity`, the weed at the `end`, and the
-        `options` in order. A strategy that the rules leave no room for has no row."""
+        `options` in order. A strategy that the rules leave no room for has no row.
+
+        With a posterior, `lower` and `upper` are the 90% interval of `npv`, and `p_beats_plan` is
+        the chance that a strategy earns more than the best plan.
+        """
         return self._strategies.copy()
 
     def headline(self) -> str:
@@ -99,22 +116,26 @@ class BestPlan(ModelResult):
         text = (
             f"The best plan {'of' if self.exact else 'found for'} "
             f"{counted(len(self.plan), 'year')} has a net present value of "
-            f"{format_number(self.npv)}{unit}, or {format_number(self.annuity)} a year."
+            f"{format_number(self.npv)}{unit}{self._how_sure()}, or {format_number(self.annuity)} "
+            "a year."
         )
         rows = self._strategies.set_index("strategy")
         if "best fixed rotation" in rows.index:
             fixed = rows.loc["best fixed rotation"]
             npv = format_number(fixed["npv"])
-            text += f" The best fixed rotation ({fixed['options']}) gives {npv}."
+            text += f" The best fixed rotation ({fixed['options']}) gives {npv}"
+            chance = fixed.get("p_beats_plan", 0)
+            text += f", and has a chance of {chance:.0%} of earning more." if chance else "."
         if "each year alone" in rows.index:
             alone = format_number(rows["npv"]["each year alone"])
             text += f" Choosing each year for that year alone gives {alone}."
         return text
 
     def shown_table(self) -> pd.DataFrame:
-        return self._rows[["year", "option", *COLUMNS]]
+        return self._rows.filter(["year", "option", *COLUMNS, "lower", "upper"])
 
 
+@tool()
 def best_plan(
     model: PeriodicModel | HasModel,
     options: Rotations,
@@ -133,7 +154,10 @@ def best_plan(
 ) -> BestPlan:
     """Which option to take in each year, for the highest net present value.
 
-    Everything uncertain is at its mean. The rules go by crop, as in `search_rotations`, but here
+    If anything is uncertain, plans are found at the mean parameters. The leaders are then valued by
+    their expected outcome, and the best is improved a year at a time. It does not react to events.
+
+    The rules go by crop, as in `search_rotations`, but here
     they do not wrap round: shares are of the plan's years, and runs and breaks also count the
     `previous_crop`.
 
@@ -212,15 +236,25 @@ def best_plan(
     problem = Planning(choices, histories, model.start_or_default(start))
     with np.errstate(all="ignore"):
         found = planning.search(problem, years, _width(problem, width))
-        fixed, period = best_fixed(problem, cap)
-        alone = each_year_alone(problem)
-        best = _best(problem, found, [fixed, alone], cap)
-        ending = horizon_notes(problem, rules, best) if max_end is None else []
+        alone, expected = each_year_alone(problem), ExpectedPlanning(problem, money)
+        is_plain = expected.expectation.is_plain
+        if not is_plain:
+            found, alone = _revalued(expected, found, alone)
+        fixed, period = best_fixed(problem if is_plain else expected, cap)
+        best = _best(problem if is_plain else expected, found, [fixed, alone], cap)
         table = columns_of(problem.year_by_year(best.choices))
-    names, crops = np.array(list(named), dtype=object), [r.crops[0] for r in named.values()]
-    rows = rows_of([crops[choice] for choice in best.choices], table)
+        at_means = best._replace(weed=float(problem.run(best.choices[:, None]).weed[0]))
+        ending = horizon_notes(problem, rules, at_means) if max_end is None else []
+    names = np.array(list(named), dtype=object)
+    crops = [named[name].crops[0] for name in names[best.choices]]
+    rows, how_sure = rows_of(crops, table), {}
+    if not is_plain:
+        by_year = expected.estimate(
+            partial(yearly_rows, problem.start, years), best.choices[:, None]
+        )
+        rows, how_sure = expected_rows(crops, by_year), by_year.described()
     rows.insert(1, "option", names[best.choices])
-    notes += price_notes(maker, list(rows["crop"]), table["yield_loss"][:, 0])
+    notes += price_notes(maker, crops, table["yield_loss"][:, 0])
     notes += ending + _notes(problem, found.exact, alone, cap)
     rivals = {
         "best plan": (best, years),
@@ -233,16 +267,30 @@ def best_plan(
         options=named,
         plan=tuple(names[best.choices]),
         npv=best.npv,
+        **how_sure,
         exact=found.exact,
         end=best.weed,
         _rows=rows,
-        _strategies=_strategies(problem, names, rivals),
+        _strategies=_strategies(expected, names, rivals),
         notes=notes,
     )
 
 
+def _revalued(
+    problem: ExpectedPlanning, found: planning.Found, alone: Rival | None
+) -> tuple[planning.Found, Rival | None]:
+    """What was found at the means, with its expected values."""
+    count = found.choices.shape[1]
+    is_whole = problem.histories.count(problem.options.crop_of) == count <= problem.most
+    if count:
+        found = planning.Found(problem.run(found.choices), found.choices, found.exact and is_whole)
+    if alone is not None:
+        alone = richest(problem.run(alone.choices[:, None]), alone.choices[:, None], np.inf)
+    return found, alone
+
+
 def _strategies(
-    problem: Planning, names: Array, rivals: Mapping[str, tuple[Rival | None, int]]
+    problem: ExpectedPlanning, names: Array, rivals: Mapping[str, tuple[Rival | None, int]]
 ) -> pd.DataFrame:
     """The table of `strategies`, from each rival and how many of its years to show."""
     rows = []
@@ -250,7 +298,13 @@ def _strategies(
         if one is not None:
             yearly = annuity(one.npv, problem.discount, len(one.choices))
             rows.append((title, one.npv, yearly, one.weed, ", ".join(names[one.choices[:shown]])))
-    return pd.DataFrame(rows, columns=["strategy", "npv", "annuity", "end", "options"])
+    table = pd.DataFrame(rows, columns=["strategy", "npv", "annuity", "end", "options"])
+    if problem.expectation.draws:
+        plans = np.array([one.choices for one, _ in rivals.values() if one is not None])
+        draws = problem.worth(plans.T).draws[0]
+        table[["lower", "upper"]] = interval(draws).T
+        table["p_beats_plan"] = chance_below(rounded(draws[0]), rounded(draws))
+    return table
 
 
 def _width(problem: Planning, given: int | None) -> int:
@@ -282,7 +336,9 @@ def _best(
         fit = [one for one in (best, *rivals) if one is not None and one.weed <= cap]
         best = max(fit, key=lambda one: one.npv, default=None)
     if best is not None:
-        return best if found.exact or len(problem.start) == 1 else polished(problem, best, cap)
+        # In one state, a search at the means leaves nothing that is worth polishing.
+        is_fine = len(problem.start) == 1 and not isinstance(problem, ExpectedPlanning)
+        return best if found.exact or is_fine else polished(problem, best, cap)
     if not len(found.plans.value):
         raise UndefinedError("In every plan the weed overflows, or becomes undefined.")
     raise InputError(
@@ -302,8 +358,4 @@ def _notes(problem: Planning, exact: bool, alone: Rival | None, cap: float) -> l
         notes.append(Note(fact, "A larger width= searches more.", "not proven"))
     if alone is not None and alone.weed > cap:
         notes.append(f"Choosing each year alone leaves {format_number(alone.weed)}, above max_end.")
-    drawn = (uncertain_numbers(as_changes(option.controls)) for option in options.rotations)
-    if any(map(is_uncertain, options.maker.values.values())) or any(drawn):
-        fact = "Everything uncertain is at its mean, and the plan does not react to what happens."
-        notes.append(Note(fact, topic="at the means"))
     return notes

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from concurrent.futures import Executor
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,40 +15,43 @@ from weeddemog.core.arrays import Array
 from weeddemog.core.checks import (
     MOST_STORED_VALUES,
     MOST_YEARS,
-    brief,
     check_limit,
     choose,
     seed_sequence,
     whole_number,
 )
+from weeddemog.core.engine.batch import Settings
 from weeddemog.core.engine.cycle import Cycle
-from weeddemog.core.engine.draws import draw, drawn_notes, uncertain_cells, yearly_draws
+from weeddemog.core.engine.draws import drawn_notes, drawn_years, uncertain_cells
 from weeddemog.core.engine.schedule import Schedule
 from weeddemog.core.management.control import watch_of
 from weeddemog.core.management.economics import Economics, annuity, checked_money
 from weeddemog.core.management.rotation import ANY_CROP, RotationLike, under
 from weeddemog.core.model.base import PeriodicModel
-from weeddemog.core.model.protocols import Fit, HasModel, model_of
-from weeddemog.core.notes import InputError, Note, UndefinedError, counted, format_number
+from weeddemog.core.model.protocols import HasModel, model_with
+from weeddemog.core.notes import Note, UndefinedError, counted, format_number
 from weeddemog.core.parallel import chunks, run_tasks, runs_per_task
 from weeddemog.core.parameters.values import mean
+from weeddemog.core.run_warnings import tool
 from weeddemog.solvers.paths import check_path
 from weeddemog.tools.accounts import Account, accounts, price_notes
-from weeddemog.tools.results import RotationResult
+from weeddemog.tools.expectation import Estimate, Expectation, interval
+from weeddemog.tools.results import Estimated, RotationResult
 
 COLUMNS = ("abundance", "yield_loss", "weed_free", "lost", "costs", "margin", "present_value")
 BANDED = ("abundance", "yield_loss", "costs", "margin")
 _BAND = (0.1, 0.9)
-_MOST_VERSIONS = 200  # of a posterior, each of which is a batch of its own
 
 
-class Budget(RotationResult):
+class Budget(RotationResult, Estimated):
     """What `budget` returns.
 
     Attributes
     ----------
     npv : float
-        The net present value, with everything uncertain at its mean. It is that of `Profit`.
+        The expected net present value. It is that of `Profit`.
+    interval : (float, float) or None
+        Its 90% interval, if the model has a posterior.
     annuity : float
         The equal yearly margin that has the same net present value.
 
@@ -77,8 +81,9 @@ class Budget(RotationResult):
         percent, the `weed_free` margin, the revenue `lost`, the `costs` of control, the `margin`
         that is left, and its `present_value`.
 
-        If anything is uncertain, columns such as `margin_q10` and `margin_q90` bound 80% of the
-        replicates.
+        These are expected values. With a posterior, `lower` and `upper` are the 90% interval of the
+        margin. If anything is uncertain, columns such as `margin_q10` and `margin_q90` bound 80% of
+        the replicates, each of which is one field, in one run of years and one posterior draw.
         """
         return self._rows.copy()
 
@@ -86,21 +91,21 @@ class Budget(RotationResult):
         unit = f" {self.money.unit}" if self.money.unit else ""
         text = (
             f"The net present value of {counted(len(self._rows), 'year')}{under(self.rotation)} is "
-            f"{format_number(self.npv)}{unit}, or {format_number(self.annuity)} a year."
+            f"{format_number(self.npv)}{unit}{self._how_sure()}, or {format_number(self.annuity)} "
+            "a year."
         )
         if not len(self.npv_draws):
             return text
         low, high = map(format_number, np.quantile(self.npv_draws, _BAND))
-        return (
-            f"{text} That is at the means; {counted(len(self.npv_draws), 'replicate')} average "
-            f"{format_number(self.npv_draws.mean())}, and 80% are from {low} to {high}."
-        )
+        runs = counted(len(self.npv_draws), "replicate")
+        return f"{text} That is the expected value; 80% of {runs} are from {low} to {high}."
 
     def shown_table(self) -> pd.DataFrame:
         crop = [] if self.rotation.crops == (ANY_CROP,) else ["crop"]
-        return self._rows[["year", *crop, *COLUMNS]]
+        return self._rows.filter(["year", *crop, *COLUMNS, "lower", "upper"])
 
 
+@tool()
 def budget(
     model: PeriodicModel | HasModel,
     rotation: RotationLike = None,
@@ -109,7 +114,7 @@ def budget(
     years: int = 10,
     start: Any = None,
     replicates: int = 1000,
-    posterior: Sequence[PeriodicModel] | None = None,
+    posterior: Any = None,
     vary: str = "replicate",
     seed: int | None = None,
     executor: Executor | None = None,
@@ -139,14 +144,14 @@ def budget(
         model's own, which `starting_at` sets.
     replicates : int, default 1000
         If anything is uncertain, so many runs give bands. 0 skips them.
-    posterior : list of models, optional
-        Versions of the model, one for each posterior draw, which share out the replicates. A fit
-        that is given as `model` supplies them. A version without a yield loss takes the model's.
+    posterior : DataFrame or list of models, optional
+        Short for `model.with_posterior(posterior)`.
     vary : str, default "replicate"
-        `"replicate"` draws once for each run, as for differences among fields or uncertain
-        estimates. `"year"` draws afresh each year, as for weather.
+        `"replicate"` draws once for each run, as for differences among fields. `"year"` draws
+        afresh each year, as if all were `Yearly`. A posterior draw is always kept for a whole run.
     seed : int or numpy Generator, optional
-        The same seed gives the same random draws. With `None`, each call draws afresh.
+        The same seed gives the same random draws. They are those of the bands, and are fixed by
+        default. No seed changes the expected values.
     executor : Executor, optional
         Shares the work among cores, and changes no result: any `concurrent.futures.Executor`, or a
         Dask `Client`. By default one core does it all.
@@ -154,8 +159,8 @@ def budget(
     Returns
     -------
     Budget
-        `.npv` is the net present value, with everything uncertain at its mean, and `.annuity` the
-        equal yearly margin that is worth the same. `.to_frame()` has each year's weed, loss, costs
+        `.npv` is the expected net present value, and `.annuity` the equal yearly margin that is
+        worth the same. `.to_frame()` has each year's weed, loss, costs
         and margin.
 
     Examples
@@ -168,31 +173,31 @@ def budget(
     1     2       50.0        33.3   600.0
     2     3      100.0        50.0   450.0
     """
-    root, fit = seed_sequence(seed), model if isinstance(model, Fit) else None
-    model = model_of(model)
+    root, model = seed_sequence(0 if seed is None else seed), model_with(model, posterior)
     schedule = Schedule(model, rotation, checked_money(money))
     years = whole_number("years", years, 1, MOST_YEARS)
     replicates = whole_number("replicates", replicates, 0)
     vary = choose("option", vary, ("replicate", "year"), "for vary=")
     cycle, first = schedule.cycle(), model.start_or_default(start)
+    batch = Settings(schedule.steps)
+    expectation = Expectation(batch.phases, years + model.between_surveys, True, vary)
     at_means = _run(cycle, first, years)
     crops = [schedule.slots[time % len(cycle)].crop for time in range(years)]
-    rows = rows_of(crops, at_means.table)
+    rows, how_sure = rows_of(crops, at_means.table), {}
+    if not expectation.is_plain:
+        expected = expectation.estimate(partial(yearly_rows, first, years), batch)
+        rows, how_sure = expected_rows(crops, expected), expected.described()
     notes = at_means.notes + price_notes(schedule, crops, at_means.table["yield_loss"][:, 0])
 
-    if posterior is None:
-        posterior = fit.posterior_sample(int(root.generate_state(1)[0])) if fit else []
-    if not isinstance(posterior, Iterable):
-        raise InputError(f"posterior= is a list of models, not {brief(posterior)}.")
-    posterior, draws, drawn = list(posterior), np.empty(0), list[_Runs]()
+    draws, drawn = np.empty(0), list[_Runs]()
     has_chance = type(model).sample_step is not PeriodicModel.sample_step
-    if replicates and (posterior or uncertain_cells(schedule) or has_chance):
+    if replicates and (uncertain_cells(schedule) or has_chance):
         stored = years * replicates * len(COLUMNS)
         check_limit("years times replicates", stored, MOST_STORED_VALUES, "Lower replicates=.")
-        batches = _batches(schedule, posterior, replicates, runs_per_task(len(first) * years))
+        parts = chunks(replicates, runs_per_task(len(first) * years))
         tasks = [
-            (version, first, years, size, vary, child)
-            for (version, size), child in zip(batches, root.spawn(len(batches)), strict=True)
+            (schedule, first, years, part.stop - part.start, vary, child)
+            for part, child in zip(parts, root.spawn(len(parts)), strict=True)
         ]
         found = list(run_tasks(_drawn, tasks, executor, "Budgeting"))
         drawn = [part for part, _ in found]
@@ -207,24 +212,27 @@ def budget(
         rotation=schedule.rotation,
         money=money,
         npv=float(rows["present_value"].sum()),
+        **how_sure,
         npv_draws=draws,
         _rows=rows,
         notes=notes,
     )
 
 
-def _batches(
-    schedule: Schedule, posterior: Sequence[PeriodicModel], replicates: int, widest: int
-) -> list[tuple[Schedule, int]]:
-    """The replicates, shared among versions from all along the posterior."""
-    count = min(len(posterior), _MOST_VERSIONS, replicates)
-    places = np.linspace(0, len(posterior), count, endpoint=False).astype(int)
-    versions = [schedule.of_version(posterior[place]) for place in places] or [schedule]
-    return [
-        (version, part.stop - part.start)
-        for place, version in enumerate(versions)
-        for part in chunks(len(range(place, replicates, len(versions))), widest)
-    ]
+def yearly_rows(first: Array, years: int, cycle: Cycle) -> Array:
+    """The net present value, and then a row for each of `COLUMNS` in each year."""
+    table = _run(cycle, first, years).table
+    return np.vstack([table["present_value"].sum(axis=0), *table.values()])
+
+
+def expected_rows(crops: Sequence[str], expected: Estimate) -> pd.DataFrame:
+    """The table of an estimate of `yearly_rows`."""
+    columns = expected.value[1:].reshape(len(COLUMNS), len(crops), 1)
+    rows = rows_of(crops, dict(zip(COLUMNS, columns, strict=True)))
+    if expected.draws.size:
+        draws = expected.draws[1:].reshape(len(COLUMNS), len(crops), -1)
+        rows[["lower", "upper"]] = interval(draws[COLUMNS.index("margin")]).T
+    return rows
 
 
 def columns_of(years: Iterable[tuple[Array, Account]]) -> dict[str, Array]:
@@ -271,16 +279,12 @@ def _drawn(
     schedule: Schedule, first: Array, years: int, size: int, vary: str, seed: np.random.SeedSequence
 ) -> tuple[_Runs, Counter[str]]:
     rng, redrawn = np.random.default_rng(seed), Counter[str]()
-    if vary == "replicate":
-        draws = draw(schedule, size, rng)
-        drawn, redrawn = draws.years, draws.redrawn
-    else:
-        drawn = list(yearly_draws(schedule, years + 1, size, rng, redrawn))
+    drawn = list(drawn_years(schedule, years + 1, size, rng, vary, redrawn)[0])
     return _run(Cycle(schedule.model, drawn, size), first, years, rng), redrawn
 
 
 def _idle_rules(schedule: Schedule, years: int, at_means: _Runs, drawn: list[_Runs]) -> list[str]:
-    """A note for each rule that has its chance in some year, but at the means never acts."""
+    """A note for each rule that has its chance in some year, but never acts in any run."""
     notes, slots = list[str](), schedule.slots
     for control in schedule.rotation.controls:
         if (watch := watch_of(control)) is None:
@@ -295,10 +299,8 @@ def _idle_rules(schedule: Schedule, years: int, at_means: _Runs, drawn: list[_Ru
         if not chances or chances & at_means.acted:
             continue
         if any(chances & part.acted for part in drawn):
-            fact = f"The rule “{control}” acts in some replicates, but never at the means."
-            advice = "Judge it by the replicates' average, not by the net present value."
-        else:
-            fact = f"The rule “{control}” never acts, so it neither gains nor costs anything here."
-            advice = f"Check its level against the {watch[0]} that it watches."
+            continue
+        fact = f"The rule “{control}” never acts, so it neither gains nor costs anything here."
+        advice = f"Check its level against the {watch[0]} that it watches."
         notes.append(Note(fact, advice, "idle rule"))
     return notes

@@ -51,11 +51,13 @@ class Combinations:
             self.weights = np.prod([p[i] for p, i in zip(shares, self.picks, strict=True)], axis=0)
 
     def _choices(self) -> list[_Choice]:
+        self.schedule.refuse_yearly("Pairing")
         choices = []
         for step, slot in enumerate(self.slots):
             groups: dict[Hashable, dict[Cell, OneOf]] = {}
             for cell in self.schedule.cells_of(slot):
-                if isinstance(value := self.schedule.values[cell], OneOf):
+                value = self.schedule.values[cell]
+                if isinstance(value, OneOf) and not value.from_posterior:
                     groups.setdefault(value.group or cell, {})[cell] = value
             choices += [_Choice(step, values) for values in groups.values()]
         if not choices:

@@ -12,7 +12,6 @@ import pandas as pd
 
 from weeddemog.core.arrays import Array
 from weeddemog.core.checks import brief, choose, listing
-from weeddemog.core.engine.cycle import Cycle
 from weeddemog.core.engine.schedule import Schedule
 from weeddemog.core.management.rotation import Rotation, RotationLike, has_rules
 from weeddemog.core.model.base import PeriodicModel
@@ -21,7 +20,8 @@ from weeddemog.core.notes import InputError, WeeddemogError, counted, format_num
 from weeddemog.core.parallel import run_tasks
 from weeddemog.core.result import Result
 from weeddemog.core.run_warnings import concerning, tool
-from weeddemog.tools.decisions.ties import TIE
+from weeddemog.tools.decisions.standings import TIE, chances
+from weeddemog.tools.expectation import Estimate, expected
 from weeddemog.tools.of import Of, money_of
 from weeddemog.tools.outcomes import Outcome, outcome
 from weeddemog.tools.rotations import Rotations, name_of, named_rotations
@@ -36,6 +36,8 @@ class Comparison(Result):
     """Each model's outcome in words."""
     values: Array
     """Shape (models, rotations)."""
+    _chances: Mapping[str, Array]
+    """`lower`, `upper` and `p_best`, shaped like `values`, if any model has a posterior."""
     _signs: Array
     """For each model, -1 if more of its outcome is better, and else 1."""
 
@@ -58,7 +60,11 @@ class Comparison(Result):
 
     def to_frame(self) -> pd.DataFrame:
         """Rows of `model`, `rotation`, the `outcome` in words, its `value`, that `relative` to the
-        baseline's, and its `rank` within the model: 1 is the best, and ties share ranks."""
+        baseline's, and its `rank` within the model: 1 is the best, and ties share ranks.
+
+        `value` is the expected outcome. For a model with a posterior, `lower` and `upper` are its
+        90% interval, and `p_best` is the chance that the rotation is that model's best.
+        """
         base = self.values[:, [list(self.rotations).index(self.baseline)]]
         count = len(self.rotations)
         return pd.DataFrame(
@@ -69,6 +75,7 @@ class Comparison(Result):
                 "value": self.values.flatten(),
                 "relative": (self.values / np.where(_divides(base), base, np.nan)).ravel(),
                 "rank": np.concatenate([_ranks(row) for row in self._badness]),
+                **{name: column.flatten() for name, column in self._chances.items()},
             }
         )
 
@@ -173,31 +180,35 @@ def compare(
             raise type(error)(f"The model {name!r}: {error}") from None
         entries[name] = model, target
     tasks, notes = _tasks(entries, named)
-    found = np.hstack(list(run_tasks(_evaluate, list(tasks.values()), executor, "Comparing")))
+    results = run_tasks(_evaluate, list(tasks.values()), executor, "Comparing")
+    found = dict(zip(tasks, results, strict=True))
     values = np.full((len(entries), len(named)), np.nan)
-    values[*np.transpose(list(tasks))] = found
+    for place, one in found.items():
+        values[place] = one.value[0, 0]
+    highest = [target.highest for _, target in entries.values()]
     labels = {name: target.label for name, (_, target) in entries.items()}
     return Comparison(
         rotations=named,
         baseline=reference,
         labels=labels,
         values=values,
-        _signs=np.array([-1 if target.highest else 1 for _, target in entries.values()]),
+        _chances=_chances(found, highest, values.shape),
+        _signs=np.where(highest, -1, 1),
         notes=notes + _notes(labels, values, list(named).index(reference)),
     )
 
 
 def _tasks(
     models: Mapping[str, tuple[PeriodicModel, Outcome]], rotations: Mapping[str, Rotation]
-) -> tuple[dict[tuple[int, int], tuple[str, Outcome, Cycle]], list[str]]:
+) -> tuple[dict[tuple[int, int], tuple[str, Outcome, Schedule]], list[str]]:
     """What to evaluate at each row and column, and a warning for each that cannot be run."""
     tasks, lacking = {}, []
     for column, (title, rotation) in enumerate(rotations.items()):
         reasons = []
         for row, (name, (model, target)) in enumerate(models.items()):
             try:
-                cycle = Schedule(model, rotation, money_of(target.of)).cycle()
-                tasks[row, column] = (f"{name}: {title}", target, cycle)
+                (schedule := Schedule(model, rotation, money_of(target.of))).cycle()
+                tasks[row, column] = (f"{name}: {title}", target, schedule)
             except InputError as error:
                 reasons.append(f"{name} cannot run {title}: {error}")
         if len(reasons) == len(models):
@@ -206,9 +217,21 @@ def _tasks(
     return dict(sorted(tasks.items())), [warn(f"{reason} Its value is NaN.") for reason in lacking]
 
 
-def _evaluate(name: str, target: Outcome, cycle: Cycle) -> Array:
+def _evaluate(name: str, target: Outcome, schedule: Schedule) -> Estimate:
     with concerning(name):
-        return target.values(cycle)
+        return expected(schedule, target, choice=True)
+
+
+def _chances(
+    found: Mapping[tuple[int, int], Estimate], highest: list[bool], shape: tuple[int, ...]
+) -> dict[str, Array]:
+    """Each model's own, among the rotations that it can run."""
+    columns: dict[str, Array] = {}
+    for row, is_highest in enumerate(highest):
+        draws = {j: one.draws[0, 0] for (i, j), one in found.items() if i == row and one.draws.size}
+        for name, values in chances(np.array([*draws.values()]), is_highest).items():
+            columns.setdefault(name, np.full(shape, np.nan))[row, [*draws]] = values
+    return columns
 
 
 def _by_model(what: str, given: Any, names: list[str]) -> dict[str, Any]:

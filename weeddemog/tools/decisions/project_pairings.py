@@ -26,7 +26,7 @@ from weeddemog.core.notes import InputError, counted
 from weeddemog.core.parallel import run_tasks
 from weeddemog.core.run_warnings import tool
 from weeddemog.tools.decisions.combinations import Combinations, weighted_quantiles
-from weeddemog.tools.decisions.ties import TIE
+from weeddemog.tools.decisions.standings import TIE
 from weeddemog.tools.decisions.variance_partition import VariancePartition, partition
 from weeddemog.tools.doubting import doubt_values
 from weeddemog.tools.results import ModelResult

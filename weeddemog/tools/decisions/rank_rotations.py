@@ -1,34 +1,36 @@
-"""The main question: which of these rotations holds the weed down, by how much, and how surely.
-
-Two kinds of spread are kept apart. *Variation* is what the model's own distributions and
-alternatives give, such as the differences among fields; more data would not shrink it.
-*Uncertainty* is what a fit's posterior leaves open about the model itself.
-"""
+"""The main question: which of these rotations holds the weed down, by how much, and how surely."""
 
 from __future__ import annotations
 
-from collections import Counter
 from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from weeddemog.core.arrays import Array
 from weeddemog.core.checks import MOST_BATCH_VALUES, check_limit, seed_sequence, whole_number
+from weeddemog.core.engine.batch import Settings
 from weeddemog.core.engine.draws import draw, label_notes, shift_notes
+from weeddemog.core.engine.sample import Sample
 from weeddemog.core.engine.schedule import Schedule
 from weeddemog.core.management.rotation import Rotation, RotationLike, has_rules
 from weeddemog.core.model.base import PeriodicModel
-from weeddemog.core.model.protocols import Fit, HasModel, crops_and_pairs, model_of
+from weeddemog.core.model.protocols import Fit, HasModel, crops_and_pairs, model_with
 from weeddemog.core.notes import InputError, format_number, relevant, warn
 from weeddemog.core.parallel import run_tasks
-from weeddemog.core.parameters.table import Cell
-from weeddemog.core.run_warnings import concerning, tool
-from weeddemog.tools.decisions.resampling import few_fields, posterior_batch
-from weeddemog.tools.decisions.ties import declines, fastest_decline, rounded, winner
-from weeddemog.tools.doubting import NOT_GROWN
+from weeddemog.core.run_warnings import concerning, set_aside, tool
+from weeddemog.tools.decisions.few_fields import few_fields
+from weeddemog.tools.decisions.standings import (
+    chance_below,
+    chances,
+    declines,
+    fastest_decline,
+    rounded,
+    winner,
+)
+from weeddemog.tools.expectation import RUNS, expected, outcome_measure
 from weeddemog.tools.of import Of, money_of
 from weeddemog.tools.outcomes import Outcome, outcome
 from weeddemog.tools.results import ModelResult, OutcomeResult
@@ -68,15 +70,17 @@ class Ranking(ModelResult, OutcomeResult):
     def to_frame(self) -> pd.DataFrame:
         """Rows of `rotation`, `years`, `value` and `relative` (to the baseline), best first.
 
-        With variation, `spread_q10` and `spread_q90` follow. With a posterior, so do its 90%
-        interval, `lower` and `upper`, and the probabilities `p_beats_baseline` and `p_best`.
+        `value` is the expected outcome. If fields differ, 80% of them are from `spread_q10` to
+        `spread_q90`. With a posterior, `lower` and `upper` are the 90% interval of `value`, and
+        `p_beats_baseline` and `p_best` are chances. Where runs were drawn, `simulation_error` is
+        the standard error that they leave.
         """
         return self._rows.copy()
 
     def probability(self, better: RotationLike, than: RotationLike) -> float:
         """The posterior probability that one rotation does better than another.
 
-        It needs a ranking that was given a fit, or `posterior=`.
+        The model must have a posterior.
 
         Parameters
         ----------
@@ -91,10 +95,10 @@ class Ranking(ModelResult, OutcomeResult):
             The share of the posterior draws in which the first does better.
         """
         if not self.uncertainty:
-            raise InputError("There is no posterior: pass rank_rotations a fit, or posterior=.")
+            raise InputError("The model has no posterior: fit it, or use with_posterior.")
         first, second = (name_of(r, self.rotations, "comparison") for r in (better, than))
         first, second = (second, first) if self._highest else (first, second)
-        return float(_chance_below(self.uncertainty[first], self.uncertainty[second]))
+        return float(chance_below(self.uncertainty[first], self.uncertainty[second]))
 
     @property
     def highest_first(self) -> bool:
@@ -108,8 +112,8 @@ class Ranking(ModelResult, OutcomeResult):
         return float(self._declines[0]) if broken else None
 
     def headline(self) -> str:
-        best, values = self._rows["rotation"][0], self._rows["value"].to_numpy()
-        words = winner(self.label, best, values, self._declines, self._highest)
+        values, draws = self._rows["value"].to_numpy(), np.array([*self.uncertainty.values()])
+        words = winner(self.label, [*self.rotations], values, draws, self._declines, self._highest)
         return f"{words} The baseline is {self.baseline}."
 
 
@@ -123,20 +127,22 @@ def rank_rotations(
     best: str | None = None,
     baseline: RotationLike = None,
     replicates: int = 1000,
-    posterior: Sequence[PeriodicModel] | None = None,
+    posterior: Any = None,
     resample_fields: bool = True,
     seed: int | None = None,
     executor: Executor | None = None,
 ) -> Ranking:
     """Put rotations in order of an outcome, with the least weed first.
 
-    Rotations that tie because the weed dies out are put in order of how fast it falls.
+    The order is that of the expected outcome: its mean over any differences among fields and
+    years, and over the posterior. No winner is named unless it beats each of the others with a
+    chance of 90%. Rotations that tie because the weed dies out are put in order of how fast it
+    falls.
 
     Parameters
     ----------
     model : model or fit
-        The weed: a model of any family, or a fit from `fit_survey`. A fit supplies both the model
-        and `posterior`.
+        The weed: a model of any family, or a fit, whose doubts then follow into the notes.
     rotations : list or mapping
         The rotations, each as text such as `"wheat, osr"` or as a `Rotation` with controls. A
         mapping gives them names of your own.
@@ -156,14 +162,15 @@ def rank_rotations(
     replicates : int, default 1000
         If the model has distributions or alternatives, so many draws of them give the spread among
         fields. 0 skips that.
-    posterior : list of models, optional
-        Versions of the model, one for each posterior draw, which give how sure the ranking is.
+    posterior : DataFrame or list of models, optional
+        Short for `model.with_posterior(posterior)`.
     resample_fields : bool, default True
         A survey's field-years are only a sample of fields, so each posterior draw also reweights
         them at random, by farm or else by field. With False, the certainty of a fit without a seed
         bank is about the surveyed field-years alone.
     seed : int or numpy Generator, optional
-        The same seed gives the same random draws. With `None`, each call draws afresh.
+        The same seed gives the same random draws. They are those of the spread, and are fixed by
+        default. No seed changes the expected outcome.
     executor : Executor, optional
         Shares the work among cores, and changes no result: any `concurrent.futures.Executor`, or a
         Dask `Client`. By default one core does it all.
@@ -184,55 +191,57 @@ def rank_rotations(
     1  wheat, wheat, osr      3  302.09      0.73
     2              wheat      1  412.59      1.00
     """
-    root, fit = seed_sequence(seed), model if isinstance(model, Fit) else None
-    if posterior is None:
-        posterior = fit.posterior_sample(int(root.generate_state(1)[0])) if fit else []
-    model = model_of(model)
+    caveats = model.caveats if isinstance(model, Fit) else ()
+    model = model_with(model, posterior, resample_fields)
     named = named_rotations(rotations)
     ruled = has_rules(named.values())
     target = outcome(model, of, output, yearly=True, best=best, ruled=ruled)
     reference = next(iter(named)) if baseline is None else name_of(baseline, named)
     replicates = whole_number("replicates", replicates, 0)
     check_limit("replicates times states", replicates * len(model.states), MOST_BATCH_VALUES)
+    order = 0 if seed is None else int(seed_sequence(seed).generate_state(1)[0])
     schedules = {name: Schedule(model, rotation, money_of(of)) for name, rotation in named.items()}
-    resample = resample_fields and model.between_surveys
-
-    rng = np.random.default_rng(root.spawn(1)[0]) if resample else None
-    versions = posterior_batch(model, posterior, rng)
-    tasks = [(*item, target, replicates, versions, root) for item in schedules.items()]
+    tasks = [(*item, target, replicates, order) for item in schedules.items()]
     found = dict(zip(named, run_tasks(_evaluate, tasks, executor, "Ranking"), strict=True))
     found = dict(sorted(found.items(), key=lambda item: item[1].place(target)))
 
     used = crops_and_pairs(model, (rotation.crops for rotation in named.values()))
-    notes: list[str] = [*relevant(fit.caveats if fit else (), used)]
+    notes: list[str] = [*relevant(caveats, used)]
     if not 0 < (base := found[reference].value) < np.inf:
         notes.append(
             f"The baseline's value is {format_number(base)}, so nothing is relative to it."
         )
-    notes += _drawn_notes(schedules, found)
-    if resample and versions:
+    notes += _drawn_notes([schedules[name] for name in found if len(found[name].variation)])
+    if resample_fields and model.between_surveys and model.posterior:
         notes += few_fields(model, used)
+    has_draws = any(len(one.draws) for one in found.values())
+    draws = np.array(np.broadcast_arrays(*(one.draws_or_value for one in found.values())))
     return Ranking(
         model=model,
         rotations={name: named[name] for name in found},
         baseline=reference,
         **target.described(),
         variation={name: one.variation for name, one in found.items() if len(one.variation)},
-        uncertainty={name: one.uncertainty for name, one in found.items() if versions},
-        _rows=_rows(found, named, reference, target),
+        uncertainty=dict(zip(found, draws, strict=True)) if has_draws else {},
+        _rows=_rows(found, draws if has_draws else np.empty(0), named, reference, target),
         _declines=np.array([one.decline for one in found.values()]),
         notes=notes,
     )
 
 
 class _Found(NamedTuple):
-    """One rotation's outcome: at the means, in draws of the model, and in posterior draws."""
+    """One rotation's expected outcome, and its outcome in each field and each posterior draw."""
 
     value: float
+    error: float
     variation: Array
-    uncertainty: Array
+    draws: Array
     decline: float
-    redrawn: Counter[str]
+
+    @property
+    def draws_or_value(self) -> Array:
+        """Only another rotation's controls may be in doubt."""
+        return self.draws if len(self.draws) else np.array([self.value])
 
     def place(self, target: Outcome) -> tuple[bool, float, float]:
         """What rotations are sorted by."""
@@ -241,72 +250,54 @@ class _Found(NamedTuple):
         return bool(np.isnan(self.value)), value, decline
 
 
-def _drawn_notes(schedules: Mapping[str, Schedule], found: Mapping[str, _Found]) -> list[str]:
+def _drawn_notes(schedules: Sequence[Schedule]) -> list[str]:
     """Each once, though several rotations draw the same parameters."""
     notes: dict[object, str] = {}
-    for name, one in found.items():
-        if len(one.variation):
-            for note in [*shift_notes(schedules[name], one.redrawn), *label_notes(schedules[name])]:
-                if (key := (note.topic, note.about)) not in notes:
-                    notes[key] = warn(note) if note.serious else note
+    for schedule in schedules:
+        redrawn = draw(schedule, RUNS, np.random.default_rng(0)).redrawn
+        for note in [*shift_notes(schedule, redrawn), *label_notes(schedule)]:
+            if (key := (note.topic, note.about)) not in notes:
+                notes[key] = warn(note) if note.serious else note
     return list(notes.values())
 
 
-def _chance_below(draws: Array, others: Array) -> Array:
-    """The share of the draws in which both have a value, or NaN if there are none."""
-    known = ~np.isnan(draws) & ~np.isnan(others)
-    with np.errstate(invalid="ignore"):
-        return (draws < others).sum(axis=-1) / known.sum(axis=-1)
-
-
 def _rows(
-    found: Mapping[str, _Found], named: Mapping[str, Rotation], baseline: str, target: Outcome
+    found: Mapping[str, _Found],
+    draws: Array,
+    named: Mapping[str, Rotation],
+    baseline: str,
+    target: Outcome,
 ) -> pd.DataFrame:
-    values, base = np.array([one.value for one in found.values()]), found[baseline]
+    values, base = np.array([one.value for one in found.values()]), found[baseline].value
     rows = pd.DataFrame({"rotation": list(found), "years": [len(named[name]) for name in found]})
-    rows = rows.assign(
-        value=values, relative=values / base.value if 0 < base.value < np.inf else np.nan
-    )
+    rows = rows.assign(value=values, relative=values / base if 0 < base < np.inf else np.nan)
     if any(len(one.variation) for one in found.values()):
-        spread = (
-            one.variation if len(one.variation) else np.array([one.value]) for one in found.values()
-        )
-        rows[["spread_q10", "spread_q90"]] = [_quantiles(draws, 0.1, 0.9) for draws in spread]
-    if len(base.uncertainty):
-        table = np.array([one.uncertainty for one in found.values()])
-        rows[["lower", "upper"]] = [_quantiles(draws, 0.05, 0.95) for draws in table]
-        table = target.badness(table)
-        rows["p_beats_baseline"] = _chance_below(table, target.badness(base.uncertainty))
-        lowest = table == np.fmin.reduce(table)
-        rows["p_best"] = (lowest / np.maximum(lowest.sum(axis=0), 1)).mean(axis=1)
+        spreads = []
+        for one in found.values():
+            fields = one.variation[~np.isnan(one.variation)]
+            # Quantiles that are actual draws, so that infinite ones do no harm.
+            spreads.append(
+                np.quantile(fields if len(fields) else [one.value], (0.1, 0.9), method="nearest")
+            )
+        rows[["spread_q10", "spread_q90"]] = spreads
+    if columns := chances(draws, target.highest):
+        badness = target.badness(draws)
+        beats = chance_below(badness, badness[list(found).index(baseline)])
+        p_best = columns.pop("p_best")
+        rows = rows.assign(**columns, p_beats_baseline=beats, p_best=p_best)
+    if any(errors := [one.error for one in found.values()]):
+        rows["simulation_error"] = errors
     return rows
 
 
-def _evaluate(
-    name: str,
-    schedule: Schedule,
-    target: Outcome,
-    replicates: int,
-    posterior: dict[Cell, Array],
-    seed: np.random.SeedSequence,
-) -> _Found:
-    def in_draws(noun: str, values: Mapping[Cell, Array]) -> Array:
-        with concerning(name, noun, apart_from=[NOT_GROWN.topic]):
-            return target.values(schedule.cycle(values)) if values else np.empty(0)
-
+def _evaluate(name: str, schedule: Schedule, target: Outcome, replicates: int, seed: int) -> _Found:
     with concerning(name):
-        value = target.values(cycle := schedule.cycle())
-    drawn = draw(schedule, replicates, np.random.default_rng(seed)) if replicates else None
-    return _Found(
-        float(value[0]),
-        in_draws("draw", drawn.values if drawn else {}),
-        in_draws("posterior draw", posterior),
-        float(declines(target, cycle, value)[0]),
-        drawn.redrawn if drawn else Counter(),
-    )
-
-
-def _quantiles(draws: Array, *levels: float) -> Array:
-    """Quantiles that are actual draws, so that infinite ones do no harm."""
-    known = draws[~np.isnan(draws)]
-    return np.quantile(known, levels, method="nearest") if len(known) else np.full(2, np.nan)
+        value, draws, error = (part[0, 0] for part in expected(schedule, target, choice=True))
+    batch, variation = Settings(schedule.steps), np.empty(0)
+    fields = Sample(batch.phases, target.years_used, "held", replicates or 1, seed, spread=True)
+    if replicates and fields.fields_differ:
+        cycle, weights = batch.cycle(fields, np.arange(1), None)
+        with set_aside():  # the same doubts as above
+            variation = outcome_measure(target)(cycle.take(np.flatnonzero(weights)))[0]
+    decline = declines(target, batch, np.array([value]))[0]
+    return _Found(float(value), float(error), variation, draws, float(decline))

@@ -11,7 +11,7 @@ from weeddemog.solvers import planning
 from weeddemog.tools.decisions.histories import Histories
 from weeddemog.tools.decisions.options import Planning
 from weeddemog.tools.decisions.sequences import Rules
-from weeddemog.tools.decisions.ties import TIE, rounded
+from weeddemog.tools.decisions.standings import TIE, rounded
 
 WIDE_VALUES = 400_000
 """The most plans times states that a search which is not exact holds at once."""

@@ -6,6 +6,8 @@ import dataclasses
 import itertools
 from collections.abc import Iterable, Mapping, Sequence
 from concurrent.futures import Executor
+from contextlib import nullcontext
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -24,25 +26,29 @@ from weeddemog.core.checks import (
     number,
     whole_number,
 )
+from weeddemog.core.engine.batch import Sequences
 from weeddemog.core.engine.cycle import Cycle
 from weeddemog.core.engine.year import Year, mix, with_all_kills
-from weeddemog.core.engine.year_maker import YearMaker, as_changes
+from weeddemog.core.engine.year_maker import Step, YearMaker
 from weeddemog.core.management.control import Control, crop_names
 from weeddemog.core.management.economics import Economics
 from weeddemog.core.management.rotation import Rotation, with_controls
 from weeddemog.core.model.base import PeriodicModel
-from weeddemog.core.model.protocols import checked_model
-from weeddemog.core.notes import InputError, counted
+from weeddemog.core.model.protocols import model_of
+from weeddemog.core.notes import InputError, Note, counted
 from weeddemog.core.parallel import chunks, run_tasks, runs_per_task
 from weeddemog.core.parameters.values import fold_key
 from weeddemog.core.run_warnings import set_aside, tool
 from weeddemog.equations.crop_loss import YIELD_LOSS
 from weeddemog.tools.accounts import accounts, long_run_margins, loses_yield
 from weeddemog.tools.decisions.sequences import ADVICE, Rules, by_crop
-from weeddemog.tools.decisions.ties import declines, rounded, winner
+from weeddemog.tools.decisions.standings import chances, declines, rounded, winner
+from weeddemog.tools.expectation import Expectation, where_defined
 from weeddemog.tools.of import Of, Profit, money_of, start_of
 from weeddemog.tools.outcomes import Outcome, outcome
 from weeddemog.tools.results import ModelResult, OutcomeResult
+
+_SETTLING = 20  # times as long as a rotation, that finding a long run takes
 
 
 class RotationSearch(ModelResult, OutcomeResult):
@@ -70,6 +76,8 @@ class RotationSearch(ModelResult, OutcomeResult):
     _controls: tuple[Control, ...]
     _declines: Array
     """For each row, what breaks a tie at 0."""
+    _draws: Array
+    """For each row that was valued in full, its outcome in each posterior draw."""
 
     _figure = "rotations.search"
 
@@ -88,7 +96,11 @@ class RotationSearch(ModelResult, OutcomeResult):
 
     def to_frame(self) -> pd.DataFrame:
         """Rows of `rotation`, `years` and `value`, best first; with margins, also the `margin`
-        per year and whether the rotation is `on_front`."""
+        per year and whether the rotation is `on_front`.
+
+        `value` is the expected outcome. With a posterior, `lower` and `upper` are its 90% interval,
+        and `p_best` is a chance. If there are too many to value so, the last rows are `screened`.
+        """
         return self._rows.copy()
 
     def front(self) -> pd.DataFrame:
@@ -99,7 +111,8 @@ class RotationSearch(ModelResult, OutcomeResult):
 
     def headline(self) -> str:
         values = self._rows["value"].to_numpy()
-        return winner(self.label, str(self.best), values, self._declines, self._highest)
+        names = [str(self.best), *self._rows["rotation"][1 : len(self._draws)]]
+        return winner(self.label, names, values, self._draws, self._declines, self._highest)
 
     def shown_table(self) -> pd.DataFrame:
         return self.front() if "margin" in self._rows else self._rows.head(10)
@@ -189,7 +202,8 @@ def search_rotations(
     1  wheat, osr, wheat, beans      4  218.0
     2  wheat, wheat, beans, osr      4  228.0
     """
-    names = _crops(checked_model(model), crops, money_of(of))
+    model = model_of(model)
+    names = _crops(model, crops, money_of(of))
     max_years = whole_number("max_years", max_years, 1, MOST_SEARCH_YEARS)
     controls = _by_crop_only(controls, names)
     ruled = any(control.above is not None for control in controls)
@@ -197,7 +211,9 @@ def search_rotations(
     if isinstance(of, Profit) and (margins is not None or revenues is not None):
         raise InputError("Profit has its own prices, so leave out margins= and revenues=.")
     money = _money(model, names, margins, revenues)
-    kinds, kind_of = _years(YearMaker(model, money or money_of(of)), names, controls)
+    steps, kinds, kind_of = _years(
+        YearMaker(model, money or money_of(of), controls), names, controls
+    )
     allowed = kind_of[0] >= 0
     rules = Rules(names, allowed, min_share, max_run, min_break, forbidden, max_share)
     check_limit("rotations to search", rules.count(max_years), MOST_SEARCHED_ROTATIONS, ADVICE)
@@ -208,14 +224,34 @@ def search_rotations(
             f"No rotation of up to {counted(max_years, 'year')} is possible with these crops and "
             f"rules{', from the pairs of crops that the model has' if model.pairs else ''}."
         )
-    search = _Search(target, kinds, kind_of, money is not None, _fixed_order(model, names))
-    found = list(run_tasks(search.evaluate, [(one,) for one in batches], executor, "Searching"))
+    search = _Search(target, steps, kinds, kind_of, money is not None, _fixed_order(model, names))
+    expectation = search.expectation(max_years)
+    with nullcontext() if expectation.is_plain else set_aside():
+        found = list(run_tasks(search.evaluate, [(one,) for one in batches], executor, "Searching"))
     rows, sequences = _listed([batch for batch, _ in found], names, max_years)
     values, earned, growth, alphabetical = np.hstack([numbers for _, numbers in found])
+    screened, draws = np.zeros(len(rows), dtype=bool), np.empty((len(rows), 0))
+    if not expectation.is_plain:
+        most = expectation.affordable(_SETTLING if target.is_long_run else 1)
+        screened = _screened(target.badness(values), earned, rows["years"].to_numpy(), most)
+        (values[~screened], earned[~screened], growth[~screened]), draws = search.expected(
+            sequences[~screened], executor
+        )
     rows["value"] = values
     if money is not None:
-        rows = rows.assign(margin=earned, on_front=_on_front(target.badness(values), earned))
-    order = np.lexsort((alphabetical, rows["years"], growth, rounded(target.badness(values))))
+        valued = np.where(screened, np.nan, target.badness(values))
+        rows = rows.assign(margin=earned, on_front=_on_front(valued, earned))
+    for name, column in chances(draws, target.highest).items():
+        rows.loc[~screened, name] = column
+    keys = alphabetical, rows["years"], growth, rounded(target.badness(values)), screened
+    order, notes = np.lexsort(keys), _notes(model, target, values, money)
+    if screened.any():
+        rows["screened"] = screened
+        fact = (
+            f"The first {len(draws):,} rotations have their expected outcome. The others were "
+            "screened out, and have that at the mean parameters."
+        )
+        notes.append(Note(fact, topic="screened"))
     return RotationSearch(
         model=model,
         **target.described(),
@@ -224,8 +260,17 @@ def search_rotations(
         _controls=controls,
         _declines=growth[order],
         _rows=rows.iloc[order].reset_index(drop=True),
-        notes=_notes(model, target, values, money),
+        _draws=draws[(np.cumsum(~screened) - 1)[order[: len(draws)]]],
+        notes=notes,
     )
+
+
+def _screened(badness: Array, margins: Array, years: Array, most: int) -> Array:
+    """All but the best at the means, any on the front there, and each crop grown alone."""
+    screened = np.argsort(np.argsort(badness, kind="stable")) >= most
+    if margins.any():
+        screened &= ~_on_front(badness, margins)
+    return np.asarray(screened & (years > 1))
 
 
 def _listed(batches: list[Array], crops: list[str], longest: int) -> tuple[pd.DataFrame, Array]:
@@ -265,24 +310,25 @@ def _by_crop_only(controls: Iterable[Control], crops: Sequence[str]) -> tuple[Co
 
 def _years(
     maker: YearMaker, crops: Sequence[str], controls: Sequence[Control]
-) -> tuple[list[Year], Array]:
-    """Each kind of step, and at [h, i, j] which leads on from crop i when crop h came before and
-    crop j is next; -1 if none does."""
+) -> tuple[list[Step], list[Year], Array]:
+    """Each kind of step, and its year at the means; and at [h, i, j] which leads on from crop i
+    when crop h came before and crop j is next, or -1 if none does."""
     maker.check_controls(controls, crops)
-    model, changes = maker.model, as_changes(controls)
+    model, steps = maker.model, []
     known, kinds = set(map(fold_key, model.pairs)), list[Year]()
     remembers = model.between_surveys or any(control.after_crops for control in controls)
     kind_of = np.full((len(crops),) * 3, -1)
     for (i, before), (j, crop) in itertools.product(enumerate(crops), repeat=2):
         if (known and fold_key((before, crop)) not in known) or (i and not remembers):
             continue
-        kinds.append(maker.year(maker.slot(0, crop, (0, before)), None, changes))
+        steps.append(Step(maker, maker.slot(0, crop, (0, before))))
+        kinds.append(maker.year(steps[-1].slot, None, maker.controls))
         maker.check(kinds[-1], f" in {crop}")
         if model.between_surveys:
             kind_of[:, i, j] = len(kinds) - 1
         else:
             kind_of[i if remembers else slice(None), j, :] = len(kinds) - 1
-    return with_all_kills(kinds), kind_of
+    return steps, with_all_kills(kinds), kind_of
 
 
 def _money(
@@ -319,6 +365,7 @@ class _Search:
     """Evaluates cycles, given as `sequences`: a row of crop numbers for each."""
 
     target: Outcome
+    steps: list[Step]
     kinds: list[Year]
     kind_of: Array
     with_margins: bool
@@ -334,20 +381,43 @@ class _Search:
         spelling = (self.places[turnings] * digits).sum(axis=-1)
         if self.target.horizon is not None and len(turnings) > 1:
             with set_aside():
-                tried = np.array([self._scores(turning)[1] for turning in turnings])
+                tried = np.array([self._at_the_means(turning) for turning in turnings])
             keys = spelling, -rounded(tried[:, 1]), rounded(self.target.badness(tried[:, 0]))
             sequences = turnings[np.lexsort(keys, axis=0)[0], np.arange(len(sequences))]
-        cycle, (values, margin) = self._scores(sequences)
-        growth = declines(self.target, cycle, values)
+        values, margin = self._at_the_means(sequences)
+        growth = declines(self.target, self._batch(sequences), values, drawn=False)
         return sequences, np.array([values, margin, growth, spelling.min(axis=0)])
 
-    def _scores(self, sequences: Array) -> tuple[Cycle, Array]:
-        steps = self.kind_of[
-            np.roll(sequences, 1, axis=1), sequences, np.roll(sequences, -1, axis=1)
-        ]
-        years = [mix(self.kinds, column) for column in steps.T]
-        cycle = Cycle(self.kinds[0].model, years, len(sequences))
-        return cycle, np.array([self.target.values(cycle), self._margin(cycle)])
+    def expectation(self, years: int) -> Expectation:
+        """For any cycle of this length."""
+        return Expectation([self.steps] * years, self.target.years_used, choice=True)
+
+    def expected(self, padded: Array, executor: Executor | None) -> tuple[Array, Array]:
+        """Rows of the expected outcome, margin and `declines`; and each one's posterior draws."""
+        lengths, tasks, places = (padded >= 0).sum(axis=1), [], []
+        for length in np.unique(lengths):
+            places.append(np.flatnonzero(lengths == length))
+            tasks.append((padded[places[-1], :length],))
+        rows, draws = zip(*run_tasks(self._expected, tasks, executor, "Valuing"), strict=True)
+        order = np.argsort(np.concatenate(places))
+        return np.hstack(rows)[:, order], np.vstack(draws)[order]
+
+    def _expected(self, sequences: Array) -> tuple[Array, Array]:
+        batch, expectation = self._batch(sequences), self.expectation(sequences.shape[1])
+        found = expectation.estimate(partial(where_defined, self._scores, 2), batch)
+        values, margins = np.broadcast_to(found.value, (2, batch.size))
+        return np.array([values, margins, declines(self.target, batch, values)]), found.draws[0]
+
+    def _batch(self, sequences: Array) -> Sequences:
+        before, following = np.roll(sequences, 1, axis=1), np.roll(sequences, -1, axis=1)
+        return Sequences(self.steps, self.kind_of[before, sequences, following].T)
+
+    def _at_the_means(self, sequences: Array) -> Array:
+        years = [mix(self.kinds, row) for row in self._batch(sequences).chosen]
+        return self._scores(Cycle(self.kinds[0].model, years, len(sequences)))
+
+    def _scores(self, cycle: Cycle) -> Array:
+        return np.array([self.target.values(cycle), self._margin(cycle)])
 
     def _margin(self, cycle: Cycle) -> Array:
         """The mean of a rotation in the long run, or else of the years that the outcome covers."""

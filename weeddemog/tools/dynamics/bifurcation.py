@@ -150,6 +150,7 @@ def bifurcation(
     0   7.39  equilibrium  cycle of 2
     """
     schedule = Schedule(model, with_varied_control(rotation, model, parameter, control))
+    schedule.refuse_yearly("bifurcation")
     if model.linear and not model.conserved and not schedule.has_rules:
         raise UndefinedError(
             "A linear model has no attractor to draw: it grows or shrinks for ever.",

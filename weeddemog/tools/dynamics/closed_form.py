@@ -142,6 +142,7 @@ def closed_form(
     from weeddemog.solvers import algebra, equilibria  # these load sympy
 
     schedule = Schedule(model, rotation)
+    schedule.refuse_yearly("closed_form")
     if not isinstance(model, SymbolicModel):
         raise InputError(
             "closed_form suits models that are written as equations, such as Hassell, "

@@ -102,6 +102,7 @@ def cobweb(
     1   40.0    0.2    True
     """
     schedule = Schedule(model, rotation)
+    schedule.refuse_yearly("cobweb")
     if len(model.states) != 1:
         raise UndefinedError(
             f"A cobweb needs a model with one state, but this has {len(model.states)}: "

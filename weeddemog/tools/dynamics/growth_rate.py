@@ -16,11 +16,12 @@ from weeddemog.core.notes import UndefinedError, format_number, warn
 from weeddemog.core.run_warnings import tool
 from weeddemog.solvers import spectrum
 from weeddemog.solvers.growth import cycle_matrix
-from weeddemog.tools.doubting import doubt_decline
-from weeddemog.tools.results import RotationResult
+from weeddemog.tools.expectation import expected
+from weeddemog.tools.outcomes import outcome
+from weeddemog.tools.results import Estimated, RotationResult, spread_words
 
 
-class GrowthRate(RotationResult):
+class GrowthRate(RotationResult, Estimated):
     """What `growth_rate` returns. Above 1 the weed increases.
 
     Attributes
@@ -29,6 +30,10 @@ class GrowthRate(RotationResult):
         The factor by which the weed multiplies over one whole rotation.
     per_year : float
         The geometric mean, by which rotations of different lengths compare.
+    interval : (float, float) or None
+        The 90% interval of `per_year`, if the model has a posterior.
+    simulation_error : float
+        With `Yearly` values, the standard error of `per_year` from drawing only so many years.
 
     Examples
     --------
@@ -44,14 +49,17 @@ class GrowthRate(RotationResult):
     _figure = "dynamics.growth"
 
     def to_frame(self) -> pd.DataFrame:
-        row = {"rotation": str(self.rotation), "years": len(self.rotation)}
-        return pd.DataFrame([{**row, "per_cycle": self.per_cycle, "per_year": self.per_year}])
+        row: dict[str, object] = {"rotation": str(self.rotation), "years": len(self.rotation)}
+        row |= {"per_cycle": self.per_cycle, "per_year": self.per_year}
+        return pd.DataFrame([row | self._ends()])
 
     def headline(self) -> str:
+        digits = 4 if self.simulation_error else 6
         return (
             f"Growth rate{when_rare(self)}{under(self.rotation)}: "
-            f"{format_number(self.per_cycle, 6)} per cycle, {format_number(self.per_year, 6)} per "
-            f"year."
+            f"{format_number(self.per_cycle, digits)} per cycle, "
+            f"{format_number(self.per_year, digits)} per year{self._how_sure()}."
+            f"{spread_words(self.model, self.rotation)}"
         )
 
     def shown_table(self) -> None:
@@ -63,8 +71,8 @@ def growth_rate(model: PeriodicModel, rotation: RotationLike = None) -> GrowthRa
     """The factor by which the weed multiplies; at low density, if the model is not linear.
 
     It is the same whichever year the rotation starts in, but depends on the order of the crops.
-    Every uncertain parameter is at its mean. There is no growth rate where seeds arrive from
-    outside, or for a survey model.
+    With `Yearly` values it is the stochastic growth rate. Values that differ among fields are at
+    their means. There is no growth rate where seeds arrive from outside, or for a survey model.
 
     Parameters
     ----------
@@ -78,7 +86,7 @@ def growth_rate(model: PeriodicModel, rotation: RotationLike = None) -> GrowthRa
     -------
     GrowthRate
         `.per_cycle` is the growth over one whole rotation, and `.per_year` its geometric mean.
-        Above 1 the weed increases.
+        Above 1 the weed increases. With a posterior, `.interval` is that of `.per_year`.
 
     Examples
     --------
@@ -87,28 +95,29 @@ def growth_rate(model: PeriodicModel, rotation: RotationLike = None) -> GrowthRa
     Growth rate at low density under wheat, osr: 4 per cycle, 2 per year.
     """
     schedule = Schedule(model, rotation)
-    matrix, log_scale = cycle_matrix(cycle := schedule.cycle())
-    roots = spectrum.roots(matrix)
-    with np.errstate(all="ignore"):
-        log_growth = np.log(np.abs(roots[0, 0])) + log_scale[0]
-        per_cycle = float(np.abs(roots[0, 0]) * np.exp(log_scale[0]))
-    if np.isnan(log_growth):
+    matrix, log_scale = cycle_matrix(schedule.cycle())
+    roots, years = spectrum.roots(matrix), len(schedule.rotation)
+    if np.isnan(roots[0, 0]) or np.isnan(log_scale[0]):
         raise UndefinedError("The growth rate is undefined: one year's step has no finite value.")
-    doubt_decline(cycle, np.array([per_cycle]))
-    notes = structure_notes(roots)
+    found = expected(schedule, outcome(model, "growth_rate", yearly=True))
+    per_year = found.value[0, 0]
+    with np.errstate(all="ignore"):
+        per_cycle = np.abs(roots[0, 0]) * np.exp(log_scale[0])
+        per_cycle = per_year**years if schedule.drawn_yearly else per_cycle
+    notes = [] if schedule.drawn_yearly else structure_notes(roots)
     if model.frequency_dependent:
         notes.append(
             "This is the growth of the mix that selection leads to from the default start."
         )
-    if np.isfinite(log_growth) and not 0 < per_cycle < np.inf:
-        size = f"1e{log_growth / np.log(10):.0f}"
+    if 0 < per_year < np.inf and not 0 < per_cycle < np.inf:
+        size = f"1e{years * np.log10(per_year):.0f}"
         notes.append(warn(f"Growth per cycle, {size}, is out of range: use per_year."))
-    one_year = len(schedule.rotation) == 1
     return GrowthRate(
         model=model,
         rotation=schedule.rotation,
-        per_cycle=per_cycle,
-        per_year=per_cycle if one_year else float(np.exp(log_growth / len(schedule.rotation))),
+        per_cycle=float(per_cycle),
+        per_year=float(per_year),
+        **found.described(),
         notes=notes,
     )
 

@@ -2,17 +2,20 @@
 
 from __future__ import annotations
 
+import dataclasses
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from weeddemog.core.arrays import Array
 from weeddemog.core.checks import MOST_STORED_VALUES, check_limit
+from weeddemog.core.engine.batch import Settings
 from weeddemog.core.engine.cycle import Cycle
 from weeddemog.core.engine.schedule import Schedule
 from weeddemog.core.management.rotation import RotationLike, under
 from weeddemog.core.model.base import PeriodicModel
-from weeddemog.core.notes import counted, format_number, warn
+from weeddemog.core.notes import UndefinedError, counted, format_number, warn
 from weeddemog.core.run_warnings import tool
 from weeddemog.solvers import spectrum
 from weeddemog.solvers.basins import stays_disturbed
@@ -27,20 +30,25 @@ from weeddemog.solvers.paths import (
     observe,
 )
 from weeddemog.solvers.settling import settle
-from weeddemog.tools.doubting import doubt_horizon, doubt_start
+from weeddemog.tools.doubting import doubt_horizon, doubt_start, long_runs
 from weeddemog.tools.dynamics.growth_rate import structure_notes
 from weeddemog.tools.dynamics.project import Trajectory
+from weeddemog.tools.expectation import Expectation, interval
+from weeddemog.tools.results import Estimated, spread_words
 
 _EXPECTED = "This is the long run of expected steps. Drawn runs may average otherwise."
 
 
-class LongRun(Trajectory):
+class LongRun(Trajectory, Estimated):
     """What `long_run` returns: the attractor, and how firmly the weed keeps to it.
 
     Attributes
     ----------
     kind : str
-        `equilibrium`, `cycle`, `aperiodic`, `extinct` or `unbounded`.
+        `equilibrium`, `cycle`, `aperiodic`, `extinct` or `unbounded`; or `fluctuating`, if years
+        vary.
+    interval : (float, float) or None
+        The 90% interval of `abundance`, if the model has a posterior.
     period : int or None
         In rotations: an orbit that repeats with the rotation is an equilibrium, of period 1.
     abundance : float
@@ -75,6 +83,8 @@ class LongRun(Trajectory):
     abundance: float
     multiplier: float | complex | None
     lyapunov: float | None
+    _persists: float | None = None
+    """The share of the posterior's draws in which the weed does not die out."""
 
     _figure = "dynamics.long_run"
 
@@ -97,12 +107,14 @@ class LongRun(Trajectory):
         return "damped oscillations" if spectrum.swings(self.multiplier) else "monotonic"
 
     def headline(self) -> str:
-        amount = f"{self.model.label()}: {format_number(self.abundance, 6)} on average"
+        value = format_number(self.abundance, 4 if self.simulation_error else 6)
+        amount = f"{self.model.label()}: {value} on average{self._how_sure()}"
         turn = "year" if len(self.rotation) == 1 else "rotation"
         text = {
             "equilibrium": f"an equilibrium. {amount}",
             "cycle": f"a cycle of {counted(self.period or 0, turn)}. {amount}",
             "aperiodic": f"aperiodic. {amount}",
+            "fluctuating": f"fluctuating. {amount}",
             "extinct": "the weed dies out",
             "unbounded": "the weed grows without bound",
         }[self.kind]
@@ -111,12 +123,19 @@ class LongRun(Trajectory):
             text += "" if self.kind == "cycle" else f" ({self.approach})"
         elif self.lyapunov is not None:
             text += f". Lyapunov exponent {format_number(self.lyapunov, 3)} per year"
-        return f"Long run{under(self.rotation)}: {text}."
+        if self._persists is not None and 0 < self._persists < 1:
+            if self.kind in ("extinct", "unbounded"):
+                text = f"at the estimates, {text}"
+            text += f". The chance that the weed persists is {self._persists:.0%}"
+        return f"Long run{under(self.rotation)}: {text}.{spread_words(self.model, self.rotation)}"
 
 
 @tool(explains=("neutral",))
 def long_run(model: PeriodicModel, rotation: RotationLike = None, *, start: Any = None) -> LongRun:
-    """Where the population ends up, with every uncertain parameter at its mean.
+    """Where the population ends up.
+
+    Values that differ among fields are at their means. With `Yearly` values it is the average over
+    time, and there is a row for each year of the rotation.
 
     Equilibria and cycles are solved for, to rounding error, and their stability is read from the
     multiplier.
@@ -150,7 +169,77 @@ def long_run(model: PeriodicModel, rotation: RotationLike = None, *, start: Any 
     ('equilibrium', 248)
     """
     schedule = Schedule(model, rotation)
-    cycle = schedule.cycle()
+    batch = Settings(schedule.steps)
+    expectation = Expectation(batch.phases, None)
+    if expectation.is_averaged:
+        found = _through_drawn_years(schedule, expectation, start)
+    else:
+        found = _of_repeating_years(schedule, start)
+    if not expectation.draws:
+        return found
+    draws = expectation.in_draws(partial(_abundance_by_year, start), batch)[0][:, 0]
+    overall, rows = draws.mean(axis=0), np.arange(len(found.states)) % len(draws)
+    has_levels = "abundance" in found.outputs
+    return dataclasses.replace(
+        found,
+        interval=tuple(interval(overall).tolist()),
+        _bands=interval(draws)[:, rows] if has_levels else None,
+        _persists=float((overall > 0).sum() / max((~np.isnan(overall)).sum(), 1)),
+    )
+
+
+def _abundance_by_year(start: Any, cycle: Cycle) -> Array:
+    """The long-run mean in each year of the rotation."""
+    orbits, years = long_runs(cycle, start, multipliers=False)[0], len(cycle) // cycle.turns
+    rows = []
+    for counted_year in np.tile(np.eye(years), cycle.turns):
+        weights = np.repeat(years * counted_year[:, None], cycle.size, axis=1)
+        rows.append(mean_outputs(cycle, orbits, "abundance", weights))
+    return np.array(rows)
+
+
+def _through_drawn_years(schedule: Schedule, expectation: Expectation, start: Any) -> LongRun:
+    """With a row for each year of the rotation, which is its average over time."""
+    model, years = schedule.model, len(schedule.rotation)
+    names = list(model.output_names)
+    measure = partial(_time_averages, start, names)
+    found = expectation.estimate(measure, Settings(schedule.steps), intervals=False)
+    abundance, rows = found.value[0, 0], found.value[1:].reshape(years, -1)
+    if np.isnan(abundance):
+        raise UndefinedError("There is no long run: in some drawn years the step is undefined.")
+    kind = {0: "extinct", np.inf: "unbounded"}.get(abundance, "fluctuating")
+    outputs = dict(zip(names, rows[:, : len(names)].T, strict=True))
+    return LongRun(
+        model=model,
+        rotation=schedule.rotation,
+        states=rows[:, len(names) :],
+        outputs=outputs,
+        kind=kind,
+        period=None,
+        abundance=float(abundance),
+        multiplier=None,
+        lyapunov=None,
+        **found.described(),
+    )
+
+
+@np.errstate(all="ignore")
+def _time_averages(start: Any, names: list[str], cycle: Cycle) -> Array:
+    """The mean abundance, and then the mean outputs and states in each year of the rotation."""
+    orbits = long_runs(cycle, start, multipliers=False)[0]
+    state = np.where(orbits.kind == "extinct", 0, orbits.state)
+    totals = np.zeros((len(cycle) // cycle.turns, len(names) + len(state), cycle.size))
+    for time, year in enumerate(cycle.years):
+        seen = year.observe(state)
+        totals[time % len(totals)] += np.broadcast_arrays(*(seen[name] for name in names), *state)
+        state = year.step(state)
+    totals[..., orbits.kind == "unbounded"] = np.inf
+    abundance = mean_outputs(cycle, orbits, "abundance")
+    return np.vstack([abundance, totals.reshape(-1, cycle.size) / cycle.turns])
+
+
+def _of_repeating_years(schedule: Schedule, start: Any) -> LongRun:
+    model, cycle = schedule.model, schedule.cycle()
     first = cycle.start(start)
     orbits = settle(cycle, first)
     kind, multiplier = str(orbits.kind[0]), complex(orbits.multiplier[0])

@@ -210,6 +210,7 @@ def matrix_analysis(
     if isinstance(model, list | tuple | np.ndarray):
         raise InputError("Make the matrix a model first, with StageModel.from_matrices(matrix).")
     schedule = Schedule(model, rotation)
+    schedule.refuse_yearly("matrix_analysis")
     check_limit("stages", len(model.states), MOST_MATRIX_ROWS)
     periods = generations.periods_of(schedule)
     _check_entries(periods)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,12 +11,16 @@ import pandas as pd
 
 from weeddemog.core.arrays import Array
 from weeddemog.core.checks import MOST_STORED_VALUES, MOST_YEARS, check_limit, whole_number
+from weeddemog.core.engine.batch import Settings
+from weeddemog.core.engine.cycle import Cycle
 from weeddemog.core.engine.schedule import Schedule
 from weeddemog.core.management.rotation import ANY_CROP, RotationLike, under
 from weeddemog.core.model.base import PeriodicModel
 from weeddemog.core.notes import InputError, counted, format_number
+from weeddemog.core.run_warnings import tool
 from weeddemog.solvers.paths import check_outputs, check_path, observe
-from weeddemog.tools.results import RotationResult
+from weeddemog.tools.expectation import Expectation
+from weeddemog.tools.results import RotationResult, interval_words, spread_words
 
 
 class Trajectory(RotationResult):
@@ -25,6 +30,8 @@ class Trajectory(RotationResult):
     """Shape (years, states), with columns in the order of `model.states`."""
     outputs: Mapping[str, Array]
     """Every output, `abundance` included. Each is for the year that starts from that row."""
+    _bands: Array | None = None
+    """The lower and the upper end of each row's abundance, if the model has a posterior."""
 
     @property
     def crops(self) -> tuple[str, ...]:
@@ -48,9 +55,15 @@ class Trajectory(RotationResult):
         return f"Expected states{under(self.rotation)}", shown
 
     def to_frame(self) -> pd.DataFrame:
-        """A row for each `time`, in years since the start, and a column for each output."""
+        """A row for each `time`, in years since the start, and a column for each output.
+
+        With a posterior, `lower` and `upper` are the 90% interval of the abundance.
+        """
         labels = pd.DataFrame({"time": np.arange(len(self.states)), "crop": self.crops})
-        return pd.concat([labels, pd.DataFrame(dict(self.outputs))], axis=1)
+        parts = [labels, pd.DataFrame(dict(self.outputs))]
+        if self._bands is not None:
+            parts.append(pd.DataFrame(self._bands.T, columns=["lower", "upper"]))
+        return pd.concat(parts, axis=1)
 
     def shown_table(self) -> pd.DataFrame:
         rows = self.to_frame()
@@ -76,6 +89,10 @@ class Projection(Trajectory):
         Of shape (years + 1, states), with columns in the order of `model.states`.
     crops : tuple of str
         The crop that each row belongs to.
+    intervals : mapping
+        With a posterior, each output's 90% interval: a row of lower ends, and one of upper ends.
+    interval : (float, float) or None
+        That of the last abundance.
 
     Examples
     --------
@@ -88,7 +105,13 @@ class Projection(Trajectory):
     2     2  wheat       20.0   20.0       80.0
     """
 
+    intervals: Mapping[str, Array]
+
     _figure = "dynamics.projection"
+
+    @property
+    def interval(self) -> tuple[float, float] | None:
+        return None if self._bands is None else tuple(self._bands[:, -1].tolist())
 
     @property
     def abundance(self) -> Array:
@@ -99,14 +122,19 @@ class Projection(Trajectory):
         first, last = format_number(self.abundance[0]), format_number(self.abundance[-1])
         return (
             f"{self.model.label()}{under(self.rotation)}: {first} at the start, {last} after "
-            f"{counted(len(self.states) - 1, 'year')}."
+            f"{counted(len(self.states) - 1, 'year')}{interval_words(self.interval)}."
+            f"{spread_words(self.model, self.rotation)}"
         )
 
 
+@tool()
 def project(
     model: PeriodicModel, rotation: RotationLike = None, *, start: Any = None, years: int = 20
 ) -> Projection:
-    """The population year by year, with every uncertain parameter at its mean.
+    """The population year by year.
+
+    With `Yearly` values it is the mean of many runs of years, and `simulate` shows their spread.
+    Values that differ among fields are at their means.
 
     Parameters
     ----------
@@ -144,10 +172,45 @@ def project(
         path = cycle.path(cycle.start(start), years)
         notes = check_path(path)
         outputs = observe(cycle, path)
+    states, intervals = path[..., 0], {}
+    batch = Settings(schedule.steps)
+    expectation = Expectation(batch.phases, years + 1)
+    if not expectation.is_plain:
+        stored = max(expectation.draws, expectation.sample.size) * (years + 1) * len(outputs)
+        check_limit("draws times years", stored, MOST_STORED_VALUES // 10, "Ask for fewer years.")
+        found = expectation.estimate(partial(_outputs, start, years, list(outputs)), batch)
+        outputs = dict(zip(outputs, found.value.reshape(len(outputs), -1), strict=True))
+    if expectation.draws:
+        ends = found.interval().reshape(2, len(outputs), -1)
+        intervals = dict(zip(outputs, ends.swapaxes(0, 1), strict=True))
+    if expectation.is_averaged:
+        found = expectation.estimate(partial(_states, start, years), batch, intervals=False)
+        states = found.value.reshape(years + 1, -1)
+        notes = check_path(states[..., None])
     return Projection(
         model=model,
         rotation=schedule.rotation,
-        states=path[..., 0],
+        states=states,
         outputs=outputs,
+        intervals=intervals,
+        _bands=intervals.get("abundance"),
         notes=(*notes, *check_outputs(outputs)),
     )
+
+
+@np.errstate(all="ignore")
+def _outputs(start: Any, years: int, names: list[str], cycle: Cycle) -> Array:
+    """A row for each output and year."""
+    rows, state = np.empty((len(names), years + 1, cycle.size)), cycle.start(start)
+    for time in range(years + 1):
+        seen = cycle[time].observe(state)
+        for row, name in zip(rows, names, strict=True):
+            row[time] = seen[name]
+        state = cycle[time].step(state)
+    return rows.reshape(-1, cycle.size)
+
+
+@np.errstate(all="ignore")
+def _states(start: Any, years: int, cycle: Cycle) -> Array:
+    """A row for each year and state."""
+    return cycle.path(cycle.start(start), years).reshape(-1, cycle.size)

@@ -130,6 +130,7 @@ def stability_region(
     1  20.0  2.0  damped oscillations
     """
     schedule = Schedule(model, with_varied_control(rotation, model, parameter, control))
+    schedule.refuse_yearly("stability_region")
     levers = (chosen_lever(schedule, parameter, control), lever(schedule, by))
     axes = [
         values_of(schedule, levers[0], "values", values, 41, Mean(start=start)),

@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
 
+from weeddemog.core.arrays import Array
 from weeddemog.core.checks import (
     MOST_STORED_VALUES,
     MOST_YEARS,
@@ -14,19 +17,23 @@ from weeddemog.core.checks import (
     number,
     whole_number,
 )
+from weeddemog.core.engine.batch import Settings
+from weeddemog.core.engine.cycle import Cycle
 from weeddemog.core.engine.schedule import Schedule
 from weeddemog.core.management.rotation import RotationLike, under
 from weeddemog.core.model.base import PeriodicModel
-from weeddemog.core.notes import UndefinedError, counted, format_number
+from weeddemog.core.notes import Note, UndefinedError, counted, format_number
 from weeddemog.core.run_warnings import tool
 from weeddemog.solvers.paths import check_outputs, check_path, observe
 from weeddemog.tools.doubting import doubt_path
 from weeddemog.tools.dynamics.project import Trajectory
+from weeddemog.tools.expectation import Expectation
+from weeddemog.tools.results import Estimated
 
 _VERBS = {"above": ("rises", "rise"), "below": ("falls", "fall")}
 
 
-class Passage(Trajectory):
+class Passage(Trajectory, Estimated):
     """What `years_until` returns. The rows end in the year that reaches the level."""
 
     output: str
@@ -49,7 +56,8 @@ class Passage(Trajectory):
                 f"{format_number(nearest)}."
             )
         text = (
-            f"{subject} {does} to {format_number(self.level)} after {counted(self.years, 'year')}."
+            f"{subject} {does} to {format_number(self.level)} after {counted(self.years, 'year')}"
+            f"{self._how_sure()}."
         )
         by_then = (
             f"{self.model.label(when=' by then')}: {format_number(self.outputs['abundance'][-1])}."
@@ -73,8 +81,8 @@ def years_until(
 ) -> Passage:
     """The years until an output first reaches a level.
 
-    Years count as in `project`, with every uncertain parameter at its mean. Under a rotation the
-    output may cross back afterwards.
+    Years count as in `project`. With `Yearly` values it is the median of many runs. Under a
+    rotation the output may cross back afterwards.
 
     Parameters
     ----------
@@ -117,6 +125,20 @@ def years_until(
     max_years = whole_number("max_years", max_years, 1, MOST_YEARS)
     check_limit("years times states", max_years * len(model.states), MOST_STORED_VALUES)
     cycle, sign = schedule.cycle(), 1 if direction == "above" else -1
+    passages = partial(_passages, start, output, sign, level, max_years)
+    batch, notes = Settings(schedule.steps), list[str]()
+    expectation = Expectation(batch.phases, max_years + 1)
+    if expectation.is_averaged:
+        runs, weights = batch.cycle(expectation.sample, np.arange(1), None)
+        cycle = runs.take(_median_run(passages(runs), weights.ravel()))
+        notes.append(Note("Years vary, and this is the median of many runs.", topic="median"))
+    ends = None
+    if expectation.draws:
+        by_draw = _by_draw(passages, expectation, batch)
+        ends = tuple(np.quantile(by_draw, (0.05, 0.95), method="inverted_cdf").tolist())
+        if never := int(np.isinf(by_draw).sum()):
+            among = f"{never:,} of {counted(len(by_draw), 'posterior draw')}"
+            notes.append(Note(f"In {among} the level is not reached in time.", topic="no value"))
     states, years = [cycle.start(start)], None
     with np.errstate(all="ignore"):
         for time in range(max_years + 1):
@@ -131,15 +153,14 @@ def years_until(
                 states.append(cycle[time].step(states[-1]))
         path = np.array(states)
         outputs = observe(cycle, path)
-    notes = [*check_path(path), *check_outputs(outputs)]
+    notes += [*check_path(path), *check_outputs(outputs)]
     if years is None or direction == "below":
         doubt_path(cycle, start)
     if years == 0:
         other = "below" if direction == "above" else "above"
         notes.append(
             f"It is {format_number(value)} at the start, already at or {direction} the level. For "
-            f"the "
-            f'opposite crossing, use direction="{other}".'
+            f'the opposite crossing, use direction="{other}".'
         )
     if path[0].any() and not path[-1].any():
         notes.append(f"The field is empty from year {path.any(axis=(1, 2)).argmin()}.")
@@ -152,5 +173,34 @@ def years_until(
         level=level,
         direction=direction,
         years=years,
+        interval=ends,
         notes=notes,
     )
+
+
+@np.errstate(all="ignore")
+def _passages(start: Any, output: str, sign: int, level: float, most: int, cycle: Cycle) -> Array:
+    """The years that each run takes, or inf."""
+    years, state = np.full(cycle.size, np.inf), cycle.start(start)
+    for time in range(most + 1):
+        years[np.isinf(years) & (sign * cycle[time].output(output, state) >= sign * level)] = time
+        if np.isfinite(years).all():
+            break
+        state = cycle[time].step(state)
+    return years
+
+
+def _median_run(years: Array, weights: Array) -> Array:
+    order = np.argsort(years, kind="stable")
+    return order[np.searchsorted(np.cumsum(weights[order]), [weights.sum() / 2])]
+
+
+def _by_draw(
+    passages: Callable[[Cycle], Array], expectation: Expectation, batch: Settings
+) -> Array:
+    """The median of each posterior draw's runs."""
+    runs, weights = batch.cycle(
+        expectation.sample_in_draws, np.arange(1), np.arange(expectation.draws)
+    )
+    rows = zip(passages(runs).reshape(weights.shape[1:]), weights[0], strict=True)
+    return np.concatenate([years[_median_run(years, own)] for years, own in rows])

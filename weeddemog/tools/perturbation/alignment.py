@@ -10,8 +10,10 @@ import numpy as np
 import pandas as pd
 
 from weeddemog.core.arrays import Array, matrix_of, times
-from weeddemog.core.checks import MOST_BATCH_VALUES, brief, listing
+from weeddemog.core.checks import MOST_BATCH_VALUES, MOST_STORED_VALUES, brief, check_limit, listing
+from weeddemog.core.engine.batch import Settings
 from weeddemog.core.engine.cycle import Cycle
+from weeddemog.core.engine.sample import Sample
 from weeddemog.core.engine.schedule import Schedule
 from weeddemog.core.engine.year import Year, with_all_kills, with_all_rules
 from weeddemog.core.management.rotation import RotationLike
@@ -20,9 +22,12 @@ from weeddemog.core.notes import InputError, UndefinedError, counted, format_num
 from weeddemog.core.parallel import chunks, run_tasks, runs_per_task
 from weeddemog.core.parameters.domains import YIELD_LOSS, entry_name
 from weeddemog.core.parameters.values import Params
+from weeddemog.core.run_warnings import concerning
 from weeddemog.solvers.orbits import Orbits
 from weeddemog.tools.accounts import loses_yield
-from weeddemog.tools.of import Of, money_of
+from weeddemog.tools.doubting import UNDEFINED
+from weeddemog.tools.expectation import Expectation, weighted_mean, where_defined
+from weeddemog.tools.of import Of, Profit, money_of
 from weeddemog.tools.outcomes import outcome
 
 Side = PeriodicModel | tuple[PeriodicModel, RotationLike]
@@ -50,8 +55,9 @@ class Entry(NamedTuple):
 class Alignment:
     """Named schedules of one model's equations, the first of which the others are held against.
 
-    `table` has a row for each number in each step and a column for each schedule. A point is a
-    column of the `varying` rows alone.
+    `means` has a row for each number in each step, and a column for each schedule. `table` is the
+    same for every year and run that an outcome takes, and a point is a column of its `varying` rows
+    alone. The runs are paired: each schedule meets the same fields, years and posterior draws.
     """
 
     def __init__(self, schedules: Mapping[str, Schedule], of: Of, output: str | None) -> None:
@@ -62,21 +68,73 @@ class Alignment:
         ruled = any(schedule.has_rules for schedule in schedules.values())
         self.target = outcome(self.model, of, output, ruled=ruled)
         cycles = [schedule.cycle() for schedule in schedules.values()]
-        self.crops = [year.crop for year in cycles[0].years]
         if any((self.target.counts(own) != self.target.counts(cycles[0])).any() for own in cycles):
             raise InputError(
                 f"An LTRE of the {self.target.label.plain} needs that crop in the same years of "
                 "each rotation."
             )
-        self._tabulate(self._matched_steps(cycles))
-        self.values = self.target.values(self.cycle(self.points))
+        self._tabulate(cycles)
+        self.means, self._weights = self.table, [np.ones((1, 1))]
+        self.values = self.target.values(self.cycle(self.points))[:, None]
+        """The outcome, by schedule and run."""
         for place, own in enumerate(cycles):
             if own.model is not cycles[0].model:
                 self._check_equations(place, own)
                 self._check_start(place, own)
-            if not np.isfinite(value := self.values[place]):
+        phases = list(zip(*(schedule.steps for schedule in schedules.values()), strict=True))
+        self.expectation = Expectation(phases, self.target.years_used, isinstance(of, Profit))
+        if not self.expectation.is_plain:
+            self._draw([Settings(schedule.steps) for schedule in schedules.values()])
+        for name, value in zip(self.names, self.averaged(self.values)[:, 0], strict=True):
+            if not np.isfinite(value):
                 fate = "undefined" if np.isnan(value) else "unbounded, or overflows,"
-                raise UndefinedError(f"The {self.target.label} is {fate} for {self.names[place]}.")
+                raise UndefinedError(f"The {self.target.label} is {fate} for {name}.")
+
+    def _draw(self, batches: Sequence[Settings]) -> None:
+        """Put each schedule's runs in the table: those of its estimate, then those of its draws."""
+        expectation, only = self.expectation, np.arange(1)
+        samples: list[tuple[Sample, Array | None]] = [(expectation.sample, None)]
+        if expectation.draws:
+            samples.append((expectation.sample_in_draws, np.arange(expectation.draws)))
+        runs = sum(sample.size * (1 if own is None else len(own)) for sample, own in samples)
+        size = self.means.size * expectation.sample.turns * runs
+        check_limit("draws times years", size, MOST_STORED_VALUES // 4, "Ask for fewer of either.")
+        by_sample, self._weights = [], []
+        for sample, draws in samples:
+            cycles, weights = zip(*(b.cycle(sample, only, draws) for b in batches), strict=True)
+            self._weights.append(np.min(weights, axis=0)[0])
+            by_sample.append([cycle.take(np.flatnonzero(self._weights[-1])) for cycle in cycles])
+        self._tabulate([cycle for own in zip(*by_sample, strict=True) for cycle in own])
+        with concerning("", "run", apart_from=(UNDEFINED.topic,)):
+            self.values = self.run(_values, self.points, None).reshape(len(batches), -1)
+
+    @property
+    def sides(self) -> Array:
+        """The points, by row, schedule and run."""
+        return self.points.reshape(len(self.points), *self.values.shape)
+
+    @property
+    def differs(self) -> Array:
+        """Which of the varying rows differ among the schedules, and not only among the runs."""
+        return np.asarray(np.ptp(self.sides, axis=1).any(axis=1))
+
+    @property
+    def is_optional(self) -> Array:
+        """Which runs serve only the intervals."""
+        needed = np.count_nonzero(self._weights[0])
+        return (np.arange(self.values.shape[1]) >= needed) & (not self.expectation.choice)
+
+    def averaged(self, by_run: Array) -> Array:
+        """In place of a last axis of runs: the estimate, and then each posterior draw."""
+        parts, first = [], 0
+        for weights in self._weights:
+            whole = np.full((*by_run.shape[:-1], *weights.shape), np.nan)
+            last = first + int(np.count_nonzero(weights))
+            whole[..., weights > 0], first = by_run[..., first:last], last
+            parts.append(weighted_mean(whole, weights))
+        if self.expectation.choice and len(parts) > 1:
+            parts[0] = weighted_mean(parts[1], 1)[..., None]
+        return np.concatenate(parts, axis=-1)
 
     def _matched_steps(self, cycles: Sequence[Cycle]) -> list[Sequence[Params]]:
         """For each step, the parameters of each schedule, all with the same names and shapes."""
@@ -84,11 +142,18 @@ class Alignment:
             with_all_rules(with_all_kills([cycle[time] for cycle in cycles]))
             for time in range(len(cycles[0]))
         ]
+        if isinstance(self.model, _WholeYears):
+            return self._whole_years(cycles)
         bare = all(_is_bare(cycle.model) and cycle.linear for cycle in cycles)
-        for slot, years in zip(self.schedule.slots, steps, strict=True):
+        for slot, years in zip(self.schedule.slots, steps, strict=False):
             shapes = [set(_shapes(year.params).items()) for year in years]
-            for name, own in zip(self.names, shapes, strict=True):
+            for name, own in zip(self.names, shapes, strict=False):
                 if own != shapes[0] and bare and self.schedule.prices is None:
+                    self.model = _WholeYears(self.model)
+                    self.notes.append(
+                        "The periods do not match, so the contributions are those of each year's "
+                        "whole matrix, `year`, with any controls in it."
+                    )
                     return self._whole_years(cycles)
                 if odd := sorted({parameter for parameter, _ in own ^ shapes[0]}):
                     raise InputError(
@@ -98,18 +163,15 @@ class Alignment:
         return [[year.params for year in years] for years in steps]
 
     def _whole_years(self, cycles: Sequence[Cycle]) -> list[Sequence[Params]]:
-        self.model = _WholeYears(self.model)
-        self.notes.append(
-            "The periods do not match, so the contributions are those of each year's whole "
-            "matrix, `year`, with any controls in it."
-        )
-        shape = (len(self.model.states), 1)
-        return [
-            [{"year": matrix_of(cycle[time].step, shape).transpose(1, 2, 0)} for cycle in cycles]
-            for time in range(len(cycles[0]))
-        ]
+        def whole(cycle: Cycle, time: int) -> Params:
+            shape = (len(self.model.states), cycle.size)
+            return {"year": matrix_of(cycle[time].step, shape).transpose(1, 2, 0)}
 
-    def _tabulate(self, steps: Sequence[Sequence[Params]]) -> None:
+        return [[whole(cycle, time) for cycle in cycles] for time in range(len(cycles[0]))]
+
+    def _tabulate(self, cycles: Sequence[Cycle]) -> None:
+        steps, self.turns = self._matched_steps(cycles), cycles[0].turns
+        self.crops = [year.crop for year in cycles[0].years]
         self.shapes = [_shapes(step[0]) for step in steps]
         self.entries = [
             Entry(step, name, place)
@@ -119,9 +181,11 @@ class Alignment:
         ]
         if not self.entries:
             raise InputError("The model has no parameters, so there is nothing to contribute.")
-        self.table = np.array(
-            [[p[e.name][e.place][0] for p in steps[e.step]] for e in self.entries]
-        )
+        self.table = np.empty((len(self.entries), sum(cycle.size for cycle in cycles)))
+        columns = np.split(self.table, np.cumsum([cycle.size for cycle in cycles[:-1]]), axis=1)
+        for row, (step, name, place) in enumerate(self.entries):
+            for own, params in zip(columns, steps[step], strict=True):
+                own[row] = params[name][place]
         self.varying = np.flatnonzero(np.ptp(self.table, axis=1) > 0)
         self.points = self.table[self.varying]
 
@@ -147,7 +211,7 @@ class Alignment:
         """All are run from the first's start, which must not change another's outcome."""
         if np.array_equal(own.model.start_or_default(None), self.model.start_or_default(None)):
             return
-        value, shared = self.target.values(own)[0], self.values[place]
+        value, shared = self.target.values(own)[0], self.values[place, 0]
         if not np.isclose(value, shared, rtol=_SAME_OUTCOME, atol=0, equal_nan=True):
             raise InputError(
                 f"From its own default start {self.names[place]} gives {format_number(value)}, but "
@@ -168,7 +232,7 @@ class Alignment:
                     block[self.varying[inside] - first] = points[inside]
                 params[name], first = block.reshape(*shape, -1), last
             years.append(Year(self.model, params, crop=crop))
-        return Cycle(self.model, years, size)
+        return Cycle(self.model, years, size, self.turns)
 
     def slopes(self, cycle: Cycle, orbits: Orbits | None = None) -> Array:
         """The outcome's gradient by each varying number, with all the others held."""
@@ -185,6 +249,14 @@ class Alignment:
         """`slopes` at these points."""
         return self.slopes(self.cycle(points))
 
+    def slopes_by_run(self, points: Array, executor: Executor | None) -> Array:
+        """At a point for each run. One that serves only the intervals may have none."""
+        slopes = np.empty(points.shape)
+        for optional, at in ((False, Alignment.slopes_at), (True, slopes_where_defined)):
+            if (runs := self.is_optional == optional).any():
+                slopes[:, runs] = self.run(at, points[:, runs], executor)
+        return slopes
+
     def run(
         self,
         function: Callable[[Alignment, Array], Array],
@@ -192,23 +264,33 @@ class Alignment:
         executor: Executor | None,
     ) -> Array:
         """`function(self, points)` in batches, joined along the last axis."""
-        most = MOST_BATCH_VALUES // 8 // len(self.table)  # derivatives hold several copies
+        most = MOST_BATCH_VALUES // 4 // len(self.table)  # derivatives hold several copies
         size = min(runs_per_task(len(self.model.states)), most)
         tasks = [(self, points[:, part]) for part in chunks(points.shape[1], max(size, 1))]
         return np.concatenate(list(run_tasks(function, tasks, executor, "Contributions")), axis=-1)
 
     def labels(self, schedule: Schedule) -> pd.DataFrame:
-        """The `year`, `crop` and `parameter` of each row of `table`, with a schedule's crops."""
+        """The `year`, `crop` and `parameter` of each row of `means`, with a schedule's crops."""
         return pd.DataFrame(
             {**schedule.slot_of(step, name).labels, "parameter": str(entry_name(name, index))}
-            for step, name, index in self.entries
+            for step, name, index in self.entries[: len(self.means)]
         )
 
-    def spread(self, values: Array) -> Array:
-        """`values` of the varying rows as a value for every row, 0 for the others."""
-        whole = np.zeros(len(self.table))
-        whole[self.varying] = values
+    def folded(self, values: Array) -> Array:
+        """From a row for each varying number, one for each row of `means`: the sum over turns."""
+        whole = np.zeros((len(self.means), *values.shape[1:]))
+        np.add.at(whole, self.varying % len(self.means), values)
+        whole[:, np.isnan(values).any(axis=0)] = np.nan
         return whole + 0.0  # which turns -0.0 into 0.0
+
+
+def _values(space: Alignment, points: Array) -> Array:
+    return where_defined(lambda cycle: space.target.values(cycle)[None], 1, space.cycle(points))[0]
+
+
+def slopes_where_defined(space: Alignment, points: Array) -> Array:
+    """`Alignment.slopes_at`, with NaN for the points that have none."""
+    return where_defined(space.slopes, len(points), space.cycle(points))
 
 
 def _shapes(params: Params) -> dict[str, tuple[int, ...]]:

@@ -7,7 +7,8 @@ import numpy as np
 from weeddemog.core.arrays import Array
 from weeddemog.core.notes import format_number
 from weeddemog.core.run_warnings import set_aside
-from weeddemog.tools.experiments import Experiment, outcome_measure
+from weeddemog.tools.expectation import outcome_measure
+from weeddemog.tools.experiments import Experiment
 from weeddemog.tools.of import Mean, Profit
 from weeddemog.tools.outcomes import Outcome, outcome
 
@@ -38,8 +39,8 @@ def backfire(
     weed = outcome(schedule.model, of, ruled=schedule.has_rules)
     if not is_measured:
         rows = experiment.run(outcome_measure(weed), values[None], executor, "Checking").rows
-    without, rough = outcome_measure(weed)(lever.left_out_of(schedule))[:, 0]
-    margin = np.where((rows[-1] == 1) | (rough == 1), _ROUGHLY_WORSE, _WORSE)
+    without, rough = experiment.without(lever, outcome_measure(weed)).value[:, 0]
+    margin = np.where((rows[-1] > 0) | (rough > 0), _ROUGHLY_WORSE, _WORSE)
     worse = rows[0] > without + margin * abs(without)
     if not worse.any():
         return None

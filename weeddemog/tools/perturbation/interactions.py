@@ -7,6 +7,7 @@ reference. A set's term is what is left of its change once the terms of its subs
 import itertools
 import math
 from concurrent.futures import Executor
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -28,8 +29,8 @@ def interactions(
     order: int | None,
     executor: Executor | None,
     notes: list[str],
-) -> pd.DataFrame:
-    """A row for each term up to `order`. Any warning is added to `notes`."""
+) -> tuple[pd.DataFrame, Array]:
+    """A row for each term up to `order`, and its size in each run. Warnings go into `notes`."""
     owner, factors = _factors(space, labels)
     count = len(factors)
     if order is None:
@@ -38,7 +39,9 @@ def interactions(
     terms = sum(math.comb(count, size) for size in range(order + 1))
     advice = f"{count:,} numbers differ: lower order=."
     check_limit("interactions", terms, _MOST_TERMS, advice)
-    check_limit("interactions times parameters", terms * len(owner), MOST_STORED_VALUES, advice)
+    check_limit(
+        "interactions times parameters", terms * space.points.size // 2, MOST_STORED_VALUES, advice
+    )
     sets = [s for size in range(order + 1) for s in itertools.combinations(range(count), size)]
     place = {members: index for index, members in enumerate(sets)}
     swaps, without = np.zeros((count, terms), dtype=bool), [list[int]() for _ in factors]
@@ -46,8 +49,15 @@ def interactions(
         for at, factor in enumerate(members):
             swaps[factor, index] = True
             without[factor].append(place[members[:at] + members[at + 1 :]])
-    effects, broken = space.run(_swapped, swaps[owner], executor)
-    if not np.isfinite(effects).all():
+    runs = space.values.shape[1]
+    mixtures = np.arange(terms * runs)[None]
+    found = space.run(
+        partial(_swapped, np.vstack([swaps, np.zeros_like(swaps[0])])[owner]), mixtures, executor
+    )
+    effects, by_run = found.reshape(2, terms, runs)
+    broken = by_run[:, ~space.is_optional].any(axis=1)
+    effects[:, space.is_optional & ~np.isfinite(effects).all(axis=0)] = np.nan
+    if not np.isfinite(effects[:, ~space.is_optional]).all():
         raise UndefinedError(
             f"The {space.target.label} is unbounded or undefined in some mixtures of the two "
             "sides, so there are no interactions. Use of=After(years)."
@@ -62,32 +72,38 @@ def interactions(
     for holds, lesser in zip(swaps, without, strict=True):  # Moebius inversion, factor by factor
         effects[holds] -= effects[lesser]
     rows = pd.DataFrame(_term([factors[i] for i in members]) for members in sets[1:])
-    return rows.astype({"year": "Int64"}).assign(contribution=effects[1:] + 0.0)
+    return rows.astype({"year": "Int64"}), effects[1:] + 0.0
 
 
 def _factors(space: Alignment, labels: pd.DataFrame) -> tuple[Array, list[dict[str, Any]]]:
-    """The factor that each varying number belongs to, and each factor's labels.
+    """The factor that each varying number belongs to, or -1; and each factor's labels.
 
     A column of shares is one factor, because a single entry of it cannot change alone.
     """
     entries, places, owner = space.entries, dict[tuple[int, str], int](), []
     factors: list[dict[str, Any]] = []
-    for row in space.varying:
+    differs = np.zeros(len(space.means), dtype=bool)
+    differs[space.varying[space.differs] % len(differs)] = True
+    for row in space.varying % len(differs):
+        if not differs[row]:
+            owner.append(-1)
+            continue
         step, name, index = entries[row]
         whole = space.schedule.domain(name).stochastic
         text = f"{name}[:,{index[1] + 1}]" if whole else entry_name(name, index)
         if (step, text) not in places:
             places[step, text] = len(factors)
             year, crop = labels["year"][row], labels["crop"][row]
-            term = f"{text}, {crop} (year {year})" if len(space.shapes) > 1 else text
+            term = f"{text}, {crop} (year {year})" if len(space.schedule.slots) > 1 else text
             factors.append({"year": year, "crop": crop, "parameter": text, "term": term})
         owner.append(places[step, text])
     return np.array(owner), factors
 
 
-def _swapped(space: Alignment, swaps: Array) -> Array:
+def _swapped(swaps: Array, space: Alignment, mixtures: Array) -> Array:
     """The outcome, and whether the run is impossible, with some numbers from the treatment."""
-    points = np.where(swaps, space.points[:, 1:], space.points[:, :1])
+    term, run = np.divmod(mixtures[0], space.values.shape[1])
+    points = np.where(swaps[:, term], space.sides[:, 1, run], space.sides[:, 0, run])
     broken = np.zeros(points.shape[1], dtype=bool)
     for year in space.cycle(points).years:
         for which, _ in space.model.violations(year.params):

@@ -17,7 +17,7 @@ from weeddemog.core.notes import UndefinedError, format_number
 from weeddemog.core.run_warnings import set_aside
 from weeddemog.solvers.settling import settle
 from weeddemog.solvers.spectrum import is_neutral
-from weeddemog.tools.experiments import where_defined
+from weeddemog.tools.expectation import where_defined
 from weeddemog.tools.of import start_of
 from weeddemog.tools.perturbation.alignment import Alignment
 
@@ -25,6 +25,7 @@ _RULES = [np.polynomial.legendre.leggauss(order) for order in (8, 4)]
 _NODES = (np.concatenate([nodes for nodes, _ in _RULES]) + 1) / 2
 _FIRST_EDGES = np.linspace(0, 1, 8) ** 1.07
 """Uneven, so that a kink half way, which is common, is neither an edge nor a centre."""
+_MANY_LINES, _FEWER_EDGES, _LOOSER = 32, np.array([0, 0.47, 1]), 100  # which go into an average
 _PARTS = 5
 _TOLERANCE = 1e-9  # a panel's error, as a share of the sizes of all contributions
 _ROUNDING = 1e-13  # and as a share of the outcome, below which no error can be told
@@ -45,44 +46,57 @@ class Integrals:
 
 
 @set_aside()  # what the lines cross is told in words of their own
-def integrate(space: Alignment, start: Array, ends: Array, executor: Executor | None) -> Integrals:
-    """Contributions along the lines from the point `start` to each column of `ends`."""
+def integrate(space: Alignment, starts: Array, ends: Array, executor: Executor | None) -> Integrals:
+    """Contributions along the line from each column of `starts` to that of `ends`.
+
+    The columns go through the runs of the `space`, perhaps several times. A line that serves only
+    the intervals has NaN if it cannot be followed.
+    """
     count = ends.shape[1]
-    check_limit("parameters times models", ends.size * 7 * len(_NODES), MOST_STORED_VALUES // 4)
-    total, steps = np.zeros(ends.shape), ends - start[:, None]
-    line = np.repeat(np.arange(count), len(_FIRST_EDGES) - 1)
-    low, high = np.tile(_FIRST_EDGES[:-1], count), np.tile(_FIRST_EDGES[1:], count)
+    check_limit("parameters times models", ends.size * 2 * len(_NODES), MOST_STORED_VALUES // 4)
+    total, steps = np.zeros(ends.shape), ends - starts
+    optional = np.resize(space.is_optional, count)
+    largest = np.abs(space.values[:, ~space.is_optional]).max()
+    first, tolerance = _FIRST_EDGES, _TOLERANCE
+    if space.values.shape[1] > _MANY_LINES:
+        first, tolerance = _FEWER_EDGES, _LOOSER * _TOLERANCE
+    line = np.repeat(np.arange(count), len(first) - 1)
+    low, high = np.tile(first[:-1], count), np.tile(first[1:], count)
     periods: set[int] = set()
     kinked, allowed = False, None
 
     def points(u: Array) -> Array:
         """Measured from the nearer end, so that rounding never leaves the range."""
         angle, step = np.pi / 2 * u, steps[:, line, None]
-        near = start[:, None, None] + np.sin(angle) ** 2 * step
+        near = starts[:, line, None] + np.sin(angle) ** 2 * step
         far = ends[:, line, None] - np.sin(np.pi / 2 * (1 - u)) ** 2 * step
-        return np.where(u < 0.5, near, far).reshape(len(start), -1)
+        return np.where(u < 0.5, near, far).reshape(len(starts), -1)
 
     while len(line):
         u = low[:, None] + (high - low)[:, None] * _NODES
         places = np.column_stack([low, u, high])
         found = space.run(_outcomes_and_slopes, points(places), executor).reshape(-1, *places.shape)
         edges, seen, slopes = found[0][:, [0, -1]], found[1], found[2:, :, 1:-1]
-        periods |= set(seen[~np.isnan(seen)].astype(int).tolist())
+        needed = ~optional[line]
+        periods |= set(seen[~np.isnan(seen) & needed[:, None]].astype(int).tolist())
         width = np.sin(np.pi / 2 * (high + low)) * np.sin(np.pi / 2 * (high - low))
         failed = np.asarray(np.isnan(slopes).any(axis=0))
-        if (lost := failed.all(axis=1) & (width > _NARROW)).any():
-            _refuse(space, points(u)[:, [np.flatnonzero(lost)[0] * len(_NODES)]])
+        lost = failed.all(axis=1) & (width > _NARROW)
+        if (lost & needed).any():
+            _refuse(space, points(u)[:, [np.flatnonzero(lost & needed)[0] * len(_NODES)]])
+        total[:, line[lost]] = np.nan
         fine, coarse = (steps[:, line] * width * mean for mean in _means(slopes, failed, u))
         if allowed is None:
             sizes = np.bincount(line, np.abs(fine).sum(axis=0), count)
-            allowed = _TOLERANCE * sizes + _ROUNDING * np.abs(space.values).max()
+            allowed = tolerance * sizes + _ROUNDING * largest
         with np.errstate(invalid="ignore"):
             missed = np.abs(fine.sum(axis=0) - (edges[:, 1] - edges[:, 0]))
         error = np.maximum(_FINER * np.abs(fine - coarse).sum(axis=0), missed)
         done = (error <= allowed[line]) | (high - low < _NARROWEST)
         done |= failed.any(axis=1) & (width < _NARROWEST_FAILING)
+        done |= np.isnan(total[0, line])
         done |= np.bincount(line[~done], minlength=count)[line] * _PARTS > _MOST_PANELS
-        kinked |= bool(((high - low < _NARROW) & (low > _ENDS) & (high < 1 - _ENDS)).any())
+        kinked |= bool(((high - low < _NARROW) & (low > _ENDS) & (high < 1 - _ENDS) & needed).any())
         np.add.at(total.T, line[done], fine.T[done])
         cuts = np.linspace(low[~done], high[~done], _PARTS + 1, axis=1)
         line, low, high = np.repeat(line[~done], _PARTS), cuts[:, :-1].ravel(), cuts[:, 1:].ravel()

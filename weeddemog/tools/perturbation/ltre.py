@@ -9,6 +9,7 @@ analysis of variance of Hernandez et al. (2023), which starts from the reference
 from __future__ import annotations
 
 from concurrent.futures import Executor
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -20,11 +21,12 @@ from weeddemog.core.glossary import in_words, with_meanings
 from weeddemog.core.model.base import PeriodicModel
 from weeddemog.core.notes import InputError, Note, format_number, warn
 from weeddemog.core.run_warnings import tool
+from weeddemog.tools.expectation import doubt_draws, interval
 from weeddemog.tools.of import Of
 from weeddemog.tools.perturbation.alignment import Alignment, Side, schedule_of
 from weeddemog.tools.perturbation.interactions import interactions
 from weeddemog.tools.perturbation.line_integrals import integrate
-from weeddemog.tools.results import OutcomeResult, largest_first
+from weeddemog.tools.results import Estimated, OutcomeResult, largest_first
 
 METHODS = ("exact", "midpoint", "mean", "interactions")
 _ROUNDING = 1e-12  # as a share of the largest contribution, one that is not worth a row
@@ -39,11 +41,13 @@ MISLEADS = 0.25
 """The share that an approximation may miss before its note becomes a warning."""
 
 
-class Split(OutcomeResult):
+class Split(OutcomeResult, Estimated):
     """A quantity split into contributions."""
 
     method: str
     _rows: pd.DataFrame
+    _draws: Array
+    """Each row's contribution in each posterior draw."""
     _model: PeriodicModel
 
     @property
@@ -53,13 +57,18 @@ class Split(OutcomeResult):
 
     def by_parameter(self) -> pd.DataFrame:
         """Contributions summed over the years, largest first."""
-        groups = self._rows.groupby("parameter", sort=False)["contribution"]
-        return largest_first(groups.sum().reset_index(), "contribution")
+        return largest_first(self._summed(["parameter"], sort=False), "contribution")
 
     def by_year(self) -> pd.DataFrame:
         """Contributions summed over the parameters. Interactions among years have no year."""
-        groups = self._rows.groupby(["year", "crop"], dropna=False)["contribution"]
-        return groups.sum().reset_index()
+        return self._summed(["year", "crop"], sort=True)
+
+    def _summed(self, by: list[str], sort: bool) -> pd.DataFrame:
+        groups = self._rows.groupby(by, sort=sort, dropna=False)
+        totals = groups["contribution"].sum().reset_index()
+        draws = np.zeros((len(totals), self._draws.shape[1]))
+        np.add.at(draws, groups.ngroup().to_numpy(), self._draws)
+        return with_ends(totals, draws)
 
     def _ranked(self) -> pd.DataFrame:
         """The rows that contribute more than rounding error, largest first."""
@@ -68,7 +77,9 @@ class Split(OutcomeResult):
 
     def shown_table(self) -> pd.DataFrame:
         rows = self._in_words(self._ranked().head(20))
-        return rows[["term", "order", "contribution"]] if "term" in rows else rows
+        if "term" not in rows:
+            return rows
+        return rows.filter(["term", "order", "contribution", "lower", "upper"])
 
     def _in_words(self, rows: pd.DataFrame) -> pd.DataFrame:
         if "term" not in rows:
@@ -94,7 +105,8 @@ class Contributions(Split):
         """Rows of `year`, `crop`, `parameter`, its `treatment` and `reference` values, and its
         `contribution`; with `reference_crop` too if the rotations differ.
 
-        For `interactions` a row is a `term` of some `order`, among the numbers that differ.
+        For `interactions` a row is a `term` of some `order`, among the numbers that differ. With
+        a posterior, `lower` and `upper` are the 90% interval of each contribution.
         """
         return self._rows.copy()
 
@@ -102,8 +114,8 @@ class Contributions(Split):
         return (
             f"The {self.label} is {format_number(self.treatment, 6)} in the treatment and "
             f"{format_number(self.reference, 6)} in the reference. The true difference is "
-            f"{format_number(self.difference, 6)}, and the contributions ({self.method}) sum to "
-            f"{format_number(self.total, 6)}."
+            f"{format_number(self.difference, 6)}{self._how_sure()}, and the contributions "
+            f"({self.method}) sum to {format_number(self.total, 6)}."
         )
 
 
@@ -176,60 +188,84 @@ def ltre(
     space = Alignment(sides, of, output)
     notes = list(space.notes)
     rows = _labels(space, *sides.values())
-    before, after = map(float, space.values)
-    if not len(space.varying):
+    outcomes = space.averaged(space.values)
+    before, after = outcomes[:, 0].tolist()
+    by_run = None
+    if not space.differs.any():
         notes.append("The two sides have the same parameter values in every year.")
-        rows["contribution"] = 0.0
+        by_run = np.zeros((len(rows), space.values.shape[1]))
     elif method == "exact":
-        found = integrate(space, space.points[:, 0], space.points[:, 1:], executor)
-        if _missed(found.contributions, before, after):
+        found = integrate(space, space.sides[:, 0], space.sides[:, 1], executor)
+        jumps = _missed(found.contributions, *space.values) != 0
+        if (jumps & ~space.is_optional).any():
             method = "interactions"
             notes.append(_JUMPS)
         else:
-            rows["contribution"] = space.spread(found.contributions[:, 0])
+            by_run = space.folded(np.where(jumps, np.nan, found.contributions))
             notes += map(warn, found.notes)
     elif method != "interactions":
-        rows["contribution"] = space.spread(_first_order(space, method, executor))
-    if "contribution" not in rows:
-        rows = interactions(space, rows, order, executor, notes)
-    notes += _remainder(method, rows["contribution"].to_numpy(), before, after)
+        by_run = space.folded(_first_order(space, method, executor))
+    if by_run is None:
+        rows, by_run = interactions(space, rows, order, executor, notes)
+    contributions = space.averaged(by_run)
+    notes += _remainder(method, contributions[:, 0], before, after)
     return Contributions(
         **space.target.described(),
+        **split(rows, contributions, np.diff(outcomes, axis=0)[0]),
         method=method,
         _model=space.model,
         treatment=after,
         reference=before,
-        _rows=rows.sort_values(
-            "order" if "order" in rows else "year", kind="stable", ignore_index=True
-        ),
         notes=notes,
     )
+
+
+def split(rows: pd.DataFrame, contributions: Array, whole: Array) -> dict[str, Any]:
+    """The fields of a `Split`. Both arrays have the estimate, and then each posterior draw."""
+    draws = contributions[:, 1:]
+    rows = with_ends(rows.assign(contribution=contributions[:, 0]), draws)
+    order = np.argsort(rows["order" if "order" in rows else "year"].to_numpy(), kind="stable")
+    fields = {"_rows": rows.iloc[order].reset_index(drop=True), "_draws": draws[order]}
+    if draws.size:
+        doubt_draws(draws.sum(axis=0))
+        fields["interval"] = tuple(interval(whole[1:]).tolist())
+    return fields
+
+
+def with_ends(rows: pd.DataFrame, draws: Array) -> pd.DataFrame:
+    """With `lower` and `upper`, if there are any draws for each row."""
+    if not draws.size:
+        return rows
+    lower, upper = interval(draws)
+    return rows.assign(lower=lower, upper=upper)
 
 
 def _labels(space: Alignment, reference: Schedule, treatment: Schedule) -> pd.DataFrame:
     rows, other = space.labels(treatment), space.labels(reference)
     if not rows["crop"].equals(other["crop"]):
         rows.insert(2, "reference_crop", other["crop"])
-    return rows.assign(treatment=space.table[:, 1], reference=space.table[:, 0])
+    return rows.assign(treatment=space.means[:, 1], reference=space.means[:, 0])
 
 
 def _first_order(space: Alignment, method: str, executor: Executor | None) -> Array:
-    before, after = space.points.T
-    points = space.points if method == "mean" else space.points.mean(axis=1, keepdims=True)
-    return (after - before) * space.run(Alignment.slopes_at, points, executor).mean(axis=1)
+    before, after = space.sides[:, 0], space.sides[:, 1]
+    places = (before, after) if method == "mean" else ((before + after) / 2,)
+    slopes = [space.slopes_by_run(points, executor) for points in places]
+    return (after - before) * np.mean(slopes, axis=0)
 
 
-def _missed(contributions: Array, before: float, after: float) -> float:
-    """What the contributions leave of the true difference; 0 if that is only rounding."""
-    missed = after - before - contributions.sum()
-    size = max(abs(after - before), np.abs(contributions).max())
-    allowed = _ADDS_UP * size + _SAME_OUTCOME * max(abs(before), abs(after))
-    return missed if abs(missed) > allowed else 0.0
+@np.errstate(invalid="ignore")
+def _missed(contributions: Array, before: Any, after: Any) -> Array:
+    """What each column of contributions leaves of the true difference; 0 if only rounding."""
+    missed = after - before - contributions.sum(axis=0)
+    size = np.maximum(np.abs(after - before), np.abs(contributions).max(axis=0))
+    allowed = _ADDS_UP * size + _SAME_OUTCOME * np.maximum(np.abs(before), np.abs(after))
+    return np.where(np.abs(missed) <= allowed, 0, missed)
 
 
 def _remainder(method: str, contributions: Array, before: float, after: float) -> list[str]:
     """A note if the contributions do not add up to the true difference."""
-    if not (missed := _missed(contributions, before, after)):
+    if not (missed := float(_missed(contributions, before, after))):
         return []
     size = max(abs(after - before), np.abs(contributions).max())
     text = f"The contributions miss the true difference by {format_number(missed)}"

@@ -22,7 +22,7 @@ from weeddemog.core.run_warnings import tool
 from weeddemog.tools.of import Of
 from weeddemog.tools.perturbation.alignment import Alignment, Side, schedule_of
 from weeddemog.tools.perturbation.line_integrals import integrate
-from weeddemog.tools.perturbation.ltre import MISLEADS, Split
+from weeddemog.tools.perturbation.ltre import MISLEADS, Split, split
 from weeddemog.tools.results import largest_first
 
 _ADDS_UP = 1e-5  # as a share of the variance, a remainder of nothing
@@ -63,8 +63,8 @@ class VarianceContributions(Split):
     def headline(self) -> str:
         return (
             f"Among {counted(len(self.values), 'model')} the true variance of the {self.label} is "
-            f"{format_number(self.variance, 6)}, and the contributions ({self.method}) sum to "
-            f"{format_number(self.total, 6)}."
+            f"{format_number(self.variance, 6)}{self._how_sure()}, and the contributions "
+            f"({self.method}) sum to {format_number(self.total, 6)}."
         )
 
 
@@ -122,36 +122,37 @@ def random_ltre(
     method = choose("method", method, ("exact", "linear"))
     sides = _schedules(models, rotation, of)
     space = Alignment(sides, of, output)
-    notes, centre = list(space.notes), space.points.mean(axis=1)
-    parts = np.zeros(space.table.shape)
-    if not len(centre):
+    notes, centre = list(space.notes), space.sides.mean(axis=1)
+    by_run = np.zeros(space.sides.shape)
+    if not space.differs.any():
         notes.append("The models have the same parameter values, so the outcome does not vary.")
     elif method == "exact":
-        found = integrate(space, centre, space.points, executor)
-        parts[space.varying], notes = found.contributions, [*notes, *map(warn, found.notes)]
+        found = integrate(space, np.tile(centre, len(sides)), space.points, executor)
+        by_run, notes = found.contributions.reshape(by_run.shape), [*notes, *map(warn, found.notes)]
     else:
-        slopes = space.run(Alignment.slopes_at, centre[:, None], executor)
-        parts[space.varying] = slopes * (space.points - centre[:, None])
+        by_run = space.slopes_by_run(centre, executor)[:, None] * (space.sides - centre[:, None])
+    # By number, model and posterior draw, with the estimate before the draws.
+    parts, values = space.averaged(space.folded(by_run)), space.averaged(space.values)
     parts -= parts.mean(axis=1, keepdims=True)
+    contributions = (parts * parts.sum(axis=0)).sum(axis=1) / (len(sides) - 1) + 0.0
+    variances = values.var(axis=0, ddof=1) * space.differs.any()
     rows = space.labels(space.schedule).assign(
-        mean=space.table.mean(axis=1),
-        sd=space.spread(space.points.std(axis=1, ddof=1)),
-        own=parts.var(axis=1, ddof=1),
-        contribution=parts @ parts.sum(axis=0) / (len(sides) - 1) + 0.0,
+        mean=space.means.mean(axis=1),
+        sd=space.means.std(axis=1, ddof=1) * (np.ptp(space.means, axis=1) > 0),
+        own=parts[..., 0].var(axis=1, ddof=1),
     )
     if len({schedule.rotation.crops for schedule in sides.values()}) > 1:
         notes.append(f"The rotations differ; the crops shown are those of {space.names[0]}.")
-    variance = float(space.values.var(ddof=1)) if len(centre) else 0.0
-    notes += _remainder(method, rows, variance, space.values)
-    order = np.argsort(rows["year"].to_numpy(), kind="stable")
+    fields = split(rows, contributions, variances)
+    notes += _remainder(method, fields["_rows"], variances[0], values[:, 0])
     return VarianceContributions(
         **space.target.described(),
+        **fields,
         method=method,
         _model=space.model,
-        values=dict(zip(sides, space.values.tolist(), strict=True)),
-        variance=variance,
-        _parts=parts[order],
-        _rows=rows.iloc[order].reset_index(drop=True),
+        values=dict(zip(sides, values[:, 0].tolist(), strict=True)),
+        variance=float(variances[0]),
+        _parts=parts[np.argsort(rows["year"].to_numpy(), kind="stable"), :, 0],
         notes=notes,
     )
 

@@ -6,14 +6,15 @@ for a 1% change in the parameter. On a path that crosses a switch, that change i
 
 from __future__ import annotations
 
-import dataclasses
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 import pandas as pd
 
 from weeddemog.core.arrays import Array
 from weeddemog.core.checks import choose, listing
+from weeddemog.core.engine.batch import Settings
 from weeddemog.core.engine.cycle import Cycle
 from weeddemog.core.engine.schedule import Schedule
 from weeddemog.core.glossary import in_words, with_meanings
@@ -21,21 +22,32 @@ from weeddemog.core.management.rotation import RotationLike, under
 from weeddemog.core.model.base import PeriodicModel
 from weeddemog.core.notes import InputError, Note, UndefinedError, format_number, warn
 from weeddemog.core.parameters.domains import entry_name, matrix_key, split_entry
-from weeddemog.core.parameters.values import Params
 from weeddemog.core.run_warnings import concerning, tool
-from weeddemog.tools.adjoints import YearGradients
 from weeddemog.tools.evaluation import JAGGED
+from weeddemog.tools.expectation import Estimate, Expectation, Measure, interval, where_defined
 from weeddemog.tools.of import Of
 from weeddemog.tools.outcomes import SWITCH, Outcome, scheduled
-from weeddemog.tools.perturbation.responses import MEASURED, Together, borne_out, responses
-from weeddemog.tools.results import OutcomeResult, RotationResult, largest_first
+from weeddemog.tools.perturbation.responses import (
+    MEASURED,
+    Number,
+    derivatives,
+    holding_matrices,
+    is_belied,
+    names_to_check,
+    numbers_of,
+    responses,
+    trial_changes,
+)
+from weeddemog.tools.results import Estimated, OutcomeResult, RotationResult, largest_first
 
 
-class Sensitivity(RotationResult, OutcomeResult):
+class Sensitivity(RotationResult, OutcomeResult, Estimated):
     """What `sensitivity` and `elasticity` return.
 
     Attributes
     ----------
+    interval : (float, float) or None
+        The 90% interval of `value`, if the model has a posterior.
     value : float
         The outcome itself.
 
@@ -55,8 +67,8 @@ class Sensitivity(RotationResult, OutcomeResult):
     _rows: pd.DataFrame
     _entries: pd.DataFrame
     """Like rows for the entries of matrices that are written as expressions."""
-    _together: Mapping[str, tuple[float, float]]
-    """The sensitivity and elasticity to all years at once, where those are not sums."""
+    _together: pd.DataFrame
+    """The same for each number in all years at once."""
 
     _figure = "perturbation.sensitivity"
 
@@ -64,7 +76,8 @@ class Sensitivity(RotationResult, OutcomeResult):
         """Rows of `year`, `crop`, `parameter`, `value`, `sensitivity` and `elasticity`.
 
         `value` is the one in force that year, after any control. The share that a control kills
-        is a parameter too, named like `kill(late)`.
+        is a parameter too, named like `kill(late)`. With a posterior, `lower` and `upper` are the
+        90% interval of the sensitivity, or of the elasticity if that was asked for.
         """
         return self._rows.copy()
 
@@ -73,12 +86,7 @@ class Sensitivity(RotationResult, OutcomeResult):
 
         `value` is NaN where it differs among the years.
         """
-        groups = self._rows.groupby("parameter", sort=False)
-        totals = groups[["sensitivity", "elasticity"]].sum(min_count=1)
-        if self._together:
-            totals[:] = [self._together[name] for name in totals.index]
-        totals.insert(0, "value", groups["value"].first().where(groups["value"].nunique() == 1))
-        return largest_first(totals.reset_index(), self.measure)
+        return largest_first(self._together, self.measure)
 
     def matrix(self, name: str | None = None, *, year: int | None = None) -> Array:
         """The sensitivity or the elasticity, whichever was asked for, of each entry of a matrix.
@@ -118,7 +126,7 @@ class Sensitivity(RotationResult, OutcomeResult):
     def headline(self) -> str:
         return (
             f"{self.measure.capitalize()} of the {self.label}, which is "
-            f"{format_number(self.value, 6)}{under(self.rotation)}."
+            f"{format_number(self.value, 6)}{self._how_sure()}{under(self.rotation)}."
         )
 
     def shown_table(self) -> pd.DataFrame:
@@ -216,80 +224,85 @@ def elasticity(
 @tool()
 def slopes_of(schedule: Schedule, target: Outcome, measure: str) -> Sensitivity:
     """What `sensitivity` and `elasticity` do, for an outcome that is already made."""
-    cycle, model = schedule.cycle(), schedule.model
-    written = [year.written_matrices() for year in cycle.years]
-    together: Together = {}
-    notes = []
+    expectation, means = Expectation.of(schedule, target), schedule.cycle()
+    notes, cycle = [], holding_matrices(means)
     try:
         with concerning(""):  # which drops the doubts of an attempt that fails
-            values, gradients = target.gradients(_holding(cycle, written))
-            if not borne_out(cycle, target, float(values[0]), gradients):
-                raise UndefinedError(topic=SWITCH)
+            by_step, together = numbers_of(cycle)
+            slopes = partial(derivatives, schedule, target, by_step + together)
+            found = _estimated(schedule, expectation, slopes)
+            if names := names_to_check(means):
+                trials = partial(trial_changes, target, names)
+                if is_belied(_estimated(schedule, expectation, trials, False).value[:, 0]):
+                    raise UndefinedError(topic=SWITCH)
     except UndefinedError as error:
-        may_hide_a_switch = error.note.topic == JAGGED and cycle.has_own_step
+        may_hide_a_switch = error.note.topic == JAGGED and means.has_own_step
         if error.note.topic != SWITCH and not may_hide_a_switch:
             raise
-        values, gradients, together = responses(schedule, cycle, target)
-        written, notes = [{} for _ in written], [warn(MEASURED)]
-    result = float(values[0])
-    unit = abs(result) if target.highest else result  # a smaller loss is still a gain
-    rows = _rows(schedule, [year.params for year in cycle.years], gradients, unit)
-    if rows.empty:
+        by_step, together = numbers_of(cycle := means)
+        slopes = partial(responses, schedule, target, by_step + together)
+        found, notes = _estimated(schedule, expectation, slopes), [warn(MEASURED)]
+    if not by_step:
         raise InputError("The model has no parameters, so there is nothing to be sensitive to.")
-    by_entry = [
-        {name: found[matrix_key(name)] for name in own}
-        for own, found in zip(written, gradients, strict=True)
-    ]
+    table = _table(cycle, by_step + together, found, target, measure)
+    is_own = [name in means[steps[0]].params for name, _, steps in by_step + together]
+    own, result = np.array(is_own), float(found.value[0, 0])
+    rows = _by_year(schedule, by_step, table[: len(by_step)])
+    entries, rows = rows[~own[rows.index]], rows[own[rows.index]].reset_index(drop=True)
     return Sensitivity(
-        model=model,
+        model=schedule.model,
         rotation=schedule.rotation,
         **target.described(),
         value=result,
+        **found.described(),
         measure=measure,
         _rows=largest_first(rows, measure) if measure == "elasticity" else rows,
-        _entries=_rows(schedule, written, by_entry, unit),
-        _together={
-            entry_name(*number): (slope, change / unit if result else np.nan)
-            for number, (slope, change) in together.items()
-        },
-        notes=(*notes, *_notes(model, rows, result, target)),
+        _entries=entries,
+        _together=table[len(by_step) :][own[len(by_step) :]],
+        notes=(*notes, *_notes(schedule.model, rows, result, target)),
     )
 
 
-def _holding(cycle: Cycle, written: Sequence[Params]) -> Cycle:
-    """The cycle with each year's `written` matrices among its values, so that they get slopes."""
-    years = [
-        dataclasses.replace(year, params={**year.params, **{matrix_key(k): own[k] for k in own}})
-        for year, own in zip(cycle.years, written, strict=True)
-    ]
-    return dataclasses.replace(cycle, years=years)
+def _estimated(
+    schedule: Schedule, expectation: Expectation, measure: Measure, intervals: bool = True
+) -> Estimate:
+    """The estimate must have slopes, but a posterior draw that has none is only counted."""
+    batch = Settings(schedule.steps)
+    found = expectation.estimate(measure, batch, intervals=False)
+    if not intervals or found.draws.size or not expectation.draws:
+        return found
+    tolerant = partial(where_defined, measure, len(found.value))
+    return found._replace(draws=expectation.in_draws(tolerant, batch)[0])
 
 
-def _rows(
-    schedule: Schedule, values: Sequence[Params], gradients: YearGradients, result: float
+def _table(
+    cycle: Cycle, numbers: Sequence[Number], found: Estimate, target: Outcome, measure: str
 ) -> pd.DataFrame:
-    """A row for each number among each year's `values`."""
-    labels, names, sizes, slopes = [], [], [], []
-    numbers = [
-        (schedule.slot_of(step, name), name, value, gradients[step][name])
-        for step, params in enumerate(values)
-        for name, value in params.items()
-    ]
-    for slot, name, value, gradient in sorted(numbers, key=lambda number: number[0].year):
-        entries = [str(entry_name(name, index)) for index in np.ndindex(value.shape[:-1])]
-        labels += [slot.labels] * len(entries)
-        names += entries
-        sizes.append(value.ravel())
-        slopes.append(schedule.domain(name).entry_gradient(value, gradient).ravel())
-    if not names:
-        return pd.DataFrame()
-    size, slope = np.concatenate(sizes), np.concatenate(slopes) + 0.0
-    return pd.DataFrame(labels).assign(
-        parameter=names,
-        value=size,
-        sensitivity=slope,
-        elasticity=slope / result * size + 0.0 if result else np.nan,
-    )
+    """A row for each number. Its `value` is NaN if it differs among its steps."""
+    written = {matrix_key(name): name for year in cycle.years for name in year.written_matrices()}
+    names, sizes = [], []
+    for name, place, steps in numbers:
+        names.append(str(entry_name(written.get(name, name), place)))
+        own = {float(cycle[step].params[name][place][0]) for step in steps}
+        sizes.append(own.pop() if len(own) == 1 else np.nan)
+    table = pd.DataFrame({"parameter": names, "value": sizes})
+    table = table.assign(**_measures(found.value[:, 0], target))
+    if found.draws.size:
+        table[["lower", "upper"]] = interval(_measures(found.draws[:, 0], target)[measure]).T
+    return table
+
+
+@np.errstate(all="ignore")
+def _measures(rows: Array, target: Outcome) -> dict[str, Array]:
+    slopes, scaled = np.split(rows[1:], 2)
+    unit = np.abs(rows[0]) if target.highest else rows[0]  # a smaller loss is still a gain
+    return {"sensitivity": slopes, "elasticity": np.where(unit == 0, np.nan, scaled / unit + 0.0)}
+
+
+def _by_year(schedule: Schedule, numbers: Sequence[Number], table: pd.DataFrame) -> pd.DataFrame:
+    """The table with the year and crop of each number, in the order of the years."""
+    labels = pd.DataFrame([schedule.slot_of(steps[0], name).labels for name, _, steps in numbers])
+    return pd.concat([labels, table], axis=1).sort_values("year", kind="stable")
 
 
 def _notes(

@@ -16,12 +16,13 @@ from weeddemog.core.model.base import PeriodicModel
 from weeddemog.core.notes import InputError, counted, format_number
 from weeddemog.core.run_warnings import tool
 from weeddemog.tools.axes import column_names, grid_of, values_of
-from weeddemog.tools.experiments import Experiment, outcome_measure, require_defined
+from weeddemog.tools.expectation import Expectation, interval, outcome_measure
+from weeddemog.tools.experiments import Experiment, require_defined
 from weeddemog.tools.levers import Lever, chosen_lever, lever, with_varied_control
 from weeddemog.tools.of import Of
 from weeddemog.tools.outcomes import scheduled
 from weeddemog.tools.perturbation.backfire import backfire
-from weeddemog.tools.results import OutcomeResult, RotationResult
+from weeddemog.tools.results import OutcomeResult, RotationResult, interval_words
 
 _TIE = 1e-9  # outcomes this close, relatively, differ only by rounding
 
@@ -34,19 +35,29 @@ class Sweep(RotationResult, OutcomeResult):
     outcomes: Array
     """One for each of `values`; with a second axis, of shape (values, by_values)."""
     _levers: tuple[Lever, ...]
+    _ends: Array
+    """Rows of the lower and the upper end at each setting; none without a posterior."""
+    _errors: Array
 
     _figure = "responses.sweep"
 
     def to_frame(self) -> pd.DataFrame:
-        """A row a setting: a column named after each thing varied, and the outcome as `value`."""
+        """A row a setting: a column named after each thing varied, and the outcome as `value`.
+
+        With a posterior, `lower` and `upper` are its 90% interval. Where runs were drawn,
+        `simulation_error` is the standard error that they leave.
+        """
         axes = [self.values] if self.by_values is None else [self.values, self.by_values]
-        names = column_names(self._levers, ["value"])
+        names = column_names(self._levers, ["value", "lower", "upper"][: 1 + len(self._ends)])
         columns = dict(zip(names, grid_of(axes), strict=True))
-        return pd.DataFrame({**columns, "value": self.outcomes.flatten()})
+        ends = dict(zip(("lower", "upper"), self._ends, strict=False))
+        errors = {"simulation_error": self._errors} if self._errors.any() else {}
+        return pd.DataFrame({**columns, "value": self.outcomes.flatten(), **ends, **errors})
 
     def shown_table(self) -> pd.DataFrame:
         names = [in_words(self.model, item.name) for item in self._levers]
-        return self.to_frame().set_axis([*names, self.label.name], axis="columns")
+        rows = self.to_frame()
+        return rows.set_axis([*names, self.label.name, *rows.columns[len(names) + 1 :]], axis=1)
 
     def headline(self) -> str:
         names = " and ".join(in_words(self.model, item.name) for item in self._levers)
@@ -61,10 +72,14 @@ class Sweep(RotationResult, OutcomeResult):
         top = self.to_frame().sort_values("value", ascending=False, kind="stable")
         tied = int(np.isclose(top["value"], top["value"].iloc[0], rtol=_TIE, atol=0).sum())
         where = " and ".join(
-            f"{name} = {format_number(top[name].iloc[0])}" for name in top.columns[:-1]
+            f"{name} = {format_number(top[name].iloc[0])}"
+            for name in top.columns[: len(self._levers)]
         )
         others = f", and at {counted(tied - 1, 'other setting')}" if tied > 1 else ""
-        return f"{text} It is highest at {where}{others}."
+        if not len(self._ends):
+            return f"{text} It is highest at {where}{others}."
+        there = format_number(top["value"].iloc[0]) + interval_words(self._ends[:, top.index[0]])
+        return f"{text} Its expected value is highest at {where}{others}: {there}."
 
 
 @tool("setting")
@@ -144,8 +159,9 @@ def sweep(
     if by is not None:
         levers.append(lever(schedule, by))
         axes.append(values_of(schedule, levers[1], "by_values", by_values, 41, of))
-    experiment, settings = Experiment(schedule, levers), grid_of(axes)
-    found = experiment.run(outcome_measure(target), settings, executor, "Sweeping")
+    experiment = Experiment(schedule, levers, Expectation.of(schedule, target))
+    settings = grid_of(axes)
+    found = experiment.run(outcome_measure(target), settings, executor, "Sweeping", intervals=True)
     found.require_possible()
     results = found.rows[0]
     require_defined(experiment, target, settings, results)
@@ -160,5 +176,7 @@ def sweep(
         by_values=None if by is None else axes[1],
         outcomes=results.reshape([len(axis) for axis in axes]),
         _levers=tuple(levers),
+        _ends=interval(found.draws) if found.draws.size else np.empty(0),
+        _errors=found.error,
         notes=notes,
     )

@@ -10,7 +10,6 @@ import pandas as pd
 
 from weeddemog.core.arrays import Array
 from weeddemog.core.checks import listing, number
-from weeddemog.core.engine.schedule import Schedule
 from weeddemog.core.glossary import in_words, with_meanings
 from weeddemog.core.management.control import Control
 from weeddemog.core.management.rotation import RotationLike, under
@@ -19,16 +18,19 @@ from weeddemog.core.notes import InputError, UndefinedError, format_number, warn
 from weeddemog.core.run_warnings import tool
 from weeddemog.solvers.scanning import Meeting, Scan, scan, scan_grid, stretches
 from weeddemog.tools.axes import column_names
-from weeddemog.tools.experiments import Experiment, outcome_measure, require_defined
+from weeddemog.tools.expectation import Estimate, Expectation, outcome_measure
+from weeddemog.tools.experiments import Experiment, require_defined
 from weeddemog.tools.levers import Lever, chosen_lever, with_varied_control
 from weeddemog.tools.of import Of
 from weeddemog.tools.outcomes import Outcome, scheduled
 from weeddemog.tools.perturbation.backfire import backfire
-from weeddemog.tools.results import OutcomeResult, RotationResult
+from weeddemog.tools.perturbation.crossings import crossing_intervals, simulation_errors
+from weeddemog.tools.results import OutcomeResult, RotationResult, interval_words
 
 _REACH = 1e6
 """How many times its present size, or 1 if that is more, an unbounded parameter is followed to."""
 _NEXT_TO = 1e-12  # as a share of a parameter's size, a distance from a bound or 0 that is none
+_STEPS, _WIDEST_STRIDE = 10_000_000, 12  # where each point is many runs, the grid is thinned
 
 
 class Threshold(RotationResult, OutcomeResult):
@@ -42,6 +44,10 @@ class Threshold(RotationResult, OutcomeResult):
     _lever: Lever
     _scan: Scan
     _meetings: tuple[Meeting, ...]
+    _ends: Array
+    """The interval of each meeting, in a row; no columns without a posterior."""
+    _errors: Array
+    """What simulation leaves in each."""
     _break_even: bool
     """Whether the target is the profit without the control."""
 
@@ -59,17 +65,37 @@ class Threshold(RotationResult, OutcomeResult):
             raise UndefinedError(f"There is no single threshold; see .values. {self.headline()}")
         return float(self.values[0])
 
+    @property
+    def interval(self) -> tuple[float, float] | None:
+        """The 90% interval of `value`, if the model has a posterior."""
+        if not self._ends.shape[1]:
+            return None
+        lower, upper = self._ends[self._place].tolist()
+        return lower, upper
+
+    @property
+    def simulation_error(self) -> float:
+        """The standard error of `value` that is left by drawing only so many fields or years."""
+        return float(self._errors[self._place])
+
+    @property
+    def _place(self) -> int:
+        return [meeting.value for meeting in self._meetings].index(self.value)
+
     def to_frame(self) -> pd.DataFrame:
         """Rows of `parameter`, `value`, `kind`, and the outcome's `direction` as the value rises.
 
         `kind` is `crossing`; `tangent`; `plateau`, at the edge of a stretch on target;
         `approximate`, where the orbit is aperiodic; or `jump`, where the outcome passes the target
         without meeting it. If there is nothing of the sort, one row has the kind `none`.
+        With a posterior, `lower` and `upper` are the 90% interval of each value.
         """
         ways = {1: "rising", -1: "falling", 0: "turning"}
         rows = [(m.value, m.kind, ways[int(np.sign(m.above - m.below))]) for m in self._meetings]
         table = pd.DataFrame(rows or [(np.nan, "none", "")], columns=["value", "kind", "direction"])
         table.insert(0, "parameter", self._lever.name)
+        if self._ends.shape[1]:
+            table[["lower", "upper"]] = self._ends if rows else np.nan
         return table
 
     def curve(self) -> pd.DataFrame:
@@ -82,7 +108,13 @@ class Threshold(RotationResult, OutcomeResult):
         lever = in_words(self.model, self._lever.name)
         ends = f"from {format_number(self.between[0])} to {format_number(self.between[1])}"
         if len(self.values):
-            found = listing((format_number(value, 6) for value in self.values), 6)
+            places = []
+            for meeting, own, error in zip(self._meetings, self._ends, self._errors, strict=True):
+                if meeting.kind != "jump":
+                    has_ends = len(own) and not np.isnan(own[0])
+                    how_sure = interval_words(own if has_ends else None, error=error)
+                    places.append(format_number(meeting.value, 4 if error else 6) + how_sure)
+            found = listing(places, 6)
             text = f"{subject} is {goal} with {lever} at {found}, searching {ends}."
             return f"Break-even: {text[0].lower()}{text[1:]}" if self._break_even else text
         known = ~np.isnan(self._scan.y)
@@ -174,14 +206,20 @@ def threshold(
     rotation = with_varied_control(rotation, model, parameter, control)
     schedule, measured = scheduled(model, rotation, of, output)
     lever = chosen_lever(schedule, parameter, control)
+    measure, expectation = outcome_measure(measured), Expectation.of(schedule, measured)
+    experiment = Experiment(schedule, [lever], expectation)
     if break_even := target is None and measured.of != "growth_rate":
-        target = _without(schedule, measured, lever)
-    goal = 1.0 if target is None else number("target", target)
-    measure = outcome_measure(measured)
-    experiment = Experiment(schedule, [lever])
+        without = _without(experiment, measured, lever)
+        goal, goals = float(without.value[0, 0]), without.draws[0, 0]
+    else:
+        goal = 1.0 if target is None else number("target", target)
+        goals = np.full(expectation.draws, goal)
     ends = _widest(lever) if between is None else lever.ends("between", between)
     size = min(abs(lever.typical) or 1, ends[1] - ends[0])
     grid = scan_grid(*ends, lever.typical or 1)
+    if expectation.is_averaged:
+        stride = min(math.ceil(len(grid) * expectation.cost(False) / _STEPS), _WIDEST_STRIDE)
+        grid = np.r_[grid[:-1:stride], grid[-1]]
     rules: list[str] = []
 
     def outcomes(values: Array) -> Array:
@@ -190,6 +228,7 @@ def threshold(
         if keep.any():
             found = experiment.run(measure, values[None, keep], executor, "Searching")
             rows[:, keep] = found.rows
+            rows[1] = np.ceil(rows[1])
             if values is grid:
                 found.require_possible()
                 rules.append(found.rule)
@@ -206,6 +245,8 @@ def threshold(
         notes.append(warn("The outcome swings too often to find every crossing: narrow between=."))
     worse = backfire(experiment, measured, curve.x, np.array([curve.y, curve.rough]), executor)
     low, high = curve.x[~np.isnan(curve.y)][[0, -1]].tolist()
+    intervals, uncrossed = crossing_intervals(experiment, measure, curve, meetings, goals)
+    notes += uncrossed
     return Threshold(
         model=model,
         rotation=schedule.rotation,
@@ -216,16 +257,18 @@ def threshold(
         _lever=lever,
         _scan=curve,
         _meetings=tuple(meetings),
+        _ends=intervals,
+        _errors=simulation_errors(experiment, measure, meetings),
         _break_even=break_even,
         notes=(*notes, warn(worse)) if worse else tuple(notes),
     )
 
 
-def _without(schedule: Schedule, measured: Outcome, lever: Lever) -> float:
+def _without(experiment: Experiment, measured: Outcome, lever: Lever) -> Estimate:
     """The profit without the lever's control. Any other outcome needs a target of the user's."""
-    if schedule.prices is None or not (lever.is_control or lever.owners):
+    if experiment.schedule.prices is None or not (lever.is_control or lever.owners):
         raise InputError(f"Say with target= what the {measured.label} should be.")
-    return float(measured.values(lever.left_out_of(schedule))[0])
+    return experiment.without(lever, outcome_measure(measured), intervals=True)
 
 
 def _widest(lever: Lever) -> tuple[float, float]:

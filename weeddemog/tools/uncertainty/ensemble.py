@@ -10,6 +10,7 @@ import pandas as pd
 
 from weeddemog.core.arrays import Array
 from weeddemog.core.checks import choose, memory_for, number, numbers, whole_number
+from weeddemog.core.engine.schedule import Schedule
 from weeddemog.core.management.rotation import under
 from weeddemog.core.notes import InputError, UndefinedError, counted, format_number
 from weeddemog.solvers.series import against, over_time
@@ -242,7 +243,7 @@ class Simulation(RotationResult):
         StochasticGrowth
             What that tool returns.
         """
-        if self.vary != "year":
+        if self.vary != "year" and not Schedule(self.model, self.rotation).drawn_yearly:
             raise UndefinedError(
                 'The stochastic growth rate is for parameters drawn afresh each year: vary="year".'
             )
@@ -262,8 +263,14 @@ class Simulation(RotationResult):
         return (
             f"{self.model.label()} after {counted(self.years, 'year')}{under(self.rotation)}: "
             f"median {middle}, and 80% of {counted(len(self.abundance), 'replicate')} from {low} "
-            f"to {high}. Parameters were drawn once per {self.vary}."
+            f"to {high}. Parameters were drawn once per {self.vary}{self._exceptions()}."
         )
+
+    def _exceptions(self) -> str:
+        if self.vary == "year":
+            return ", but the posterior's once per replicate" if self.model.posterior else ""
+        is_yearly = Schedule(self.model, self.rotation).drawn_yearly
+        return ", but yearly ones each year" if is_yearly else ""
 
     def shown_table(self) -> pd.DataFrame:
         return self.quantiles(output="abundance").drop(columns="output")

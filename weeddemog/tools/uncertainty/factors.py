@@ -1,6 +1,5 @@
 """The uncertain inputs of a global sensitivity analysis, each as a map from the unit interval."""
 
-import math
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -9,16 +8,22 @@ import numpy as np
 
 from weeddemog.core.arrays import Array
 from weeddemog.core.checks import brief, listing
-from weeddemog.core.engine.draws import cell_label, cut_notes, label_notes, uncertain_cells
+from weeddemog.core.engine.draws import (
+    at_quantiles,
+    cut_notes,
+    kept_quantiles,
+    label_notes,
+    uncertain_cells,
+)
 from weeddemog.core.engine.schedule import Schedule
 from weeddemog.core.notes import InputError, warn
-from weeddemog.core.parameters.domains import Domain
-from weeddemog.core.parameters.table import Cell
+from weeddemog.core.parameters.domains import ANY, Domain
+from weeddemog.core.parameters.table import Cell, cell_label
 from weeddemog.core.parameters.values import OneOf, is_distribution
 from weeddemog.tools.levers import Lever, lever
 
 _TAIL = 1e-12  # the most extreme quantile that is tried of a distribution without ends
-_LEAST_KEPT, _WORTH_TELLING = 1e-6, 1e-4  # shares of a distribution: in range, and out of it
+_WORTH_TELLING = 1e-4  # the share of a distribution that is out of range
 
 
 @dataclass(frozen=True)
@@ -53,10 +58,7 @@ class Alternatives:
 
     def at(self, shares: Array) -> dict[Cell, Array]:
         """The alternatives at these quantiles of their weights."""
-        weights = next(iter(self.values.values())).weights
-        picks = np.searchsorted(np.cumsum(weights), shares, side="right")
-        picks = np.minimum(picks, np.flatnonzero(weights)[-1])
-        return {cell: value.stacked()[..., picks] for cell, value in self.values.items()}
+        return {cell: at_quantiles(value, ANY, shares) for cell, value in self.values.items()}
 
 
 class Factors:
@@ -67,13 +69,13 @@ class Factors:
         self.levers: list[Lever] = []
         self.notes: list[str] = []
         self._cells: dict[str, Cell] = {}
-        cells = uncertain_cells(schedule)
+        cells = [cell for cell in uncertain_cells(schedule) if cell not in schedule.yearly]
         if ranges is not None:
             self._add_ranges(schedule, ranges, cells)
             return
         if not cells:
             raise InputError(
-                "No parameter is a distribution or a OneOf, so say what to vary, like "
+                "No parameter differs among fields or is in doubt, so say what to vary, like "
                 'ranges={"lam": (10, 50)}.'
             )
         self.notes += label_notes(schedule)
@@ -106,10 +108,7 @@ class Factors:
     def _add(self, name: str, distribution: Any, domain: Domain) -> None:
         if not hasattr(distribution, "ppf") or callable(distribution):
             raise InputError(f"{name} needs a frozen scipy.stats distribution, with quantiles.")
-        edge = domain.lower if domain.open_below else math.nextafter(domain.lower, -math.inf)
-        low, high = float(distribution.cdf(edge)), float(distribution.cdf(domain.upper))
-        if not high - low > _LEAST_KEPT:
-            raise InputError(f"Almost none of the distribution of {name} is {domain}.")
+        low, high = kept_quantiles(name, distribution, domain)
         if high - low < 1 - _WORTH_TELLING:
             self.notes.append(
                 f"{name} must be {domain}, so {100 * (1 - high + low):.2g}% of its distribution "

@@ -13,19 +13,21 @@ import pandas as pd
 from weeddemog.core.arrays import Array
 from weeddemog.core.checks import MOST_BATCH_VALUES, choose, whole_number
 from weeddemog.core.engine.cycle import Cycle
-from weeddemog.core.engine.draws import Draws, cell_label, draw, drawn_notes, uncertain_cells
+from weeddemog.core.engine.draws import Draws, drawn_notes, drawn_years, uncertain_cells
+from weeddemog.core.engine.sample import turns_for_ever
 from weeddemog.core.engine.schedule import Schedule
 from weeddemog.core.management.rotation import RotationLike, under
 from weeddemog.core.model.base import PeriodicModel
 from weeddemog.core.notes import counted, warn
 from weeddemog.core.parallel import run_tasks, runs_per_task, seeded_parts
+from weeddemog.core.parameters.table import cell_label
 from weeddemog.core.run_warnings import tool
 from weeddemog.solvers.growth import crashed
 from weeddemog.solvers.settling import settle
 from weeddemog.tools.doubting import doubt_start
 from weeddemog.tools.results import RotationResult
 
-KINDS = ("extinct", "equilibrium", "cycle", "aperiodic", "unbounded", "undefined")
+KINDS = ("extinct", "equilibrium", "cycle", "aperiodic", "fluctuating", "unbounded", "undefined")
 _Z = 1.959963984540054  # the normal distribution's 97.5% point
 _DRAWS_PER_TASK = 2_500
 
@@ -58,7 +60,7 @@ class Fates(RotationResult):
         rows = [
             (kind, tally[kind], self.probability(kind), *self.interval(kind))
             for kind in KINDS
-            if kind != "undefined" or tally[kind]
+            if kind not in ("fluctuating", "undefined") or tally[kind]
         ]
         return pd.DataFrame(rows, columns=["kind", "replicates", "probability", "lower", "upper"])
 
@@ -148,9 +150,16 @@ def _settle(
     schedule: Schedule, start: Any, size: int, seed: np.random.SeedSequence
 ) -> tuple[Draws, Array, int]:
     """Some draws, the kind of long run of each, and how many may have died out by rounding."""
-    draws = draw(schedule, size, np.random.default_rng(seed))
-    cycle = Cycle(schedule.model, draws.years, size)
+    rng, redrawn = np.random.default_rng(seed), Counter[str]()
+    turns = turns_for_ever(len(schedule.slots)) if schedule.drawn_yearly else 1
+    years, held = drawn_years(
+        schedule, turns * len(schedule.slots), size, rng, "replicate", redrawn
+    )
+    cycle = Cycle(schedule.model, list(years), size, turns)
     orbits = settle(cycle, cycle.start(start), lyapunov=False)
     if start is None:
         doubt_start(cycle, orbits)
-    return draws, orbits.kind, int(crashed(cycle, orbits, cycle.start(start)).sum())
+    crashes = int(crashed(cycle, orbits, cycle.start(start)).sum())
+    if turns > 1:
+        orbits.kind[np.isin(orbits.kind, ("equilibrium", "cycle", "aperiodic"))] = "fluctuating"
+    return Draws([], held, redrawn), orbits.kind, crashes

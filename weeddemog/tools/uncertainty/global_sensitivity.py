@@ -23,6 +23,7 @@ from weeddemog.core.checks import (
     seed_sequence,
     whole_number,
 )
+from weeddemog.core.engine.batch import Settings
 from weeddemog.core.glossary import with_meanings
 from weeddemog.core.management.rotation import RotationLike, under
 from weeddemog.core.model.base import PeriodicModel
@@ -30,12 +31,14 @@ from weeddemog.core.notes import InputError, Note, UndefinedError, counted, form
 from weeddemog.core.parallel import chunks, run_tasks, runs_per_task
 from weeddemog.core.run_warnings import tool
 from weeddemog.tools import experiments
+from weeddemog.tools.expectation import Expectation
 from weeddemog.tools.of import Of
 from weeddemog.tools.outcomes import Outcome, scheduled
 from weeddemog.tools.results import OutcomeResult, RotationResult
 from weeddemog.tools.uncertainty import indices
 from weeddemog.tools.uncertainty.factors import Factors
 
+_RUNS_OF_YEARS = 125
 _RUNS_PER_TASK = 4096
 _MOST_LOST = 0.1
 """The share of samples that may be left out, with a warning, before the analysis is refused."""
@@ -162,7 +165,9 @@ def global_sensitivity(
     if not isinstance(second_order, bool) or (second_order and method != "sobol"):
         raise InputError(f'second_order={brief(second_order)}: only "sobol" has it, as True.')
     factors, sobol = Factors(schedule, ranges), method == "sobol"
-    experiment = experiments.Experiment(schedule, factors.levers)
+    # Only the years are averaged over, since fields and the posterior are what is analysed.
+    years = Expectation(Settings(schedule.steps).phases, target.years_used, runs=_RUNS_OF_YEARS)
+    experiment = experiments.Experiment(schedule, factors.levers, years)
     notes, count = factors.notes + experiment.notes(), len(factors.items)
     size = _sample_size(samples, sobol, notes)
     runs_per_sample = count * (2 if second_order else 1) + (2 if sobol else 1)

@@ -29,11 +29,12 @@ from weeddemog.core.checks import (
     numbers,
     whole_number,
 )
-from weeddemog.core.engine.draws import draw, drawn_notes, yearly_draws
+from weeddemog.core.engine.draws import drawn_notes, drawn_years
 from weeddemog.core.engine.schedule import Schedule
 from weeddemog.core.engine.year import Year
 from weeddemog.core.management.rotation import RotationLike
 from weeddemog.core.model.base import PeriodicModel
+from weeddemog.core.model.protocols import checked_model
 from weeddemog.core.notes import InputError, UndefinedError, format_number
 from weeddemog.core.parallel import run_tasks, runs_per_task, seeded_parts
 from weeddemog.solvers.paths import check_path
@@ -137,7 +138,7 @@ def sample_survey(
     0    osr     wheat           20      2000
     1  wheat       osr           20      2000
     """
-    schedule = Schedule(model, rotation)
+    schedule = Schedule(checked_model(model).with_posterior(None), rotation)  # one truth
     schedule.cycle()
     if model.conserved:
         raise UndefinedError(
@@ -204,13 +205,11 @@ def _years(
 ) -> Iterator[Year]:
     """Each year's parameters, with a run for each quadrat."""
     field = np.repeat(np.arange(fields), plan.quadrats)
-    if plan.vary == "year":
-        drawn = yearly_draws(plan.schedule, plan.years + 1, fields, rng, redrawn)
+    if plan.vary != "quadrat":
+        drawn = drawn_years(plan.schedule, plan.years + 1, fields, rng, plan.vary, redrawn)[0]
         return (year.take(field) for year in drawn)
-    draws = draw(plan.schedule, fields if plan.vary == "field" else len(field), rng)
-    redrawn += draws.redrawn
-    years = [year.take(field) for year in draws.years] if plan.vary == "field" else draws.years
-    return (years[time % len(years)] for time in range(plan.years + 1))
+    plan.schedule.refuse_yearly('vary="quadrat"')
+    return drawn_years(plan.schedule, plan.years + 1, len(field), rng, plan.vary, redrawn)[0]
 
 
 def _score(

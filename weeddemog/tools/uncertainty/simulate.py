@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-import itertools
 from collections import Counter
-from collections.abc import Iterator
 from concurrent.futures import Executor
 from dataclasses import dataclass
 from typing import Any
@@ -20,12 +18,12 @@ from weeddemog.core.checks import (
     memory_for,
     whole_number,
 )
-from weeddemog.core.engine.draws import cell_label, draw, drawn_notes, uncertain_cells, yearly_draws
+from weeddemog.core.engine.draws import drawn_notes, drawn_years, uncertain_cells
 from weeddemog.core.engine.schedule import Schedule
-from weeddemog.core.engine.year import Year
 from weeddemog.core.management.rotation import RotationLike
 from weeddemog.core.model.base import PeriodicModel
 from weeddemog.core.parallel import run_tasks, runs_per_task, seeded_parts
+from weeddemog.core.parameters.table import cell_label
 from weeddemog.solvers.paths import check_outputs, check_path
 from weeddemog.tools.uncertainty.ensemble import LESS_MEMORY, Simulation
 
@@ -63,8 +61,8 @@ def simulate(
     replicates : int, default 1000
         The number of runs.
     vary : str, default "replicate"
-        `"replicate"` draws once for each run, as for differences among fields or uncertain
-        estimates. `"year"` draws afresh each year, as for weather.
+        `"replicate"` draws once for each run, as for differences among fields. `"year"` draws
+        afresh each year, as if all were `Yearly`. A posterior draw is always kept for a whole run.
     seed : int or numpy Generator, optional
         The same seed gives the same random draws. With `None`, each call draws afresh.
     executor : Executor, optional
@@ -187,13 +185,15 @@ class _Runs:
 
 def _run(plan: _Plan, size: int, seed: np.random.SeedSequence, outputs: Array | None) -> _Runs:
     rng, years = np.random.default_rng(seed), plan.years
-    drawn_years, drawn, redrawn = _drawn_years(plan, size, rng)
+    redrawn: Counter[str] = Counter()
+    each_year, held = drawn_years(plan.schedule, years + 1, size, rng, plan.vary, redrawn)
+    drawn = {cell_label(cell): value for cell, value in held.items() if value.ndim == 1}
     outputs = np.empty((len(plan.outputs), years + 1, size)) if outputs is None else outputs
     state = np.repeat(plan.start[:, None], size, axis=1)
     notes: list[str] = []
     squares = 0.0  # of all outputs: the quickest way to learn whether any is not finite
     with np.errstate(all="ignore"):
-        for time, year in enumerate(drawn_years):
+        for time, year in enumerate(each_year):
             before = state
             if time < years:
                 observed, state = year.observe_and_step(before, rng)
@@ -205,19 +205,3 @@ def _run(plan: _Plan, size: int, seed: np.random.SeedSequence, outputs: Array | 
             if time < years and not (np.isfinite(state.max()) and (notes or state.min() >= 0)):
                 notes = check_path(np.array([before, state]), time)
     return _Runs(outputs, state, drawn, redrawn, notes, bool(np.isfinite(squares)))
-
-
-def _drawn_years(
-    plan: _Plan, size: int, rng: np.random.Generator
-) -> tuple[Iterator[Year], dict[str, Array], Counter[str]]:
-    """The years of `size` runs, the numbers drawn once for each run, and the tally of redraws.
-
-    With `vary="year"`, the tally grows as the years are taken.
-    """
-    schedule, years = plan.schedule, plan.years + 1
-    if plan.vary == "year":
-        redrawn: Counter[str] = Counter()
-        return yearly_draws(schedule, years, size, rng, redrawn), {}, redrawn
-    draws = draw(schedule, size, rng)
-    numbers = {cell_label(cell): value for cell, value in draws.values.items() if value.ndim == 1}
-    return itertools.islice(itertools.cycle(draws.years), years), numbers, draws.redrawn

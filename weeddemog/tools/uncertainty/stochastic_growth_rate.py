@@ -16,7 +16,8 @@ import pandas as pd
 
 from weeddemog.core.arrays import Array
 from weeddemog.core.checks import MOST_BATCH_VALUES, MOST_YEARS, whole_number
-from weeddemog.core.engine.draws import drawn_notes, uncertain_cells, yearly_draws
+from weeddemog.core.engine.batch import Settings
+from weeddemog.core.engine.draws import drawn_notes, drawn_years, uncertain_cells
 from weeddemog.core.engine.schedule import Schedule
 from weeddemog.core.management.rotation import RotationLike, under
 from weeddemog.core.model.base import PeriodicModel
@@ -27,7 +28,9 @@ from weeddemog.solvers.growth import check_grows, growth_rates
 from weeddemog.solvers.mixtures import rare_step
 from weeddemog.tools.doubting import doubt_decline
 from weeddemog.tools.dynamics.growth_rate import when_rare
-from weeddemog.tools.results import RotationResult
+from weeddemog.tools.expectation import Expectation, interval, outcome_measure
+from weeddemog.tools.outcomes import outcome
+from weeddemog.tools.results import RotationResult, interval_words
 
 _SURELY = 0.9999  # so that a drift between the halves of the runs is rarely claimed by chance
 _NO_DRIFT = 1e-5  # in log growth per year, too little to show in the figures given
@@ -43,6 +46,7 @@ class StochasticGrowth(RotationResult):
     """The 95% interval of `log_per_year`, for the error of simulation alone."""
     at_means: float
     """The growth per year with every parameter at its mean."""
+    _ends: tuple[float, float] | None
     replicates: Array
     """The estimate of `log_per_year` from each run."""
 
@@ -60,8 +64,21 @@ class StochasticGrowth(RotationResult):
 
     @property
     def interval(self) -> tuple[float, float]:
-        """The 95% interval of `per_year`."""
+        """The posterior's 90% interval of `per_year`, or without one the `simulation_interval`."""
+        return self._ends or self.simulation_interval
+
+    @property
+    def simulation_interval(self) -> tuple[float, float]:
+        """The 95% interval of `per_year` for the error of simulation alone."""
         return _exp(self.log_interval[0]), _exp(self.log_interval[1])
+
+    @property
+    def simulation_error(self) -> float:
+        """The standard error of `per_year` from drawing only so many years."""
+        if not self.per_year:
+            return 0.0
+        error = float(self.replicates.std(ddof=1) / len(self.replicates) ** 0.5)
+        return self.per_year * error if error > _ROUNDING else 0.0
 
     def to_frame(self) -> pd.DataFrame:
         """One row: `per_year` with its `lower` and `upper`, `per_cycle`, and `log_per_year`."""
@@ -71,12 +88,11 @@ class StochasticGrowth(RotationResult):
         return pd.DataFrame([row | {name: getattr(self, name) for name in others}])
 
     def headline(self) -> str:
-        low, high = (format_number(end, 5) for end in self.interval)
         return (
-            f"Stochastic growth rate{when_rare(self)}"
-            f"{under(self.rotation)}: {format_number(self.per_year, 5)} per year (95% interval "
-            f"{low} to {high}), against {format_number(self.at_means, 5)} with every parameter at "
-            f"its mean."
+            f"Stochastic growth rate{when_rare(self)}{under(self.rotation)}: "
+            f"{format_number(self.per_year, 5)} per year"
+            f"{interval_words(self._ends, error=self.simulation_error)}, against "
+            f"{format_number(self.at_means, 5)} with every parameter at its mean."
         )
 
     def shown_table(self) -> None:
@@ -97,7 +113,7 @@ def stochastic_growth_rate(
     """The growth rate when every distribution and `OneOf` is drawn afresh each year.
 
     It is the geometric mean of the years' growth. For a model that is not linear it is the rate at
-    low density.
+    low density. A posterior is never taken for weather: it gives the `.interval`.
 
     Parameters
     ----------
@@ -132,7 +148,8 @@ def stochastic_growth_rate(
     >>> round(wd.stochastic_growth_rate(weed, seed=1).per_year, 1)
     0.9
     """
-    schedule = Schedule(model, rotation)
+    steps = Schedule(model, rotation).steps
+    schedule = Schedule(model.with_posterior(None), rotation)
     check_grows(model)
     length = len(schedule.slots)
     at_means = float(growth_rates(schedule.cycle(), length)[0])
@@ -159,7 +176,12 @@ def stochastic_growth_rate(
         notes.append("No parameter is a distribution or a OneOf, so this is the plain growth rate.")
     if np.isfinite(mean) and not 0 < _exp(mean * length) < math.inf:
         notes.append(warn("Growth per cycle is out of range: use per_year."))
+    batch, ends = Settings(steps), None
+    if (expectation := Expectation(batch.phases, None, vary="year")).draws:
+        growth = outcome_measure(outcome(model, "growth_rate", yearly=True))
+        ends = tuple(interval(expectation.in_draws(growth, batch)[0][0, 0]).tolist())
     return StochasticGrowth(
+        _ends=ends,
         model=model,
         rotation=schedule.rotation,
         log_per_year=mean,
@@ -202,7 +224,7 @@ def _run(
         state = state * schedule.model.start_or_default(None)[:, None]
     state, redrawn = state / (state.sum(axis=0) + 1e-300), Counter[str]()
     rng = np.random.default_rng(seed)
-    drawn = yearly_draws(schedule, (skipped + turns) * length, size, rng, redrawn)
+    drawn, _ = drawn_years(schedule, (skipped + turns) * length, size, rng, "year", redrawn)
     with np.errstate(all="ignore"):
         for time, year in enumerate(drawn):
             state = rare_step(year, state) if by_mix else year.low_density_step(state)

@@ -1,0 +1,49 @@
+"""Where a survey has too few farms or fields for resampling them to show how others may differ."""
+
+from __future__ import annotations
+
+from collections.abc import Container, Iterable
+
+from weeddemog.core.checks import listing
+from weeddemog.core.model.base import PeriodicModel
+from weeddemog.core.notes import Note, warn
+from weeddemog.core.parameters.posterior import FEWEST_FARMS
+from weeddemog.core.parameters.table import Cell
+from weeddemog.core.parameters.values import Key, OneOf, key_label
+from weeddemog.surveys.survey import MIN_FIELD_YEARS
+
+
+def _surveyed(model: PeriodicModel) -> dict[Cell, tuple[tuple[str, str], ...]]:
+    values = model.parameter_table.values.items()
+    return {cell: one.fields for cell, one in values if isinstance(one, OneOf) and one.fields}
+
+
+def few_farms(fields: Iterable[tuple[str, str]]) -> list[str]:
+    """A note, if there are several farms but too few to resample."""
+    if not 1 < (farms := len({farm for farm, _ in fields})) < FEWEST_FARMS:
+        return []
+    words = (
+        f"{farms} farms are too few to show how farms differ, so intervals treat the fields as "
+        "independent, and hold for those farms only."
+    )
+    return [Note(words, topic="few farms")]
+
+
+def few_fields(model: PeriodicModel, used: Container[Key]) -> list[str]:
+    """Reweighting a handful of field-years cannot show how much the unseen ones may differ."""
+    sizes = {
+        key_label(key): len(value)
+        for (_, key), value in model.parameter_table.values.items()
+        if key in used and isinstance(value, OneOf) and len(value) < MIN_FIELD_YEARS
+    }
+    notes = few_farms([field for own in _surveyed(model).values() for field in own])
+    if not sizes:
+        return notes
+    return [
+        *notes,
+        warn(
+            f"Rotations through these crop pairs rest on fewer than {MIN_FIELD_YEARS} field-years, "
+            "so their intervals are too narrow and their chances too sure: "
+            f"{listing((f'{pair} ({size})' for pair, size in sizes.items()), 8)}."
+        ),
+    ]

@@ -1,0 +1,323 @@
+"""Where every tool's numbers are averaged over fields and years, and repeated in each draw.
+
+| Spread | In a run | In a result |
+| --- | --- | --- |
+| The posterior | One draw throughout | An interval. A choice is made on the mean of the draws |
+| Among fields | One draw throughout | A choice is made on their mean outcome. Else at their means |
+| Among years | A fresh draw each year | Always part of the outcome |
+
+A tool says what to measure in a `Cycle`, and knows nothing of these.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from functools import cached_property, partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from weeddemog.core.arrays import Array
+from weeddemog.core.checks import check_limit
+from weeddemog.core.engine.batch import Batch, Settings
+from weeddemog.core.engine.cycle import Cycle
+from weeddemog.core.engine.draws import draw, shift_notes
+from weeddemog.core.engine.sample import Phases, Sample
+from weeddemog.core.engine.schedule import Schedule
+from weeddemog.core.notes import Note, UndefinedError, relevant
+from weeddemog.core.parallel import chunks, runs_per_task
+from weeddemog.core.parameters.table import Cell, cell_label
+from weeddemog.core.run_warnings import MAY_EXPLAIN, concerning, doubt, enter, set_aside
+from weeddemog.tools.doubting import NOT_GROWN, UNDEFINED, doubt_values
+from weeddemog.tools.evaluation import SWITCH, Outcome
+from weeddemog.tools.of import Profit
+
+Measure = Callable[[Cycle], Array]
+"""Rows of numbers with a column for each run. It must be able to go to another process."""
+
+RUNS = 1000
+"""That an outcome is averaged over. One that goes on for ever has fewer, but each is long."""
+_LONG_RUNS = 64
+_IN_ALL_DRAWS, _LONG_IN_ALL_DRAWS = 20_000, 800  # runs that the posterior's draws share
+_FEWEST, _FEWEST_LONG, _FEWEST_FIELDS = 32, 2, 16  # runs in one draw
+_AT_ONCE = 2_000_000  # runs times years, whose values are held together
+_SEARCHED, _FEWEST_LEADERS, _MOST_LEADERS = 15_000_000, 50, 5_000  # runs times years, and options
+_MOST_STEPS = 1_000_000_000
+NO_VALUE = Note(
+    "the outcome has no value, and the interval is that of the others.",
+    topic="no value",
+    serious=True,
+)
+
+
+class Estimate(NamedTuple):
+    """Rows of numbers with a column for each option."""
+
+    value: Array
+    draws: Array
+    """The same in each posterior draw, along a last axis that is empty if there is none."""
+    error: Array
+    """The standard error that simulation leaves in `value`."""
+
+    def interval(self) -> Array:
+        """The lower and the upper ends, along a first axis."""
+        return interval(self.draws)
+
+    def described(self) -> dict[str, Any]:
+        """The fields of an `Estimated` result, from the first row and option."""
+        ends = tuple(interval(self.draws[0, 0]).tolist()) if self.draws.size else None
+        return {"interval": ends, "simulation_error": float(self.error[0, 0])}
+
+
+class Expectation:
+    """The runs that give the outcomes of some options over so many `years`, or for ever.
+
+    A `choice` goes by the mean outcome over fields and posterior draws. `vary="year"` takes
+    differences among fields for differences among years.
+    """
+
+    def __init__(
+        self,
+        phases: Phases,
+        years: int | None,
+        choice: bool = False,
+        vary: str = "replicate",
+        runs: int = RUNS,
+    ) -> None:
+        fields = "afresh" if vary == "year" else "held" if choice else "means"
+        self.choice, self._sample = choice, partial(Sample, phases, years, fields)
+        self.sample = self._sample(runs)
+        self._is_long = self.sample.years_differ and years is None
+        if self._is_long:
+            self.sample = self._sample(runs * _LONG_RUNS // RUNS)
+        self.posterior: dict[Cell, Array] = {}
+        for step in (step for phase in phases for step in phase):
+            self.posterior |= step.maker.posterior
+        self.draws = max((values.shape[-1] for values in self.posterior.values()), default=0)
+        """How many the posterior has; 0 without one."""
+        self._states = len(phases[0][0].maker.model.states)
+        self._years = years or self.sample.years
+        if not self.is_plain:
+            self.check_size(1, intervals=True)
+
+    @classmethod
+    def of(cls, schedule: Schedule, target: Outcome, choice: bool = False) -> Expectation:
+        """For one rotation. Whatever is in money is a choice."""
+        phases = Settings(schedule.steps).phases
+        made = cls(phases, target.years_used, choice or isinstance(target.of, Profit))
+        if drawn := set(map(cell_label, made.sample.drawn)):
+            redrawn = draw(schedule, RUNS, np.random.default_rng(0)).redrawn
+            for note in relevant(shift_notes(schedule, redrawn), drawn):
+                doubt(note, np.ones(1, dtype=bool))
+        return made
+
+    @property
+    def is_averaged(self) -> bool:
+        """Whether a value is an average, and not that of one run at the model's own values."""
+        differ = self.sample.fields_differ or self.sample.years_differ
+        return differ or (self.choice and bool(self.draws))
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether one run says all that there is to say."""
+        return not (self.is_averaged or self.draws)
+
+    @cached_property
+    def sample_in_draws(self) -> Sample:
+        """The same runs serve every draw, so that they add nothing to its interval."""
+        if self._is_long:
+            fewest = _FEWEST_FIELDS if self.sample.fields_differ else _FEWEST_LONG
+            runs = max(_LONG_IN_ALL_DRAWS // max(self.draws, 1), fewest)
+        else:
+            runs = max(_IN_ALL_DRAWS // max(self.draws, 1), _FEWEST)
+        return self.sample if runs >= self.sample.size else self._sample(runs)
+
+    def cost(self, intervals: bool) -> int:
+        """The runs times years that one option takes."""
+        in_draws = self.draws and (intervals or self.choice)
+        runs = self.draws * self.sample_in_draws.size if in_draws else self.sample.size
+        return runs * max(self._years, 1)
+
+    def affordable(self, passes: int = 1) -> int:
+        """How many options a search values properly, if each takes so many times its years."""
+        return min(max(_SEARCHED // (passes * self.cost(True)), _FEWEST_LEADERS), _MOST_LEADERS)
+
+    def check_size(self, options: int, intervals: bool) -> None:
+        """Refuse work that would run for minutes."""
+        advice = "Ask for fewer years or options, or give fewer posterior draws."
+        check_limit("draws times years", options * self.cost(intervals), _MOST_STEPS, advice)
+
+    def estimate(self, measure: Measure, batch: Batch, intervals: bool = True) -> Estimate:
+        """What is measured, for each option. Without `intervals` the draws may be left out."""
+        by_draws = self.choice and bool(self.draws)
+        self._doubt_the_start(measure, batch)
+        if not by_draws:
+            value, error = (part[..., 0] for part in self.averages(measure, batch, self.sample))
+            if not (intervals and self.draws):
+                return Estimate(value, np.empty((*value.shape, 0)), error)
+        draws, errors = self.in_draws(measure, batch)
+        if by_draws:
+            value, error = weighted_mean(draws, 1), weighted_mean(errors, 1)
+        return Estimate(value, draws, error)
+
+    def in_draws(self, measure: Measure, batch: Batch) -> tuple[Array, Array]:
+        """`averages` in each posterior draw, with the doubts about those."""
+        with set_aside() as ledger:
+            draws, errors = self.averages(measure, batch, self.sample_in_draws, self.draws)
+        if not (self.choice and np.isnan(draws[0]).all(axis=-1).any()):  # the estimate tells those
+            told = UNDEFINED.topic, NOT_GROWN.topic
+            ledger = {key: tally for key, tally in ledger.items() if key[1] not in told}
+        enter(ledger)
+        doubt_draws(draws[0])
+        return draws, errors
+
+    def averages(
+        self, measure: Measure, batch: Batch, sample: Sample, draws: int = 0
+    ) -> tuple[Array, Array]:
+        """The mean over a sample, by row, option and draw; and its standard error."""
+        years = sample.length * sample.turns
+        runs = min(4 * runs_per_task(self._states), _AT_ONCE // years)
+        pairs = max(runs // sample.size, 1)
+        by_option, is_one = [], batch.size * sample.size == 1
+        with _counting(sample.size * max(draws, 1), "posterior draw" if is_one else "run"):
+            for options in chunks(batch.size, max(pairs // max(draws, 1), 1)):
+                by_draw = []
+                for part in chunks(max(draws, 1), pairs):
+                    own = np.arange(draws)[part] if draws else None
+                    cycle, weights = batch.cycle(sample, np.arange(batch.size)[options], own)
+                    by_draw.append(_averaged(measure, cycle, weights, sample))
+                by_option.append(_joined(by_draw, axis=-1))
+        means, errors = _joined(by_option, axis=-2)
+        return means, errors
+
+    def _doubt_the_start(self, measure: Measure, batch: Batch) -> None:
+        """Other starts cannot be tried through drawn years, so they are tried in mean ones."""
+        if not self._is_long:
+            return
+        means = Sample(batch.phases, 0, "means", 1)
+        if batch.cycle(means, np.arange(1), None)[0].crowding_only:
+            return
+        with set_aside() as ledger, suppress(UndefinedError):
+            self.averages(measure, batch, means)
+        enter({key: tally for key, tally in ledger.items() if key[1] in MAY_EXPLAIN})
+
+
+@contextmanager
+def _counting(runs: int, noun: str) -> Iterator[None]:
+    """If each option has several `runs`, count doubts by those, but for what holds in all alike."""
+    with set_aside() as ledger:
+        yield
+    for key, tally in ledger.items():
+        if key[1] == NOT_GROWN.topic:
+            tally.doubted, tally.runs = (
+                math.ceil(tally.doubted / runs),
+                math.ceil(tally.runs / runs),
+            )
+        enter({key: tally}, noun if runs > 1 and key[1] != NOT_GROWN.topic else "")
+
+
+def _joined(parts: list[Array], axis: int) -> Array:
+    """Parts of `_averaged`, of which one where nothing was possible has a single row."""
+    rows = max(part.shape[1] for part in parts)
+    return np.concatenate([np.broadcast_to(p, (2, rows, *p.shape[2:])) for p in parts], axis)
+
+
+def _averaged(measure: Measure, cycle: Cycle, weights: Array, sample: Sample) -> Array:
+    """The means and their errors. Runs with impossible values are left out, as if drawn again."""
+    possible = np.flatnonzero(weights)
+    if not len(possible):
+        return np.full((2, 1, *weights.shape[:2]), np.nan)
+    if len(possible) == cycle.size:
+        rows = measure(cycle)
+    else:
+        found = measure(cycle.take(possible))
+        rows = np.full((len(found), cycle.size), np.nan)
+        rows[:, possible] = found
+    return mean_and_error(rows.reshape(len(rows), *weights.shape), weights, sample)
+
+
+def mean_and_error(runs: Array, weights: Array, sample: Sample) -> Array:
+    """Along the last axis. The error is that of independent runs, which even ones only better."""
+    if sample.size == 1:
+        return np.array([runs[..., 0], np.zeros(runs.shape[:-1])])
+    means = weighted_mean(runs, weights)
+    if sample.is_exact:
+        return np.array([means, np.zeros_like(means)])
+    with np.errstate(all="ignore"):
+        variances = weighted_mean((runs - means[..., None]) ** 2, weights)
+    return np.array([means, np.nan_to_num(np.sqrt(variances / (sample.size - 1)))])
+
+
+@np.errstate(all="ignore")
+def weighted_mean(values: Array, weights: Array | int) -> Array:
+    """Along the last axis, of those that are not NaN."""
+    counted = np.where(np.isnan(values), 0, weights)
+    return np.asarray(
+        np.where(counted > 0, counted * values, 0).sum(axis=-1) / counted.sum(axis=-1)
+    )
+
+
+@np.errstate(invalid="ignore")
+def quantiles(draws: Array, *levels: float) -> Array:
+    """Of those along the last axis that are not NaN, with a first axis for the levels."""
+    ordered = np.sort(draws, axis=-1)  # which puts NaN last
+    last = np.maximum((~np.isnan(draws)).sum(axis=-1, keepdims=True) - 1, 0)
+    found = []
+    for level in levels:
+        place = level * last
+        below, above, nearest = (
+            np.take_along_axis(ordered, turn(place).astype(int), -1)
+            for turn in (np.floor, np.ceil, np.round)
+        )
+        between = below + (above - below) * (place % 1)
+        found.append(np.where(np.isfinite(between), between, nearest)[..., 0])
+    return np.array(found)
+
+
+def interval(draws: Array) -> Array:
+    """The ends that hold 90% of the draws, along a first axis."""
+    return quantiles(draws, 0.05, 0.95)
+
+
+def doubt_draws(draws: Array) -> None:
+    """Count the posterior draws that lack a value for an option which has one in others."""
+    missing = np.isnan(np.atleast_2d(draws))
+    with concerning("", "posterior draw"):
+        doubt(NO_VALUE, (missing & ~missing.all(axis=1, keepdims=True)).any(axis=0))
+
+
+def where_defined(measure: Measure, height: int, cycle: Cycle) -> Array:
+    """`measure`, with NaN for the runs that it refuses, which are found by halving the batch."""
+    try:
+        return measure(cycle)
+    except UndefinedError as error:
+        if error.note.topic == SWITCH:
+            raise
+        if cycle.size == 1:
+            doubt_values(np.full(1, np.nan))
+            return np.full((height, 1), np.nan)
+    halves = np.array_split(np.arange(cycle.size), 2)
+    return np.hstack([where_defined(measure, height, cycle.take(runs)) for runs in halves])
+
+
+def outcome_measure(target: Outcome) -> Measure:
+    """Two rows: the outcome, and more than 0 where it is only a rough figure."""
+    return partial(where_defined, partial(_outcome_rows, target), 2)
+
+
+def _outcome_rows(target: Outcome, cycle: Cycle) -> Array:
+    return np.array(np.broadcast_arrays(*target.evaluate(cycle)[:2]))
+
+
+def expected(schedule: Schedule, target: Outcome, choice: bool = False) -> Estimate:
+    """The outcome of one rotation. If the model's own values have none, that is refused."""
+    expectation, cycle = Expectation.of(schedule, target, choice), schedule.cycle()
+    if expectation.is_plain:
+        rows = _outcome_rows(target, cycle)
+        return Estimate(rows, np.empty((*rows.shape, 0)), np.zeros_like(rows))
+    found = expectation.estimate(outcome_measure(target), Settings(schedule.steps))
+    if np.isnan(found.value[0, 0]):
+        target.values(cycle)  # which gives the cause
+    return found

@@ -1,0 +1,109 @@
+"""How sure a threshold is: where each posterior draw meets the target, and simulation's error."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from weeddemog.core.arrays import Array
+from weeddemog.core.notes import Note, counted
+from weeddemog.core.run_warnings import set_aside
+from weeddemog.solvers.scanning import Meeting, Scan
+from weeddemog.tools.expectation import Measure, interval
+from weeddemog.tools.experiments import Experiment
+
+_POINTS = 40  # of the scan, at which every draw is first tried
+_NUDGE = 1e-4
+_HALVINGS = 12  # of the stretch that holds a draw's crossing, which is then all but straight
+
+
+@set_aside()  # the scan has told what is doubtful along the way
+def crossing_intervals(
+    experiment: Experiment, measure: Measure, curve: Scan, meetings: Sequence[Meeting], goals: Array
+) -> tuple[Array, list[str]]:
+    """The ends for each meeting, from each draw's nearest crossing of its goal in that direction;
+    and notes on the draws that have none."""
+    if not len(goals):
+        return np.empty((len(meetings), 0)), []
+    known = curve.x[np.isfinite(curve.y)]
+    grid = _coarse(known, [meeting.value for meeting in meetings])
+    expectation, batch = experiment.expectation, experiment.batch(grid[None])
+    found = expectation.averages(measure, batch, expectation.sample_in_draws, len(goals))[0]
+    gaps = found[0] - goals
+    ends, notes = np.full((len(meetings), 2), np.nan), list[str]()
+    for place, meeting in enumerate(meetings):
+        if direction := np.sign(meeting.above - meeting.below):
+            roots = _roots(experiment, measure, grid, direction * gaps, meeting, goals)
+            ends[place] = np.clip(interval(roots), grid[0], grid[-1])
+            notes += _uncrossed(roots)
+    crossing = int(((gaps < 0).any(axis=0) & (gaps > 0).any(axis=0)).sum())
+    if crossing and not meetings:
+        fact = f"In {crossing:,} of {counted(len(goals), 'posterior draw')} there is a threshold."
+        notes.append(Note(fact, topic="no value"))
+    return ends, list(dict.fromkeys(notes))
+
+
+@set_aside()
+def simulation_errors(
+    experiment: Experiment, measure: Measure, meetings: Sequence[Meeting]
+) -> Array:
+    """The error of the outcome at each meeting, over its slope there."""
+    if experiment.expectation.sample.is_exact or not meetings:
+        return np.zeros(len(meetings))
+    places = np.array([meeting.value for meeting in meetings])
+    found = experiment.run(measure, np.r_[places, places * (1 - _NUDGE)][None], None, "Checking")
+    with np.errstate(all="ignore"):
+        slopes = np.subtract(*found.rows[0].reshape(2, -1)) / (places * _NUDGE)
+        return np.nan_to_num(np.abs(found.error[: len(places)] / slopes), posinf=0)
+
+
+def _coarse(known: Array, places: list[float]) -> Array:
+    """Points from all over the scan, and more about each meeting."""
+    spaced = known[np.linspace(0, len(known) - 1, _POINTS).round().astype(int)]
+    about = np.outer(places[:4], 2.0 ** np.arange(-2, 3)).ravel()
+    return np.unique(np.r_[spaced, about[(about >= known[0]) & (about <= known[-1])]])
+
+
+def _roots(
+    experiment: Experiment, measure: Measure, grid: Array, gaps: Array, near: Meeting, goals: Array
+) -> Array:
+    """Where each column of `gaps` rises through 0. One that never does crosses beyond the range."""
+    roots = np.full(len(goals), np.nan)
+    roots[np.fmin.reduce(gaps) > 0], roots[np.fmax.reduce(gaps) < 0] = -np.inf, np.inf
+    rises = (gaps[:-1] <= 0) & (gaps[1:] >= 0) & (gaps[:-1] < gaps[1:])
+    distance = np.abs(np.arange(len(grid) - 1) + 0.5 - np.searchsorted(grid, near.value))
+    if not len(draws := np.flatnonzero(rises.any(axis=0))):
+        return roots
+    first = np.where(rises, distance[:, None], np.inf).argmin(axis=0)[draws]
+    low, high, below, above = (
+        grid[first],
+        grid[first + 1],
+        gaps[first, draws],
+        gaps[first + 1, draws],
+    )
+    expectation, direction = experiment.expectation, np.sign(near.above - near.below)
+    values = {cell: v[..., draws % v.shape[-1]] for cell, v in expectation.posterior.items()}
+    for _ in range(_HALVINGS):
+        middle = (low + high) / 2
+        batch = experiment.batch(middle[None], values)
+        found = expectation.averages(measure, batch, expectation.sample_in_draws)[0]
+        gap = direction * (found[0, :, 0] - goals[draws])
+        is_short = gap < 0
+        low, below = np.where(is_short, (middle, gap), (low, below))
+        high, above = np.where(is_short, (high, above), (middle, gap))
+    with np.errstate(all="ignore"):
+        roots[draws] = low + (high - low) * np.nan_to_num(below / (below - above))
+    return roots
+
+
+def _uncrossed(roots: Array) -> list[str]:
+    among = f"of {counted(len(roots), 'posterior draw')}"
+    notes = []
+    for side, end in (("below", -np.inf), ("above", np.inf)):
+        if count := int((roots == end).sum()):
+            notes.append(
+                f"In {count:,} {among} any threshold lies {side} the range searched, and the "
+                "interval counts it as on that end."
+            )
+    if count := int(np.isnan(roots).sum()):
+        notes.append(f"In {count:,} {among} there is no such threshold, and they are left out.")
+    return [Note(fact, topic="no value") for fact in notes]
