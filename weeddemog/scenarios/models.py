@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -11,6 +12,7 @@ from weeddemog.core.arrays import FrozenMap
 from weeddemog.core.checks import choose, listing
 from weeddemog.core.model.base import FAMILIES, PeriodicModel
 from weeddemog.core.notes import InputError, Note
+from weeddemog.core.parameters.posterior import Posterior
 from weeddemog.core.parameters.table import declared_meanings
 from weeddemog.equations.crop_loss import CropLossModel
 from weeddemog.fitting.fit_survey import AnySurveyFit
@@ -23,6 +25,7 @@ from weeddemog.models.stage.model import StageModel
 from weeddemog.models.stage.read_matrices import read_matrices
 from weeddemog.models.survey_model import SurveyModel
 from weeddemog.scenarios import settings
+from weeddemog.scenarios.posteriors import Draws, inherited_draws, read_posterior
 
 
 def read_models(
@@ -36,17 +39,22 @@ def read_models(
     if not given:
         raise InputError("[models] is empty.")
     specs: dict[str, dict[str, Any]] = {}
-    models, sources, fits = {}, {}, {}
+    models: dict[str, PeriodicModel] = {}
+    draws: dict[str, Draws] = {}  # those that the file gives, and no fit
+    sources, fits = {}, {}
     for name, raw in given.items():
-        with settings.located("[model]" if alone else f"[models.{name}]"):
-            specs[name] = _inherited(settings.table("a model", raw), specs)
+        where = "model" if alone else f"models.{name}"
+        with settings.located(f"[{where}]"):
+            own = settings.table("a model", raw)
+            posterior, like = own.pop("posterior", None), own.pop("like", None)
+            if like is not None:
+                like = choose("model", like, specs, "above this one, for like")
+            specs[name] = own if like is None else _inherited(own, specs[like])
             spec = dict(specs[name])
             noted = settings.table("sources", spec.pop("sources", {}))
             meanings = settings.table("meanings", spec.pop("meanings", {}))
             start = spec.pop("start", usual_start)
-            model = _build(spec, folder)
-            if isinstance(model, ChangedFit):
-                fits[name], model = model, model.model
+            model, fit = _build(spec, folder)
             if meanings:
                 model = model.with_attributes(
                     meanings=declared_meanings(meanings, model.parameters)
@@ -55,8 +63,28 @@ def read_models(
             sources[name] = FrozenMap(
                 (key, _source(key, given, model)) for key, given in noted.items()
             )
-            models[name] = model if start is None else model.starting_at(start)
+            model = model if start is None else model.starting_at(start)
+        with settings.located(f"[{where}.posterior]"):
+            draws[name] = {}
+            if like is not None:
+                anew = own.get("parameters", {})
+                draws[name] = inherited_draws(draws[like], models[like], model, anew)
+            if posterior is not None:
+                draws[name] = {**draws[name], **read_posterior(posterior, model, folder)}
+            models[name] = _also_with(draws[name], model)
+        if fit is not None:
+            fits[name] = ChangedFit(fit, models[name], spec.get("parameters", {}) | draws[name])
     return models, sources, fits
+
+
+def _also_with(draws: Draws, model: PeriodicModel) -> PeriodicModel:
+    """The model with these draws, and with those of its fit for any other values."""
+    if not draws:
+        return model
+    checked = model.with_posterior(Posterior(draws))
+    if model.posterior is None:
+        return checked
+    return model.with_attributes(posterior=Posterior({**model.posterior.draws, **draws}))
 
 
 def _source(parameter: str, given: Any, model: PeriodicModel) -> str | Mapping[str, str]:
@@ -67,11 +95,8 @@ def _source(parameter: str, given: Any, model: PeriodicModel) -> str | Mapping[s
     return FrozenMap((crop, settings.text(what, text)) for crop, text in by_crop.items())
 
 
-def _inherited(spec: dict[str, Any], earlier: Mapping[str, dict[str, Any]]) -> dict[str, Any]:
+def _inherited(spec: dict[str, Any], base: dict[str, Any]) -> dict[str, Any]:
     """A model with what it takes from the earlier one that it is `like`."""
-    if "like" not in spec:
-        return spec
-    base = earlier[choose("model", spec.pop("like"), earlier, "above this one, for like")]
     tables = ("parameters", "meanings", "sources")
     own = {key: settings.table(key, spec.get(key, {})) for key in tables}
     kept = {k: v for k, v in base.get("sources", {}).items() if k not in own["parameters"]}
@@ -79,8 +104,8 @@ def _inherited(spec: dict[str, Any], earlier: Mapping[str, dict[str, Any]]) -> d
     return base | spec | merged | {"sources": kept | own["sources"]}
 
 
-def _build(spec: Mapping[str, Any], folder: Path) -> PeriodicModel | ChangedFit:
-    """The model, or the saved fit, that a table describes. Paths are relative to `folder`."""
+def _build(spec: Mapping[str, Any], folder: Path) -> tuple[PeriodicModel, AnySurveyFit | None]:
+    """The model that a table describes, and any saved fit. Paths are relative to `folder`."""
     given = dict(spec)
     if "family" not in given and "fit" not in given:
         raise InputError(f"Give a family ({listing(FAMILIES)}), or fit, the path of a saved fit.")
@@ -90,16 +115,19 @@ def _build(spec: Mapping[str, Any], folder: Path) -> PeriodicModel | ChangedFit:
     for key in ("fit", "file"):
         if key in given:
             given[key] = folder / Path(settings.text(key, given[key])).expanduser()
-    loss = given.pop("yield_loss", None)
-    model = _OWN_READERS.get(family, partial(_declared, FAMILIES[family]))(given, values)
+    loss, fit = given.pop("yield_loss", None), None
+    model: PeriodicModel
+    if family == "density_structured" and "fit" in given:
+        fit = load_fit(settings.table("a model from a saved fit", given, ["fit"])["fit"])
+        model = fit.model.replace(values) if values else fit.model
+    else:
+        model = _OWN_READERS.get(family, partial(_declared, FAMILIES[family]))(given, values)
     if loss is None:
-        return model
+        return model, fit
     loss = {k: settings.values_within(k, v) for k, v in settings.table("yield_loss", loss).items()}
-    if isinstance(model, ChangedFit):
-        return ChangedFit(model.fit, model.values, loss)
     if not isinstance(model, CropLossModel | SurveyModel):
         raise InputError(f"A {family} model has no plant density, so it takes no yield_loss.")
-    return settings.call("yield_loss", model.with_yield_loss, loss)
+    return settings.call("yield_loss", model.with_yield_loss, loss), fit
 
 
 def _declared(family: type[PeriodicModel], options: dict[str, Any], values: dict[str, Any]) -> Any:
@@ -108,7 +136,7 @@ def _declared(family: type[PeriodicModel], options: dict[str, Any], values: dict
     parameters = [name for name in taken if name in family.ranges]
     for name in options.keys() & parameters:
         raise InputError(f"{name} is a parameter, so it goes in the model's parameters.")
-    keys = ["family", "parameters", "meanings", "yield_loss"]
+    keys = ["family", "parameters", "meanings", "yield_loss", "posterior"]
     keys += [key for key in taken if key not in parameters]
     settings.table("the model", options, keys)
     settings.table("parameters", values, parameters)
@@ -139,9 +167,6 @@ def _stage(options: dict[str, Any], values: dict[str, Any]) -> PeriodicModel:
 
 
 def _density_structured(options: dict[str, Any], values: dict[str, Any]) -> Any:
-    if "fit" in options:
-        fit = load_fit(settings.table("a model from a saved fit", options, ["fit"])["fit"])
-        return ChangedFit(fit, values)
     matrices = settings.value("matrices", options.get("matrices"))
     if isinstance(matrices, Mapping):
         options["matrices"] = {
@@ -154,16 +179,13 @@ def _density_structured(options: dict[str, Any], values: dict[str, Any]) -> Any:
     return settings.call("the model", DensityStructured.from_matrices, options).replace(values)
 
 
+@dataclass(frozen=True, eq=False)
 class ChangedFit:
-    """A saved fit whose model has some parameters replaced, and any `loss` of yield."""
+    """A saved fit, its model as the scenario has it, and the `values` that the scenario gives."""
 
-    def __init__(
-        self, fit: AnySurveyFit, values: Mapping[str, Any], loss: Mapping[str, Any] | None = None
-    ) -> None:
-        self.fit, self.values, self.loss = fit, values, loss
-        self.model: PeriodicModel = fit.model.replace(values) if values else fit.model
-        if loss is not None and isinstance(self.model, SurveyModel):
-            self.model = settings.call("yield_loss", self.model.with_yield_loss, loss)
+    fit: AnySurveyFit
+    model: PeriodicModel
+    values: Mapping[Any, Any] = FrozenMap()
 
     @property
     def notes(self) -> list[str]:
@@ -181,7 +203,7 @@ class ChangedFit:
         return self.fit.caveats
 
 
-_OWN_READERS: dict[str, Callable[..., PeriodicModel | ChangedFit]] = {
+_OWN_READERS: dict[str, Callable[..., PeriodicModel]] = {
     "partitioned": _partitioned,
     "stage": _stage,
     "density_structured": _density_structured,

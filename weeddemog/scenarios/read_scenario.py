@@ -92,11 +92,8 @@ class Scenario:
     @property
     def caveats(self) -> Sequence[Note]:
         """Doubts about the saved fit behind the first model, which tools pass on."""
-        return self._fit.caveats if self._fit else tuple(map(Note.of, self.model.notes))
-
-    @property
-    def _fit(self) -> ChangedFit | None:
-        return self.fits.get(next(iter(self.models)))
+        saved = self.fits.get(next(iter(self.models)))
+        return saved.caveats if saved else tuple(map(Note.of, self.model.notes))
 
     def __repr__(self) -> str:
         return (
@@ -150,15 +147,15 @@ def read_scenario(path: str | os.PathLike[str], *, encoding: str | None = None) 
 
 def scenario_of_fit(path: Path) -> Scenario:
     """A saved fit as a scenario with one model and no rotations."""
-    saved = ChangedFit(load_fit(path), {})
+    fit = load_fit(path)
     return Scenario(
         title=file_name(path),
-        description=saved.fit.headline(),
+        description=fit.headline(),
         source="",
-        simulated=saved.fit.simulated,
-        models={"fit": saved.model},
+        simulated=fit.simulated,
+        models={"fit": fit.model},
         sources={"fit": {}},
-        fits={"fit": saved},
+        fits={"fit": ChangedFit(fit, fit.model)},
         rotations={},
         controls={},
         run=Run(),

@@ -11,7 +11,7 @@ from weeddemog.core.engine.draws import beta_shape, lognormal_shape
 from weeddemog.core.management.control import Control
 from weeddemog.core.management.economics import Economics
 from weeddemog.core.notes import InputError, WeeddemogError
-from weeddemog.core.parameters.values import OneOf
+from weeddemog.core.parameters.values import OneOf, Yearly
 
 
 @contextmanager
@@ -75,9 +75,22 @@ def call(what: str, function: Callable[..., Any], given: Any) -> Any:
 
 
 def value(name: str, given: Any) -> Any:
-    """A parameter: a number, a matrix, a distribution, alternatives, or those by crop."""
+    """A parameter: a number, a matrix, a distribution, alternatives, or those by crop.
+
+    With `yearly = true`, a distribution or alternatives are drawn afresh each year.
+    """
     if not isinstance(given, Mapping):
         return given
+    if _is_drawn(given) and "yearly" in given:
+        if not isinstance(yearly := given["yearly"], bool):
+            raise InputError(f"yearly in {name} is true or false, not {brief(yearly)}.")
+        drawn = value(name, {key: item for key, item in given.items() if key != "yearly"})
+        return Yearly(drawn) if yearly else drawn
+    if isinstance(given.get("yearly"), bool):  # with a number, it is the name of a crop
+        raise InputError(
+            f"yearly in {name} goes with a distribution or one_of to draw from.",
+            "A plain number is the same every year. By crop, put it in each crop's own table.",
+        )
     if "one_of" in given:
         found = table(name, given, ("one_of", "weights", "labels"))
         labels = array("labels", found["labels"]) if "labels" in found else None
@@ -116,9 +129,14 @@ def values_within(name: str, given: Any) -> Any:
     """`value`, also for each item of a list: for losses by state."""
     if isinstance(given, list):
         return [values_within(name, item) for item in given]
-    if isinstance(given, Mapping) and not given.keys() & {"one_of", "distribution"}:
+    is_table = isinstance(given, Mapping) and not isinstance(given.get("yearly"), bool)
+    if is_table and not _is_drawn(given):
         return {key: values_within(f"{name}.{key}", item) for key, item in given.items()}
     return value(name, given)
+
+
+def _is_drawn(given: Mapping[str, Any]) -> bool:
+    return "one_of" in given or "distribution" in given
 
 
 def _scipy(name: str, *arguments: float, **options: float) -> Any:

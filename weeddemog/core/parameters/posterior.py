@@ -123,7 +123,7 @@ def from_columns(table: ParameterTable, given: Any) -> dict[Cell, Array]:
     draws: dict[Cell, Array] = {}
     is_given: dict[Cell, Array] = {}
     for text, values in columns:
-        cell, index = _located(table, text)
+        cell, index = column_place(table, text)
         if cell not in draws:
             _refuse_if_drawn(table, cell)
             check_limit("numbers in a posterior", count * table.means[cell].size, MOST_BATCH_VALUES)
@@ -157,7 +157,7 @@ def _columns(given: Any) -> Iterator[tuple[str, Array]]:
             yield text, np.atleast_1d(numbers(f"The draws of {text}", values))
 
 
-def _located(table: ParameterTable, text: str) -> tuple[Cell, tuple[int, ...]]:
+def column_place(table: ParameterTable, text: str) -> tuple[Cell, tuple[int, ...]]:
     """The value that a column names, and the entry of it, if any."""
     text = " ".join(text.split())
     for cell, value in table.means.items():
