@@ -4,7 +4,8 @@ A family without a case of its own here gets one from its `illustration`.
 """
 
 import itertools
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pytest
@@ -240,6 +241,28 @@ each_kind = pytest.mark.parametrize("family", thorough_but_for(hassell, stages, 
 
 def case_of(family, seed=0):
     return family(np.random.default_rng(seed))
+
+
+def alike_fields(case):
+    """The case with each alternative at its mean, so that one run is the expected outcome."""
+
+    def mean(value):
+        if isinstance(value, Mapping):
+            return {key: mean(own) for key, own in value.items()}
+        return value.mean() if isinstance(value, wd.OneOf) else value
+
+    drawn = {name: v for name, v in case.model.parameters.items() if "OneOf" in repr(v)}
+    return replace(case, model=case.model.replace(mean(drawn)))
+
+
+def with_either(case, kind=lambda either: either):
+    """The model with its parameter at either end of the span, by field or as another `kind`."""
+    name = case.parameter.partition("[")[0]
+    low, high = (case.model.replace({case.parameter: end}).parameters[name] for end in case.span)
+    if not isinstance(low, Mapping):
+        return case.model.replace({name: kind(wd.OneOf([low, high]))})
+    sets = wd.OneOf([{crop: end[crop] for crop in low} for end in (low, high)])
+    return case.model.replace({name: {crop: kind(sets[crop]) for crop in low}})
 
 
 def outcome_of(model, rotation, of, output="abundance"):

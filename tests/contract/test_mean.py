@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import weeddemog as wd
-from tests.families import case_of, each_kind, hassell
+from tests.families import alike_fields, case_of, each_kind, hassell
 
 ROTATION = ["wheat", "osr", "wheat", "barley"]
 
@@ -39,7 +39,7 @@ def test_values_and_derivatives_match_plain_projections(family, years, crop):
 
 @each_kind
 def test_a_search_counts_each_rotations_own_years_in_the_crop(family):
-    case = case_of(family)
+    case = alike_fields(case_of(family))
     of = wd.Mean(4, case.start, "wheat")
     with pytest.warns(wd.WeeddemogWarning, match="In 3 of 6 rotations the crop .* not grown"):
         found = wd.search_rotations(case.model, crops=ROTATION[1:], max_years=2, of=of).to_frame()

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import weeddemog as wd
-from tests.families import case_of, density, hassell, stages, thorough_but_for
+from tests.families import alike_fields, case_of, density, hassell, stages, thorough_but_for
 
 MARGINS = {"wheat": 900, "osr": 600, "barley": 500}
 REVENUES = {"wheat": 1400, "osr": 1000, "barley": 800}
@@ -19,7 +19,7 @@ pytestmark = pytest.mark.filterwarnings("ignore:The model has no yield loss")
 
 @pytest.fixture(params=thorough_but_for(hassell, stages, density))
 def case(request):
-    case = case_of(request.param)
+    case = alike_fields(case_of(request.param))
     model = case.model
     if model.between_surveys:
         model = model.with_yield_loss(by_state=LOSSES)

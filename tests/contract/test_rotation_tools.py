@@ -9,7 +9,7 @@ import pytest
 
 import weeddemog as wd
 from tests.contract.checks import check_result
-from tests.families import CROPS, case_of, each_kind, outcome_of
+from tests.families import CROPS, alike_fields, case_of, each_kind, outcome_of, with_either
 
 pytestmark = each_kind
 
@@ -20,7 +20,7 @@ def yearly(model, rotation, of):
 
 
 def test_the_search_equals_a_brute_force(family):
-    case = case_of(family, seed=5)
+    case = alike_fields(case_of(family, seed=5))
     cycles = [
         word
         for years in (1, 2, 3)
@@ -51,17 +51,22 @@ def test_the_search_equals_a_brute_force(family):
 
 
 def test_the_ranking_equals_single_runs_on_any_executor(family):
-    case = case_of(family)
+    case = alike_fields(case_of(family))
+    fields = [case.model.replace({case.parameter: value}) for value in case.span]
+    model = with_either(case)
     rotations = ["wheat", "wheat, osr", wd.Rotation("barley, osr, wheat", [case.control])]
     for of in case.outcomes:
         options = {"of": of, "replicates": 30, "seed": 1}
-        result = wd.rank_rotations(case.uncertain, rotations, **options)
-        values = {str(r): yearly(case.uncertain, wd.Rotation(r), of) for r in rotations}
+        result = wd.rank_rotations(model, rotations, **options)
+        values = {
+            str(r): sum(yearly(field, wd.Rotation(r), of) for field in fields) / 2
+            for r in rotations
+        }
         for row in result.to_frame().itertuples():
             assert row.value == pytest.approx(values[row.rotation])
             assert row.relative == pytest.approx(values[row.rotation] / values["wheat"])
     with ThreadPoolExecutor(2) as pool:
-        again = wd.rank_rotations(case.uncertain, rotations, executor=pool, **options)
+        again = wd.rank_rotations(model, rotations, executor=pool, **options)
     pd.testing.assert_frame_equal(again.to_frame(), result.to_frame())
     check_result(result)
 

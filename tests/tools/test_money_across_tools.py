@@ -113,7 +113,7 @@ def test_bands_take_in_a_posterior_whose_versions_lack_the_losses(vary):
     asked["posterior"] = [staying(share) for share in shares]
     found = wd.budget(staying(0.5).with_yield_loss(by_state=[0, 20]), replicates=40, **asked)
     assert found.npv == pytest.approx(90)
-    np.testing.assert_allclose(found.npv_draws, np.repeat(100 - 20 * shares, 2))
+    np.testing.assert_allclose(np.sort(found.npv_draws), np.repeat(100 - 20 * shares[::-1], 2))
     drawn = staying(0.5).with_yield_loss(by_state=[0, stats.uniform(0, 40)])
     variance = np.mean(shares**2) * 40**2 / 3 - 10**2
     assert wd.budget(drawn, **asked).npv_draws.var() == pytest.approx(variance, rel=0.15)
@@ -122,7 +122,7 @@ def test_bands_take_in_a_posterior_whose_versions_lack_the_losses(vary):
 @pytest.mark.parametrize("posterior", [[WEED], [3], 3])
 def test_a_posterior_must_be_versions_of_the_model(posterior):
     model = staying(0.5).with_yield_loss(by_state=[0, 20])
-    with pytest.raises(wd.InputError, match=r"posterior=|Expected a model"):
+    with pytest.raises(wd.InputError, match="A posterior (needs two|is a table)"):
         wd.budget(model, money=wd.Economics(100), posterior=posterior)
 
 

@@ -114,7 +114,7 @@ def test_a_fit_in_a_scenario_keeps_its_doubts_and_the_width_of_its_intervals(fit
     (tmp_path / "s.toml").write_text("format = 1\nrotations = ['wheat']\n[model]\nfit = 'own.fit'")
     ours, theirs, bare = (
         wd.forecast(source, "osr, barley, wheat", start="high", quadrats=400, seed=1)
-        for source in (wd.read_scenario(tmp_path / "s.toml"), fit, fit.model)
+        for source in (wd.read_scenario(tmp_path / "s.toml"), fit, fit.model.with_posterior(None))
     )
     assert noted(ours, "never grown") == noted(theirs, "never grown") != []
     width, true_width, bare_width = (sum(one.upper - one.lower) for one in (ours, theirs, bare))

@@ -30,6 +30,6 @@ def test_a_rule_by_crop_need_act_in_only_one():
 
 
 @pytest.mark.parametrize("vary", ["replicate", "year"])
-def test_a_rule_that_acts_only_in_replicates_is_told_apart(vary):
-    (note,) = idle(wd.OneOf([1, 5]), rule(250), vary=vary)
-    assert "some replicates" in note
+def test_a_rule_that_acts_in_some_fields_or_years_is_not_idle(vary):
+    assert idle(3, rule(250), vary=vary)
+    assert not idle(wd.OneOf([1, 5]), rule(250), vary=vary)

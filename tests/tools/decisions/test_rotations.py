@@ -181,7 +181,7 @@ def test_posterior_uncertainty_is_kept_apart_from_variation():
     posterior = [model.replace(r={"b": r}) for r in (1, 1.2, 1.9, 2.5)]
     result = wd.rank_rotations(model, ["a", "b"], posterior=posterior, seed=0)
     expected = pd.DataFrame(
-        {"spread_q10": [1.5, 1], "spread_q90": [1.5, 3], "lower": [1.0, 2], "upper": [2.5, 2]}
+        {"value": [1.65, 2], "lower": [1.03, 2], "upper": [2.41, 2], "spread_q90": [1.65, 3]}
     )
     pd.testing.assert_frame_equal(result.to_frame()[expected.columns], expected)
     assert result.probability("b", than="a") == 0.75
