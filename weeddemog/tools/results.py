@@ -72,7 +72,8 @@ def interval_words(
         lower, upper = (format_number(end, digits) for end in ends)
         parts.append(f"90% interval {lower} to {upper}")
     if error:
-        parts.append(f"error of simulation {format_number(error, 1)}")
+        one_figure = float(f"{error:.1g}")  # so that 50 is not written as 5e+01
+        parts.append(f"error of simulation {format_number(one_figure)}")
     return f" ({'; '.join(parts)})" if parts else ""
 
 
