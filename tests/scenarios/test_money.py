@@ -1,5 +1,6 @@
 """Prices, rules and plans in scenario files and their reports."""
 
+import numpy as np
 import pytest
 
 import weeddemog as wd
@@ -97,9 +98,11 @@ def test_losses_by_state_may_be_drawn_and_go_on_a_saved_fit(tmp_path, request):
         f"yield_loss.by_state.wheat = [{zeros}{drawn}]\n"
         "[money]\nmargins = 100\n[run]\nof = { profit = 2 }\nreplicates = 20\n",
     )
-    worst = wd.project(scenario.model, "wheat", years=2).states[1:, -1]
+    # Continuous wheat is one matrix in each posterior draw, so the losses can be added up by hand.
+    matrices = np.moveaxis(scenario.model.posterior.draws["T", ("wheat", "wheat")], -1, 0)
+    worst = (matrices + matrices @ matrices)[:, -1].mean(axis=1)
     answer = scenario_chapter(scenario).answer
-    assert answer.iloc[0, 1] == pytest.approx(200 - 20 * worst.sum())
+    assert answer.iloc[0, 1] == pytest.approx(200 - 20 * worst.mean())
     assert "90% interval" in answer
 
 
@@ -129,11 +132,10 @@ def test_a_budget_on_a_saved_fit_takes_in_its_posterior(tmp_path, request):
         "[run]\nyears = 3\nreplicates = 1000\n",
     )
     (analysis,) = scenario.analyses
-    posterior = wd.load_fit(fit).posterior_sample(analysis.arguments["seed"])
-    result = analysis.run()
-    found = result.npv_draws
-    assert found == pytest.approx(wd.budget(**analysis.arguments, posterior=posterior).npv_draws)
-    assert found.std() > wd.budget(**analysis.arguments).npv_draws.std()
+    result, model = analysis.run(), wd.load_fit(fit).model.with_yield_loss(by_state=losses)
+    direct = wd.budget(model, "wheat", money=wd.Economics(100), years=3)
+    assert (result.npv, *result.interval) == pytest.approx((direct.npv, *direct.interval))
+    assert result.interval[0] < result.npv < result.interval[1]
     section = next(s for s in scenario_chapter(scenario).sections if s.title == "The budget")
     assert result.headline() in section.text[0]
 

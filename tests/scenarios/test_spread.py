@@ -126,7 +126,7 @@ def test_a_saved_fit_keeps_its_posterior_beside_that_of_the_file(tmp_path):
 
 
 def test_a_file_of_draws_may_come_from_a_european_spreadsheet(tmp_path):
-    (tmp_path / "d.csv").write_text("Bootstrap\n\nLam;K\n7,5;0,1\n8,5;0,3\n")
+    (tmp_path / "d.csv").write_text("Bootstrap\n\nLam;K;Remarks\n7,5;0,1;checked\n8,5;0,3;\n")
     draws = read(tmp_path, WEED + 'posterior.file = "d.csv"')["weed"].posterior.to_frame()
     assert draws.to_dict("list") == {"lam": [7.5, 8.5], "k": [0.1, 0.3]}
 
@@ -152,6 +152,7 @@ ERRORS = "standard_errors = { lam = 1, k = 0.1 }\ncorrelations = "
         ("draws = {}", "two draws"),
         ('file = "lost.csv"', "lost.csv"),
         ('file = "gap.csv"', "gap.csv, row 3, column 'k'"),
+        ('file = "misspelt.csv"', "Did you mean 'lam'"),
         ('file = "twice.csv"', "more than one column"),
         ("standard_errors = {}", "empty"),
         ("standard_errors = { lamb = 1 }", "Did you mean 'lam'"),
@@ -165,6 +166,7 @@ ERRORS = "standard_errors = { lam = 1, k = 0.1 }\ncorrelations = "
 )
 def test_a_bad_posterior_is_located_and_explained(tmp_path, table, message):
     (tmp_path / "gap.csv").write_text("lam,k\n7,0.1\n8,\n9,0.3\n")
+    (tmp_path / "misspelt.csv").write_text("lamb,k\n7,0.1\n8,0.2\n")
     (tmp_path / "twice.csv").write_text("lam,lam\n7,6\n8,9\n")
     with pytest.raises(wd.InputError, match=rf"s.toml: \[models.weed.posterior\]: .*{message}"):
         read(tmp_path, f"{WEED}[models.weed.posterior]\n{table}")

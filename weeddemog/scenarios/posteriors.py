@@ -16,6 +16,7 @@ from weeddemog.core.parameters.posterior import column_place, replaced, seed_of
 from weeddemog.core.parameters.table import Cell, cell_label
 from weeddemog.core.parameters.values import is_uncertain
 from weeddemog.scenarios import settings
+from weeddemog.tables.numerals import marks
 from weeddemog.tables.read_table import plain_header, read_table
 
 Draws = Mapping[Cell, Array]
@@ -72,7 +73,14 @@ def _from_file(path: Path, options: Mapping[str, Any], model: PeriodicModel) -> 
             names[header] = label
     columns = {}
     for header in table.columns:
-        name, values = names.get(header, plain_header(header)), table.numbers(header)
+        name = names.get(header, plain_header(header))
+        try:
+            column_place(model.parameter_table, name)
+        except InputError:
+            if any(map(marks, table.text(header))):  # numbers may be draws under a misspelt name
+                raise
+            continue
+        values = table.numbers(header)
         if name in columns:
             raise InputError(f"{table.name} has more than one column called {name!r}.")
         if len(gaps := np.flatnonzero(np.isnan(values))):
