@@ -82,7 +82,7 @@ if study.real:
 
 # Model IV on every pair of crops, which the next four parts use.
 fit = wd.fit_survey(survey, model="IV", seed=1)
-model = fit.model
+model = fit.model.with_posterior(None)  # the paper's figures are from its mean matrices alone
 study.save(fit.plot().figure, "3-matrices", "Mean matrices of Model IV (Figure 3)")
 entries = {
     "wheat to wheat, absent to low": model.matrix("wheat", "wheat")[1, 0],

@@ -69,7 +69,8 @@ for name, check in checks.items():
     study.save(maps.plot().figure, f"6-maps-{name.split()[0]}", title)
 
 # The thesis's experiment, on a field of 20 x 20 quadrats. The plain model takes each map's shares.
-models = {name: fit.model for name, fit in fits.items()}
+# Both are at their estimates, as in the thesis.
+models = {name: fit.model.with_posterior(None) for name, fit in fits.items()}
 maps = {s: models["with neighbours"].draw_map(s, seed=rng) for s in ("low", "medium", "high")}
 shares = {start: [np.mean(one == k) for k in range(1, 6)] for start, one in maps.items()}
 starts = {"without neighbours": shares, "with neighbours": maps}
