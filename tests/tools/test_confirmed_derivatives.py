@@ -135,3 +135,30 @@ def test_a_refusal_says_that_the_start_decides():
     model = typed(ALLEE)(s=0.3, f=10, h=50, a=0.01)
     with pytest.raises(wd.UndefinedError, match=r"does not vary.*persists from"):
         wd.global_sensitivity(model, ranges={"f": (8, 10), "h": (40, 50)}, samples=8, seed=1)
+
+
+WAITS = own(lambda N, s, f, a, k, T: s * N + f * N / (1 + a * N) * np.where(N > T, 1 - k, 1))
+
+
+@pytest.mark.parametrize("level", [50, 200])
+def test_a_kill_near_one_is_tried_by_a_whole_one_percent(level):
+    model, of = WAITS(**SPRAYED | {"T": level}), wd.After(10, start=10)
+    both = model.replace(k=1.01 * SPRAYED["k"]), model
+    larger, base = (wd.project(m, start=10, years=10).abundance[-1] for m in both)
+    assert elasticities(wd.elasticity(model, of=of))["k"] == pytest.approx(
+        100 * (larger / base - 1)
+    )
+
+
+@pytest.mark.parametrize("method", ["exact", "midpoint", "mean"])
+def test_the_level_of_a_switch_gets_its_share_of_a_difference(method):
+    other, of = WAITS(**SPRAYED | {"T": 60, "f": 3.3}), wd.Mean(20, start=10)
+    found = wd.ltre(other, WAITS(**SPRAYED), of=of, method=method)
+    raised, usual = (
+        wd.project(WAITS(**SPRAYED | {"T": level}), start=10, years=19).abundance.mean()
+        for level in (60, 50)
+    )
+    shares = found.by_parameter().set_index("parameter")["contribution"]
+    assert shares["T"] == pytest.approx(raised - usual)
+    with pytest.raises(wd.UndefinedError, match="jumps"):
+        wd.random_ltre([other, WAITS(**SPRAYED)], of=of, method="linear")

@@ -22,7 +22,7 @@ from weeddemog.core.notes import InputError, UndefinedError, counted, format_num
 from weeddemog.core.parallel import chunks, run_tasks, runs_per_task
 from weeddemog.core.parameters.domains import YIELD_LOSS, entry_name
 from weeddemog.core.parameters.values import Params
-from weeddemog.core.run_warnings import concerning
+from weeddemog.core.run_warnings import concerning, set_aside
 from weeddemog.solvers.orbits import Orbits
 from weeddemog.tools.accounts import loses_yield
 from weeddemog.tools.doubting import UNDEFINED
@@ -248,6 +248,20 @@ class Alignment:
     def slopes_at(self, points: Array) -> Array:
         """`slopes` at these points."""
         return self.slopes(self.cycle(points))
+
+    @set_aside()
+    def has_switch(self) -> bool:
+        """Whether a number changes the outcome with no slope on any side, as the level in an `if`
+        does. No derivative would give it its share."""
+        sides = self.sides[:, :, 0]
+        if not self.differs.any() or self.cycle(sides).known_smooth:
+            return False
+        flat = np.flatnonzero(~(np.abs(slopes_where_defined(self, sides)) > 0).any(axis=1))
+        trials = np.repeat(sides[:, :1], len(flat) + 1, axis=1)
+        farthest = np.abs(sides - sides[:, :1]).argmax(axis=1)[flat]
+        trials[flat, np.arange(len(flat))] = sides[flat, farthest]
+        values = _values(self, trials).ravel()
+        return bool((np.abs(values - values[-1]) > _SAME_OUTCOME * abs(values[-1])).any())
 
     def slopes_by_run(self, points: Array, executor: Executor | None) -> Array:
         """At a point for each run. One that serves only the intervals may have none."""

@@ -88,10 +88,17 @@ class Split(OutcomeResult, Estimated):
 
 
 class Contributions(Split):
-    """What `ltre` returns."""
+    """What `ltre` returns.
+
+    Attributes
+    ----------
+    treatment, reference : float
+        The outcome of each side.
+    interval : (float, float) or None
+        The 90% interval of their difference, if there is a posterior.
+    """
 
     treatment: float
-    """The outcome of the treatment."""
     reference: float
 
     _figure = "decompositions.ltre"
@@ -149,10 +156,9 @@ def ltre(
         What is measured: any of `model.output_names`, such as `"plants"`. The default is the
         abundance. A growth rate or a profit takes no other.
     method : str, default "exact"
-        `"exact"` contributions sum to the true difference; if the outcome jumps between the sides,
-        it gives way to `"interactions"`, with a note. `"midpoint"` and `"mean"` are the usual
+        `"exact"` contributions sum to the true difference. `"midpoint"` and `"mean"` are the usual
         approximations, from the sensitivities half way or at both ends. `"interactions"` gives main
-        effects and interactions.
+        effects and interactions; the others give way to it, with a note, if the outcome jumps.
     order : int, optional
         For `"interactions"`, the most parameters in one term: by default all, or 2 if over 12
         numbers differ.
@@ -194,6 +200,9 @@ def ltre(
     if not space.differs.any():
         notes.append("The two sides have the same parameter values in every year.")
         by_run = np.zeros((len(rows), space.values.shape[1]))
+    elif method != "interactions" and space.has_switch():
+        method = "interactions"
+        notes.append(_JUMPS)
     elif method == "exact":
         found = integrate(space, space.sides[:, 0], space.sides[:, 1], executor)
         jumps = _missed(found.contributions, *space.values) != 0

@@ -25,6 +25,11 @@ from weeddemog.tools.perturbation.line_integrals import integrate
 from weeddemog.tools.perturbation.ltre import MISLEADS, Split, split
 from weeddemog.tools.results import largest_first
 
+_JUMPS = (
+    "The outcome jumps between these models, and no parameter owns a jump.",
+    'Compare them in pairs with ltre, or use of="growth_rate".',
+    "jump",
+)
 _ADDS_UP = 1e-5  # as a share of the variance, a remainder of nothing
 _ROUNDING = 1e-16  # as a share of the outcome's square, a variance of nothing
 
@@ -126,6 +131,8 @@ def random_ltre(
     by_run = np.zeros(space.sides.shape)
     if not space.differs.any():
         notes.append("The models have the same parameter values, so the outcome does not vary.")
+    elif space.has_switch():
+        raise UndefinedError(*_JUMPS)
     elif method == "exact":
         found = integrate(space, np.tile(centre, len(sides)), space.points, executor)
         by_run, notes = found.contributions.reshape(by_run.shape), [*notes, *map(warn, found.notes)]
@@ -180,11 +187,7 @@ def _remainder(method: str, rows: pd.DataFrame, variance: float, values: Array) 
     if abs(missed) <= _ADDS_UP * max(variance, rows["own"].max(), _ROUNDING * values.max() ** 2):
         return []
     if method == "exact":
-        raise UndefinedError(
-            "The outcome jumps between these models, and no parameter owns a jump.",
-            'Compare them in pairs with ltre, or use of="growth_rate".',
-            "jump",
-        )
+        raise UndefinedError(*_JUMPS)
     text = f"The contributions miss the true variance by {format_number(missed)}"
     text += ", because linear is an approximation."
     return [warn(text) if abs(missed) > MISLEADS * variance else text]

@@ -171,23 +171,24 @@ def trial_changes(target: Outcome, names: Sequence[str], cycle: Cycle) -> Array:
     for year, wider, slopes in zip(cycle.years, wide.years, gradients, strict=True):
         params = dict(wider.params)
         for place, name in enumerate(names):
-            promised[place] += _CHANGE * _room(year, name) * slopes[name]
-            params[name] = params[name] + _CHANGE * _room(wider, name) * signs[place]
+            promised[place] += _trial_step(year, name) * slopes[name]
+            params[name] = params[name] + _trial_step(wider, name) * signs[place]
         years.append(dataclasses.replace(wider, params=params))
     trials = dataclasses.replace(wide, years=years)
     real = attempted(lambda: _values(trials, target), np.full(trials.size, np.nan))
     return np.vstack([values, promised, real.reshape(-1, cycle.size) - values])
 
 
-def _room(year: Year, name: str) -> Array:
-    """What a relative change in a parameter is a share of: the way to 0 or to its nearer bound.
+def _trial_step(year: Year, name: str) -> Array:
+    """1% of a parameter, but no more than a quarter of the way to a bound, where curves are steep.
 
     1 counts as a bound, as it may be a share. At a bound there is just room to cross a comparison.
     """
     domain, value = year.model.domain_of(name), year.params[name]
-    nearest = np.min([np.abs(value - end) for end in (0, domain.lower, domain.upper)], axis=0)
-    nearest = np.where(value <= 1, np.minimum(nearest, 1 - value), nearest)
-    return np.asarray(np.maximum(nearest, 1e-10 * np.abs(value) + 1e-100))
+    room = np.minimum(value - domain.lower, domain.upper - value)
+    room = np.where(value <= 1, np.minimum(room, 1 - value), room)
+    step = np.minimum(_CHANGE * np.abs(value), np.abs(room) / 4)
+    return np.asarray(np.maximum(step, 1e-12 * np.abs(value) + 1e-100))
 
 
 @np.errstate(all="ignore")

@@ -34,7 +34,15 @@ _STEPS, _WIDEST_STRIDE = 10_000_000, 12  # where each point is many runs, the gr
 
 
 class Threshold(RotationResult, OutcomeResult):
-    """What `threshold` returns."""
+    """What `threshold` returns.
+
+    Attributes
+    ----------
+    value : float
+        The threshold, where there is exactly one. `values` has all that there are.
+    interval : (float, float) or None
+        The 90% interval of `value`, if the model has a posterior.
+    """
 
     target: float
     between: tuple[float, float]
