@@ -36,8 +36,8 @@ def use(fit):
     found = [fit.to_frame(), fit.diagnostics(), fit.left_out, fit.model.matrix(*pair)]
     found.append(fit.new_field_model(fields=2, seed=1).matrix(*pair))
     found.append(fit.check(replicates=20, seed=1).to_frame())
+    found.append(fit.posterior_models(draws=1, seed=1)[0].matrix(*pair))
     if fit.options["method"] == "nuts":
-        found.append(fit.posterior_models(draws=1, seed=1)[0].matrix(*pair))
         found += [fit.waic().to_frame(), fit.posterior.posterior["beta"].values.ravel()]
     return found
 

@@ -7,12 +7,14 @@ With l_f the log-likelihood of field-year f and gamma_f = tau u_f, each field-ye
 at the u that maximises the first two terms. The gradient is exact, and includes how u moves.
 """
 
+import dataclasses
 from collections.abc import Callable
 from statistics import NormalDist
 
 import numpy as np
 
 from weeddemog.core.arrays import Array
+from weeddemog.core.parameters.posterior import seed_of
 from weeddemog.fitting.ordinal.cells import Cells, design_rank, standardised
 from weeddemog.fitting.ordinal.estimates import Estimates, PairEstimates, named
 from weeddemog.fitting.ordinal.likelihood import Terms
@@ -113,6 +115,14 @@ class Marginal:
             gamma[outside] = (low[outside] + high[outside]) / 2
         self.gamma = gamma
 
+    def field_effects_at(self, theta: Array) -> tuple[Array, Array]:
+        """The likeliest effect of each field-year, and its standard error."""
+        beta, effects, cuts, tau = self.split(theta)
+        fixed = cuts[self.terms.cut] - beta[self.state] - self.design @ effects
+        self._find_modes(fixed, tau * tau)
+        bend = self._derivatives(fixed - self.gamma[self.field])[2]
+        return self.gamma, abs(tau) / np.sqrt(1 + tau * tau * np.bincount(self.field, bend))
+
     def hessian(self, theta: Array) -> Array:
         """By central differences of the gradient."""
         rows = _differences(lambda point: self(point)[1], theta, 1e-4)
@@ -125,10 +135,7 @@ def maximise(model: str, cells: Cells) -> Estimates:
     theta, covariance, converged = _search(loss, cells)
     log_likelihood = RIDGE * theta @ theta / 2 - loss(theta)[0]
     se = _standard_errors(loss, cells, theta, covariance)
-    draws = _draws(loss, theta)
-    seen = np.unique(cells.state)
-    nearest_seen = [seen[np.abs(seen - state).argmin()] for state in range(cells.states)]
-    draws["beta"] = draws["beta"][:, nearest_seen]
+    draws = _filled_in(_draws(loss, theta), cells)
     estimate = np.concatenate(list(named(draws, cells).values()))
     lower, upper = estimate - Z_90 * se, estimate + Z_90 * se
     if loss.field_effects:
@@ -141,6 +148,34 @@ def maximise(model: str, cells: Cells) -> Estimates:
     }
     summary = np.column_stack([estimate, se, lower, upper])
     return Estimates((PairEstimates(cells, draws, summary, quality),))
+
+
+def normal_draws(pair: PairEstimates, size: int) -> Estimates:
+    """Draws from the normal approximation at the peak, which stand for a posterior.
+
+    Along a direction in which the likelihood has no peak, they stay at the estimate.
+    """
+    loss = Marginal(pair.cells, "tau" in pair.draws)
+    theta, covariance, _ = _search(loss, pair.cells)
+    rng = np.random.default_rng(seed_of(theta))
+    variances, vectors = np.linalg.eigh(covariance)
+    sds = np.sqrt(np.where(variances < FLAT**2, np.abs(variances), 0))
+    moves = rng.normal(size=(size, len(theta))) @ (vectors * sds @ vectors.T)
+    each = [_draws(loss, theta + move) for move in moves]
+    draws = {name: np.concatenate([one[name] for one in each]) for name in each[0]}
+    if loss.field_effects:  # they follow the other parameters, and have an error of their own
+        follow = _differences(lambda point: loss.field_effects_at(point)[0], theta, 1e-4)
+        gamma, errors = loss.field_effects_at(theta)
+        draws["gamma"] = gamma + moves @ follow + errors * rng.normal(size=(size, len(gamma)))
+    drawn = dataclasses.replace(pair, draws=_filled_in(draws, pair.cells))
+    return Estimates((drawn,), diverging=np.zeros(size, dtype=bool))
+
+
+def _filled_in(draws: dict[str, Array], cells: Cells) -> dict[str, Array]:
+    """A state that was never seen behaves like the nearest that was."""
+    seen = np.unique(cells.state)
+    nearest_seen = [seen[np.abs(seen - state).argmin()] for state in range(cells.states)]
+    return draws | {"beta": draws["beta"][:, nearest_seen]}
 
 
 def _standard_errors(loss: Marginal, cells: Cells, theta: Array, covariance: Array) -> Array:

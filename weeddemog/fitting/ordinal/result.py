@@ -34,6 +34,7 @@ from weeddemog.fitting.ordinal.estimates import (
     mean_matrices,
     named,
 )
+from weeddemog.fitting.ordinal.laplace import normal_draws
 from weeddemog.fitting.ordinal.likelihood import probabilities
 from weeddemog.fitting.ordinal.neighbours import Neighbourhood
 from weeddemog.fitting.ordinal.sampler.sampling import MODELS, converged
@@ -105,13 +106,17 @@ class SurveyFit(Result):
     def model(self) -> DensityStructured:
         """The fitted model: for each crop pair, `OneOf` the mean matrices of its field-years.
 
-        A sampled fit gives it a posterior, which allows for the fields being only a sample. With a
-        neighbourhood it is a `SpatialDensity`, on a blank field of 20 x 20 quadrats.
+        Its posterior allows for the fields being only a sample. With a neighbourhood it is a
+        `SpatialDensity`, on a blank field of 20 x 20 quadrats.
         """
-        if self.options["method"] != "nuts":
-            return self._estimate
-        versions = self.posterior_models(draws=min(self._estimates.size, _DRAWS), seed=0)
+        versions = self.posterior_models(draws=min(self._drawn.size, _DRAWS), seed=0)
         return self._estimate.with_posterior(versions)
+
+    @cached_property
+    def _drawn(self) -> Estimates:
+        if self.options["method"] == "nuts":
+            return self._estimates
+        return Estimates.joined([normal_draws(pair, _DRAWS) for pair in self._pairs])
 
     @cached_property
     def _estimate(self) -> DensityStructured:
@@ -125,8 +130,9 @@ class SurveyFit(Result):
         return self._model_of(alternatives)
 
     def posterior_models(self, *, draws: int = 200, seed: Any = None) -> list[DensityStructured]:
-        """A model like `.model` for each of some posterior draws. It needs a sampled fit.
+        """A model like `.model` for each of some posterior draws.
 
+        With `method="ml"`, the draws are from the normal approximation at the estimates.
         Differences between these models are uncertainty about the fit. Differences between the
         matrices within one are variation among fields.
 
@@ -142,15 +148,14 @@ class SurveyFit(Result):
         list of DensityStructured
             The models, as `with_posterior` takes them.
         """
-        self._need("nuts", "posterior_models")
-        draws, size = whole_number("draws", draws), self._estimates.size
+        draws, size = whole_number("draws", draws), self._drawn.size
         if draws > size:
             raise InputError(f"The fit has {size:,} draws, so it cannot give {draws:,} models.")
         entries = sum(len(p.cells.field_years) for p in self._pairs) * len(self.states) ** 2
         check_limit("matrix entries", 4 * draws * entries, MOST_STORED_VALUES, "Lower draws=.")
         which = np.random.default_rng(seed_sequence(seed)).choice(size, draws, replace=False)
         columns = column_names(self._covariates)
-        return building.drawn_models(self._estimates, self._estimate, columns, which)
+        return building.drawn_models(self._drawn, self._estimate, columns, which)
 
     def new_field_model(self, *, fields: int = 500, seed: Any = None) -> DensityStructured:
         """The model of a field that was not surveyed.
