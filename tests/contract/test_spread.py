@@ -12,7 +12,7 @@ import weeddemog as wd
 from tests.contract.checks import check_result
 from tests.families import alike_fields, case_of, each_kind, outcome_of, with_either
 
-pytestmark = [each_kind, pytest.mark.filterwarnings("ignore:The model has no yield loss")]
+pytestmark = [each_kind, pytest.mark.filterwarnings("ignore:The model has no|This control makes")]
 ROTATION = "osr, wheat"
 NEAR = 0.49, 0.5, 0.505, 0.52  # places in the span, at each of which a threshold is in range
 MONEY = wd.Economics({"wheat": 900, "osr": 600}, revenues={"wheat": 1400, "osr": 1000})
@@ -152,7 +152,7 @@ def test_budgets_and_plans(case):
 
 
 def npv_of_plan(case, model, years):
-    """Of three years of osr. Between surveys, a rotation's first year only gives the crop before."""
+    """Of three years of osr. Between surveys, the first year only gives the crop before."""
     years = [year + model.between_surveys for year in years]
     controls = [dataclasses.replace(case.control, years=years)] if years else []
     rotation = wd.Rotation(["osr"] * 4, controls)

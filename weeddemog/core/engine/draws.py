@@ -91,7 +91,9 @@ def _draw_cells(
         value = schedule.values[cell]
         if isinstance(value, OneOf):
             group = cell if value.group is None else value.group
-            if group not in picks:
+            if group not in picks and is_posterior(value):  # each draw has its turn
+                picks[group] = np.resize(rng.permutation(len(value)), size)
+            elif group not in picks:
                 picks[group] = rng.choice(len(value), size, p=value.weights)
             drawn[cell] = value.stacked()[..., picks[group]]
             continue
