@@ -43,7 +43,7 @@ from weeddemog.equations.crop_loss import YIELD_LOSS
 from weeddemog.tools.accounts import accounts, long_run_margins, loses_yield
 from weeddemog.tools.decisions.sequences import ADVICE, Rules, by_crop
 from weeddemog.tools.decisions.standings import chances, declines, rounded, winner
-from weeddemog.tools.expectation import Expectation, where_defined
+from weeddemog.tools.expectation import Expectation, interval, where_defined
 from weeddemog.tools.of import Of, Profit, money_of, start_of
 from weeddemog.tools.outcomes import Outcome, outcome
 from weeddemog.tools.results import ModelResult, OutcomeResult
@@ -78,6 +78,8 @@ class RotationSearch(ModelResult, OutcomeResult):
     """For each row, what breaks a tie at 0."""
     _draws: Array
     """For each row that was valued in full, its outcome in each posterior draw."""
+    _margin_draws: Array
+    """The same for its margin."""
 
     _figure = "rotations.search"
 
@@ -99,7 +101,8 @@ class RotationSearch(ModelResult, OutcomeResult):
         per year and whether the rotation is `on_front`.
 
         `value` is the expected outcome. With a posterior, `lower` and `upper` are its 90% interval,
-        and `p_best` is a chance. If there are too many to value so, the last rows are `screened`.
+        `margin_lower` and `margin_upper` are that of any margin, and `p_best` is a chance. If there
+        are too many to value so, the last rows are `screened`.
         """
         return self._rows.copy()
 
@@ -230,7 +233,7 @@ def search_rotations(
         found = list(run_tasks(search.evaluate, [(one,) for one in batches], executor, "Searching"))
     rows, sequences = _listed([batch for batch, _ in found], names, max_years)
     values, earned, growth, alphabetical = np.hstack([numbers for _, numbers in found])
-    screened, draws = np.zeros(len(rows), dtype=bool), np.empty((len(rows), 0))
+    screened, draws = np.zeros(len(rows), dtype=bool), np.empty((2, len(rows), 0))
     if not expectation.is_plain:
         most = expectation.affordable(_SETTLING if target.is_long_run else 1)
         screened = _screened(target.badness(values), earned, rows["years"].to_numpy(), most)
@@ -238,11 +241,14 @@ def search_rotations(
             sequences[~screened], executor
         )
     rows["value"] = values
+    draws, margin_draws = draws
     if money is not None:
         valued = np.where(screened, np.nan, target.badness(values))
         rows = rows.assign(margin=earned, on_front=_on_front(valued, earned))
     for name, column in chances(draws, target.highest).items():
         rows.loc[~screened, name] = column
+    if money is not None and margin_draws.size:
+        rows.loc[~screened, ["margin_lower", "margin_upper"]] = interval(margin_draws).T
     keys = alphabetical, rows["years"], growth, rounded(target.badness(values)), screened
     order, notes = np.lexsort(keys), _notes(model, target, values, money)
     if screened.any():
@@ -252,6 +258,7 @@ def search_rotations(
             "screened out, and have that at the mean parameters."
         )
         notes.append(Note(fact, topic="screened"))
+    in_order = (np.cumsum(~screened) - 1)[order[: len(draws)]]
     return RotationSearch(
         model=model,
         **target.described(),
@@ -260,7 +267,8 @@ def search_rotations(
         _controls=controls,
         _declines=growth[order],
         _rows=rows.iloc[order].reset_index(drop=True),
-        _draws=draws[(np.cumsum(~screened) - 1)[order[: len(draws)]]],
+        _draws=draws[in_order],
+        _margin_draws=margin_draws[in_order],
         notes=notes,
     )
 
@@ -393,20 +401,21 @@ class _Search:
         return Expectation([self.steps] * years, self.target.years_used, choice=True)
 
     def expected(self, padded: Array, executor: Executor | None) -> tuple[Array, Array]:
-        """Rows of the expected outcome, margin and `declines`; and each one's posterior draws."""
+        """Rows of the expected outcome, margin and `declines`; and the first two in each draw."""
         lengths, tasks, places = (padded >= 0).sum(axis=1), [], []
         for length in np.unique(lengths):
             places.append(np.flatnonzero(lengths == length))
             tasks.append((padded[places[-1], :length],))
         rows, draws = zip(*run_tasks(self._expected, tasks, executor, "Valuing"), strict=True)
         order = np.argsort(np.concatenate(places))
-        return np.hstack(rows)[:, order], np.vstack(draws)[order]
+        return np.hstack(rows)[:, order], np.hstack(draws)[:, order]
 
     def _expected(self, sequences: Array) -> tuple[Array, Array]:
         batch, expectation = self._batch(sequences), self.expectation(sequences.shape[1])
         found = expectation.estimate(partial(where_defined, self._scores, 2), batch)
         values, margins = np.broadcast_to(found.value, (2, batch.size))
-        return np.array([values, margins, declines(self.target, batch, values)]), found.draws[0]
+        draws = np.broadcast_to(found.draws, (2, *found.draws.shape[1:]))
+        return np.array([values, margins, declines(self.target, batch, values)]), draws
 
     def _batch(self, sequences: Array) -> Sequences:
         before, following = np.roll(sequences, 1, axis=1), np.roll(sequences, -1, axis=1)
