@@ -240,11 +240,11 @@ def best_plan(
         is_plain = expected.expectation.is_plain
         if not is_plain:
             found, alone = _revalued(expected, found, alone)
-        fixed, period = best_fixed(problem if is_plain else expected, cap)
-        best = _best(problem if is_plain else expected, found, [fixed, alone], cap)
+        valued = problem if is_plain else expected
+        fixed, period = best_fixed(valued, cap)
+        best = _best(valued, found, [fixed, alone], cap)
         table = columns_of(problem.year_by_year(best.choices))
-        at_means = best._replace(weed=float(problem.run(best.choices[:, None]).weed[0]))
-        ending = horizon_notes(problem, rules, at_means) if max_end is None else []
+        ending = horizon_notes(valued, rules, best) if max_end is None else []
     names = np.array(list(named), dtype=object)
     crops = [named[name].crops[0] for name in names[best.choices]]
     rows, how_sure = rows_of(crops, table), {}
@@ -255,7 +255,7 @@ def best_plan(
         rows, how_sure = expected_rows(crops, by_year), by_year.described()
     rows.insert(1, "option", names[best.choices])
     notes += price_notes(maker, crops, table["yield_loss"][:, 0])
-    notes += ending + _notes(problem, found.exact, alone, cap)
+    notes += ending + _notes(valued, found.exact, alone, cap)
     rivals = {
         "best plan": (best, years),
         "best fixed rotation": (fixed, period),
@@ -355,7 +355,8 @@ def _notes(problem: Planning, exact: bool, alone: Rival | None, cap: float) -> l
             f"There are {format_number(count, 2)} plans, too many to try, so this one is not "
             f"proven best. Its value is that of a real plan."
         )
-        notes.append(Note(fact, "A larger width= searches more.", "not proven"))
+        advice = "" if isinstance(problem, ExpectedPlanning) else "A larger width= searches more."
+        notes.append(Note(fact, advice, "not proven"))
     if alone is not None and alone.weed > cap:
         notes.append(f"Choosing each year alone leaves {format_number(alone.weed)}, above max_end.")
     return notes

@@ -28,11 +28,15 @@ class ExpectedPlanning(Planning):
     def __init__(self, problem: Planning, money: Economics) -> None:
         super().__init__(problem.options, problem.histories, problem.start)
         self.years, self._lag = len(self.following), int(self.options.model.between_surveys)
+        self._money = money
         self.steps, self._step_of = _steps(self.options, money)
         phases = [self.steps] * (self.years + self._lag)
         self.expectation = Expectation(phases, len(phases), choice=True)
         self.most = self.expectation.affordable()
         """How many plans one `run` values. Any others are screened out at the means."""
+
+    def valued_alike(self, other: Planning) -> Planning:
+        return ExpectedPlanning(other, self._money)
 
     def run(self, choices: Array) -> Plans:
         plans = super().run(choices)

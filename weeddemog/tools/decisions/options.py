@@ -132,6 +132,10 @@ class Planning:
     def first(self) -> Plans:
         return self._first
 
+    def valued_alike(self, other: Planning) -> Planning:
+        """Another problem, whose plans are valued in the same way as this one's."""
+        return other
+
     def resumed(self, choices: Array) -> Planning:
         """What is still to plan after these first `choices`, valued from then."""
         rest = copy.copy(self)

@@ -99,16 +99,17 @@ def horizon_notes(problem: Planning, rules: Rules, best: Rival) -> list[str]:
     rest = longer.resumed(best.choices[:kept])
     width = min(_WIDTH_AT_THE_END * len(rest.following[-1]), WIDE_VALUES // len(rest.start) + 1)
     found = planning.search(rest, len(rest.following), width)
-    if (wiser := richest(found.plans, found.choices, np.inf)) is None:
+    if not (count := found.choices.shape[1]):
         return []
-    ending = wiser.choices[: years - kept]
-    if not problem.keeps_rules(np.r_[best.choices[:kept], ending][:, None])[0]:
+    whole = np.vstack([np.repeat(best.choices[:kept, None], count, axis=1), found.choices])
+    wiser = richest(problem.valued_alike(longer).run(whole), whole, np.inf)
+    if wiser is None or not problem.keeps_rules(wiser.choices[:years, None])[0]:
         return []
-    weed = float(rest.run(ending[:, None]).weed[0])
+    weed = float(problem.run(wiser.choices[:years, None]).weed[0])
     least = 1 if options.model.conserved else 0  # a mean state counts from 1
     if not best.weed - least > _NEGLECT * (weed - least):
         return []
-    first = kept + int((ending != best.choices[kept:]).argmax()) + 1
+    first = int((wiser.choices[:years] != best.choices).argmax()) + 1
     fact = (
         f"From year {first} the plan neglects the weed only because the horizon ends: it leaves "
         f"{format_number(best.weed, 3)}, where one with {_MORE_YEARS} more years to go leaves "
