@@ -109,7 +109,9 @@ def horizon_notes(problem: Planning, rules: Rules, best: Rival) -> list[str]:
     least = 1 if options.model.conserved else 0  # a mean state counts from 1
     if not best.weed - least > _NEGLECT * (weed - least):
         return []
-    first = int((wiser.choices[:years] != best.choices).argmax()) + 1
+    first, both = years, np.column_stack([best.choices, wiser.choices[:years]])
+    while first > kept + 1 and np.greater(*longer.run(both[: first - 1]).weed):
+        first -= 1  # back to the year from which it stays the weedier
     fact = (
         f"From year {first} the plan neglects the weed only because the horizon ends: it leaves "
         f"{format_number(best.weed, 3)}, where one with {_MORE_YEARS} more years to go leaves "
