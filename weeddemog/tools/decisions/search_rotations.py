@@ -101,8 +101,8 @@ class RotationSearch(ModelResult, OutcomeResult):
         per year and whether the rotation is `on_front`.
 
         `value` is the expected outcome. With a posterior, `lower` and `upper` are its 90% interval,
-        `margin_lower` and `margin_upper` are that of any margin, and `p_best` is a chance. If there
-        are too many to value so, the last rows are `screened`.
+        `margin_lower` and `margin_upper` are that of a margin in doubt, and `p_best` is a chance.
+        If there are too many to value so, the last rows are `screened`.
         """
         return self._rows.copy()
 
@@ -247,7 +247,7 @@ def search_rotations(
         rows = rows.assign(margin=earned, on_front=_on_front(valued, earned))
     for name, column in chances(draws, target.highest).items():
         rows.loc[~screened, name] = column
-    if money is not None and margin_draws.size:
+    if (margin_draws != margin_draws[:, :1]).any():  # without a yield loss a margin is sure
         rows.loc[~screened, ["margin_lower", "margin_upper"]] = interval(margin_draws).T
     keys = alphabetical, rows["years"], growth, rounded(target.badness(values)), screened
     order, notes = np.lexsort(keys), _notes(model, target, values, money)
