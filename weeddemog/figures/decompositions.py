@@ -5,7 +5,7 @@ from matplotlib.axes import Axes
 
 from weeddemog.core.checks import whole_number
 from weeddemog.core.notes import format_number, sentence
-from weeddemog.figures import style
+from weeddemog.figures import intervals, style
 from weeddemog.figures.perturbation import row_labels, signed_bars
 from weeddemog.tools.decisions.compare import Comparison
 from weeddemog.tools.perturbation.ltre import Contributions, Split
@@ -15,13 +15,13 @@ from weeddemog.tools.uncertainty.global_sensitivity import GlobalSensitivity
 
 def ltre(result: Contributions, ax: Axes | None, most: int = 14) -> Axes:
     """The `most` largest contributions as bars, and the rest as one."""
-    title = f"True difference {format_number(result.difference)}; sum {format_number(result.total)}"
+    title = f"True difference {format_number(result.difference)}"
     return _bars(result, ax, most, f"Contribution to the {result.label}", title)
 
 
 def random_ltre(result: VarianceContributions, ax: Axes | None, most: int = 14) -> Axes:
     """The same for contributions to a variance."""
-    title = f"True variance {format_number(result.variance)}; sum {format_number(result.total)}"
+    title = f"True variance {format_number(result.variance)}"
     return _bars(result, ax, most, f"Contribution to the variance of the {result.label}", title)
 
 
@@ -42,7 +42,8 @@ def _bars(result: Split, ax: Axes | None, most: int, label: str, title: str) -> 
     if len(rows) > most:
         names.append(f"the other {len(rows) - most:,}")
         values = np.r_[values, rows["contribution"].iloc[most:].sum()]
-    ax, _ = signed_bars(ax, names, values)
+    ax, _ = signed_bars(ax, names, values, shown.reset_index(drop=True).reindex(range(len(names))))
+    title += f"{result._how_sure()}; sum {format_number(result.total)}"
     style.plain_numbers(ax, "x")
     return style.label(ax, label, "Parameter", title)
 
@@ -78,13 +79,12 @@ def comparison(result: Comparison, ax: Axes | None) -> Axes:
     column = "relative" if relative else "rank"
     ax, places = style.category_axes(ax, list(result.rotations), 0.2 + 0.1 * count, extra=0.6)
     for index, (name, own) in enumerate(rows.groupby("model", sort=False)):
-        ax.plot(
-            own[column],
-            places + 0.6 * ((index + 0.5) / count - 0.5),
-            style.marker(index),
-            color=style.colour(index),
-            label=style.plain(name, 34),
-        )
+        at, colour = places + 0.6 * ((index + 0.5) / count - 0.5), style.colour(index)
+        ax.plot(own[column], at, style.marker(index), color=colour, label=style.plain(name, 34))
+        if relative:
+            base = own.loc[own["rotation"] == result.baseline, "value"].item()
+            words = f"{intervals.LABEL} of the value, over the baseline's expected value"
+            intervals.bars(ax, at, own.filter(["lower", "upper"]) / base, colour, words)
     if relative:
         ax.axvline(1, color=style.GREY, linestyle="--", linewidth=0.8)
         style.value_scale(ax, rows[column].to_numpy(), "x")

@@ -8,7 +8,8 @@ from matplotlib.axes import Axes
 
 from weeddemog.core.checks import choose
 from weeddemog.core.management.rotation import Rotation
-from weeddemog.figures import style
+from weeddemog.core.notes import format_number
+from weeddemog.figures import intervals, style
 from weeddemog.tools.dynamics.growth_rate import GrowthRate
 from weeddemog.tools.dynamics.long_run import LongRun
 from weeddemog.tools.dynamics.project import Projection
@@ -38,14 +39,16 @@ def trajectories(
     log: bool | None = None,
 ) -> Axes:
     """A line for each named projection."""
-    ax = style.axes(ax)
+    ax, tops = style.axes(ax), []
     for name, result in results.items():
         output = choose("output", output, result.outputs)
         values = result.outputs[output]
         marker = "o" if len(values) <= 40 else ""
         look = style.line_style(len(ax.lines))
         ax.plot(values, marker=marker, markersize=3, label=style.plain(name, 60), **look)
-    drawn = [np.asarray(line.get_ydata()) for line in ax.lines]
+        ends = result.intervals.get(output)
+        tops.append(intervals.band(ax, np.arange(len(values)), ends, look["color"]))
+    drawn = [np.asarray(line.get_ydata()) for line in ax.lines] + tops
     # A first leap from a small start must not flatten all that follows it.
     later = np.concatenate([values[min(2, len(values) - 1) :] for values in drawn])
     if log is None and result.model.unit_of(output) != "%":
@@ -63,11 +66,14 @@ def growth(result: GrowthRate, ax: Axes | None) -> Axes:
     """Growth per year and per cycle, against the line of no change."""
     ax = style.axes(ax, height=2.2)
     values = np.array([result.per_cycle, result.per_year])
-    ax.hlines(["per cycle", "per year"], 1, values, color=style.BLUE)
     ax.plot(values, ["per cycle", "per year"], "o", color=style.BLUE)
+    if result.interval:
+        with np.errstate(over="ignore"):
+            intervals.bars(ax, [0, 1], np.power.outer(result.interval, [len(result.rotation), 1]))
     ax.axvline(1, color=style.GREY, linestyle="--")
     ax.margins(y=0.5)
     style.value_scale(ax, np.r_[values, 1], "x")
+    style.legend(ax)
     return style.label(ax, "Growth rate (1 = no change)", "Period", str(result.rotation))
 
 
@@ -75,17 +81,25 @@ def long_run(result: LongRun, ax: Axes | None) -> Axes:
     """The attractor year by year; for shares and stable structures, the share in each state."""
     ax, model = style.axes(ax), result.model
     title = f"{result.rotation}: {result.kind}"
-    if not len(result.states):
+    if result.interval:
+        title += f" at the estimates; {format_number(result.abundance)}{result._how_sure()}"
+    if not np.isfinite(result.states).any():
         ax.text(0.5, 0.5, "No attractor to draw", ha="center", transform=ax.transAxes)
         return style.label(ax, "Year", model.label(), title)
     if model.linear and (model.conserved or "abundance" not in result.outputs):
         return _shares(result, ax, title)
     values = result.outputs["abundance"]
-    values = np.resize(values, min(max(2 * len(values), 6) + 1, 100))
-    ax.plot(values, marker="o", markersize=3, color=style.BLUE)
+    years = np.arange(min(max(2 * len(values), 6) + 1, 100))
+    rows, x = years % len(values), "Years on the attractor"
+    if result.kind == "fluctuating":
+        x = "Years of the rotation, each averaged over time"
+    ax.plot(values[rows], marker="o", markersize=3, color=style.BLUE)
+    if result._bands is not None:  # which a cycle longer than the rotation swings out of
+        intervals.band(ax, years, result._bands[:, rows], style.BLUE, "90% interval of the average")
     style.value_scale(ax, values)
     style.year_axis(ax)
-    return style.label(ax, "Years on the attractor", model.label(), title)
+    style.legend(ax)
+    return style.label(ax, x, model.label(), title)
 
 
 def _shares(result: LongRun, ax: Axes, title: str) -> Axes:

@@ -11,7 +11,7 @@ from matplotlib.axes import Axes
 
 from weeddemog.core.checks import choose
 from weeddemog.core.notes import InputError, counted, sentence
-from weeddemog.figures import style
+from weeddemog.figures import intervals, style
 from weeddemog.fitting.forecasting.scoring import BASELINES, NO_CHANGE
 
 if TYPE_CHECKING:
@@ -69,10 +69,9 @@ def outlook(rankings: Mapping[str, Ranking]) -> Axes:
     for i, (kind, ranking) in enumerate(rankings.items()):
         rows = ranking.to_frame().set_index("rotation").reindex(names)
         at = places + 0.24 * (i - (len(rankings) - 1) / 2)
-        if ranking.uncertainty:
-            ax.hlines(at, rows["lower"], rows["upper"], color=style.colour(i), alpha=0.5)
         label = f"{kind} field"
         ax.plot(rows["value"], at, style.marker(i), color=style.colour(i), ms=4, label=label)
+        intervals.bars(ax, at, rows, style.colour(i))
     style.legend(ax)
     if middle.model.simulated:
         style.mark_simulated(ax)

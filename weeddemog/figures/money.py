@@ -9,12 +9,13 @@ from matplotlib.axes import Axes
 from weeddemog.core.checks import choose
 from weeddemog.core.management.rotation import ANY_CROP
 from weeddemog.core.notes import format_number
-from weeddemog.figures import style
+from weeddemog.figures import intervals, style
 from weeddemog.tools.decisions.best_plan import BestPlan
 from weeddemog.tools.decisions.budget import Budget
 
 _MOST_SLANTED, _MOST_NAMED = 14, 25  # years whose names fit under the axis
 _LONGEST_NAME = 20
+_REPLICATES = "middle 80% of replicates"
 
 
 def budget(result: Budget, ax: Axes | None, show: str | None = None) -> Axes:
@@ -32,14 +33,14 @@ def plan(result: BestPlan, ax: Axes | None, show: str | None = None) -> Axes:
 
 def _panels(result: Budget | BestPlan, names: list[str], ax: Axes | None, show: str | None) -> Axes:
     rows, model, unit = result.to_frame(), result.model, result.money.unit
-    title = f"Net present value {format_number(result.npv)} {unit}"
+    title = f"Net present value {format_number(result.npv)} {unit}".strip() + result._how_sure()
     top = None
     if ax is None and show is None:
         top, ax = style.new_figure(height=6.2).subplots(2, sharex=True)
         style.label(_weed(style.axes(top), rows), "", model.label(), title)
     ax = style.axes(ax)
     if choose("option", show or "money", ("weed", "money"), "for show=") == "weed":
-        style.label(_weed(ax, rows), "Year", model.label(), title)
+        style.legend(style.label(_weed(ax, rows), "Year", model.label(), title))
     else:
         what = f"Money ({unit})" if unit else "Money"
         style.label(_money(ax, rows), "Year", what, "" if top else title)
@@ -65,7 +66,7 @@ def _weed(ax: Axes, rows: pd.DataFrame) -> Axes:
     ax.plot(rows["year"], rows["abundance"], ".-", color=style.GREEN)
     if "abundance_q10" in rows:
         band = rows["abundance_q10"], rows["abundance_q90"]
-        ax.fill_between(rows["year"], *band, color=style.GREEN, alpha=0.2, linewidth=0)
+        intervals.band(ax, rows["year"], band, style.GREEN, _REPLICATES)
     style.value_scale(ax, rows.filter(like="abundance").to_numpy())
     return ax
 
@@ -81,7 +82,8 @@ def _money(ax: Axes, rows: pd.DataFrame) -> Axes:
     ax.hlines(margin, year - 0.35, year + 0.35, label="margin left", **look)
     if "margin_q10" in rows:
         band = rows["margin_q10"], rows["margin_q90"]
-        ax.vlines(year, *band, label="middle 80% of replicates", color=style.BLUE, linewidth=2.5)
+        ax.vlines(year + 0.2, *band, label=_REPLICATES, color=style.BLUE, linewidth=2.5)
+    intervals.bars(ax, year, rows, up=True)
     ax.axhline(0, color=style.GREY, linewidth=0.8)
     ax.use_sticky_edges = False
     style.value_scale(ax, np.r_[0, margin])

@@ -3,8 +3,8 @@
 import numpy as np
 from matplotlib.axes import Axes
 
-from weeddemog.core.notes import counted
-from weeddemog.figures import style
+from weeddemog.core.notes import Note, counted
+from weeddemog.figures import intervals, style
 from weeddemog.tools.dynamics.years_until import Passage
 
 
@@ -12,11 +12,14 @@ def passage(result: Passage, ax: Axes | None) -> Axes:
     """The output by year, and the level. Drawing several results on one `ax` compares them."""
     ax, values = style.axes(ax), result.outputs[result.output]
     fate = "not reached" if result.years is None else counted(result.years, "year")
-    look = style.line_style(len(ax.get_legend_handles_labels()[1]))
+    if any(Note.of(note).topic == "median" for note in result.notes):
+        fate += ", in the median run"
+    look = style.next_line(ax)
     ends = [] if result.years is None else [result.years]
     name = style.plain(f"{result.rotation}: {fate}", 60)
     ax.plot(values, marker="o", markevery=ends, label=name, **look)
-    ax.axhline(result.level, color=style.GREY, linestyle="--", linewidth=1)
+    intervals.bars(ax, [result.level], result.interval, look["color"])
+    ax.axhline(result.level, color=style.GREY, linestyle="--", linewidth=1, zorder=1)
     style.value_scale(ax, np.concatenate([np.asarray(line.get_ydata()) for line in ax.lines]))
     style.year_axis(ax)
     style.legend(ax)

@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from weeddemog.core.arrays import Array
 from weeddemog.core.glossary import with_meanings
 from weeddemog.core.notes import format_number
-from weeddemog.figures import style
+from weeddemog.figures import intervals, style
 from weeddemog.tools.perturbation.sensitivity import Sensitivity
 from weeddemog.tools.results import largest_first
 
@@ -22,7 +22,8 @@ def sensitivity(result: Sensitivity, ax: Axes | None, most: int = 14) -> Axes:
         zero = rows[(rows["value"] == 0) & ~rows["parameter"].str.endswith("]")]
         shown = pd.concat([shown[shown["value"] != 0], zero[zero["sensitivity"] != 0].head(4)])
     names = row_labels(with_meanings(result.model, shown), len(result.rotation))
-    ax, places = signed_bars(ax, names, shown[measure].to_numpy())
+    ends = shown if measure == result.measure else None
+    ax, places = signed_bars(ax, names, shown[measure].to_numpy(), ends)
     for place, value, slope in zip(places, shown["value"], shown["sensitivity"], strict=True):
         if measure == "elasticity" and value == 0:
             left, right = ax.get_xlim()
@@ -45,9 +46,13 @@ def row_labels(rows: pd.DataFrame, years: int) -> list[str]:
     return [f"{row.parameter}, {row.crop} (year {row.year})" for row in rows.itertuples()]
 
 
-def signed_bars(ax: Axes | None, labels: Sequence[str], values: Array) -> tuple[Axes, Array]:
+def signed_bars(
+    ax: Axes | None, labels: Sequence[str], values: Array, ends: pd.DataFrame | None
+) -> tuple[Axes, Array]:
     """Horizontal bars from the top down: orange raises the outcome, blue lowers it."""
-    ax, places = style.category_axes(ax, labels)
+    ax, places = style.category_axes(ax, labels, extra=0.3 * (ends is not None and "lower" in ends))
     ax.barh(places, values, color=[style.ORANGE if value > 0 else style.BLUE for value in values])
     ax.axvline(0, color=style.GREY, linewidth=0.8)
+    ax.use_sticky_edges = not len(intervals.bars(ax, places, ends))
+    style.legend(ax)
     return ax, places

@@ -11,7 +11,7 @@ from weeddemog.core.glossary import in_words
 from weeddemog.core.management.rotation import ANY_CROP, Rotation
 from weeddemog.core.model.base import PeriodicModel
 from weeddemog.core.notes import format_number, sentence
-from weeddemog.figures import style
+from weeddemog.figures import intervals, style
 from weeddemog.tools.levers import Lever
 from weeddemog.tools.perturbation.sweep import Sweep
 from weeddemog.tools.perturbation.threshold import Threshold
@@ -79,14 +79,16 @@ def sweep(result: Sweep, ax: Axes | None) -> Axes:
         key = "" if meaning == other else sentence(meaning)
         lines = [(f"{other} = {v:g}", y) for v, y in zip(result.by_values, outcomes.T, strict=True)]
     for words, y in lines:
-        look = style.line_style(sum(not str(line.get_label()).startswith("_") for line in ax.lines))
+        look = style.next_line(ax)
         marker = "o" if len(x) < 20 else ""
         ax.plot(x, y, marker=marker, markersize=3, label=style.plain(words, 60), **look)
+    several = sum(not str(line.get_label()).startswith("_") for line in ax.lines) > 1
+    if has_band := result.by_values is None and len(result._ends):
+        intervals.band(ax, x, result._ends[:, order], look["color"])
     if result.of == "growth_rate" and (outcomes < 1).any() and (outcomes > 1).any():
         ax.axhline(1, color=style.GREY, linestyle="--", linewidth=0.8)
     bounded_scale(ax, outcomes)
-    several = len(ax.get_legend_handles_labels()[1]) > 1
-    if several:
+    if several or has_band:
         style.legend(ax, key)
     legend_has_rotations = several and result.by_values is None
     ax.set_title("", loc="left")  # that of an earlier sweep on these axes
@@ -121,9 +123,12 @@ def _contours(result: Sweep, ax: Axes, name: str) -> Axes:
 def threshold(result: Threshold, ax: Axes | None) -> Axes:
     """The outcome around the thresholds, with the target and each place where it is met."""
     ax, scan = style.axes(ax), result._scan
-    shown = _window(result)
+    # An end that is only the edge of the search is drawn as open, and does not widen the view.
+    ends = np.where(np.isin(result._ends, scan.x), np.nan, result._ends)
+    marks = [*(meeting.value for meeting in result._meetings), *ends[~np.isnan(ends)]]
+    shown = _window(result, marks)
     x, y = scan.x[shown], _finite(scan.y[shown])
-    places = np.abs([m.value for m in result._meetings if m.value])
+    places = np.abs([mark for mark in marks if mark])
     if len(places) and x[0] >= 0 and x[-1] > 100 * places.min():
         keep = x >= places.min() / 10
         x, y = x[keep], y[keep]
@@ -131,12 +136,15 @@ def threshold(result: Threshold, ax: Axes | None) -> Axes:
     elif result.target > 0:  # a pole at the edge would flatten the rest
         y = np.where((np.abs(x) < np.ptp(x) / 200) & (y > 1000 * result.target), np.nan, y)
     ax.plot(x, y, color=style.BLUE)
-    ax.axhline(result.target, color=style.GREY, linestyle="--", label="target")
+    ax.axhline(result.target, color=style.GREY, linestyle="--", label="target", zorder=1)
     for place, meeting in enumerate(result._meetings):
         jump = meeting.kind == "jump"
         words = f"{'jumps past' if jump else 'met'} at {format_number(meeting.value, 6)}"
         label = words if place < 6 else None
         ax.plot(meeting.value, result.target, "x" if jump else "o", color=style.ORANGE, label=label)
+    if ends.size:
+        ends = np.where(np.isnan(ends) & ~np.isnan(result._ends), [-np.inf, np.inf], ends)
+        intervals.bars(ax, np.full(len(ends), result.target), ends.T, style.ORANGE)
     bounded_scale(ax, np.r_[y, result.target])
     style.legend(ax)
     lever, title = result._lever, rotation_title(result.rotation)
@@ -147,11 +155,11 @@ def threshold(result: Threshold, ax: Axes | None) -> Axes:
     )
 
 
-def _window(result: Threshold) -> Array:
-    """The part of a very wide search that holds the thresholds and the present value."""
+def _window(result: Threshold, marks: list[float]) -> Array:
+    """The part of a very wide search that holds the `marks` and the present value."""
     x, lever = result._scan.x, result._lever
     shown = (x >= result.between[0]) & (x <= result.between[1])
-    marks = [0, *(m.value for m in result._meetings), lever.current or lever.typical]
+    marks = [0, *marks, lever.current or lever.typical]
     reach = (max(marks) - min(marks)) or 1
     if np.ptp(x[shown]) < 1000 * reach:
         return shown

@@ -6,13 +6,12 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from weeddemog.core.notes import counted, sentence
-from weeddemog.figures import style
+from weeddemog.figures import intervals, style
 from weeddemog.tools.decisions.pairings import Pairings
 from weeddemog.tools.decisions.project_pairings import Transients
 from weeddemog.tools.decisions.rank_rotations import Ranking
 from weeddemog.tools.decisions.search_rotations import RotationSearch
 from weeddemog.tools.decisions.variance_partition import VariancePartition
-from weeddemog.tools.of import money_of
 
 
 def ranking(result: Ranking, ax: Axes | None, most: int = 25) -> Axes:
@@ -21,22 +20,13 @@ def ranking(result: Ranking, ax: Axes | None, most: int = 25) -> Axes:
     rows = rows[(rows.index < most) | (rows["rotation"] == result.baseline)]
     ax, places = style.category_axes(ax, list(rows["rotation"]), extra=0.6)
     if "spread_q10" in rows:
-        priced = money_of(result.of) is not None
-        words = (
-            "among fields"
-            if result.model.between_surveys and not priced
-            else "of drawn parameter sets"
-        )
-        look: dict[str, Any] = {"color": style.SKY, "linewidth": 8, "alpha": 0.45}
+        look: dict[str, Any] = {"color": style.SKY, "linewidth": 8, "alpha": 0.45, "zorder": 1}
         ax.hlines(
-            places, rows["spread_q10"], rows["spread_q90"], label=f"middle 80% {words}", **look
+            places, rows["spread_q10"], rows["spread_q90"], label="middle 80% of fields", **look
         )
-    if "lower" in rows:
-        ax.hlines(
-            places, rows["lower"], rows["upper"], color="black", label="90% posterior interval"
-        )
-    dot = "at the mean parameters" if result.variation or result.uncertainty else ""
+    dot = "expected value" if result.variation or result.uncertainty else ""
     ax.plot(rows["value"], places, "o", color=style.BLUE, label=dot)
+    intervals.bars(ax, places, rows)
     base = rows.loc[rows["rotation"] == result.baseline, "value"].item()
     if np.isfinite(base):
         ax.axvline(base, color=style.GREY, linestyle="--", linewidth=1, label="baseline")
@@ -51,7 +41,7 @@ def _mark_missing(ax: Axes, places: np.ndarray, values: np.ndarray) -> None:
     missing = ~np.isfinite(values)
     for place, value in zip(places[missing], values[missing], strict=True):
         words = "undefined" if np.isnan(value) else "unbounded"
-        ax.text(1, place, words, ha="right", va="center", transform=ax.get_yaxis_transform())
+        ax.text(1, place, words, ha="right", va="bottom", transform=ax.get_yaxis_transform())
 
 
 def search(result: RotationSearch, ax: Axes | None, most: int = 15) -> Axes:
@@ -61,6 +51,8 @@ def search(result: RotationSearch, ax: Axes | None, most: int = 15) -> Axes:
         best = rows.head(most)
         ax, places = style.category_axes(ax, list(best["rotation"]))
         ax.plot(best["value"], places, "o", color=style.BLUE)
+        intervals.bars(ax, places, best)
+        style.legend(ax)
         _mark_missing(ax, places, best["value"].to_numpy())
         style.value_scale(ax, best["value"].to_numpy(), "x")
         title = f"The best of {counted(len(rows), 'rotation')}"
@@ -71,9 +63,12 @@ def search(result: RotationSearch, ax: Axes | None, most: int = 15) -> Axes:
     ax.step(front["value"], front["margin"], where="post", color=style.GREY, linewidth=1)
     ax.plot(front["value"], front["margin"], ".", color=style.GREY)
     named = np.unique(np.linspace(0, len(front) - 1, min(len(front), 6)).round().astype(int))
-    for index, row in enumerate(front.iloc[named].itertuples()):
+    marked = front.iloc[named]
+    for index, row in enumerate(marked.itertuples()):
         name = style.plain(row.rotation, 60)
         ax.plot(row.value, row.margin, style.marker(index), color=style.colour(index), label=name)
+    intervals.bars(ax, marked["margin"], marked, style.GREY)
+    intervals.bars(ax, marked["value"], marked.filter(like="margin_").values.T, style.GREY, up=True)
     style.value_scale(ax, rows["value"].to_numpy(), "x")
     style.legend(ax)
     title = "Margin against weed: the line joins those that no other beats on both"

@@ -176,6 +176,11 @@ def line_style(index: int) -> dict[str, Any]:
     return {"color": colour(index), "linestyle": _DASHES[index // len(COLOURS) % 4]}
 
 
+def next_line(ax: Axes) -> dict[str, Any]:
+    """The `line_style` that follows those of the named lines on `ax`."""
+    return line_style(sum(not str(line.get_label()).startswith("_") for line in ax.lines))
+
+
 def marker(index: int) -> str:
     """The shape of the marks at `index`."""
     return _MARKERS[index % len(_MARKERS)]

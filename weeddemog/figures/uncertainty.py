@@ -105,7 +105,8 @@ def stochastic_growth(result: StochasticGrowth, ax: Axes | None) -> Axes:
     ends = (min(rates.min(), centre - reach / 2), max(rates.max(), centre + reach / 2))
     ax.hist(rates, bins=25, range=ends, color=style.GREY, alpha=0.4, label="single runs")
     ax.axvspan(*result.interval, color=style.BLUE, alpha=0.3, linewidth=0)
-    ax.axvline(result.per_year, color=style.BLUE, label="estimate, with 95% interval")
+    band = "90% interval" if result._ends else "95% error of simulation"
+    ax.axvline(result.per_year, color=style.BLUE, label=f"estimate, with {band}")
     ax.axvline(result.at_means, color=style.ORANGE, linestyle="--", label="at the means")
     ax.xaxis.set_major_locator(MaxNLocator(6))
     style.plain_numbers(ax, "x")
