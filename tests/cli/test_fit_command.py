@@ -1,8 +1,10 @@
-"""`weeddemog fit` with negative values, a start and bounds."""
+"""`weeddemog fit` with negative values, a start and bounds; and the fates that it gives."""
 
+import numpy as np
 import pandas as pd
 import pytest
 
+import weeddemog as wd
 from tests.fitting.curves.test_curves_guidance import COUSENS, DOSE, LOSS, WEEDS, WEIBULL, WEIGHT
 from weeddemog.cli import main
 
@@ -40,3 +42,42 @@ def test_bad_bounds_are_one_line(fit, bounds, message):
     status, said = fit(WEIBULL, DOSE, WEIGHT, "--bounds", bounds)
     assert status in (1, 2)
     assert message in said
+
+
+def fates_of(file, folder, capsys, **columns):
+    """What is printed; and each group's chance of persisting, as saved and in the fit's draws."""
+    options = [word for name, value in columns.items() for word in (f"--{name}", value)]
+    assert main(["fit", str(file), "--curve", "ricker", *options, "-o", str(folder)]) == 0
+    saved = pd.read_csv(folder / "fates.csv").query("kind == 'extinct'").set_index("group")
+    draws = wd.fit_curve(file, "ricker", **columns).model.posterior.draws
+    persists = pd.Series({group: (draws["lam", group] > 1).mean() for group in saved.index})
+    assert (1 - saved["probability"]).tolist() == pytest.approx(persists.tolist(), abs=0.04)
+    printed = " ".join(capsys.readouterr().out.split())
+    for group, chance in saved["probability"].items():
+        if 0.1 < chance < 0.9:
+            assert f"{group} has no sure fate" in printed
+            assert f"{group} {chance:.0%} " in printed
+    return printed, persists
+
+
+@pytest.mark.usefixtures("unpainted")
+def test_a_fate_is_named_only_if_it_is_likely(tmp_path, capsys):
+    """The plots are simulated."""
+    sown, tables = np.repeat([1.0, 2, 4, 8], 3), []
+    for group, lam in {"poor": 0.5, "even": 1, "rich": 3}.items():
+        seeds = lam * sown * np.exp(-0.1 * sown + np.tile([-0.1, 0, 0.1], 4))
+        tables.append(pd.DataFrame({"site": group, "sown": sown, "seeds": seeds}))
+    pd.concat(tables).to_csv(file := tmp_path / "plots.csv", index=False)
+    columns = {"density": "sown", "response": "seeds", "by": "site"}
+    printed, persists = fates_of(file, tmp_path / "out", capsys, **columns)
+    assert persists["even"] == pytest.approx(0.5, abs=0.1)
+    assert "poor dies out" in printed
+    assert "rich settles at an equilibrium of 10.99 (90% interval" in printed  # ln(3) / 0.1
+
+
+@pytest.mark.usefixtures("unpainted")
+def test_a_hybrid_that_may_persist_is_not_said_to_die_out(shared, tmp_path, capsys):
+    columns = {"density": "plants_per_hill", "response": "yield_lb_per_hill", "by": "hybrid"}
+    printed, persists = fates_of(shared / "data/carmer_maize.csv", tmp_path, capsys, **columns)
+    assert persists["R61x187-2"] == pytest.approx(0.48, abs=0.04)
+    assert "R61x187-2 dies out" not in printed

@@ -37,6 +37,14 @@ def write_survey(**options):
     return rows
 
 
+def in_draw(model, draw):
+    changes = {}
+    for (name, key), values in model.posterior.draws.items():
+        changes.setdefault(name, {})[key] = values[..., draw]
+    changes = {name: by_key.get(None, by_key) for name, by_key in changes.items()}
+    return model.with_posterior(None).replace(changes)
+
+
 @pytest.mark.usefixtures("unpainted")
 def test_the_default_report_leads_with_the_model_that_forecast_better(run):
     write_survey(rotations=["wheat", "wheat, osr"], fields=20)
@@ -50,10 +58,17 @@ def test_the_default_report_leads_with_the_model_that_forecast_better(run):
     assert len(pd.read_csv("out/ranking.csv")) == 2
     rows = pd.read_csv("out/next-six-years.csv", index_col=["field", "rotation"])
     start = pd.read_csv("out/starting-fields.csv", index_col="field").loc["infested"].tolist()
-    path = wd.project(wd.load_fit("out/seedbank.fit").model, "wheat, osr", start=start, years=6)
+    model, paths = wd.load_fit("out/seedbank.fit").model, []
+    for draw in range(len(model.posterior)):
+        paths.append(wd.project(in_draw(model, draw), "wheat, osr", start=start, years=6))
     found = rows.loc[("infested", "wheat, osr")]
-    assert found["value"] == pytest.approx(path.abundance[2::2].mean())
-    assert found["at_least_low"] == pytest.approx(1 - path.outputs["absent"][2::2].mean())
+    assert found["value"] == pytest.approx(np.mean([path.abundance[2::2] for path in paths]))
+    present = [1 - path.outputs["absent"][2::2].mean() for path in paths]
+    assert found["at_least_low"] == pytest.approx(np.mean(present))
+    ends = found[["lower_at_least_low", "upper_at_least_low"]].tolist()
+    assert ends == pytest.approx(np.quantile(present, [0.05, 0.95]))
+    ends = rows.loc[("typical", "wheat, osr"), ["lower_at_least_low", "upper_at_least_low"]]
+    assert "{:.0%} to {:.0%}".format(*ends) in printed
     assert f"{found['at_least_low']:.0%}" in printed
     for name in ("parameters", "seedbank-parameters"):
         assert pd.read_csv(f"out/{name}.csv")["meaning"].notna().all()
@@ -97,13 +112,13 @@ def test_crops_that_do_not_differ_are_too_close_to_call():
     alike = TRUTH.replace(shift={"barley": -1.5}, bank_shift={"barley": 0}, start_shift=0)
     fit = wd.fit_survey(wd.simulate_survey(alike, grid=(6, 6), seed=1), model="seedbank")
     rotations = [wd.Rotation("wheat, osr"), wd.Rotation("wheat, barley")]
-    found = horizon.outlook(fit, rotations, "wheat", {"typical": np.full(5, 0.2)}, seed=1)
+    found = horizon.outlook(fit, rotations, "wheat", {"typical": np.full(5, 0.2)})
     assert "too close to call" in found.verdict("typical")
 
 
 def test_the_figure_of_crops_has_the_intervals_of_their_differences():
     fit = wd.load_fit(FIT)
-    shifts = pd.DataFrame([dict(model.parameters["shift"]) for model in fit.posterior_sample(1)])
+    shifts = pd.DataFrame({crop: fit.model.posterior.draws["shift", crop] for crop in fit.crops})
     lead = shifts[fit.crops[0]] - shifts.mean(axis=1)
     with style.detached():
         bar = fit.plot().collections[1].get_segments()[0][:, 0]
@@ -116,10 +131,10 @@ def test_a_verdict_agrees_with_its_table_and_is_said_once():
     matrices = {(crop, "wheat"): np.tile(shares, (4, 1)).T for crop, shares in columns.items()}
     matrices |= {("wheat", crop): np.eye(4) for crop in columns}
     model = wd.DensityStructured(matrices)
-    fit = SimpleNamespace(model=model, states=model.states, posterior_sample=lambda _: [])
+    fit = SimpleNamespace(model=model, states=model.states)
     starts = {"clean": np.eye(4)[0], "typical": np.full(4, 0.25)}
     rotations = [wd.Rotation("wheat, thick"), wd.Rotation("wheat, thin")]
-    words = " ".join(horizon.outlook(fit, rotations, "wheat", starts, seed=1).verdicts())
+    words = " ".join(horizon.outlook(fit, rotations, "wheat", starts).verdicts())
     call, _, shares = words.partition(" In a typical field")
     assert call.index("“wheat, thin”") < call.index("best") < call.index("“wheat, thick”")
     assert words.count("best") == 1

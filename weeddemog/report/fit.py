@@ -3,15 +3,21 @@
 import contextlib
 from collections.abc import Sequence
 
-from weeddemog.core.engine.draws import uncertain_cells
-from weeddemog.core.engine.schedule import Schedule
+import pandas as pd
+
 from weeddemog.core.model.base import PeriodicModel
-from weeddemog.core.notes import UndefinedError, WeeddemogError, collected_warnings, format_number
+from weeddemog.core.notes import (
+    UndefinedError,
+    WeeddemogError,
+    collected_warnings,
+    format_number,
+)
 from weeddemog.fitting.compare_fits import FitComparison, compare_fits
 from weeddemog.fitting.curves.fit_partitioned import PartitionedFit
 from weeddemog.fitting.curves.result import CurveFit
 from weeddemog.report.output.document import Chapter, Section, Table, picture, section_of
 from weeddemog.report.ranking.verdict import percent
+from weeddemog.tools.decisions.standings import SURE
 from weeddemog.tools.dynamics.long_run import long_run
 from weeddemog.tools.uncertainty.fates import fates
 
@@ -25,6 +31,9 @@ _FATES = {
     "extinct": "dies out",
     "unbounded": "grows without bound",
 }
+_UNSURE = "has no sure fate"
+_SUPPOSING = "Suppose that the response is next year's density."
+_LEGEND = "Given what the fit leaves open, each kind of long run has these chances."
 
 
 def experiment_chapter(title: str, fits: Sequence[CurveFit | PartitionedFit], seed: int) -> Chapter:
@@ -95,20 +104,30 @@ def _fit_section(fit: CurveFit | PartitionedFit, several: bool) -> Section:
 
 
 def _add_dynamics(chapter: Chapter, model: PeriodicModel, seed: int) -> None:
-    for crop in model.crops or [None]:
+    """Each group's fate in words, and the chance of each kind in a table."""
+    tables, section = {}, Section("The long run")
+    for crop in model.crops or [""]:
         rotation, where = ([crop], f" in {crop}") if crop else (None, "")
         try:
             found = long_run(model, rotation)
         except WeeddemogError as error:
             chapter.conclusion.append(f"The long run{where} is unknown. {error}")
             continue
-        fate = _FATES[found.kind].format(format_number(found.abundance))
-        words = f"If the response is next year's density, the population{where} {fate}."
-        if uncertain_cells(Schedule(model, rotation)):
+        fate = _FATES[found.kind].format(format_number(found.abundance) + found._how_sure())
+        if model.posterior:
             chances = fates(model, rotation, seed=seed)
-            chance = percent(chances.probability("cycle", "aperiodic"), 0)
-            words += (
-                f" Given the fit's uncertainty, the chance that it fluctuates for good is {chance}."
-            )
-            chapter.sections.append(section_of(f"The long run{where}", chances, f"fates{where}"))
-        chapter.conclusion.append(words)
+            chance, tables[crop] = chances.probability(found.kind), chances.to_frame()
+            fate = f"{fate}, with a chance of {percent(chance, 0)}" if chance >= SURE else _UNSURE
+            section.notes += [note for note in chances.notes if note not in section.notes]
+        section.text.append(f"The population{where} {fate}.")
+    if section.text:
+        section.text = [" ".join([_SUPPOSING, *section.text]), _LEGEND]
+        chapter.conclusion.append(section.text[0])
+    if tables:
+        rows = pd.concat(tables, names=["group"]).reset_index("group")
+        seen = rows[rows["probability"] > 0]
+        shares = seen.pivot_table("probability", "group", "kind", fill_value=0, sort=False)
+        chapter.further = shares.map(percent, decimals=0).reset_index(drop=not model.crops)
+        section.tables.append(Table(rows, "fates", chapter.further))
+        chapter.more.append(_LEGEND)
+        chapter.sections.append(section)

@@ -14,7 +14,7 @@ from weeddemog.core.model.protocols import crops_and_pairs
 from weeddemog.core.notes import Note, UndefinedError, collected_warnings, format_number
 from weeddemog.core.parallel import progress
 from weeddemog.core.parameters.domains import entry_name
-from weeddemog.core.parameters.values import Key, described, is_uncertain, key_label
+from weeddemog.core.parameters.values import Key, is_uncertain, key_label
 from weeddemog.figures.matrices import transition_matrices
 from weeddemog.models.density import DensityStructured
 from weeddemog.report.output.document import (
@@ -27,13 +27,14 @@ from weeddemog.report.output.document import (
     titled,
 )
 from weeddemog.report.ranking.advice import answer_table, details, ranking_section
-from weeddemog.report.ranking.money import earnings, prices_section
+from weeddemog.report.ranking.money import as_given, earnings, prices_section
 from weeddemog.report.ranking.verdict import verdict
 from weeddemog.scenarios.analyses import Analysis
 from weeddemog.scenarios.read_scenario import Run, Scenario
 from weeddemog.scenarios.settings import located
 from weeddemog.tools.decisions.project_pairings import Transients
 from weeddemog.tools.decisions.rank_rotations import Ranking, rank_rotations
+from weeddemog.tools.expectation import interval
 from weeddemog.tools.of import Profit
 from weeddemog.tools.uncertainty.ensemble import Simulation
 
@@ -148,28 +149,38 @@ def parameters_section(model: PeriodicModel, sources: Mapping[str, Any], name: s
     rows, entries = [], []
     for parameter, key, crop, value in _values(model):
         source, meant = _source(sources.get(parameter, ""), key), meaning_of(model, parameter)
-        mean, given = (
-            model.parameter_table.means[parameter, key][..., 0],
-            described(value).strip("<>"),
-        )
-        is_short = mean.ndim == 1 and len(mean) <= _MOST_LISTED and not is_uncertain(value)
-        text = ", ".join(map(format_number, mean)) if is_short else given
+        mean, given = model.parameter_table.means[parameter, key][..., 0], as_given(value)
+        draws = model.posterior.draws.get((parameter, key)) if model.posterior else None
+        ends = np.full((2, *mean.shape), np.nan) if draws is None else interval(draws)
+        is_short = mean.ndim <= 1 and mean.size <= _MOST_LISTED and not is_uncertain(value)
+        text = given
+        if is_short and (mean.ndim or draws is not None):
+            text = ", ".join(map(_estimate, mean.ravel(), *ends.reshape(2, -1)))
         rows.append((str(meant), f"{crop}: {text}" if crop else text, meant.unit, source))
         for index in np.ndindex(mean.shape):
             entry = entry_name(parameter, index)
             words = meaning_of(model, entry)
-            entries.append(
-                (entry, crop or "all", given, source, mean[index], words.meaning, words.unit)
-            )
+            labels = entry, crop or "all", given, source, mean[index], words.meaning, words.unit
+            entries.append((*labels, ends[0][index], ends[1][index]))
     section = Section(titled("Parameters", name))
     if rows:
         columns = ["parameter", "crop", "value", "source", "mean", "meaning", "unit"]
-        whole = pd.DataFrame(entries, columns=columns)
+        whole = pd.DataFrame(entries, columns=[*columns, "lower", "upper"])
+        whole = whole.dropna(axis="columns", how="all")
+        if "lower" in whole:
+            section.text.append(
+                "In brackets are 90% intervals. The file also has those of matrices."
+            )
         section.tables.append(Table(whole, section.title, _crops_joined(rows)))
     if isinstance(model, DensityStructured):
         description = "The mean transition matrix of each pair of crops."
         section.pictures.append(picture(partial(transition_matrices, model), description))
     return section
+
+
+def _estimate(value: float, lower: float, upper: float) -> str:
+    ends = f" ({format_number(lower)} to {format_number(upper)})" if lower < upper else ""
+    return format_number(value) + ends
 
 
 def _values(model: PeriodicModel) -> Iterator[tuple[str, Key, str, Any]]:

@@ -16,10 +16,12 @@ from weeddemog.models.hidden_seedbank import HiddenSeedbank
 from weeddemog.report.output.document import Chapter, section_of, titled
 from weeddemog.report.ranking.advice import Advice, advise
 from weeddemog.report.ranking.money import lacks_a_price
+from weeddemog.report.ranking.verdict import interval_in, named
 from weeddemog.report.run import fit_notes, ranked
 from weeddemog.report.survey import horizon
 from weeddemog.scenarios.read_scenario import Run, Scenario, read_scenario, scenario_of_fit
 from weeddemog.tools.decisions.search_rotations import RotationSearch, search_rotations
+from weeddemog.tools.decisions.standings import too_close
 from weeddemog.tools.of import After, Mean, Of, Profit, start_of
 
 _EXAMINED = 5
@@ -52,7 +54,9 @@ def search_chapter(
         found = search_rotations(
             model, of=run.of, output=run.output, best=run.best, controls=applied, **options
         )
-        few = [found[place] for place in (-1, *range(min(_EXAMINED, len(found))))]
+        # One that is too close to call may lie beyond the best few, if it is itself in much doubt.
+        close = too_close(found._draws, found._highest)
+        few = [found[place] for place in (-1, *range(min(_EXAMINED, len(found))), *close[:1])]
         run = dataclasses.replace(run, baseline=None)
         ranking = ranked(scenario, name, {rotation.label: rotation for rotation in few}, run)
         advice = advise(ranking, run)
@@ -70,27 +74,38 @@ def search_chapter(
 
 def _chapter(title: str, found: RotationSearch, advice: Advice) -> Chapter:
     rows, whole = found.to_frame(), section_of("The search", found, "search")
+    close = len(too_close(found._draws, found._highest))
+    doubt = f", and the first is not sure to beat {close:,} of them" if close else ""
     opening = (
-        f"The search covered {counted(len(rows), 'rotation')}. Here the best few are set "
+        f"The search covered {counted(len(rows), 'rotation')}{doubt}. Here the best few are set "
         "against the worst."
     )
     chapter = Chapter(title, [opening, advice.conclusion], sections=[whole, *advice.sections])
     chapter.pictures = list(advice.sections[0].pictures)
     chapter.more = [advice.driver] if advice.driver else []
     if "margin" in rows:
-        front = found.front()
-        richest = front.iloc[-1] if len(front) else rows.iloc[0]
-        chapter.conclusion.append(
-            f"“{richest['rotation']}” earns most, {format_number(richest['margin'])} a year. There "
-            f"the {found.label.plain} is {format_number(richest['value'], 3)}."
-        )
+        chapter.conclusion.append(_richest(found))
         chapter.more.insert(
             0, "No other rotation beats those in the table on both margin and weed."
         )
         chapter.pictures += whole.pictures
-        rows = front
-    chapter.answer = rows.rename(columns={"value": found.label.plain})
+        rows = found.front()
+    shown = ["rotation", "years", "value", "lower", "upper", "margin", *rows.filter(like="margin_")]
+    chapter.answer = rows.filter(shown).rename(columns={"value": found.label.plain})
     return chapter
+
+
+def _richest(found: RotationSearch) -> str:
+    """Which rotation earns most, if that is sure, and the weed that it leaves."""
+    rows = found.to_frame().head(len(found._margin_draws))
+    rows = rows.sort_values(["on_front", "margin"], ascending=False)
+    first, words = rows.iloc[0], f"“{rows['rotation'].iloc[0]}” earns most,"
+    if len(close := too_close(found._margin_draws[rows.index], highest=True)):
+        names = named(list(rows["rotation"].iloc[[0, *close]]), 3)
+        words = f"In money, it is too close to call between {names}. The first of them earns"
+    earned = f"{format_number(first['margin'])} a year{interval_in(first, prefix='margin_')}"
+    level = format_number(first["value"], 3) + interval_in(first, 3)
+    return f"{words} {earned}. There the {found.label.plain} is {level}."
 
 
 def _judged_by(of: str, scenario: Scenario, model: PeriodicModel, options: dict[str, Any]) -> Run:

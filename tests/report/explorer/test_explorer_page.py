@@ -35,6 +35,27 @@ def test_the_script_has_no_name_of_the_users_and_every_figure_of_a_number():
     assert 0.1 + 0.2 in map(float, re.findall(r"\d\.\d+", programs))
 
 
+YEARS = wd.Yearly(wd.OneOf([0.1, 0.9]))
+PLAIN = wd.Hassell(lam=8, a=0.1, b=1)
+
+
+@pytest.mark.parametrize(
+    ("model", "control", "margin", "name"),
+    [
+        (PLAIN.replace(k=YEARS), None, 900, "k"),
+        (PLAIN, wd.Control("late", kill=YEARS), 900, "kill"),
+        (PLAIN, None, YEARS, "margin"),
+    ],
+)
+def test_years_that_vary_are_refused(model, control, margin, name):
+    with pytest.raises(wd.UndefinedError, match=f"varies by year: {name}.*weeddemog run"):
+        explorer_page(model, [control], money=wd.Economics(margin))
+
+
+def test_a_posterior_leaves_the_page_as_it_is():
+    assert explorer_page(PLAIN.with_posterior({"lam": [2, 30]})) == explorer_page(PLAIN)
+
+
 class Branching(wd.PeriodicModel):
     def step(self, state, params):
         return params["r"] * state if state[0] < 50 else state

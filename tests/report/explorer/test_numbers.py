@@ -8,6 +8,7 @@ import pytest
 
 import weeddemog as wd
 from tests import families
+from weeddemog.core.parameters.values import is_uncertain
 from weeddemog.report.explorer.explorer_page import explorer_page
 from weeddemog.scenarios.read_scenario import any_scenario, example_names
 
@@ -31,7 +32,9 @@ def check(reader, model, rotations, years, money=None):
             growth = wd.growth_rate(model, rotation).per_year
             assert reader.figures("growth")[side] == pytest.approx(growth, rel=CLOSE)
         if money:
-            budget = wd.budget(model, rotation, money=money, years=years, replicates=0)
+            budget = wd.budget(
+                at_its_means(model), rotation, money=money, years=years, replicates=0
+            )
             assert reader.figures("npv")[side] == pytest.approx(budget.npv, rel=CLOSE)
             for name in ("weed_free", "lost", "costs", "margin", "present_value"):
                 expected = budget.to_frame()[name]
@@ -55,13 +58,13 @@ def after_sliding(reader, model, most=4):
 
 
 def at_its_means(model):
-    """The page changes an entry of the mean matrix, where `replace` changes each alternative."""
-    if "T" not in model.parameters:
-        return model
-    means = {
-        key: v[..., 0] for (name, key), v in model.parameter_table.means.items() if name == "T"
-    }
-    return model.replace(T=means.get(None, means))
+    """The page shows one field at the means, where a budget is the mean of many."""
+    means = {}
+    for (name, key), value in model.parameter_table.values.items():
+        if is_uncertain(value):
+            means.setdefault(name, {})[key] = model.parameter_table.means[name, key][..., 0]
+    changes = {name: by_key.get(None, by_key) for name, by_key in means.items()}
+    return model.with_posterior(None).replace(changes)
 
 
 def change_of(model, label, value):

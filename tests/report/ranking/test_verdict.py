@@ -2,6 +2,7 @@
 
 import re
 
+import numpy as np
 import pytest
 
 import weeddemog as wd
@@ -15,10 +16,13 @@ def weed(**changes):
 
 
 def ranked(crops, upsets=None, **changes):
-    """The first crop is the baseline. A crop's `upsets` are the draws, of 20, in which it wins."""
+    """The first crop is the baseline. A crop's `upsets` are the draws, of 20, in which it wins.
+
+    It wins those narrowly, so that “a” keeps the best expected value.
+    """
     posterior = []
     for draw in range(20 if upsets is not None else 0):
-        posterior.append(weed(**{crop: 1 for crop, count in upsets.items() if draw < count}))
+        posterior.append(weed(**{crop: 1.9 for crop, count in upsets.items() if draw < count}))
     return wd.rank_rotations(weed(**changes), list(crops), of="growth_rate", posterior=posterior)
 
 
@@ -65,10 +69,27 @@ def test_those_that_are_not_named_are_counted():
 
 def test_the_opening_paragraph_has_each_chance_and_the_gap():
     words = verdict(ranked("cba", {"b": 8, "c": 1}))
-    # That a beats b, and c; that 2 is half of 4; and that a is the best of all.
-    assert chances(words) == [60, 95, 50, 60]
+    # That a beats b, and c; the interval; that 2 is 48.7% under the 3.895 expected of c; and that
+    # a is the best of all.
+    assert chances(words) == [60, 95, 90, 49, 60]
     assert "too close" in words
 
 
 def test_a_tie_names_both_and_sets_them_against_the_next():
     assert named(verdict(ranked("abc", b=2.0))) == ["a", "b", "c"]
+
+
+def with_draws(**draws):
+    posterior = {f"r in {crop}": values for crop, values in draws.items()}
+    return wd.rank_rotations(weed(), list("abc"), of="growth_rate", posterior=posterior)
+
+
+def test_a_tie_is_no_winner_if_another_may_beat_it():
+    words = verdict(with_draws(a=[2, 2], b=[2, 2], c=[1, 7]))
+    assert "too close to call between “a”, “b” and “c”" in words
+
+
+def test_the_value_has_its_interval_and_an_unsure_trend_its_chance():
+    words = verdict(with_draws(a=np.linspace(0.605, 1.595, 100)))
+    assert "1.1 (90% interval 0.65" in words
+    assert ("declines there is 40%" in words, "still increases" in words) == (True, False)

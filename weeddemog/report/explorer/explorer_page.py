@@ -58,7 +58,7 @@ def explorer_page(
     ------
     UndefinedError
         If the model cannot go into a page: it is spatial, is too large, or has a Python `step`
-        that needs plain numbers.
+        that needs plain numbers. Or if a parameter, a control or a price is `Yearly`.
 
     Examples
     --------

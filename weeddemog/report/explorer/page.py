@@ -8,10 +8,12 @@ from importlib import resources
 import jinja2
 import sympy
 
-from weeddemog.core.checks import fold
+from weeddemog.core.checks import fold, listing
+from weeddemog.core.engine.year_maker import YearMaker
 from weeddemog.core.management.economics import Economics
 from weeddemog.core.management.rotation import ANY_CROP
 from weeddemog.core.notes import Note, UndefinedError
+from weeddemog.core.parameters.table import cell_label
 from weeddemog.equations.program import Program
 from weeddemog.report.explorer.controls import Catalogue
 from weeddemog.report.explorer.export import Export, crops_in
@@ -36,7 +38,14 @@ def page_of(
     crops = crops_in(*(m.crops for m in scenario.models.values()), *scenario.rotations.values())
     catalogue, exports = Catalogue(scenario), {}
     for name, model in scenario.models.items():
-        exports[name] = Export(model, crops, catalogue, money, caveats.get(name, ()))
+        # The page runs at the means, where growth and the long run would then be wrong.
+        if cells := YearMaker(model, money, [part.source for part in catalogue.parts]).yearly:
+            names = listing(sorted(set(map(cell_label, cells))), 4)
+            advice = "Give plain numbers there, or use weeddemog run."
+            raise UndefinedError(f"A page cannot show what varies by year: {names}.", advice)
+        exports[name] = Export(
+            model.with_posterior(None), crops, catalogue, money, caveats.get(name, ())
+        )
     data = _data(scenario, crops, catalogue, exports)
     data["currency"] = money.unit if money else ""
     data["edition"] = hashlib.sha256(json.dumps(data).encode()).hexdigest()[:8]

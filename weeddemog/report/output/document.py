@@ -75,6 +75,8 @@ class Chapter:
     """The figures that show the conclusion, if that is not the first in the sections."""
     more: list[str] = field(default_factory=list)
     """Paragraphs that go with the conclusion, but that a reader can do without at first."""
+    further: pd.DataFrame | None = None
+    """A second table, which follows `more`."""
 
     @property
     def opening(self) -> list[Picture]:

@@ -85,6 +85,8 @@ def summary(chapter: Chapter, closing: str = "") -> str:
     if chapter.answer is not None:
         blocks.append(text_table(chapter.answer, _ROWS_IN_TERMINAL) if len(chapter.answer) else "")
     blocks += map(fill, chapter.more)
+    if chapter.further is not None:
+        blocks.append(text_table(chapter.further, _ROWS_ON_PAGE))
     warnings = (fill(f"Warning: {text}", subsequent_indent="  ") for text in chapter.cautions)
     return "\n\n".join(filter(None, [*blocks, "\n".join(warnings), fill(closing)]))
 

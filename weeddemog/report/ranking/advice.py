@@ -11,11 +11,12 @@ from weeddemog.figures.dynamics import trajectories
 from weeddemog.report.output.document import Section, Table, picture, titled
 from weeddemog.report.ranking.drivers import what_it_depends_on
 from weeddemog.report.ranking.money import budget_section
-from weeddemog.report.ranking.verdict import among_fields, is_a_score, verdict
+from weeddemog.report.ranking.verdict import is_a_score, marks, span, verdict
 from weeddemog.scenarios.read_scenario import Run
 from weeddemog.tools.decisions.rank_rotations import Ranking
 from weeddemog.tools.dynamics.project import project
 from weeddemog.tools.of import Profit, start_of
+from weeddemog.tools.results import spread_words
 from weeddemog.tools.uncertainty.simulate import simulate
 
 _MOST_LINES = 6
@@ -64,13 +65,6 @@ def details(ranking: Ranking, run: Run, model_name: str) -> list[Section]:
 def answer_table(ranking: Ranking) -> pd.DataFrame:
     """The ranking with headings in words."""
     rows = ranking.to_frame()
-
-    def span(low: str, high: str) -> list[str]:
-        return [
-            f"{format_number(a, 3)} to {format_number(b, 3)}"
-            for a, b in zip(rows[low], rows[high], strict=True)
-        ]
-
     table = rows[["rotation"]].copy()
     table[ranking.label.name] = rows["value"]
     table["vs baseline"] = [_change(share) for share in rows["relative"]]
@@ -82,10 +76,9 @@ def answer_table(ranking: Ranking) -> pd.DataFrame:
         ]
     table.loc[rows["rotation"] == ranking.baseline, "vs baseline"] = "baseline"
     if ranking.variation:
-        of_what = "fields" if among_fields(ranking) else "draws"
-        table[f"80% of {of_what}"] = span("spread_q10", "spread_q90")
+        table["80% of fields"] = span(rows, "spread_q10", "spread_q90")
     if ranking.uncertainty:
-        table["90% interval"] = span("lower", "upper")
+        table["90% interval"] = span(rows)
     return table
 
 
@@ -100,18 +93,7 @@ def _change(relative: float) -> str:
 
 def _legend(ranking: Ranking) -> str:
     better = "higher" if ranking.highest_first else "lower"
-    text = f"Each dot is the {ranking.label.plain}; {better} is better."
-    if ranking.variation and among_fields(ranking):
-        text += (
-            f" It is {'' if ranking.model.linear else 'roughly '}what a field averages if every "
-            "year is like a field-year drawn afresh. The pale"
-            " bar is the spread among fields that each keep one field-year's behaviour for good."
-        )
-    elif ranking.variation:
-        text += " The pale bar is the spread when uncertain parameters are drawn once for each run."
-    if ranking.uncertainty:
-        text += " The black line is how well the data fix the dot: more fields would shorten it."
-    return text
+    return f"Each dot is the {ranking.label.plain}; {better} is better.{marks(ranking)}"
 
 
 def _year_by_year(ranking: Ranking, run: Run, model_name: str) -> Section:
@@ -129,7 +111,8 @@ def _year_by_year(ranking: Ranking, run: Run, model_name: str) -> Section:
             section.notes.append(f"“{name}” is not drawn. {error}")
     if not paths:
         return section
-    section.text = [f"The first {counted(run.years, 'year')}, with all parameters at their means."]
+    spread = max((spread_words(path.model, path.rotation) for path in paths.values()), key=len)
+    section.text = [f"The first {counted(run.years, 'year')}, at the model's own values.{spread}"]
     if len(names) < len(ranking.rotations):
         section.text.append("Only the best few rotations and the baseline are drawn.")
     draw = partial(trajectories, paths, output=ranking.output or "abundance")

@@ -12,6 +12,7 @@ from weeddemog.core.notes import UndefinedError, format_number
 from weeddemog.core.parameters.domains import split_entry
 from weeddemog.figures.perturbation import row_labels
 from weeddemog.report.output.document import Section, Table, picture, titled
+from weeddemog.report.ranking.verdict import span
 from weeddemog.scenarios.read_scenario import Run
 from weeddemog.tools.decisions.rank_rotations import Ranking
 from weeddemog.tools.of import After, money_of, start_of
@@ -40,7 +41,9 @@ def what_it_depends_on(ranking: Ranking, run: Run, model_name: str) -> Section:
         return Section(title, reason)
     shown = slopes.shown_table().head(_MOST_SHOWN)
     shown["parameter"] = row_labels(shown, len(slopes.rotation))
-    shown = shown[["parameter", "elasticity", "value", "sensitivity"]]
+    if "lower" in shown:
+        shown["90% interval"] = span(shown)
+    shown = shown.filter(["parameter", "elasticity", "90% interval", "value", "sensitivity"])
     sentences = _sentences(slopes)
     section = Section(
         title,
@@ -80,20 +83,30 @@ def _effect(row: Any, what: str) -> str:
         else f" ({format_number(row.value)} to {format_number(1.01 * row.value)})"
     )
     way = "raises" if row.elasticity > 0 else "lowers"
-    return f"1% more{step} {way} {what} by {_percent(row.elasticity)}"
+    words = f"1% more{step} {way} {what} by {_percent(abs(row.elasticity))}"
+    if math.isnan(getattr(row, "lower", math.nan)):
+        return words
+    sign = math.copysign(1, row.elasticity)
+    lower, upper = map(_percent, sorted([sign * row.lower, sign * row.upper]))
+    return f"{words} (90% interval {lower} to {upper})"
 
 
 def _percent(size: float) -> str:
-    return f"{format_number(float(f'{abs(size):.2g}'))}%"
+    return f"{format_number(float(f'{size:.2g}'))}%"
 
 
 def _totals(slopes: Sensitivity) -> pd.DataFrame:
     """Each `parameter` in words, its `value` and its `elasticity` in all years, largest first."""
+    whole = with_meanings(slopes.model, slopes.by_parameter())
     if not slopes.model.between_surveys:
-        return with_meanings(slopes.model, slopes.by_parameter())
+        return whole
     rows = slopes.to_frame()  # T[i,j] means something else for each pair of crops
     rows["parameter"] = [_entry_in_words(slopes, row) for row in rows.itertuples()]
     totals = rows.groupby("parameter", sort=False)["elasticity"].sum().reset_index()
+    # Intervals do not add, so an entry of a pair of crops that comes twice has none.
+    known = pd.concat([whole, rows.drop_duplicates("parameter", keep=False)])
+    ends = known.filter(["parameter", "lower", "upper"]).drop_duplicates("parameter")
+    totals = totals.merge(ends, how="left")
     return largest_first(totals, "elasticity").assign(value=math.nan)
 
 

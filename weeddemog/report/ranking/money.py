@@ -1,6 +1,7 @@
 """The parts of reports that are in money."""
 
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 import pandas as pd
 
@@ -9,9 +10,9 @@ from weeddemog.core.management.economics import Economics, PriceList, annuity
 from weeddemog.core.management.rotation import Rotation
 from weeddemog.core.model.base import PeriodicModel
 from weeddemog.core.notes import UndefinedError, format_number, warn
-from weeddemog.core.parameters.values import described, mean
+from weeddemog.core.parameters.values import Yearly, described, drawn_from, mean
 from weeddemog.report.output.document import Section, Table, picture, table_of, titled
-from weeddemog.report.ranking.verdict import Verdict
+from weeddemog.report.ranking.verdict import Verdict, interval_in, marks, span
 from weeddemog.scenarios.read_scenario import Run
 from weeddemog.tools.decisions.budget import budget
 from weeddemog.tools.decisions.rank_rotations import Ranking, rank_rotations
@@ -86,25 +87,35 @@ def earnings(
         seed=run.seed,
     )
     found = Verdict(ranking)
-    npv = amount(found.values[found.best], money)
-    words = f"In money, {found.call('earns most')}. Its {of} is {npv}{found.against()}"
+    npv = amount(found.values[found.best], money) + interval_in(found.rows.iloc[0])
+    whose = "The first one's" if found.close else "Its"
+    words = f"In money, {found.call('earns most')}. {whose} {of} is {npv}{found.against()}"
     caption = (
         f"Each dot is the {of}: each year's margin, less what the weed and its control cost, "
-        "discounted to today and summed. Higher is better."
+        f"discounted to today and summed. Higher is better.{marks(ranking)}"
     )
     drawn = picture(ranking.plot, words, caption)
     if unpriced := [f"“{name}”" for name in rotations if name not in priced]:
         words += f". That leaves out {listing(unpriced, 4)}, for lack of a margin"
     title = titled("What each earns", model_name)
-    table = Table(ranking.to_frame(), title, found.values.rename(ranking.label).reset_index())
+    shown = found.values.rename(ranking.label).to_frame()
+    if ranking.uncertainty:
+        shown["90% interval"] = span(found.rows)
+    table = Table(ranking.to_frame(), title, shown.reset_index())
     section = Section(title, [f"{words}."], [drawn], [table], list(ranking.notes), f"{words}.")
     return [section, budget_section(ranking, run, model_name)]
+
+
+def as_given(value: Any) -> str:
+    """A parameter or a price, for a table."""
+    words = described(drawn_from(value)).strip("<>")
+    return f"drawn afresh each year: {words}" if isinstance(value, Yearly) else words
 
 
 def prices_section(money: Economics) -> Section:
     """The prices as they were given."""
     rows = [
-        {"price": str(name), "crop": crop or "all", "value": described(value).strip("<>")}
+        {"price": str(name), "crop": crop or "all", "value": as_given(value)}
         for (name, crop), value in PriceList(money).values.items()
     ]
     words = [f"Margins and revenues are in {money.unit}."] if money.unit else []

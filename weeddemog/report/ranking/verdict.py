@@ -3,13 +3,16 @@
 import math
 from collections.abc import Callable, Collection, Sequence
 
+import numpy as np
 import pandas as pd
 
+from weeddemog.core.engine.year_maker import YearMaker
 from weeddemog.core.notes import Note, counted, format_number, sentence
 from weeddemog.tools.decisions.rank_rotations import Ranking
-from weeddemog.tools.decisions.standings import SURE
+from weeddemog.tools.decisions.standings import SURE, too_close
 from weeddemog.tools.doubting import ONLY_WHEN_RARE, START_DECIDES
-from weeddemog.tools.of import Profit
+from weeddemog.tools.of import Profit, money_of
+from weeddemog.tools.results import interval_words
 
 _CLOSE = 0.05
 """A gap is small below this share of both the best value and its lead over the baseline."""
@@ -26,13 +29,20 @@ class Verdict:
 
     def __init__(self, ranking: Ranking, negligible: float = 0) -> None:
         self.ranking = ranking
-        self.values = ranking.to_frame().set_index("rotation")["value"]
+        self.rows = ranking.to_frame().set_index("rotation")
+        self.values = self.rows["value"]
         self.best, *self.others = ranking.rotations
         self.close: list[str] = []
         for name in self.others:
-            is_unsure = bool(ranking.uncertainty) and ranking.probability(self.best, name) < SURE
-            if is_unsure or abs(self.values[name] - self.values[self.best]) < negligible:
+            gap = abs(self.values[name] - self.values[self.best])
+            if gap < negligible or not self.is_sure(self.best, name):
                 self.close.append(name)
+
+    def is_sure(self, better: str, than: str) -> bool:
+        """Whether any posterior leaves little doubt that one does better than another."""
+        drawn = self.ranking.uncertainty
+        draws = np.array([drawn[better], drawn[than]] if drawn else [])
+        return not len(too_close(draws, self.ranking.highest_first))
 
     def rival(self, passing: Collection[str] = ()) -> str:
         """The one to set the best against: the baseline or, if that is the best, the next.
@@ -46,7 +56,7 @@ class Verdict:
     def call(self, wins: str, most: int = _MOST_NAMED) -> str:
         """That the best `wins`, such as "earns most", or that it is too close to call."""
         if self.close:
-            return f"it is too close to call between {_named([self.best, *self.close], most + 1)}"
+            return f"it is too close to call between {named([self.best, *self.close], most + 1)}"
         return f"“{self.best}” {wins}"
 
     def beats(self, *rivals: str, alike: Sequence[Ranking] = ()) -> str:
@@ -73,7 +83,7 @@ def verdict(ranking: Ranking) -> str:
     """The paragraph that opens a report."""
     found = Verdict(ranking)
     values, best, value = found.values, found.best, found.values.iloc[0]
-    level = f"the {ranking.label} is {format_number(value, 3)}"
+    level = f"the {ranking.label} is {format_number(value, 3)}{interval_in(found.rows.iloc[0], 3)}"
     if len(values) == 1:
         return f"Under “{best}”, {level}.{_trend(ranking, value)}"
     if math.isnan(value):
@@ -94,8 +104,8 @@ def verdict(ranking: Ranking) -> str:
         words += _close_behind(values, rival)
     if ranking.uncertainty and len(values) > 2 and not math.isnan(values[rival]):
         chance = percent(ranking.to_frame()["p_best"].iloc[0], 0)
-        words += f" The chance that “{best}” is the best of all {len(values)} is {chance}."
-    return words + _control_that_backfires(ranking, values)
+        words += f" The chance that “{best}” is the best of these {len(values)} is {chance}."
+    return words + _control_that_backfires(found)
 
 
 def _opening(found: Verdict, tied: list[str], rival: str, level: str) -> str:
@@ -106,16 +116,17 @@ def _opening(found: Verdict, tied: list[str], rival: str, level: str) -> str:
     if ranking.highest_first:
         wins, win = "does best", "do best"
     rivals = [rival] if ranking.uncertainty and not math.isnan(found.values[rival]) else []
-    if len(tied) > 1:
-        return f"{_named(tied, _MOST_NAMED)} {win}{found.beats(*rivals)}. {sentence(level)}"
-    words = found.call(wins) + found.beats(*found.close[:1], *rivals)
+    close = [name for name in found.close if name not in tied]
+    if len(tied) > 1 and not close:
+        return f"{named(tied, _MOST_NAMED)} {win}{found.beats(*rivals)}. {sentence(level)}"
+    words = found.call(wins) + found.beats(*close[:1], *rivals)
     if found.close:
         end = "highest" if ranking.highest_first else "lowest"
-        level = f"the {end} estimate is that of “{found.best}”: {level}"
+        level = f"the {end} expected value is that of “{found.best}”: {level}"
     return f"{words[0].upper()}{words[1:]}. {sentence(level)}"
 
 
-def _named(names: Sequence[str], most: int) -> str:
+def named(names: Sequence[str], most: int) -> str:
     """Two rotations or more, of which those after the first `most` are only counted."""
     parts = [f"“{name}”" for name in names[:most]]
     if len(names) > most:
@@ -142,13 +153,15 @@ def _close_behind(values: pd.Series, rival: str) -> str:
     return f" “{values.index[1]}” is close behind, at {format_number(second, 3)}."
 
 
-def _control_that_backfires(ranking: Ranking, values: pd.Series) -> str:
-    """The worst rotation that only adds controls to the baseline, and does worse than it."""
+def _control_that_backfires(found: Verdict) -> str:
+    """The worst rotation that only adds controls to the baseline, and surely does worse than it."""
+    ranking, values = found.ranking, found.values
     base, level = ranking.rotations[ranking.baseline], values[ranking.baseline]
     shortfall = level - values if ranking.highest_first else values - level
     for name in reversed(values.index[shortfall > _ROUNDING * abs(level)]):
         rotation = ranking.rotations[name]
-        if rotation.crops == base.crops and rotation.controls and not base.controls:
+        only_adds = rotation.crops == base.crops and rotation.controls and not base.controls
+        if only_adds and found.is_sure(ranking.baseline, name):
             fault = "earns less" if isinstance(ranking.of, Profit) else "makes things worse"
             return f" “{name}” {fault} than no control does."
     return ""
@@ -161,6 +174,9 @@ def _trend(ranking: Ranking, value: float) -> str:
     if ranking.of == "growth_rate":
         if value < 1 and ONLY_WHEN_RARE.topic in doubts:
             return " The start decides there: a rare weed falls, but a larger population persists."
+        falls = float(np.mean(ranking.uncertainty.get(best, value) < np.ones(1)))
+        if max(falls, 1 - falls) < SURE or (falls > 0.5) != (value < 1):
+            return f" The chance that the weed declines there is {percent(falls, 0)}."
         trend = "still increases" if value > 1 else "declines" if value < 1 else "holds steady"
         return f" The weed {trend} there."
     if doubts & START_DECIDES:
@@ -171,14 +187,42 @@ def _trend(ranking: Ranking, value: float) -> str:
     return words
 
 
-def among_fields(ranking: Ranking) -> bool:
-    """Whether the spread is that among fields alone, with no prices in it."""
-    return ranking.model.between_surveys and not isinstance(ranking.of, Profit)
+def marks(ranking: Ranking) -> str:
+    """To follow a sentence on the dots of a ranking's figure: what they and any other marks are."""
+    text = ""
+    if ranking.variation and ranking.model.between_surveys:
+        text += (
+            f" It is {'' if ranking.model.linear else 'roughly '}what a field averages if every "
+            "year is like a field-year drawn afresh. The pale bar holds 80% of fields that each "
+            "keep one field-year's behaviour for good."
+        )
+    elif ranking.variation:
+        text += " It averages over fields that differ, and the pale bar holds 80% of them."
+    controls = [control for one in ranking.rotations.values() for control in one.controls]
+    if YearMaker(ranking.model, money_of(ranking.of), controls).yearly:
+        text += " It averages over years that vary."
+        text += " In the bar, each field has one run of them." if ranking.variation else ""
+    if ranking.uncertainty:
+        text += " It is the mean over what the data leave open, and the line its 90% interval."
+    return text
+
+
+def interval_in(row: pd.Series, digits: int = 4, prefix: str = "") -> str:
+    """To follow a number: any interval that its row has."""
+    ends = row.filter([f"{prefix}lower", f"{prefix}upper"]).to_numpy()
+    return interval_words(ends if len(ends) else None, digits)
+
+
+def span(rows: pd.DataFrame, low: str = "lower", high: str = "upper") -> pd.Series:
+    """`4.4 to 11.6` for each row."""
+    ends = rows[[low, high]].map(format_number, digits=3)
+    return (ends[low] + " to " + ends[high]).where(rows[low].notna(), "")
 
 
 def is_a_score(ranking: Ranking) -> bool:
     """Whether the outcome is a mean density state, which has no zero and so no percentages."""
-    return among_fields(ranking) and ranking.output == "abundance"
+    in_money = isinstance(ranking.of, Profit)
+    return ranking.model.between_surveys and not in_money and ranking.output == "abundance"
 
 
 def percent(share: float, decimals: int = 1) -> str:

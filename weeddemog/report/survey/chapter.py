@@ -267,7 +267,7 @@ def _thin_evidence(found: horizon.Outlook, fit: AnySurveyFit) -> list[str]:
     )
     ranked = found.rankings[horizon.TYPICAL].rotations.items()
     if sound := [name for name, r in ranked if not survey_fits.rests_on_prior(r, fit)]:
-        words += f" The best for a typical field with data for every state is “{sound[0]}”."
+        words += f" The first in the table with data for every state is “{sound[0]}”."
     return [words]
 
 

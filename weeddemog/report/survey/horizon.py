@@ -14,10 +14,11 @@ from weeddemog.fitting.fit_survey import AnySurveyFit
 from weeddemog.fitting.life_cycle.visits import visits_of
 from weeddemog.models.survey_model import at_least, mean_state
 from weeddemog.report.output.document import Section, Table, picture
-from weeddemog.report.ranking.verdict import SURE, Verdict
+from weeddemog.report.ranking.verdict import Verdict
 from weeddemog.surveys.survey import Survey
 from weeddemog.tables.keys import firsts
 from weeddemog.tools.decisions.rank_rotations import Ranking, rank_rotations
+from weeddemog.tools.decisions.standings import SURE
 from weeddemog.tools.of import Mean
 
 YEARS = 6
@@ -62,12 +63,17 @@ class Outlook:
     starts: Mapping[str, Array]
     rankings: Mapping[str, Ranking]
     rows: pd.DataFrame
-    """By kind of field and rotation, with the shares `present` and `dense`."""
+    """By kind of field and rotation, with the shares of quadrats that are weedy and dense."""
 
     @property
     def dense(self) -> str:
         """The middle state, from which a quadrat counts as dense."""
         return self.states[len(self.states) // 2]
+
+    @property
+    def present(self) -> str:
+        """The column of the share of quadrats with the weed."""
+        return at_least(self.states[1])
 
     def best(self, kind: str) -> str:
         return next(iter(self.rankings[kind].rotations))
@@ -82,11 +88,11 @@ class Outlook:
         if others and len(calls) == 1:
             first, *rest = (f"{self._field(k)}, {self._leaves(k)}" for k in (TYPICAL, *others))
             return [f"In every kind of field, {self._call(TYPICAL, kinds)} {first}", " ".join(rest)]
-        differing = "".join(
-            f" {_in_a(kind)}, “{self.best(kind)}” comes first."
-            for kind in others
-            if self.best(kind) != self.best(TYPICAL)
-        )
+        differing = ""
+        for kind in others:
+            found = self._judged(kind)[0]
+            if self.best(TYPICAL) not in (found.best, *found.close):
+                differing += f" {_in_a(kind)}, {found.call('is best', most=1)}."
         return [self.verdict(TYPICAL) + differing, *map(self.verdict, others)]
 
     def verdict(self, kind: str) -> str:
@@ -116,19 +122,24 @@ class Outlook:
         words = f"“{best}” leaves it in {self._shares(kind, best)}"
         if rival:
             words += f", against {self._shares(kind, rival, brief=True)} under “{rival}”"
-        present = self.rows.loc[kind, "present"].round(2)
+        present = self.rows.loc[kind, self.present].round(2)
         if present.min() < present[best]:
             words += f"; “{present.idxmin()}” leaves it in fewer quadrats, but denser"
         return f"{words}."
 
     def _shares(self, kind: str, rotation: str, brief: bool = False) -> str:
-        present, dense = self.rows.loc[(kind, rotation), ["present", "dense"]]
+        present, dense = self.rows.loc[(kind, rotation), [self.present, at_least(self.dense)]]
         words = f"{present:.0%}" if brief else f"{present:.0%} of quadrats"
-        if len(self.states) == 2:
-            return words
-        return (
-            f"{words} ({dense:.0%})" if brief else f"{words} ({dense:.0%} “{self.dense}” or worse)"
-        )
+        asides = []
+        if not brief and "lower" in self.rows:
+            asides.append(f"90% interval {self._interval(kind, rotation)}")
+        if len(self.states) > 2:
+            asides.append(f"{dense:.0%}" if brief else f"{dense:.0%} “{self.dense}” or worse")
+        return f"{words} ({'; '.join(asides)})" if asides else words
+
+    def _interval(self, kind: str, rotation: str) -> str:
+        row = self.rows.loc[(kind, rotation)]
+        return f"{row['lower_' + self.present]:.0%} to {row['upper_' + self.present]:.0%}"
 
     def legend(self) -> str:
         dense = f", and in brackets the share at “{self.dense}” or worse" if self.states[2:] else ""
@@ -140,7 +151,11 @@ class Outlook:
 
     def answer(self) -> pd.DataFrame:
         names = list(self.rankings[TYPICAL].rotations)
-        cells = {f"{k} field": [self._shares(k, n, brief=True) for n in names] for k in self.starts}
+        cells = {}
+        for kind in self.starts:
+            cells[f"{kind} field"] = [self._shares(kind, name, brief=True) for name in names]
+            if kind == TYPICAL and "lower" in self.rows:
+                cells["90% interval"] = [self._interval(kind, name) for name in names]
         return pd.DataFrame({"rotation": names, **cells})
 
     def section(self) -> Section:
@@ -152,16 +167,16 @@ class Outlook:
             "that average; single fields vary far more. Two rotations are too close to call when "
             f"the chance that one beats the other is under {SURE:.0%}."
         )
-        shares = {"present": at_least(self.states[1]), "dense": at_least(self.dense)}
-        rows = self.rows.drop(columns=["relative", "dense"] if len(self.states) < 4 else "relative")
         starts = pd.DataFrame(self.starts, self.states).T.rename_axis("field").reset_index()
         tables = [
-            Table(rows.rename(columns=shares).reset_index(), "next six years", self.answer()),
+            Table(
+                self.rows.drop(columns="relative").reset_index(), "next six years", self.answer()
+            ),
             Table(starts, "starting fields", starts.round(2)),
         ]
         caption = (
-            f"Each mark is the mean density state in {self.crop}, from one kind of field; lower is "
-            "better. A line is its 90% interval."
+            f"Each mark is the expected mean density state in {self.crop}, from one kind of "
+            "field; lower is better. A line is its 90% interval."
         )
         drawn = picture(partial(drawings.outlook, self.rankings), words, caption)
         text = [words, f"{self.legend()} The second table has each field's shares of quadrats now."]
@@ -181,7 +196,9 @@ def outlook(
         of = Mean(YEARS, start, crop)
         rankings[kind] = rank(of=of)
         tables[kind] = rankings[kind].to_frame().set_index("rotation")
-        for name, state in {"present": states[1], "dense": states[len(states) // 2]}.items():
-            found = rank(of=of, output=at_least(state)).to_frame()
-            tables[kind][name] = found.set_index("rotation")["value"]
+        for name in dict.fromkeys(map(at_least, (states[1], states[len(states) // 2]))):
+            found = rank(of=of, output=name).to_frame().set_index("rotation")
+            tables[kind][name] = found["value"]
+            for end in found.filter(["lower", "upper"]):
+                tables[kind][f"{end}_{name}"] = found[end]
     return Outlook(crop, states, starts, rankings, pd.concat(tables, names=["field"]))

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -18,7 +19,7 @@ from weeddemog.models import state_loss
 from weeddemog.models.survey_model import SurveyModel
 from weeddemog.report.output.document import Chapter, Section, Table, picture
 from weeddemog.report.ranking.money import LEGEND, a_year, amount, lacks_a_price
-from weeddemog.report.ranking.verdict import Verdict
+from weeddemog.report.ranking.verdict import Verdict, interval_in, marks, span
 from weeddemog.report.survey import horizon
 from weeddemog.report.survey.candidates import Candidates
 from weeddemog.surveys.survey import Survey
@@ -107,12 +108,11 @@ def price_rotations(
         f"These are average margins over the next {horizon.YEARS} years; the weed that is left "
         "after that is not priced."
     )
-    best = {kind: next(iter(ranking.rotations)) for kind, ranking in rankings.items()}
-    differing = [
-        f"In the {kind} field it is “{name}” that earns most."
-        for kind, name in best.items()
-        if name != best[horizon.TYPICAL]
-    ]
+    differing, usual = [], next(iter(rankings[horizon.TYPICAL].rotations))
+    for kind, ranking in rankings.items():
+        found = Verdict(ranking)
+        if usual not in (found.best, *found.close):
+            differing.append(f"In the {kind} field {found.call('earns most', most=1)}.")
     opening = [verdicts.pop(horizon.TYPICAL), *differing, counted_years]
     chapter.conclusion.insert(-1, " ".join(opening))
     chapter.more.insert(-1, " ".join(verdicts.values()))
@@ -126,13 +126,18 @@ def _earnings_section(
     rows.insert(4, "annuity", [a_year(npv, money, horizon.YEARS) for npv in rows["npv"]])
     shown = rows.pivot(index="rotation", columns="field", values="annuity")[list(tables)]
     shown = shown.loc[list(typical.rotations)].round().add_suffix(" field")
+    if typical.uncertainty:
+        ends = (
+            Verdict(typical).rows[["lower", "upper"]].map(a_year, money=money, years=horizon.YEARS)
+        )
+        shown.insert(2, "90% interval", span(ends))
     words = (
         f"Each field is in {crop} now, and the {horizon.YEARS} crops after it are counted. The "
         "table gives the equal yearly margin, and the figure a typical field's net present value. "
         "The intervals are those of the fit alone: prices and losses are taken as known. A crop "
         "earns the same margin wherever it stands in a rotation, less only what this weed costs."
     )
-    drawn = picture(typical.plot, words)
+    drawn = picture(typical.plot, words, f"Each dot is the {typical.of}.{marks(typical)}")
     table = Table(rows, "earnings", shown.rename_axis(columns=None).reset_index())
     return Section("What each earns", [words], [drawn], [table])
 
@@ -142,9 +147,10 @@ def _verdict(kind: str, ranking: Ranking, money: Economics) -> str:
     words = f"In the {kind} field {found.call('earns most')}"
     if ranking.uncertainty and found.others:
         words += found.beats(found.rival())
-    yearly = amount(a_year(found.values[found.best], money, horizon.YEARS), money)
-    against = found.against(lambda npv: format_number(a_year(npv, money, horizon.YEARS)))
-    return f"{words}. It earns {yearly} a year{against}."
+    yearly = partial(a_year, money=money, years=horizon.YEARS)
+    best = found.rows.iloc[0].filter(["value", "lower", "upper"]).map(yearly)
+    against = found.against(lambda npv: format_number(yearly(npv)))
+    return f"{words}. It earns {amount(best['value'], money)} a year{interval_in(best)}{against}."
 
 
 def price_forecasts(
