@@ -61,6 +61,7 @@ models = {
             "p": dict(thinnest["survivors"] / thinnest["sown"]),
             "f": dict(thinnest["seeds"] / thinnest["survivors"]),
         },
+        control_stages={"early": "p", "late": ("plants", "spring"), "fecundity": "f"},
     ),
 }  # fmt: skip
 BOUNDARIES = [100, 1000, 4000, 10_000]  # seeds per m², between five density states
@@ -82,14 +83,9 @@ with study.figure("1-fits", "One year in each crop", 1, 3, (3.8, 3.8), sharey=Tr
     axes[0].legend()
 
 
-def controls(name):
-    """Three ways to treat continuous wheat. A stage matrix has its own names for the stages."""
-    kills = {"early": 0.7, "late": 0.5, "seedbank": 0.3}
-    made = {stage: wd.Control(stage, kill=kill) for stage, kill in kills.items()}
-    if name == "stage matrix":
-        made |= {s: wd.Control("plants", kill=kills[s], after="spring") for s in ("early", "late")}
-    treated = {f"{s} {kills[s]:.0%}": wd.Rotation("wheat").with_control(c) for s, c in made.items()}
-    return {"wheat": "wheat", **treated}
+TREATMENTS = {"wheat": wd.Rotation("wheat")}
+for stage, kill in {"early": 0.7, "late": 0.5, "seedbank": 0.3}.items():
+    TREATMENTS[f"{stage} {kill:.0%}"] = wd.Rotation("wheat", [wd.Control(stage, kill=kill)])
 
 
 def advice(options, seeds, years):
@@ -97,17 +93,15 @@ def advice(options, seeds, years):
     found = {}
     for name, model in models.items():
         surveyed = name == "density-structured"
-        if not (surveyed and options is controls):  # it has no life stages to control
+        if not (surveyed and options is TREATMENTS):  # it has no life stages to control
             start = np.eye(5)[np.searchsorted(BOUNDARIES, seeds)] if surveyed else seeds
-            ranked = wd.rank_rotations(
-                model, options(name), of=wd.After(years, start=start), seed=1
-            )
+            ranked = wd.rank_rotations(model, options, of=wd.After(years, start=start), seed=1)
             found[name] = ranked.to_frame().set_index("rotation")["relative"]
-    return pd.DataFrame(found, list(options("truth"))).T.drop(columns="wheat")
+    return pd.DataFrame(found, list(options)).T.drop(columns="wheat")
 
 
 ROTATIONS = ["wheat", "wheat, beans", "wheat, rye"]
-questions = {"Which break crop": lambda _: ROTATIONS, "Which control": controls}
+questions = {"Which break crop": ROTATIONS, "Which control": TREATMENTS}
 situations = {"a new patch": 1, "a heavy infestation": 20_000}
 title = "Weed after four years, relative to untreated wheat. Each family's choice is shaded"
 with study.figure("2-advice", title, 2, 2, (5.2, 3)) as axes:

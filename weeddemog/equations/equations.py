@@ -31,6 +31,9 @@ if TYPE_CHECKING:
 
     from weeddemog.equations.program import Program
 
+COMMON_STAGES = ("seedbank", "early", "established", "late", "fecundity")
+"""The stages that mean the same in every family with a life cycle, in the order of the year."""
+
 _Mode = Literal["value", "jvp", "vjp", "jvp_gradient", "switches", "remainders"]
 _NO_KILL = np.zeros(1)
 _CANCELLED = 1e-6  # a sum this much smaller than one of its terms has lost figures

@@ -45,6 +45,10 @@ FAMILIES: dict[str, type[Any]] = {}
 _UNCHANGEABLE = "A model cannot be changed; use .replace() for a changed copy."
 
 
+class NoEffectError(InputError):
+    """A control that is well formed, but that could change nothing where it is used."""
+
+
 class _SealsWhenBuilt(ABCMeta):
     """Calls `seal` once the whole of `__init__`, a subclass's included, has run."""
 
@@ -594,6 +598,20 @@ class PeriodicModel(Sealed):
         if control.after is not None:
             raise InputError(f"{type(self).__name__} has no periods, so after= means nothing.")
         return f"kill({control.stage})"
+
+    def check_kill(self, control: Control, years: Sequence[Params], acts: Sequence[bool]) -> None:
+        """Raise `NoEffectError` if a kill can change nothing in a rotation.
+
+        `years` are its parameters in order, and `acts` says in which of them the control acts.
+        """
+
+    def periods_of(self, name: str) -> tuple[str, ...]:
+        """The periods in which a parameter appears or a `kill(...)` acts, if there are periods."""
+        return ()
+
+    def passes_on(self, name: str, index: tuple[int, ...], params: Params) -> bool:
+        """Whether this entry of a period, counted from 0, only hands a stage to the next period."""
+        return False
 
     def patch_parameter(self, control: Control) -> str:
         """The parameter through which a control that is limited to a patch acts."""

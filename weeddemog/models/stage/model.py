@@ -10,27 +10,32 @@ from __future__ import annotations
 import itertools
 import re
 from collections.abc import Iterable, Mapping, Sequence
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
 
-from weeddemog.core.arrays import Array, FrozenMap, times
-from weeddemog.core.checks import choose, distinct_names, listing, unknown
+from weeddemog.core.arrays import Array, FrozenMap
+from weeddemog.core.checks import choose, distinct_names, listing
 from weeddemog.core.management.control import Control
 from weeddemog.core.model.base import Gradients
-from weeddemog.core.model.user_step import as_state
+from weeddemog.core.model.user_step import as_state, is_ours
 from weeddemog.core.notes import InputError
 from weeddemog.core.parameters.domains import declared_ranges
 from weeddemog.core.parameters.table import Declared, declared_meanings
 from weeddemog.core.parameters.values import Params, shape_of, stage_labels
 from weeddemog.equations import latex
 from weeddemog.equations.crop_loss import LOSS_RANGES, YIELD_LOSS, CropLossModel, loss_text
-from weeddemog.equations.equations import Equations, check_names, equation_texts
+from weeddemog.equations.equations import COMMON_STAGES, Equations, check_names, equation_texts
+from weeddemog.models.stage.controlled import ControlledYear
+from weeddemog.models.stage.controls import StageControls
+from weeddemog.models.stage.effects import Effects
+from weeddemog.models.stage.kills import START, Kill, declared_kills, kill_name, kills_of_stages
+from weeddemog.models.stage.meaning import check_meaning
 from weeddemog.models.stage.periods import PERIOD_MATRIX, Periods, bare_periods
 
-Factors = list[tuple[str, Array]]
-"""A year in order: each period's matrix, and for each kill the share left of each stage."""
 _SEED_STAGE = re.compile(r"seed(s|[_ ]?bank)?([_ ].*|\d+)?", re.IGNORECASE)
+_AFTER_COMPETING = (kill_name("late"), kill_name("fecundity"))
 
 
 class StageModel(CropLossModel, family="stage"):
@@ -40,8 +45,8 @@ class StageModel(CropLossModel, family="stage"):
     `from_matrices` is shorter.
 
     `Control("plants", kill=0.9, after="recruitment")` removes a share of any stage after any
-    period, by default the last. The stage `seedbank` thins, before the first period, the stages
-    named `seeds`, `seed_deep` and so on.
+    period, by default the last. With `control_stages`, the model also takes the controls that
+    every other life cycle does, such as `Control("early", kill=0.9)`.
 
     Parameters
     ----------
@@ -63,6 +68,12 @@ class StageModel(CropLossModel, family="stage"):
         The (lowest, highest) value of any parameter, as in `{"g": (0, 1)}`.
     meanings : mapping, optional
         Any parameter in words, as (meaning, unit), for reports and the explorer.
+    control_stages : mapping, optional
+        Where `early`, `late`, `fecundity` and any `established` are. Each is a stage, or a list of
+        stages, and the period after which it is thinned, as in `("plants", "recruitment")`; or a
+        parameter or an entry to be scaled by 1 - kill, as in `"seed rain[1,2]"`; or a list of any
+        of those. `seedbank` takes the stages that are seeds in the soil, and thins them at the
+        start of the year. By default they are those named `seeds`, `seed_deep` and so on.
 
     Examples
     --------
@@ -70,9 +81,13 @@ class StageModel(CropLossModel, family="stage"):
     ...     stages=["seeds", "plants"],
     ...     periods={"recruitment": [["1 - g", 0], ["g", 0]], "seed rain": [["s", "f"], [0, 0]]},
     ...     parameters={"g": 0.5, "s": 0.8, "f": {"wheat": 1, "corn": 20}},
+    ...     control_stages={"early": ("plants", "recruitment"), "fecundity": "f"},
     ... )
     >>> round(wd.growth_rate(annual, "wheat, corn").per_cycle, 2)  # 0.9 times 10.4
     9.36
+    >>> hoed = wd.Rotation("corn").with_control(wd.Control("early", kill=0.9))
+    >>> round(wd.growth_rate(annual, hoed).per_year, 2)
+    1.4
     """
 
     linear = True
@@ -80,7 +95,7 @@ class StageModel(CropLossModel, family="stage"):
     _gaps_allowed = False
     """Whether a crop may lack a period that another has."""
     _loss: Equations | None = None
-    _loss_after: str | None = None
+    _loss_after: str = START
     """The period after which the density behind the yield loss is counted."""
 
     def __init__(
@@ -93,6 +108,7 @@ class StageModel(CropLossModel, family="stage"):
         unit: str = "individuals",
         ranges: Mapping[str, tuple[float, float]] | None = None,
         meanings: Declared | None = None,
+        control_stages: Mapping[str, Any] | None = None,
     ) -> None:
         super().__init__(parameters, states=distinct_names("stages", stages))
         named = dict(self.parameters)
@@ -107,9 +123,7 @@ class StageModel(CropLossModel, family="stage"):
         )
         self.meanings = declared_meanings(meanings, self.parameters)
         self.unit = unit
-        self._seeds = np.array([bool(_SEED_STAGE.fullmatch(name)) for name in self.states])
-        offered = ("seedbank", *self.states) if self._seeds.any() else self.states
-        self.control_stages = tuple(dict.fromkeys(offered))
+        self._declare(control_stages)
         self._abundance: Equations | None = None
         text = ""
         if abundance is not None:
@@ -119,6 +133,17 @@ class StageModel(CropLossModel, family="stage"):
             self._abundance.symbolic()
         self._periods.equations.warn_of_unused(text)
 
+    def _declare(self, control_stages: Mapping[str, Any] | None) -> None:
+        declared = declared_kills(control_stages, self.states, self._periods)
+        self._unchecked = tuple(declared)
+        seeds = [(START, row) for row, s in enumerate(self.states) if _SEED_STAGE.fullmatch(s)]
+        if seeds:
+            declared.setdefault("seedbank", Kill(seeds))
+        common = [stage for stage in COMMON_STAGES if stage in declared]
+        self.control_stages = tuple(dict.fromkeys([*common, *self.states]))
+        kills = {kill_name(stage): kill for stage, kill in declared.items()}
+        self._kills = FrozenMap(kills | kills_of_stages(self.states, self._periods))
+
     @classmethod
     def from_matrices(
         cls,
@@ -127,6 +152,7 @@ class StageModel(CropLossModel, family="stage"):
         stages: Sequence[str] | None = None,
         abundance: str | None = None,
         unit: str = "individuals",
+        control_stages: Mapping[str, Any] | None = None,
     ) -> Self:
         """A model whose parameters are the entries of bare matrices.
 
@@ -144,6 +170,8 @@ class StageModel(CropLossModel, family="stage"):
             The headline output: a stage or an expression. The default is the sum of the stages.
         unit : str, default "individuals"
             The unit of the abundance. It is only a label: nothing is converted.
+        control_stages : mapping, optional
+            Where `seedbank`, `early`, `late` and `fecundity` are, as for `StageModel`.
 
         Returns
         -------
@@ -164,7 +192,9 @@ class StageModel(CropLossModel, family="stage"):
             stages = [f"stage_{i + 1}" for i in range(columns)]
         model = cls.__new__(cls)
         model._gaps_allowed = True
-        StageModel.__init__(model, stages, periods, abundance=abundance, unit=unit)
+        StageModel.__init__(
+            model, stages, periods, abundance=abundance, unit=unit, control_stages=control_stages
+        )
         model.seal()
         return model
 
@@ -209,7 +239,7 @@ class StageModel(CropLossModel, family="stage"):
             D: a stage or an expression. It must be given.
         after : str, optional
             D is counted after this period and its controls. By default it is counted at the start
-            of the year.
+            of the year, after any `seedbank` control. `late` and `fecundity` never lessen it.
 
         Returns
         -------
@@ -218,47 +248,29 @@ class StageModel(CropLossModel, family="stage"):
         """
         if after is not None:
             after = choose("period", after, self.periods, "for after=")
-        return self.with_loss_parameters(i, a, density, _loss_after=after)
+        return self.with_loss_parameters(i, a, density, _loss_after=after or START)
 
     def step(self, state: Array, params: Params) -> Array:
-        return _through(self._factors(params), state)
+        return self._year(params).advance(state)
 
     def outputs(self, state: Array, params: Params) -> Mapping[str, Array]:
         if self._loss is None:
             return {}
-        return {YIELD_LOSS: self._loss(_through(self._before_loss(params), state), params)[0]}
+        year = self._before_loss(params)
+        return {YIELD_LOSS: self._loss(year.advance(state), year.params)[0]}
 
     def vjp(self, state: Array, params: Params, weights: Array) -> Gradients:
-        return self._pull_back(self._factors(params), state, params, weights)
-
-    def _pull_back(
-        self, factors: Factors, state: Array, params: Params, weights: Array
-    ) -> Gradients:
-        """The gradients of sum(weights * the state after `factors`)."""
-        entering = []
-        for _, factor in factors:
-            entering.append(state)
-            state = _times(factor, state)
-        by_matrix, by_kill = {}, {}
-        for (name, factor), before in zip(reversed(factors), reversed(entering), strict=True):
-            if factor.ndim == 3:
-                by_matrix[name] = weights[:, None] * before
-                weights = _times(factor.swapaxes(0, 1), weights)
-            else:
-                by_kill[name] = -(weights * before)[self._thinned_by(name)].sum(axis=0)
-                weights = factor * weights
-        return weights, self._periods.gradients(params, by_matrix) | by_kill
+        return self._year(params).pull_back(state, weights)
 
     def abundance(self, state: Array, params: Params) -> Array:
         return state.sum(axis=0) if self._abundance is None else self._abundance(state, params)[0]
 
     def output_gradient(self, name: str, state: Array, params: Params) -> Gradients:
         if name == YIELD_LOSS and self._loss is not None:
-            factors = self._before_loss(params)
-            counted = _through(factors, state)
-            weights, direct = self._loss.vjp(counted, params, np.ones_like(state[:1]))
-            through, found = self._pull_back(factors, state, params, as_state(weights, counted))
-            return through, found | {k: v + found.get(k, 0.0) for k, v in direct.items()}
+            year = self._before_loss(params)
+            counted = year.advance(state)
+            weights, direct = self._loss.vjp(counted, year.params, np.ones_like(state[:1]))
+            return year.pull_back(state, as_state(weights, counted), direct)
         if name != "abundance":
             return super().output_gradient(name, state, params)
         if self._abundance is None:
@@ -282,6 +294,9 @@ class StageModel(CropLossModel, family="stage"):
         yield from self._periods.violations(params)
 
     def seal(self) -> None:
+        self.__dict__.pop("_controls", None)
+        # Only once: a later change of values, such as to 0, does not undo what was declared.
+        unchecked, self._unchecked = self._unchecked, ()
         if self.loss_density is not None:
             self._loss = self._in_stages(self.loss_density, YIELD_LOSS)
         super().seal()
@@ -289,6 +304,9 @@ class StageModel(CropLossModel, family="stage"):
             self._check_no_gaps()
         if self.loss_density is not None:
             self._check_counted(self.loss_density, self._loss_after)
+        for stage in unchecked:
+            check_meaning(stage, self._kills, len(self.states), self._periods, self.parameter_table)
+            self._controls.check_declared(stage)
 
     def _check_no_gaps(self) -> None:
         for name, crop in itertools.product(self._periods.numeric, self.crops):
@@ -304,10 +322,9 @@ class StageModel(CropLossModel, family="stage"):
             text, named = loss_text(text), (*named, *LOSS_RANGES)
         return Equations(symbols, named, ((name, text),))
 
-    def _check_counted(self, density: str, after: str | None) -> None:
+    def _check_counted(self, density: str, after: str) -> None:
         """Refuse a yield loss whose weeds are counted at a time when there are none."""
-        parsed = self._in_stages(density, "density").symbolic()
-        rows = [row for row, stage in enumerate(parsed.states) if parsed.results[0].has(stage)]
+        rows = self._counted_by(self._in_stages(density, "density"))
         present = False
         for where, params in self.parameter_table.each_year():
             matrices = self._periods.matrices(params)
@@ -322,26 +339,43 @@ class StageModel(CropLossModel, family="stage"):
                 f"after= which period it follows: {listing(self.periods)}."
             )
 
-    def _before_loss(self, params: Params) -> Factors:
-        """The part of the year that comes before the weeds are counted for the yield loss."""
-        if self._loss_after is None:
-            return []
-        factors = self._factors(params)
-        end = [name for name, _ in factors].index(self._loss_after) + 1
-        while end < len(factors) and factors[end][1].ndim == 2:
-            end += 1
-        return factors[:end]
+    def _counted_by(self, equation: Equations | None) -> Array:
+        """Which stages an abundance or a density has in it. Without one, all are counted."""
+        if equation is None:
+            return np.ones(len(self.states), dtype=bool)
+        parsed = equation.symbolic()
+        return np.array([parsed.results[0].has(stage) for stage in parsed.states])
+
+    def _year(self, params: Params, last: str | None = None) -> ControlledYear:
+        return ControlledYear(self._periods, self._kills, len(self.states), params, last)
+
+    def _before_loss(self, params: Params) -> ControlledYear:
+        """The year until the weeds are counted, without the kills that come too late to help."""
+        in_time = {name: value for name, value in params.items() if name not in _AFTER_COMPETING}
+        return self._year(in_time, self._loss_after)
 
     def period_matrices(self, params: Params) -> list[tuple[str | None, Array]]:
-        """One run's year as matrices in order: each period by name, and each control unnamed."""
-        return [
-            (name, factor[..., 0]) if factor.ndim == 3 else (None, np.diag(factor[:, 0]))
-            for name, factor in self._factors(params)
-        ]
+        """One run's year as matrices in order: each period by name, and each thinning unnamed."""
+        return self._year(params).matrices()
 
     def _written_matrices(self, params: Params) -> dict[str, Array]:
-        matrices = self._periods.matrices(params)
+        matrices = self._periods.matrices(self._year(params, START).params)
         return {name: matrices[name] for name in matrices if name not in self._periods.numeric}
+
+    def periods_of(self, name: str) -> tuple[str, ...]:
+        """A kill after a period counts with it, and one at the start of the year with the first."""
+        if name in self.periods and name not in self._periods.equations.parameters:
+            return (name,)
+        kill = self._kills.get(name, Kill(parameters=[name]))
+        found = {period or self.periods[0] for period in kill.periods(self._periods)}
+        return tuple(period for period in self.periods if period in found)
+
+    def passes_on(self, name: str, index: tuple[int, ...], params: Params) -> bool:
+        if name not in self.periods or not self._periods.passes_on(name, index, params):
+            return False
+        # A plant that sets just one seed is reproducing all the same.
+        births = self._kills.get(kill_name("fecundity"), Kill())
+        return not births.scaled(name, self._periods.structure(params)[name].shape)[index]
 
     def _repr_latex_(self) -> str:
         """The product of the periods, each period, and the parameters, for a notebook."""
@@ -352,54 +386,21 @@ class StageModel(CropLossModel, family="stage"):
         return latex.display(lines, writer.values(self.parameters))
 
     def kill_parameter(self, control: Control, params: Params) -> str:
-        if control.stage == "seedbank" and control.after is None and self._seeds.any():
-            return "kill(seedbank)"
-        if control.stage not in self.states:
-            raise unknown("stage", control.stage, self.control_stages, "in this StageModel")
-        matrices = self._periods.matrices(params)
-        after = list(matrices)[-1] if control.after is None else control.after
-        after = choose("period", after, matrices, "for after=")
-        if len(matrices[after]) != len(self.states):
-            raise InputError(
-                f"After {after!r} the stages are not the named ones, so none is killed."
-            )
-        if self._periods.empties(after, self.states.index(control.stage)):
-            raise InputError(
-                f"There are never any {control.stage} after {after!r}, so the control would do "
-                f"nothing. Say with after= which period it follows: {listing(matrices)}."
-            )
-        return _kill_after(control.stage, after)
+        name = self._controls.parameter(control, params)
+        if is_ours(type(self)):  # a subclass may do more with a stage than its matrices show
+            self._controls.check_in_some_crop(control, params)
+        return name
 
-    def _thinned_by(self, kill: str) -> Array:
-        """Which stages a kill acts on."""
-        if kill == "kill(seedbank)":
-            return self._seeds
-        return np.array([any(kill == _kill_after(s, p) for p in self.periods) for s in self.states])
+    def check_kill(self, control: Control, years: Sequence[Params], acts: Sequence[bool]) -> None:
+        if is_ours(type(self)):
+            self._controls.check_in(control, years, acts)
 
-    def _factors(self, params: Params) -> Factors:
-        def kills(names: Iterable[str]) -> Factors:
-            present = (name for name in names if name in params)
-            return [(name, 1 - self._thinned_by(name)[:, None] * params[name]) for name in present]
-
-        factors = kills(["kill(seedbank)"])
-        controlled = any(name.startswith("kill(") for name in params)
-        for period, matrix in self._periods.matrices(params).items():
-            factors.append((period, matrix))
-            if controlled:
-                factors += kills(_kill_after(stage, period) for stage in self.states)
-        return factors
-
-
-def _kill_after(stage: str, period: str) -> str:
-    return f"kill({stage} after {period})"
-
-
-def _through(factors: Factors, state: Array) -> Array:
-    for _, factor in factors:
-        state = _times(factor, state)
-    return state
-
-
-def _times(factor: Array, state: Array) -> Array:
-    """A batch of matrices, or of their diagonals, times a batch of states."""
-    return factor * state if factor.ndim == 2 else times(factor, state)
+    @cached_property
+    def _controls(self) -> StageControls:
+        loss, used = {}, frozenset[str]()
+        if self._loss is not None:
+            loss[self._loss_after] = self._counted_by(self._loss)
+            used = frozenset(map(str, self._loss.symbolic().results[0].free_symbols))
+        effects = Effects(self._periods, self._counted_by(self._abundance), loss, used)
+        crops = [params for _, params in self.parameter_table.each_year()]
+        return StageControls(self.states, self._kills, effects, crops)

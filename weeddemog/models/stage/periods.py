@@ -17,6 +17,7 @@ from weeddemog.core.checks import (
 )
 from weeddemog.core.notes import InputError
 from weeddemog.core.parameters.domains import Domain, entry_name, matrix_key
+from weeddemog.core.parameters.table import fits
 from weeddemog.core.parameters.values import OneOf, Params, Yearly, drawn_from
 from weeddemog.equations import latex
 from weeddemog.equations.equations import Equations
@@ -61,8 +62,13 @@ class Periods:
                     self._constants[name][i, j] = number(label, rows[i][j])
         check_limit("equations", len(results), MOST_EQUATIONS)
         self.equations = Equations((), parameters, tuple(results))
-        if results:
-            self.equations.symbolic()
+        self._expressions = {n: np.zeros(m.shape[:-1], bool) for n, m in self._constants.items()}
+        self._uses: dict[str, list[tuple[str, tuple[int, int]]]] = {}
+        parsed = self.equations.symbolic().results if results else ()
+        for (name, index), expression in zip(self._written, parsed, strict=True):
+            self._expressions[name][index] = expression != 0
+            for symbol in expression.free_symbols:
+                self._uses.setdefault(symbol.name, []).append((name, index))
 
     def matrices(self, params: Params) -> dict[str, Array]:
         """The matrices of one year, each of shape (rows, columns, runs)."""
@@ -101,11 +107,34 @@ class Periods:
             rows[name][i][j] = writer(entry)
         return [(writer.name(name), latex.matrix(matrix)) for name, matrix in rows.items()]
 
-    def empties(self, period: str, row: int) -> bool:
-        """Whether `row` of a written period is zero whatever the parameters."""
-        if period not in self._constants or self._constants[period][row].any():
+    def structure(self, params: Params) -> dict[str, Array]:
+        """Which entries of each of a year's periods can differ from 0. Any expression can."""
+        found = {}
+        for name in self.names:
+            if name in self._constants:
+                found[name] = self._constants[name].any(axis=-1) | self._expressions[name]
+            elif name in params:
+                found[name] = np.asarray(params[name].any(axis=-1))
+        return found
+
+    def sizes(self, params: Params) -> dict[str, int]:
+        """The number of stages after each of a year's periods."""
+        matrices = {**params, **self._constants}
+        return {name: len(matrices[name]) for name in self.names if name in matrices}
+
+    def entries_with(self, parameter: str) -> list[tuple[str, tuple[int, int]]]:
+        """The period and index of each expression that has this parameter in it."""
+        return self._uses.get(parameter, [])
+
+    def passes_on(self, name: str, index: tuple[int, ...], params: Params) -> bool:
+        """Whether an entry is a plain 1, on the diagonal or alone in its column."""
+        matrix = self._constants.get(name, params.get(name))
+        if matrix is None or not fits(index, matrix.shape[:-1]):
             return False
-        return not any((name, i) == (period, row) for name, (i, _) in self._written)
+        if np.abs(matrix[index] - 1).max() > _ROUNDING:
+            return False
+        row, column = index
+        return row == column or bool(self.structure(params)[name][:, column].sum() == 1)
 
     def violations(self, params: Params) -> Iterator[tuple[Array, str]]:
         """The runs in which a written entry is negative or undefined."""

@@ -30,6 +30,7 @@ def read_matrices(
     transpose: bool | None = None,
     abundance: str | None = None,
     unit: str = "individuals",
+    control_stages: Mapping[str, Any] | None = None,
     sheet: str | int | None = None,
     encoding: str | None = None,
     separator: str | None = None,
@@ -63,6 +64,8 @@ def read_matrices(
         The headline output: a stage or an expression. The default is the sum of the stages.
     unit : str, default "individuals"
         The unit of the abundance. It is only a label: nothing is converted.
+    control_stages : mapping, optional
+        Where `seedbank`, `early`, `late` and `fecundity` are, as for `StageModel`.
     sheet : str or int, optional
         The sheet of a workbook, or the table in an R file: its name, or its place from 1. This and
         the next four settle what is otherwise worked out from the file.
@@ -118,13 +121,18 @@ def read_matrices(
     else:
         matrix, names, notes = grid(cells)
         years = {"": {"A": matrix}}
+    options: dict[str, Any] = {
+        "abundance": abundance,
+        "unit": unit,
+        "control_stages": control_stages,
+    }
     try:
         if "" in years:  # from_matrices would take a mapping of periods for one of crops.
             size = next(iter(years[""].values())).shape[1]
             names = names or [f"stage_{i + 1}" for i in range(size)]
-            model = StageModel(names, years[""], abundance=abundance, unit=unit)
+            model = StageModel(names, years[""], **options)
         else:
-            model = StageModel.from_matrices(years, stages=names, abundance=abundance, unit=unit)
+            model = StageModel.from_matrices(years, stages=names, **options)
     except InputError as error:
         raise InputError(f"{cells.file if sheets[1:] else cells.name}: {error}") from None
     return model.with_attributes(notes=(*notes, *model.notes)) if notes else model
