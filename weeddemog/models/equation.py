@@ -2,14 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from graphlib import CycleError, TopologicalSorter
 from typing import Any
 
+from weeddemog.core.checks import listing
+from weeddemog.core.management.control import Control
+from weeddemog.core.model.base import NoEffectError
+from weeddemog.core.model.user_step import is_ours
 from weeddemog.core.notes import InputError
 from weeddemog.core.parameters.domains import declared_ranges
 from weeddemog.core.parameters.table import Declared, declared_meanings
-from weeddemog.equations.equations import check_names, equation_texts
+from weeddemog.core.parameters.values import Params
+from weeddemog.equations.equations import COMMON_STAGES, check_names, equation_texts
 from weeddemog.equations.symbolic import SymbolicModel
 
 
@@ -20,8 +25,9 @@ class EquationModel(SymbolicModel, family="equations"):
     min and max. A comparison such as `(N > T)` is 1 where it holds and 0 elsewhere. Nothing in them
     is ever run as code, and every name is your own.
 
-    A `Control` may name a state as its stage, and then removes a share of it at the start of the
-    year.
+    Equations and outputs may read `kill_seedbank`, `kill_early`, `kill_established`, `kill_late`
+    and `kill_fecundity`. Each is the share that a `Control` at that stage kills, or 0 without one.
+    A `Control` may also name a state, and then removes a share of it at the start of the year.
 
     Parameters
     ----------
@@ -46,10 +52,12 @@ class EquationModel(SymbolicModel, family="equations"):
     >>> annual = wd.EquationModel(
     ...     {"seeds": "s * (1 - g) * seeds + f * plants / (1 + a * plants)"},
     ...     parameters={"s": 0.7, "g": 0.3, "f": 40, "a": 0.05},
-    ...     outputs={"plants": "g * seeds"},
+    ...     outputs={"plants": "g * seeds * (1 - kill_early)"},
     ... )
     >>> round(wd.growth_rate(annual).per_year, 2)  # s (1 - g) + f g
     12.49
+    >>> round(wd.growth_rate(annual, wd.Control("early", kill=0.5)).per_year, 2)
+    6.49
     """
 
     def __init__(
@@ -72,7 +80,12 @@ class EquationModel(SymbolicModel, family="equations"):
         self.unit, self.ranges = unit, declared_ranges(ranges, self.parameters)
         self.meanings = declared_meanings(meanings, self.parameters)
         self.equations, self.definitions = updates, _in_order_of_use(named)
-        self.control_stages, self.removals = tuple(updates), {name: name for name in updates}
+        # A parameter, state or output that is called kill_early is the user's own.
+        read = _names([*updates.values(), *named.values()]) - {*updates, *named, *self.parameters}
+        self._common = tuple(stage for stage in COMMON_STAGES if f"kill_{stage}" in read)
+        # With a state called seedbank, kill_seedbank must not also be applied beforehand.
+        self.removals = {name: name for name in updates if name not in self._common}
+        self.control_stages = (*self._common, *self.removals)
         self.output_equations = {name: (name, "") for name in named}
         self.linear = self.written().is_linear()
         self.abundance_name = " + ".join(updates) if len(updates) < 3 else "total"
@@ -80,6 +93,37 @@ class EquationModel(SymbolicModel, family="equations"):
             self.written(equation_texts("abundance", {"abundance": abundance})).symbolic()
             self.abundance_name = self.abundance_equation = abundance
         self.written().warn_of_unused(abundance or "")
+
+    def seal(self) -> None:
+        if is_ours(type(self)):  # a subclass may use a state in code of its own
+            read = _names([*self.equations.values(), *self.definitions.values()])
+            read |= _names([self.loss_density or ""])
+            self.control_stages = (*self._common, *(s for s in self.removals if s in read))
+        super().seal()
+
+    def kill_parameter(self, control: Control, params: Params) -> str:
+        stage, others = control.stage, listing(self.control_stages)
+        if stage in self.control_stages:
+            return super().kill_parameter(control, params)
+        choice = f"Choose from: {others}." if others else "Use Control(parameter=...)."
+        if stage in self.states:
+            raise NoEffectError(
+                f"{control!r} would do nothing: it removes {stage} at the start of the year, and "
+                f"no equation uses {stage}. {choice}"
+            )
+        if stage in COMMON_STAGES:
+            name = f"kill_{stage}"
+            advice = f"Multiply what it kills by (1 - {name})."
+            if name in (*self.parameters, *self.states, *self.definitions):
+                advice = f"{name} is the model's own name: leave it undefined to make it the kill."
+            raise InputError(f"These equations do not say where {stage} is. {advice} {choice}")
+        return super().kill_parameter(control, params)
+
+
+def _names(texts: Iterable[str]) -> set[str]:
+    from weeddemog.equations.parsing import names_in
+
+    return {name for text in texts for name in names_in(text)}
 
 
 def _in_order_of_use(outputs: Mapping[str, str]) -> dict[str, str]:
