@@ -13,6 +13,7 @@ import typing
 from weeddemog.community.diversity import diversity as diversity
 from weeddemog.core.management.control import Control as Control
 from weeddemog.core.management.economics import Economics as Economics
+from weeddemog.core.management.practice import Practice as Practice
 from weeddemog.core.management.rotation import Rotation as Rotation
 from weeddemog.core.model.base import PeriodicModel as PeriodicModel
 from weeddemog.core.notes import InputError as InputError
@@ -55,6 +56,7 @@ from weeddemog.tools.decisions.pairings import pairings as pairings
 from weeddemog.tools.decisions.project_pairings import project_pairings as project_pairings
 from weeddemog.tools.decisions.rank_rotations import rank_rotations as rank_rotations
 from weeddemog.tools.decisions.search_rotations import search_rotations as search_rotations
+from weeddemog.tools.decisions.worth import worth as worth
 from weeddemog.tools.dynamics.bifurcation import bifurcation as bifurcation
 from weeddemog.tools.dynamics.closed_form import closed_form as closed_form
 from weeddemog.tools.dynamics.cobweb import cobweb as cobweb

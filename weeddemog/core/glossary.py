@@ -1,7 +1,8 @@
 """The meaning and unit of any parameter or control of a model.
 
 Families and users declare `meanings`. Entries of a matrix, shares killed and the effects of
-covariates take their words from what they belong to.
+covariates take their words from what they belong to. A practice's numbers, such as `cost(hoeing)`,
+say what they are.
 """
 
 import re
@@ -23,9 +24,6 @@ _KILLED = {
 }
 """What a kill does at each of the usual life stages."""
 _ON_A_PARAMETER = ("scale", "add", "value")
-_OF_A_CONTROL = {"cost": "cost of", "above": "threshold for"} | dict.fromkeys(
-    _ON_A_PARAMETER, "strength of"
-)
 _PRICES = {
     "margin": ("margin of a weed-free crop", ""),
     "revenue": ("revenue that yield loss acts on", ""),
@@ -47,16 +45,15 @@ def meaning_of(model: PeriodicModel, subject: str | Control) -> Meaning:
         return _of_control(model, subject)
     if subject in model.parameters:
         return Meaning(subject, *_of_parameter(model, subject))
-    if kill := re.fullmatch(r"kill\((.+)\)", subject):
-        return Meaning(subject, _killed(model, _without_tags(kill[1])), "share")
     if subject in _PRICES:
         return Meaning(subject, *_PRICES[subject])
-    if number := re.fullmatch(r"(cost|above|scale|add|value)\((.+)\)", subject):
-        if number[1] in _ON_A_PARAMETER and split_entry(number[2])[0] in model.parameters:
-            changed = _changed(number[1], meaning_of(model, number[2]))
+    if subject.startswith("kill(") and (kill := stage_kills(model).get(subject)):
+        return Meaning(subject, _killed(model, kill), "share")
+    for action in _ON_A_PARAMETER if subject.endswith(")") else ():
+        parameter = subject.removeprefix(f"{action}(")[:-1]
+        if subject.startswith(f"{action}(") and split_entry(parameter)[0] in model.parameters:
+            changed = _changed(action, meaning_of(model, parameter))
             return Meaning(subject, changed.meaning, changed.unit)
-        kind = _OF_A_CONTROL[number[1]]
-        return Meaning(subject, f"{kind} the {_without_tags(number[2])} control")
     name, index = split_entry(subject)
     if not index or name not in model.parameters:
         return Meaning(subject)
@@ -136,15 +133,19 @@ def _of_covariate(model: PeriodicModel, name: str) -> tuple[str, str]:
     return f"the field's {name}", "as recorded"
 
 
-def _without_tags(name: str) -> str:
-    """`late`, from the `late rule` or `late patch` by which a year tells its controls apart."""
-    return re.sub(r" (patch|rule)\b.*", "", name)
+def stage_kills(model: PeriodicModel) -> dict[str, Control]:
+    """Each kill that the model takes, at no strength, by its name."""
+    kills = {}
+    for stage in model.control_stages:
+        for after in getattr(model, "periods", ()) if stage in model.states else ():
+            kills[f"kill({stage} after {after})"] = Control(stage, kill=0, after=after)
+    return kills | {f"kill({stage})": Control(stage, kill=0) for stage in model.control_stages}
 
 
-def _killed(model: PeriodicModel, where: str) -> str:
-    stage, _, period = where.partition(" after ")
-    if period:
-        return f"{stage} killed after {period}"
+def _killed(model: PeriodicModel, control: Control) -> str:
+    stage = str(control.stage)
+    if control.after:
+        return f"{stage} killed after {control.after}"
     usual = stage in _KILLED and (stage == "seedbank" or stage not in model.states)
     return _KILLED[stage] if usual else f"{stage} killed"
 
@@ -153,7 +154,7 @@ def _of_control(model: PeriodicModel, control: Control) -> Meaning:
     """The words for a control's strength."""
     if control.parameter is None:
         after = f" after {control.after}" if control.after else ""
-        return meaning_of(model, f"kill({control.stage}{after})")
+        return Meaning(f"kill({control.stage}{after})", _killed(model, control), "share")
     return _changed(control.action, meaning_of(model, control.parameter))
 
 

@@ -1,12 +1,14 @@
 """The `[[analyses]]` of a scenario file: any tool, with its own arguments as keys."""
 
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
 from weeddemog.core.arrays import FrozenMap
 from weeddemog.core.checks import MOST_BATCH_VALUES, choose, listing, whole_number
 from weeddemog.core.engine.schedule import Schedule
+from weeddemog.core.model.base import NoEffectError
 from weeddemog.core.notes import InputError
 from weeddemog.core.result import Result
 from weeddemog.scenarios import settings
@@ -92,7 +94,8 @@ def _check_early(arguments: Mapping[str, Any]) -> None:
         rotations += arguments.get("rotations", {}).values()
         money = arguments.get("money") or money_of(arguments.get("of"))
         for rotation in rotations:
-            Schedule(arguments["model"], rotation, money).cycle()
+            with suppress(NoEffectError):  # refused when it is run, so that a stored file opens
+                Schedule(arguments["model"], rotation, money).cycle()
         if "of" in arguments:  # the tool itself knows whether a rule gives it a long run
             output, best = arguments.get("output"), arguments.get("best")
             outcome(arguments["model"], arguments["of"], output, best=best, ruled=True)

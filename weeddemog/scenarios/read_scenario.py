@@ -6,6 +6,7 @@ import os
 import re
 import tomllib
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from importlib import resources
 from pathlib import Path
@@ -27,7 +28,7 @@ from weeddemog.core.engine.schedule import Schedule
 from weeddemog.core.management.control import Control
 from weeddemog.core.management.economics import Economics
 from weeddemog.core.management.rotation import Rotation, has_rules
-from weeddemog.core.model.base import PeriodicModel
+from weeddemog.core.model.base import NoEffectError, PeriodicModel
 from weeddemog.core.notes import InputError, Note, warn
 from weeddemog.fitting.saving import is_saved_fit, load_fit
 from weeddemog.scenarios import settings
@@ -346,5 +347,6 @@ def _check_together(
             if run.baseline is not None:
                 name_of(run.baseline, rotations)
         for label, rotation in rotations.items():
-            with settings.located(f"The rotation {label!r}{of_model}"):
+            # A stored file with an idle control still opens. Running it is refused.
+            with settings.located(f"The rotation {label!r}{of_model}"), suppress(NoEffectError):
                 Schedule(model, rotation, money_of(run.of)).cycle()

@@ -2,7 +2,7 @@
 
 import dataclasses
 import itertools
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass
 
@@ -11,9 +11,9 @@ import numpy as np
 from weeddemog.core.arrays import Array, FrozenMap
 from weeddemog.core.checks import listing
 from weeddemog.core.engine.batch import Settings
+from weeddemog.core.engine.changes import Change, as_changes
 from weeddemog.core.engine.cycle import Cycle
 from weeddemog.core.engine.schedule import Schedule
-from weeddemog.core.engine.year_maker import Change, as_changes
 from weeddemog.core.notes import InputError, UndefinedError, counted, warn
 from weeddemog.core.parallel import chunks, run_tasks, runs_per_task
 from weeddemog.core.parameters.domains import split_entry
@@ -68,12 +68,12 @@ class Experiment:
         if twice := [name for name in names if names.count(name) > 1]:
             raise InputError(f"{twice[0]} is varied twice: name two different things.")
         for one, other in itertools.combinations(levers, 2):
-            if one.replaces(other.control) and other.is_control:
+            if _are_one(one, other):
                 raise InputError(f"{one.name} and {other.name} are one control: vary it once.")
         self._order = sorted(range(len(levers)), key=lambda place: self._precedence(levers[place]))
         # Named after the rotation's controls, so that those keep their names.
         controls = [*schedule.rotation.controls, *(lever.control for lever in levers)]
-        named = as_changes(controls)[len(schedule.controls) :]
+        named = schedule.changes_of(controls)[len(schedule.controls) :]
         self._own = [[c for c in named if c.source is lever.control] for lever in levers]
 
     def _years_of(self, lever: Lever) -> set[int]:
@@ -90,7 +90,8 @@ class Experiment:
     def _overlaps(self) -> list[str]:
         """Where one lever's value overrides another's."""
         notes = []
-        setting = [self.levers[i] for i in self._order if self.levers[i].control.action == "value"]
+        setting = [self.levers[i] for i in self._order if not self.levers[i].varied]
+        setting = [lever for lever in setting if lever.number == "value"]
         for wide, narrow in itertools.combinations(setting, 2):
             shared = sorted(self._years_of(wide) & self._years_of(narrow))
             one, other = (self.schedule.locate(x.control.parameter or "") for x in (wide, narrow))
@@ -102,7 +103,7 @@ class Experiment:
         """How the levers and the rotation's own controls combine."""
         notes = self._overlaps()
         yearly = {name for name, _ in self.schedule.drawn_yearly}
-        for lever in self.levers:
+        for lever in (lever for lever in self.levers if not lever.varied):
             if not lever.is_control and split_entry(str(lever.control.parameter))[0] in yearly:
                 notes.append(
                     f"{lever.name} takes each value in every year, and so does not vary. To keep "
@@ -111,11 +112,12 @@ class Experiment:
             for change in self.schedule.controls:
                 own = change.control
                 alike = (own.stage, own.parameter) == (lever.control.stage, lever.control.parameter)
+                what = change.source.name or own
                 if lever.is_control and lever.belongs_to(change):
-                    notes.append(f"{lever.name} takes the place of the rotation's {own}.")
+                    notes.append(f"{lever.name} takes the place of the rotation's {what}.")
                 elif alike:
-                    notes.append(f"The rotation's {own} still acts, as well as {lever.name}.")
-        return notes
+                    notes.append(f"The rotation's {what} still acts, as well as {lever.name}.")
+        return list(dict.fromkeys(notes))
 
     def cycle(
         self, settings: Array, values: Mapping[Cell, Array] | None = None
@@ -133,18 +135,18 @@ class Experiment:
 
     def _changes(self, settings: Array) -> list[Change]:
         """Parameters' own values come first, and a control that the rotation has stays in place."""
-        changes = list(self.schedule.controls)
-        first, added, last = list[Change](), list[Change](), list[Change]()
+        changes = {change: change for change in self.schedule.controls}
+        first, added = list[Change](), list[Change]()
         for place in self._order:
             lever, row = self.levers[place], settings[place]
-            own = [change.at(row) for change in self._own[place]]
-            if not lever.is_control:
-                (last if lever.owners else first).extend(own)
-            elif any(map(lever.belongs_to, changes)):
-                changes = list(_taken_over(changes, lever, row))
+            if lever.varied:
+                for owner in lever.owners:
+                    changes[owner] = changes[owner].varying(lever.varied._replace(value=row))
+            elif lever.is_control and any(map(lever.belongs_to, changes)):
+                _take_over(changes, lever, row)
             else:
-                added += own
-        return [*first, *changes, *added, *last]
+                (added if lever.is_control else first).extend(c.at(row) for c in self._own[place])
+        return [*first, *changes.values(), *added]
 
     def batch(self, settings: Array, values: Mapping[Cell, Array] | None = None) -> Settings:
         """These settings, each with its own `values` if there are any."""
@@ -173,10 +175,8 @@ class Experiment:
 
     def without(self, lever: Lever, measure: Measure, intervals: bool = False) -> Estimate:
         """`measure` without the controls that a lever belongs to."""
-        others = [change for change in self.schedule.controls if not lever.belongs_to(change)]
-        return self.expectation.estimate(
-            measure, Settings(self.schedule.steps, 1, others), intervals
-        )
+        batch = Settings(self.schedule.steps, 1, lever.others(self.schedule))
+        return self.expectation.estimate(measure, batch, intervals)
 
     def makes_sense(self, settings: Array) -> Array:
         """Which settings are possible, and do not make a positive population negative."""
@@ -192,25 +192,32 @@ class Experiment:
         return np.concatenate(found)
 
 
-def _taken_over(changes: Sequence[Change], lever: Lever, strength: Array) -> Iterator[Change]:
-    """The rotation's controls with a lever in place of those like it, whose costs are still paid
-    unless the lever has one of its own. Of several in one crop, the first takes the strength."""
-    reached = set[object]()
-    for change in changes:
-        if not lever.belongs_to(change):
-            yield change
-            continue
-        repeated = change.control.crops in reached
-        reached.add(change.control.crops)
+def _are_one(one: Lever, other: Lever) -> bool:
+    """Whether two levers are the same strength, under two names."""
+    if one.owners and other.owners:
+        is_passed = not (one.varied and other.varied)
+        return is_passed and one.number == other.number and one.owners == other.owners
+    return one.replaces(other.control) and other.is_control
+
+
+def _take_over(changes: dict[Change, Change], lever: Lever, strength: Array) -> None:
+    """Put a lever in place of the controls like it, whose costs are still paid unless the lever
+    has one of its own. Of several in one crop, the first takes the strength."""
+    reached, priced = set[object](), as_changes([lever.control], ())
+    for own in filter(lever.belongs_to, list(changes)):
+        repeated = own.control.crops in reached
+        reached.add(own.control.crops)
         idle = repeated and lever.no_effect is not None
-        change = change.at(np.full(1, lever.no_effect) if idle else strength)
-        if lever.control.cost is not None and lever.control.cost != change.source.cost:
-            priced = as_changes([lever.control])
-            crops = change.control.crops
-            cost = next((c for c in priced if c.control.crops == crops), priced[0]).numbers["cost"]
-            numbers = {**change.numbers, "cost": np.zeros(1) if repeated else cost}
-            change = dataclasses.replace(change, numbers=numbers, cells={})
-        yield change
+        change = changes[own].at(np.full(1, lever.no_effect) if idle else strength)
+        if lever.control.cost is not None and lever.control.cost != own.source.cost:
+            cost = next((c for c in priced if c.control.crops == own.control.crops), priced[0])
+            change = dataclasses.replace(
+                change,
+                names={"cost": f"cost({own.tag})", **own.names},
+                numbers={**own.numbers, "cost": cost.numbers["cost"] * (not repeated)},
+                cells={},
+            )
+        changes[own] = change
 
 
 def measured(

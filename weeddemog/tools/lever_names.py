@@ -1,47 +1,115 @@
-"""Finding in a schedule what the name of a lever means.
+"""Looking up in a schedule what the name of a lever means.
 
-In text a lever is named as in the tables of other tools: `lam`, `A[2,1]`, `kill(late)` or
-`kill(plants after summer)`, with an optional `in wheat`, `in wheat to osr` or `in year 2`. So
-are prices, costs and the levels of rules: `margin`, `cost(late)` and `above(late rule)`.
+A lever is named as in the tables of other tools: `lam`, `A[2,1]`, `margin`, `kill(late)`,
+`cost(hoeing)` or `above(late rule)`, with an optional `in wheat`, `in wheat to osr` or `in year 2`.
+Users' names may hold any text, so a name is never taken apart: it is found among those there are.
 """
 
+import dataclasses
+import itertools
 import re
-from typing import Any
+from collections.abc import Collection
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from weeddemog.core.arrays import Array
-from weeddemog.core.checks import fold, unknown
+from weeddemog.core.checks import fold, listing, unknown
+from weeddemog.core.engine.changes import Change
 from weeddemog.core.engine.schedule import Schedule
+from weeddemog.core.glossary import in_words, stage_kills
 from weeddemog.core.management.control import Control
 from weeddemog.core.notes import InputError
-from weeddemog.core.parameters.domains import PRICES, Term
+from weeddemog.core.parameters.domains import PRICES, split_entry
 from weeddemog.core.parameters.table import fits
 
-_TERM = re.compile(r"(cost|above|kill|scale|add|value)(\(.+\))|cost|above")
+OF_A_CONTROL = ("cost", "above")
 
 
-def name_and_place(schedule: Schedule, text: str) -> tuple[str, str]:
-    """A name, and the place after ` in `. Parameters and periods may have that word in them."""
-    names = dict.fromkeys(name for name, _ in schedule.values)
-    known = [name for name in names if "(" not in name or name in schedule.model.parameters]
-    cuts = [(text, ""), *((text[: m.start()], text[m.end() :]) for m in re.finditer(" in ", text))]
-    for name, place in cuts:
-        if re.sub(r"\s*\[[\d, ]*\]$", "", name) in known or _TERM.fullmatch(name):
-            return name, place
-    if cuts[-1][0] in PRICES:
-        needs = (
-            "Give Economics revenues= first." if schedule.prices else "Use of=Profit(money, years)."
-        )
-        raise InputError(f"There is no {cuts[-1][0]} to vary.", needs)
-    kills = [f"kill({stage})" for stage in schedule.model.control_stages]
-    raise unknown("parameter", cuts[-1][0], [*known, *kills, *terms_of(schedule)])
+class Owned(NamedTuple):
+    """One kind of `number` of some of the rotation's controls, such as their cost."""
+
+    number: str
+    owners: tuple[Change, ...]
+
+
+Named = Owned | Control | str
+"""What a name means: a number of the rotation's controls, a new kill, or a parameter."""
+
+
+def looked_up(schedule: Schedule, text: str) -> tuple[Named, tuple[int, ...], str]:
+    """What some text names, any entry of that, and the place after ` in `."""
+    known, text = _names(schedule), " ".join(text.split())
+    spelt = {" ".join(in_words(schedule.model, name).split()): name for name in known}
+    spelt |= {" ".join(name.split()): name for name in known}
+    cuts = [(text[: m.start()], text[m.start() + 4 :]) for m in re.finditer("(?= in )", text)]
+    for name, place in [(text, ""), *reversed(cuts)]:
+        for whole, index in ((name, ()), split_entry(name)):
+            if found := spelt.get(whole) or _in_full(whole, known):
+                return known[found], index, place
+    name = cuts[0][0] if cuts else text
+    if name in PRICES or (name.startswith("cost") and not schedule.prices):
+        needs = "Give Economics revenues=." if schedule.prices else "Use of=Profit(money, years)."
+        raise InputError(f"There is no {name} to vary.", needs)
+    if name.startswith("above") and not schedule.has_rules:
+        raise InputError("No control waits for a level.", "Give one above=, and vary that.")
+    raise unknown("parameter", name, known)
+
+
+def _names(schedule: Schedule) -> dict[str, Named]:
+    """Everything that can be varied. Of two things with one name, the later has it."""
+    model, changes = schedule.model, schedule.controls
+    owned = _owned(changes, changes, schedule)
+    # A control with a name also answers to that which it would have without.
+    nameless = [
+        dataclasses.replace(control, name=None) if isinstance(control, Control) else control
+        for control in schedule.rotation.controls
+    ]
+    known: dict[str, Named] = {change.practice: owned[change.names["share"]] for change in changes}
+    known |= _owned(schedule.changes_of(nameless), changes, schedule) | owned
+    for name, kill in stage_kills(model).items():
+        at_stage = [change for change in changes if change.control.stage == kill.stage]
+        is_alone = not any(change.is_told_apart for change in at_stage)
+        if at_stage and all(change.control.above is not None for change in at_stage):
+            continue  # it is short for the name of a rule
+        if name not in owned or is_alone:
+            known[name] = kill
+    for slot, change in itertools.product(schedule.slots, changes):
+        control = change.control  # a kill with no `after` is printed with its period
+        if control.stage and not control.after and slot.has(control) and not change.is_told_apart:
+            printed = model.kill_parameter(control, schedule.year(slot, None, ()).params)
+            known[printed] = known.get(f"kill({control.stage})", owned[change.names["kill"]])
+    prices = [name for name, _ in schedule.values if name in PRICES]
+    return known | {name: name for name in (*prices, *model.parameters)}
+
+
+def _owned(named: list[Change], changes: list[Change], schedule: Schedule) -> dict[str, Owned]:
+    """The numbers of these `changes`, by the names that they have in `named`."""
+    found: dict[str, Owned] = {}
+    for names, change in zip((one.names for one in named), changes, strict=True):
+        for number, name in names.items():
+            if number != "cost" or schedule.prices:
+                others = found[name].owners if name in found else ()
+                found[name] = Owned(number, (*others, change))
+    return found
+
+
+def _in_full(name: str, known: dict[str, Named]) -> str | None:
+    """The one name that this is short for, as `cost` or `cost(late)` is for `cost(late rule)`."""
+    if not name.endswith(")") and name not in OF_A_CONTROL:
+        return None
+    beginning = f"{name[:-1]} " if name.endswith(")") else f"{name}("
+    found = {v: k for k, v in known.items() if isinstance(v, Owned) and k.startswith(beginning)}
+    if len(found) > 1:
+        raise InputError(f"Several controls have that, so say which: {listing(found.values())}.")
+    return next(iter(found.values()), None)
 
 
 def years_at(schedule: Schedule, place: str) -> dict[str, Any]:
     """The `crops` or `years` of a control that acts in a place such as `wheat` or `year 2`."""
-    grown = set(map(fold, schedule.rotation))
-    if fold(place) in grown:
+    if not place:
+        return {}
+    if fold(place) in map(fold, schedule.rotation):
         return {"crops": [place]}
     if years := re.fullmatch(r"years? (\d{1,9}(?: and \d{1,9})*)", place):
         return {"years": [int(year) for year in years[1].split(" and ")]}
@@ -53,9 +121,15 @@ def years_at(schedule: Schedule, place: str) -> dict[str, Any]:
     return {"crops": place.split(" and ")}
 
 
+def years_with(schedule: Schedule, control: Control) -> Collection[int]:
+    """The years of the rotation that are the control's."""
+    schedule.rotation.with_control(control)  # which refuses years that it does not have
+    return {slot.year for slot in schedule.slots if slot.has(control)}
+
+
 def held_values(schedule: Schedule, control: Control) -> Array:
     """The values that the control's parameter has in the years in which it acts."""
-    schedule.rotation.with_control(control)  # which refuses years that it does not have
+    years_with(schedule, control)
     name, index = schedule.locate(str(control.parameter))
     held = []
     for slot in schedule.slots:
@@ -70,19 +144,3 @@ def held_values(schedule: Schedule, control: Control) -> Array:
     if not held:
         raise InputError(f"The years chosen of {schedule.rotation} have no {control.parameter}.")
     return np.concatenate(held)
-
-
-def terms_of(schedule: Schedule) -> dict[str, Term]:
-    """The costs and the numbers of rules that the schedule's years hold."""
-    names = (name for year in schedule.cycle().years for name in year.params)
-    return {str(name): name for name in names if isinstance(name, Term) and name not in PRICES}
-
-
-def is_term(schedule: Schedule, name: str) -> bool:
-    """Whether a name is a cost's or a rule's. `kill(late)` is a rule's only if no other control
-    kills at that stage."""
-    if not name.startswith("kill("):
-        return bool(_TERM.fullmatch(name))
-    tags = {change.tag for change in schedule.controls}
-    ruled = any(tag.startswith(f"{name[5:-1]} rule") for tag in tags)
-    return name in terms_of(schedule) or (ruled and name[5:-1] not in tags)

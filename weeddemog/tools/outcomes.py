@@ -18,11 +18,15 @@ _CHOICES = ("growth_rate", "long_run", "After(years)", "Mean(years)", "Profit(mo
 
 
 def scheduled(
-    model: PeriodicModel, rotation: RotationLike, of: Of, output: str | None
+    model: PeriodicModel,
+    rotation: RotationLike,
+    of: Of,
+    output: str | None,
+    best: str | None = None,
 ) -> tuple[Schedule, Outcome]:
     """What the arguments of a tool for one rotation mean."""
     schedule = Schedule(model, rotation, money_of(of))
-    return schedule, outcome(model, of, output, ruled=schedule.has_rules)
+    return schedule, outcome(model, of, output, best=best, ruled=schedule.has_rules)
 
 
 def outcome(

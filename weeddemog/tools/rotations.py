@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping
 
 from weeddemog.core.checks import brief, fold, unknown
-from weeddemog.core.management.control import Control
+from weeddemog.core.management.control import Treatment
 from weeddemog.core.management.rotation import Rotation, RotationLike
 from weeddemog.core.notes import InputError
 
@@ -12,7 +12,7 @@ Rotations = Mapping[str, RotationLike] | Iterable[RotationLike]
 
 def named_rotations(rotations: Rotations) -> dict[str, Rotation]:
     """Several rotations by name, from a mapping or a list. The default name is the rotation."""
-    if isinstance(rotations, str | Rotation | Control):
+    if isinstance(rotations, str | Rotation | Treatment):
         rotations = [rotations]
     if not isinstance(rotations, Iterable):
         raise InputError(f"Expected a list of rotations, not {brief(rotations)}.")
@@ -21,6 +21,11 @@ def named_rotations(rotations: Rotations) -> dict[str, Rotation]:
     for given_name, given in items:
         rotation = Rotation() if given is None else Rotation(given)
         name = str(rotation if given_name is None else given_name)
+        if given_name is None and named.get(name, rotation) != rotation:
+            raise InputError(
+                f"Two different rotations would both be called {name!r}.",
+                "Name each, in a mapping from name to rotation.",
+            )
         if name in named:
             raise InputError(f"The rotation {name!r} is listed twice.")
         named[name] = rotation

@@ -1,6 +1,7 @@
 """Saying where the common stages are in a stage matrix, and refusing kills that do nothing."""
 
 import pickle
+from importlib import resources
 
 import numpy as np
 import pandas as pd
@@ -213,6 +214,27 @@ def test_a_kill_must_act_in_one_of_its_years():
         model.check_kill(control, years, [True, True])
         with pytest.raises(NoEffectError, match="another crop"):
             model.check_kill(control, years, [False, True])
+
+
+def test_a_rotation_in_which_a_kill_never_acts_is_refused():
+    crops = {"wheat": [SPRING, RAIN], "ley": [[[0.5, 0], [0, 0]], RAIN]}
+    model = bare(crops, control_stages={"early": ("plants", "B1")})
+    hoe = wd.Control("early", kill=0.5)
+    assert growth(model, "wheat, ley", hoe) == pytest.approx(1)
+    with pytest.raises(wd.InputError, match="would do nothing"):
+        growth(model, "ley", hoe)
+    assert growth(model, "ley", wd.Control(parameter="B1[2,1]", value=0.1), hoe) == pytest.approx(2)
+    assert growth(model, "wheat", wd.Control(parameter="B1[2,1]", value=0), hoe) == 0.5
+
+
+def test_a_stored_scenario_with_an_idle_kill_opens_but_does_not_run(tmp_path):
+    text = resources.files("weeddemog.scenarios.examples").joinpath("velvetleaf.toml")
+    crops = f'crops = "{VELVETLEAF_CROPS}"\n'
+    idle = crops + 'controls = [{ stage = "plants", kill = 1 }]\n'
+    (tmp_path / "old.toml").write_text(text.read_text("utf-8").replace(crops, idle), "utf-8")
+    scenario = wd.read_scenario(tmp_path / "old.toml")
+    with pytest.raises(wd.InputError, match='after="summer"'):
+        wd.growth_rate(scenario.models["with predation"], scenario.rotations["4-year"])
 
 
 def test_a_parameter_that_happens_to_be_0_is_no_reason_to_refuse():

@@ -9,10 +9,11 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from weeddemog.core.arrays import Array
+from weeddemog.core.engine.changes import Change
 from weeddemog.core.engine.cycle import Cycle
 from weeddemog.core.engine.sample import Phases, Sample, Values
 from weeddemog.core.engine.year import Year, mix, with_all_kills
-from weeddemog.core.engine.year_maker import Change, Step
+from weeddemog.core.engine.year_maker import Step
 from weeddemog.core.parameters.table import Cell
 
 ValuesOf = Callable[[Step, int], Values]

@@ -13,13 +13,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from weeddemog.core.arrays import Array
-from weeddemog.core.management.control import PATCH_SHARE, PatchShift
+from weeddemog.core.management.patch import PATCH_SHARE, PatchShift
 from weeddemog.core.model.base import Gradients, PeriodicModel
 from weeddemog.core.parameters.domains import Ahead, Cost, Domain, Term
 from weeddemog.core.parameters.values import Params
 
-NO_EFFECT = {"kill": 0.0, "scale": 1.0, "add": 0.0}
+NO_EFFECT = {"kill": 0.0, "scale": 1.0, "add": 0.0, "share": 0.0}
 """The strength at which each action does nothing."""
+WHOLE = np.ones(1)
+"""The share of its full effect that a control has, unless that is varied."""
 _ABSENT = np.zeros(1)
 
 
@@ -36,8 +38,8 @@ class Effect:
         """The whole parameter. A kill, or the shift of a patch, is 0 until a control brings it."""
         return params.get(self.name, _ABSENT)
 
-    def after(self, params: Params, strength: Array) -> Array:
-        """The whole parameter, once changed."""
+    def after(self, params: Params, strength: Array, share: Array = WHOLE) -> Array:
+        """The whole parameter, once changed by this `share` of the full effect."""
         whole = self.before(params)
         old = whole[self.index]
         if self.action == "kill":
@@ -46,6 +48,8 @@ class Effect:
             new = strength
         else:
             new = old * strength if self.action == "scale" else old + strength
+        if share is not WHOLE:
+            new = (1 - share) * old + share * new
         new = self.domain.snapped(new)
         return self.domain.with_entry(whole, self.index, new) if self.index else new
 
@@ -84,11 +88,13 @@ Acting = Mapping[str, Array]
 class Rule(Term):
     """The strength of a control whose `effect` waits until the state is known.
 
-    One that has no `level` always acts. It waits only to keep its place after a rule.
+    One that has no `level` always acts. It waits to keep its place after a rule, or to have a
+    derivative of its own. The effects of one practice share a level, and so act together.
     """
 
     effect: Effect
     level: Term | None = None
+    share: Term | None = None
     watches: str = "abundance"
 
 
@@ -101,9 +107,10 @@ def decide(model: PeriodicModel, rules: Sequence[Rule], params: Params, state: A
     """Which runs each rule acts in, from this `state`."""
     acting: dict[str, Array] = {}
     for rule in rules:
-        if rule.level is not None:
+        if rule.level is not None and rule not in acting:
             seen = _watched(model, rule.watches, in_force(rules, params, acting), state)
-            acting[rule] = np.broadcast_to(seen > params[rule.level], state.shape[1:])
+            acts = np.broadcast_to(seen > params[rule.level], state.shape[1:])
+            acting |= {other: acts for other in rules if other.level == rule.level}
     return acting
 
 
@@ -118,9 +125,17 @@ def in_force(rules: Sequence[Rule], params: Params, acting: Acting) -> Params:
     """The parameters after the rules that act."""
     for rule in rules:
         acts = _acts(rule, acting)
-        old, new = rule.effect.before(params), rule.effect.after(params, params[rule])
+        share = params[rule.share] if rule.share else WHOLE
+        old, new = rule.effect.before(params), rule.effect.after(params, params[rule], share)
         params = {**params, rule.effect.name: np.where(acts, new, old)}
     return params
+
+
+def applied(params: Params) -> Params:
+    """The model's own parameters and the prices, after all that always acts."""
+    if not (rules := rules_of(params)):
+        return params
+    return {k: v for k, v in in_force(rules, params, {}).items() if not isinstance(k, Rule)}
 
 
 def _acts(rule: Rule, acting: Acting) -> Array:
@@ -128,7 +143,7 @@ def _acts(rule: Rule, acting: Acting) -> Array:
 
 
 def pulled_back(
-    rules: Sequence[Rule], params: Params, acting: Acting, found: Mapping[str, Array]
+    rules: Sequence[Rule], params: Params, acting: Acting, found: Mapping[str, Array], runs: int
 ) -> dict[str, Array]:
     """Gradients by the year's parameters, from those `found` by the ones in force.
 
@@ -138,7 +153,6 @@ def pulled_back(
     for place, rule in reversed(list(enumerate(rules))):
         if rule.effect.name in gradients:
             before, acts = in_force(rules[:place], params, acting), _acts(rule, acting)
-            runs = max(len(decided) for decided in acting.values())
             shape = (*rule.effect.before(before).shape[:-1], runs)
             by_after = np.broadcast_to(gradients[rule.effect.name], shape)
             by_before, by_strength = rule.effect.pull(before, params[rule], by_after)

@@ -16,6 +16,7 @@ import numpy as np
 
 from weeddemog.core.arrays import Array
 from weeddemog.core.checks import check_limit
+from weeddemog.core.engine.changes import Drawn
 from weeddemog.core.engine.draws import WHOLE_SET, at_quantiles, kept_quantiles
 from weeddemog.core.engine.year_maker import Step, YearMaker
 from weeddemog.core.parameters.table import Cell, cell_label
@@ -189,7 +190,6 @@ def _name(maker: YearMaker, cell: Cell, yearly: bool = False) -> str:
     value: Any = maker.values[cell]
     if isinstance(value, OneOf) and value.group is not None:
         cell = next(c for c, v in maker.values.items() if getattr(v, "group", None) == value.group)
-    name = str(cell[0]) if yearly else cell_label(cell)
-    if any(cell in change.cells.values() for change in maker.controls):
-        return f"{name} of {maker.means[cell][0]!r}"  # unlike controls of one stage are independent
-    return name
+    if isinstance(cell[0], Drawn):
+        return cell[0].stream
+    return str(cell[0]) if yearly else cell_label(cell)

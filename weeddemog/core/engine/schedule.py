@@ -4,13 +4,21 @@ from collections.abc import Mapping, Sequence
 
 from weeddemog.core.arrays import Array
 from weeddemog.core.checks import listing
+from weeddemog.core.engine.changes import Change
 from weeddemog.core.engine.cycle import Cycle
 from weeddemog.core.engine.year import Year
-from weeddemog.core.engine.year_maker import Change, Slot, Step, YearMaker
+from weeddemog.core.engine.year_maker import Slot, Step, YearMaker
 from weeddemog.core.management.control import Control
 from weeddemog.core.management.economics import Economics, PriceList
-from weeddemog.core.management.rotation import ANY_CROP, Rotation, RotationLike, has_rules
-from weeddemog.core.model.base import PeriodicModel
+from weeddemog.core.management.rotation import (
+    ANY_CROP,
+    Rotation,
+    RotationLike,
+    acts_in,
+    bare_controls,
+    has_rules,
+)
+from weeddemog.core.model.base import NoEffectError, PeriodicModel
 from weeddemog.core.model.protocols import checked_model
 from weeddemog.core.notes import InputError, UndefinedError
 from weeddemog.core.parameters.domains import Term
@@ -26,15 +34,48 @@ class Schedule(YearMaker):
     """
 
     def __init__(
-        self, model: PeriodicModel, rotation: RotationLike = None, money: Economics | None = None
+        self,
+        model: PeriodicModel,
+        rotation: RotationLike = None,
+        money: Economics | None = None,
+        apart: bool = False,
+        like: Sequence[Change] = (),
     ) -> None:
-        if rotation is None or isinstance(rotation, Control):
-            rotation = Rotation(_only_crop(model, money), [rotation] if rotation else [])
+        if rotation is None or bare_controls(rotation):
+            rotation = Rotation(_only_crop(model, money), bare_controls(rotation))
         self.rotation = rotation if isinstance(rotation, Rotation) else Rotation(rotation)
-        super().__init__(model, money, self.rotation.controls)
+        super().__init__(model, money, self.rotation.controls, apart, like)
         self.slots = [self._slot(time) for time in range(len(self.rotation))]
         self.check_controls(self.rotation.controls, self.rotation)
+        for control in self.rotation.controls:
+            if not acts_in(control, self.rotation.crops):
+                raise InputError(
+                    f"{control!r} acts in no year of {self.rotation.label!r}, since none of its "
+                    "years follows one of its after_crops.",
+                    "Change after_crops=, or leave it out of this rotation.",
+                )
         self.steps = [Step(self, slot) for slot in self.slots]
+
+    def told_apart(self, like: Sequence[Change] = ()) -> "Schedule":
+        """The same with a parameter for each practice, named as those that it is `like`."""
+        if not self.controls:
+            return self
+        return Schedule(self.model, self.rotation, self.money, True, like)
+
+    def practice_of(self, step: int, name: str) -> str | None:
+        """The practice to which a parameter of a step belongs, if any does."""
+        slot = self.slots[step]
+        own = [c for c in self.controls if slot.has(c.control) or self.reaches(c.control, slot)]
+        own.sort(key=lambda change: change.control.above is not None)
+        for change in own:
+            if name in change.names.values():
+                return change.practice
+        params = self.year(slot, None, ()).params
+        for change in own:  # the first kill at a stage is the model's own parameter
+            is_plain = change.control.stage and not change.is_told_apart
+            if is_plain and name == self.model.kill_parameter(change.control, params):
+                return change.practice
+        return None
 
     def _slot(self, time: int) -> Slot:
         crops = self.rotation.crops
@@ -89,8 +130,14 @@ class Schedule(YearMaker):
         return Cycle(self.model, years, max(year.size for year in years))
 
     def _check_acts(self, control: Control, years: Sequence[Year]) -> None:
-        """Refuse a control of a parameter that none of the control's years has."""
+        """Refuse a control of a parameter that none of the control's years has, or an idle kill."""
         if control.parameter is None:
+            acts = [self.reaches(control, slot) for slot in self.slots]
+            try:
+                self.model.check_kill(control, [year.params for year in years], acts)
+            except NoEffectError:  # unless only a draw, or another control, has emptied the stage
+                usual = [self.year(slot, None, ()).params for slot in self.slots]
+                self.model.check_kill(control, usual, acts)
             return
         name, index = self.locate(control.parameter)
         if isinstance(name, Term) and self.prices is None:

@@ -15,6 +15,7 @@ from weeddemog.core.arrays import Array
 from weeddemog.core.engine.rules import (
     Acting,
     Rule,
+    applied,
     cost_gradients,
     decide,
     in_force,
@@ -60,9 +61,19 @@ class Year:
         return self.take(first), which
 
     @cached_property
-    def rules(self) -> tuple[Rule, ...]:
-        """The controls that wait until the state is known."""
+    def deferred(self) -> tuple[Rule, ...]:
+        """The controls whose strengths are among the parameters."""
         return rules_of(self.params)
+
+    @cached_property
+    def rules(self) -> tuple[Rule, ...]:
+        """The same, if any of them waits until the state is known."""
+        return self.deferred if any(rule.level for rule in self.deferred) else ()
+
+    @cached_property
+    def always(self) -> Params:
+        """The parameters after the controls that always act."""
+        return applied(self.params)
 
     @property
     def money_varies(self) -> bool:
@@ -75,12 +86,12 @@ class Year:
 
     def in_force(self, state: Array) -> Params:
         """The parameters after the rules that act from this state."""
-        return in_force(self.rules, self.params, self.acting(state)) if self.rules else self.params
+        return in_force(self.rules, self.params, self.acting(state)) if self.rules else self.always
 
     def _through_rules(self, state: Array, found: dict[str, Array]) -> dict[str, Array]:
-        if not self.rules:
+        if not self.deferred:
             return found
-        return pulled_back(self.rules, self.params, self.acting(state), found)
+        return pulled_back(self.deferred, self.params, self.acting(state), found, state.shape[-1])
 
     def when_rare(self, state: Array) -> Array:
         """A vanishing population like `state`, from which rules decide at low density."""
@@ -107,7 +118,7 @@ class Year:
         return by_state, self._through_rules(state, found)
 
     def low_density_step(self, state: Array) -> Array:
-        params = self.in_force(self.when_rare(state)) if self.rules else self.params
+        params = self.in_force(self.when_rare(state)) if self.rules else self.always
         return self.model.low_density_step(state, params)
 
     def low_density_gradient(self, state: Array, weights: Array) -> dict[str, Array]:
@@ -117,7 +128,7 @@ class Year:
 
     def noise_floor(self, shape: tuple[int, ...]) -> Array:
         """For each run, the density below which terms of the step cancel, or 0 if none do."""
-        return self.model._noise_floor(self.params, shape)
+        return self.model._noise_floor(self.always, shape)
 
     def switches(self, state: Array, output: str) -> Array:
         """A row for each place where the step or `output` is known to jump as the state changes,
@@ -129,7 +140,7 @@ class Year:
     def written_matrices(self) -> dict[str, Array]:
         """The matrices that are computed from the parameters, by name. If the parameters hold one
         under its `matrix_key`, gradients include those by its entries."""
-        return self.model._written_matrices(self.params)
+        return self.model._written_matrices(self.always)
 
     def observe(self, state: Array) -> dict[str, Array]:
         """Every output, by name."""
@@ -143,7 +154,7 @@ class Year:
             found = total_cost(self.model, self.params, self.acting(state), state)
         else:
             priced = any(isinstance(rule.effect.name, Term) for rule in self.rules)
-            found = (self.in_force(state) if priced else self.params)[self._holder(name)]
+            found = (self.in_force(state) if priced else self.always)[self._holder(name)]
             found = np.maximum(found, 0) if name == REVENUE else found
         return np.broadcast_to(found, state.shape[1:])
 
@@ -233,15 +244,15 @@ def with_all_kills(years: Sequence[Year]) -> list[Year]:
 
 
 def _with_revenue(year: Year) -> Year:
-    if REVENUE in year.params or any(rule.effect.name == MARGIN for rule in year.rules):
+    if REVENUE in year.params or any(rule.effect.name == MARGIN for rule in year.deferred):
         return year
     return Year(year.model, {**year.params, REVENUE: year.params[MARGIN]}, crop=year.crop)
 
 
 def with_all_rules(years: Sequence[Year]) -> list[Year]:
     """The years with a rule that does nothing, at no cost, wherever only others have one."""
-    richest_first = sorted(years, key=lambda year: -len(year.rules))
-    rules = dict.fromkeys(rule for year in richest_first for rule in year.rules)
+    richest_first = sorted(years, key=lambda year: -len(year.deferred))
+    rules = dict.fromkeys(rule for year in richest_first for rule in year.deferred)
     given = {name: value for year in years for name, value in year.params.items()}
     idle: dict[str, Array] = {name: given[name] for name in given if isinstance(name, Ahead)}
     idle |= {rule.level: given[rule.level] for rule in rules if rule.level}
@@ -256,12 +267,19 @@ def with_all_rules(years: Sequence[Year]) -> list[Year]:
     return alike
 
 
+def _workings(year: Year) -> tuple[object, ...]:
+    """What its rules and costs do, since practices of one name may differ."""
+    rules = [(rule, rule.effect, rule.watches, rule.level) for rule in year.deferred]
+    costs = [(name, name.rule, name.patch) for name in year.params if isinstance(name, Cost)]
+    return *rules, frozenset(costs)
+
+
 def mix(kinds: Sequence[Year], chosen: Array, runs: Array | None = None) -> Year:
     """The year in which run i is run `runs[i]` of `kinds[chosen[i]]`, or else its only one."""
     runs = np.zeros_like(chosen) if runs is None else runs
     shapes = [{name: value.shape[:-1] for name, value in kind.params.items()} for kind in kinds]
     crop = np.concatenate([kind.crop for kind in kinds])[chosen]
-    if any(shape != shapes[0] for shape in shapes) or len({kind.rules for kind in kinds}) > 1:
+    if any(shape != shapes[0] for shape in shapes) or len(set(map(_workings, kinds))) > 1:
         return MixedYear(kinds[0].model, {}, kinds, chosen, runs, crop=crop)
     params = {}
     for name in shapes[0]:

@@ -11,10 +11,13 @@ import numpy as np
 
 from weeddemog.core.arrays import Array
 from weeddemog.core.checks import choose, fold, listing, unknown
-from weeddemog.core.engine.rules import Effect, Rule, in_force, rules_of
+from weeddemog.core.engine.changes import DOMAINS, Change, as_changes, uncertain_numbers
+from weeddemog.core.engine.rules import WHOLE, Effect, Rule, applied, in_force, rules_of
 from weeddemog.core.engine.year import Year
-from weeddemog.core.management.control import Control, PatchShift, crops_of, watch_of
+from weeddemog.core.management.control import Control, Treatment, crops_of, watch_of
 from weeddemog.core.management.economics import Economics, PriceList
+from weeddemog.core.management.patch import PatchShift
+from weeddemog.core.management.rotation import effects_of
 from weeddemog.core.model.base import PeriodicModel, refuse_violations
 from weeddemog.core.model.protocols import checked_model
 from weeddemog.core.notes import InputError, warn
@@ -43,106 +46,6 @@ from weeddemog.core.parameters.values import (
     mean,
 )
 
-_DOMAINS = {"kill": SHARE, "cost": NON_NEGATIVE}
-
-
-@dataclass(frozen=True)
-class Change:
-    """A `control` whose numbers are the same in all its crops, and the `source` it is part of."""
-
-    control: Control
-    source: Control
-    tag: str
-    """Tells it from the others of its year, in names such as `cost(late)` and `cost(late 2)`."""
-    numbers: Mapping[str, Array]
-    """Its strength in each run, under the name of its action; and any `cost`."""
-    cells: Mapping[str, Cell]
-    """Where the draws are held of those numbers that are uncertain."""
-
-    def number(self, name: str, values: Mapping[Cell, Array]) -> Array:
-        """One of `numbers`, or its draws if `values` has any."""
-        drawn = values.get(self.cells[name]) if name in self.cells else None
-        return self.numbers[name] if drawn is None else drawn
-
-    def take(self, runs: Array) -> Change:
-        """Some of the runs."""
-        numbers = {k: v if v.shape[-1] == 1 else v[..., runs] for k, v in self.numbers.items()}
-        return dataclasses.replace(self, numbers=numbers)
-
-    def at(self, strength: Array) -> Change:
-        """The same, with this strength in each run."""
-        action = self.control.action
-        cells = {name: cell for name, cell in self.cells.items() if name != action}
-        return dataclasses.replace(self, numbers={**self.numbers, action: strength}, cells=cells)
-
-
-def as_changes(controls: Sequence[Control]) -> list[Change]:
-    """Controls at their own strengths, or the means of those."""
-    changes: list[Change] = []
-    cells: dict[tuple[int, str, str | None], Cell] = {}
-    for place, source in enumerate(controls):
-        for control in _by_crop(source):
-            rivals = [change.tag for change in changes if _share_a_year(change.control, control)]
-            tag, given, own = _first_free(_tag(control), rivals), _numbers_of(control), {}
-            for name in (name for name in given if is_uncertain(given[name])):
-                # The parts of one control share a draw, unless that number goes by crop.
-                by_crop = isinstance(getattr(source, name), Mapping)
-                crop = next(iter(control.crops or ())) if by_crop else None
-                taken = [term for term, key in cells.values() if key == crop]
-                term = Term.of(_first_free(f"{name}({tag})", taken), _DOMAINS.get(name, REAL))
-                own[name] = cells.setdefault((place, name, crop), (term, crop))
-            numbers = {name: mean(value) for name, value in given.items()}
-            changes.append(Change(control, source, tag, numbers, own))
-    return changes
-
-
-def uncertain_numbers(changes: Iterable[Change]) -> dict[Cell, Any]:
-    """The distributions and alternatives among the controls' numbers."""
-    return {cell: getattr(c.control, name) for c in changes for name, cell in c.cells.items()}
-
-
-def _numbers_of(control: Control) -> dict[str, Any]:
-    given = {control.action: control.strength, "cost": control.cost}
-    return {name: value for name, value in given.items() if value is not None}
-
-
-def _by_crop(control: Control) -> Iterator[Control]:
-    given = _numbers_of(control)
-    mappings = {name: value for name, value in given.items() if isinstance(value, Mapping)}
-    if not mappings:
-        yield control
-        return
-    folded = {name: {fold(c): v for c, v in by_crop.items()} for name, by_crop in mappings.items()}
-    for crop in crops_of(control) or ():
-        own = {name: by_crop[fold(crop)] for name, by_crop in folded.items()}
-        yield dataclasses.replace(control, crops=[crop], **own)
-
-
-def _tag(control: Control) -> str:
-    tag = control.parameter or str(control.stage)
-    if control.after:
-        tag += f" after {control.after}"
-    if control.patch:
-        tag += " patch"
-    if (watch := watch_of(control)) is not None:
-        tag += " rule" if watch[0] == "abundance" else f" rule on {watch[0]}"
-    # Years are mixed and compared by these names, so one name must not stand for two patches.
-    return f"{tag} at {control.patch}" if control.patch else tag
-
-
-def _first_free(name: str, taken: Sequence[str]) -> str:
-    numbered = (f"{name} {count}" for count in range(2, len(taken) + 3))
-    return next(option for option in (name, *numbered) if option not in taken)
-
-
-def _share_a_year(one: Control, other: Control) -> bool:
-    """Whether two controls can act in the same year."""
-    for limit in ("crops", "years", "after_crops"):
-        first, second = getattr(one, limit), getattr(other, limit)
-        if first and second and not {fold(str(x)) for x in first} & {fold(str(x)) for x in second}:
-            return False
-    return True
-
 
 @dataclass(frozen=True)
 class Slot:
@@ -169,17 +72,25 @@ class Slot:
 
 
 class YearMaker:
-    """Turns a model's parameters, some controls and any `money` into the values of one year."""
+    """Turns a model's parameters, some controls and any `money` into the values of one year.
+
+    For derivatives by each practice, `apart` keeps their strengths among a year's parameters.
+    """
 
     def __init__(
-        self, model: PeriodicModel, money: Economics | None = None, controls: Sequence[Control] = ()
+        self,
+        model: PeriodicModel,
+        money: Economics | None = None,
+        controls: Sequence[Treatment] = (),
+        apart: bool = False,
+        like: Sequence[Change] = (),
     ) -> None:
-        self.model = checked_model(model)
+        self.model, self.money, self._apart = checked_model(model), money, apart
         self.prices = None if money is None else PriceList(money)
         prices = self.prices.values if self.prices else {}
         if taken := {name for name, _ in prices} & set(model.parameters):
             raise InputError(f"The model has its own {listing(sorted(taken))}: rename that first.")
-        self.controls = as_changes(controls)
+        self.controls = self.changes_of(controls, like)
         others = prices | uncertain_numbers(self.controls)
         given = model.parameter_table.values | others
         self.means = model.parameter_table.means | {cell: mean(v) for cell, v in others.items()}
@@ -194,6 +105,12 @@ class YearMaker:
             for cell, draws in model.posterior.alternatives.items():
                 if not is_uncertain(given[cell]):  # a survey's field-years are still drawn
                     self.values[cell] = draws
+
+    def changes_of(
+        self, controls: Sequence[Treatment], like: Sequence[Change] = ()
+    ) -> list[Change]:
+        """Controls and practices, as `year` takes them."""
+        return as_changes(controls, self.model.control_stages, like)
 
     def cells_of(self, slot: Slot) -> list[Cell]:
         """Where each value that a step uses is held, those of its controls included."""
@@ -223,23 +140,23 @@ class YearMaker:
         params = {name: values.get(cell, self.means[cell]) for name, cell in slot.cells.items()}
         for change in changes:
             if self.reaches(change.control, slot):
-                self._apply(change, values, params)
+                self._apply(change, values, params, self.year_of(change.control, slot))
             if "cost" in change.numbers and self.prices and slot.has(change.control):
-                self._charge(change, values, params)
+                self._charge(change, values, params, slot.year)
         if slot.previous_crop and any(rule.watches == YIELD_LOSS for rule in rules_of(params)):
             params |= self._ahead(slot, values, changes)
         return Year(self.model, params, crop=np.array([fold(slot.previous_crop or slot.crop)]))
 
     def surveyed(
-        self, crop: str, values: Mapping[Cell, Array], changes: Sequence[Change]
+        self, crop: str, values: Mapping[Cell, Array], changes: Sequence[Change], year: int = 1
     ) -> dict[str, Array]:
         """The parameters that go by the crop surveyed, such as its losses, after these controls."""
         cells = self.model.parameter_table.surveyed_cells(crop)
         params = {name: values.get(cell, self.means[cell]) for name, cell in cells.items()}
         for change in changes:
             if self.goes_by_survey(change.control):
-                self._apply(change, values, params)
-        return params
+                self._apply(change, values, params, year)
+        return dict(applied(params))
 
     def _ahead(
         self, slot: Slot, values: Mapping[Cell, Array], changes: Sequence[Change]
@@ -247,7 +164,7 @@ class YearMaker:
         """The losses of the crop that a step leads into, for a rule that watches its yield loss."""
         found: dict[str, Array] = {}
         own = [change for change in changes if slot.has(change.control)]
-        for name, value in self.surveyed(slot.crop, values, own).items():
+        for name, value in self.surveyed(slot.crop, values, own, slot.year).items():
             term = Ahead.of(f"{name} as the rule expects", self.domain(name))
             term.parameter, found[term] = name, value
         return found
@@ -260,6 +177,12 @@ class YearMaker:
         if slot.previous_crop and self.goes_by_survey(control):
             return control.applies(*(slot.before or (slot.year - 1, slot.previous_crop)))
         return slot.has(control)
+
+    def year_of(self, control: Control, slot: Slot) -> int:
+        """The year of the rotation in which a control that `reaches` this step is used."""
+        if slot.before and slot.previous_crop and self.goes_by_survey(control):
+            return slot.before[0]
+        return slot.year
 
     def goes_by_survey(self, control: Control) -> bool:
         """Whether it changes a parameter that belongs to the crop surveyed, such as a loss."""
@@ -292,11 +215,11 @@ class YearMaker:
             found &= ~np.asarray(broken)
         return found
 
-    def check_controls(self, controls: Iterable[Control], grown: Iterable[str]) -> None:
+    def check_controls(self, controls: Iterable[Treatment], grown: Iterable[str]) -> None:
         """Refuse controls that name an unknown crop or output, or that cannot be carried out."""
         known = [*grown, *self.model.crops, *(self.prices.crops if self.prices else ())]
         spelled = {fold(crop): crop for crop in known}
-        for control in controls:
+        for control in effects_of(controls):
             for crop in (*(crops_of(control) or ()), *(control.after_crops or ())):
                 if fold(crop) not in spelled and self.model.crops:
                     raise unknown("crop", crop, spelled.values(), "in a control")
@@ -332,44 +255,48 @@ class YearMaker:
         yield from self.model.violations(params)
 
     def _apply(
-        self, change: Change, values: Mapping[Cell, Array], params: dict[str, Array]
+        self, change: Change, values: Mapping[Cell, Array], params: dict[str, Array], year: int
     ) -> None:
         """Change `params` as the control does, or add a `Rule` that will."""
-        control = change.control
+        control, action = change.control, change.control.action
         if self.prices and control.parameter == REVENUE and MARGIN in params:
-            params.setdefault(REVENUE, params[MARGIN])
+            params.setdefault(REVENUE, applied(params)[MARGIN])
         if (effect := self._effect(control, params)) is None:
             return
-        strength = self._checked_strength(
-            control, effect, change.number(control.action, values), params
-        )
+        strength = self._checked_strength(control, effect, change.given(action, values), params)
+        strength = change.in_year(action, strength, year, effect.domain)
+        share = change.in_year("share", WHOLE, year)
         watch = watch_of(control)
         # Kills multiply in any order. Anything else keeps its place after a rule.
-        after_a_rule = effect.action != "kill" and any(
+        after_a_rule = action != "kill" and any(
             rule.effect.name == effect.name for rule in rules_of(params)
         )
-        if watch is None and not after_a_rule:
-            params[effect.name] = effect.after(params, strength)
+        if watch is None and not after_a_rule and not (self._apart and change.is_told_apart):
+            params[effect.name] = effect.after(params, strength, share)
             return
-        domains = {"kill": SHARE, "value": dataclasses.replace(effect.domain, stochastic=False)}
-        rule = Rule.of(f"{effect.action}({change.tag})", domains.get(effect.action, REAL))
+        domains = DOMAINS | {"value": dataclasses.replace(effect.domain, stochastic=False)}
+        rule = Rule.of(change.names[action], domains.get(action, REAL))
         rule.effect, params[rule] = effect, strength
+        if share is not WHOLE:
+            rule.share = Term.of(change.names["share"], SHARE)
+            params[rule.share] = share
         if watch is not None:
             rule.watches = choose("output", watch[0], self.model.output_names, "for above=")
-            rule.level = Term.of(f"above({change.tag})", NON_NEGATIVE)
-            params[rule.level] = np.full(1, watch[1])
+            rule.level = Term.of(change.names["above"], NON_NEGATIVE)
+            params[rule.level] = change.in_year("above", change.numbers["above"], year)
 
     def _charge(
-        self, change: Change, values: Mapping[Cell, Array], params: dict[str, Array]
+        self, change: Change, values: Mapping[Cell, Array], params: dict[str, Array], year: int
     ) -> None:
-        """Add the control's cost to `params`."""
-        control, cost = change.control, Cost.of(f"cost({change.tag})", NON_NEGATIVE)
+        """Add the cost to `params`, where all the effects of a practice put the same one."""
+        control, cost = change.control, Cost.of(change.names["cost"], NON_NEGATIVE)
         if control.above is not None:
-            cost.rule = f"{control.action}({change.tag})"
-        if control.patch is not None:
+            cost.rule = change.names[control.action]
+        if control.patch and all(one.patch == control.patch for one in change.source.effects):
             cost.patch = self.model.patch_parameter(control)
         if cost.rule is None or cost.rule in params:
-            params[cost] = change.number("cost", values)
+            whole = change.in_year("cost", change.given("cost", values), year)
+            params[cost] = whole * change.in_year("paid", WHOLE, year)
 
     def _effect(self, control: Control, params: Params) -> Effect | None:
         """What a control does in a year, unless the year lacks its parameter."""

@@ -2,27 +2,25 @@
 
 from __future__ import annotations
 
-import hashlib
-from collections.abc import Iterable, Mapping, Set
+import dataclasses
+from collections.abc import Collection, Iterable, Iterator, Mapping, Set
 from dataclasses import KW_ONLY, dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from weeddemog.core.arrays import FrozenMap
 from weeddemog.core.checks import (
-    MOST_NEIGHBOURHOOD_SIDE,
     as_mapping,
     brief,
     fold,
     listing,
     number,
     numbers,
-    unknown,
     whole_number,
 )
-from weeddemog.core.notes import InputError, counted
+from weeddemog.core.management.patch import Patch
+from weeddemog.core.notes import InputError
 from weeddemog.core.parameters.domains import NON_NEGATIVE, REAL, SHARE, Domain
 from weeddemog.core.parameters.values import described, is_uncertain, mean, resolve
 
@@ -42,12 +40,64 @@ def crop_names(crops: object, what: str = "A rotation") -> tuple[str, ...]:
     return tuple(" ".join(name.split()) for name in names)
 
 
+class Treatment:
+    """What a `Control` and a `Practice` share: a name, a cost, and when they are used."""
+
+    name: str | None
+    cost: Any
+    crops: Iterable[str] | None
+    years: Iterable[int] | None
+    above: float | Mapping[str, float] | None
+    after_crops: Iterable[str] | None
+
+    @property
+    def effects(self) -> tuple[Control, ...]:
+        """A control for each thing that it does, with the limits and the cost of the whole."""
+        raise NotImplementedError
+
+    def within(self, crops: Collection[str]) -> Treatment | None:
+        """As much of it as applies to these crops, if any does."""
+        raise NotImplementedError
+
+    def applies(self, year: int, crop: str, crop_before: str | None = None) -> bool:
+        """Whether it acts in this year of a rotation, which grows `crop`."""
+        return any(effect.applies(year, crop, crop_before) for effect in self.effects)
+
+    def _keep(self, name: str, checked: object) -> None:
+        object.__setattr__(self, name, checked)
+
+    def _check_limits(self) -> None:
+        if self.name is not None:
+            if not isinstance(self.name, str) or not self.name.strip():
+                raise InputError(f"A practice's name is some text, not {brief(self.name)}.")
+            self._keep("name", " ".join(self.name.split()))
+        if self.cost is not None:
+            self._keep("cost", _amount("cost", self.cost, NON_NEGATIVE))
+        if self.above is not None:
+            self._keep("above", _level(self.above))
+        for name in ("crops", "after_crops"):
+            if (crops := getattr(self, name)) is not None:
+                crops = sorted(crops) if isinstance(crops, Set) else crops
+                self._keep(name, crop_names(crops, f"A control's {name}="))
+        if self.years is not None:
+            self._keep("years", _years(self.years))
+
+    def _arguments(self, *shown: str) -> Iterator[str]:
+        """Those that were given, for a `repr`, but for any that are `shown` already."""
+        for name, value in vars(self).items():
+            if isinstance(value, Mapping) or is_uncertain(value):
+                yield f"{name}={described(value)}"
+            elif name not in (*shown, "effects") and value is not None:
+                yield f"{name}={brief(list(value) if isinstance(value, tuple) else value)}"
+
+
 @dataclass(frozen=True, repr=False)
-class Control:
+class Control(Treatment):
     """A treatment: remove a share of the weed at a life stage, or change a parameter.
 
     Give `kill` with a stage, or one of `scale`, `add` and `value` with a parameter. Add the control
-    to a rotation with `Rotation.with_control`. Several controls act in the order given.
+    to a rotation with `Rotation.with_control`. Several controls act in the order given. For one
+    practice with several effects, use `Practice`.
 
     `kill`, `scale`, `add` and `cost` may each be a distribution, a `OneOf`, or a mapping by crop.
     With such a mapping, the control acts only in those crops.
@@ -88,6 +138,8 @@ class Control:
         without it. `{"plants": 5}` watches that output instead.
     after_crops : str or list of str, optional
         It acts only when the crop before was one of these.
+    name : str, optional
+        What results call it, as in `kill(hoeing)` and `cost(hoeing)`.
 
     Examples
     --------
@@ -112,26 +164,15 @@ class Control:
     cost: Any = None
     above: float | Mapping[str, float] | None = None
     after_crops: Iterable[str] | None = None
+    name: str | None = None
 
     def __post_init__(self) -> None:
         self._check_action()
         self._keep(self.action, self._checked_strength())
-        if self.cost is not None:
-            self._keep("cost", _amount("cost", self.cost, NON_NEGATIVE))
-        if self.above is not None:
-            self._keep("above", _level(self.above))
-        for name in ("crops", "after_crops"):
-            if (crops := getattr(self, name)) is not None:
-                crops = sorted(crops) if isinstance(crops, Set) else crops
-                self._keep(name, crop_names(crops, f"A control's {name}="))
+        self._check_limits()
         self._check_cover()
-        if self.years is not None:
-            self._keep("years", _years(self.years))
         if self.patch is not None:
             self._keep("patch", self._checked_patch())
-
-    def _keep(self, name: str, checked: object) -> None:
-        object.__setattr__(self, name, checked)
 
     def _check_action(self) -> None:
         for name in ("stage", "parameter", "after"):
@@ -185,8 +226,17 @@ class Control:
         """What was given for the action."""
         return getattr(self, self.action)
 
+    @property
+    def effects(self) -> tuple[Control, ...]:
+        return (self,)
+
+    def within(self, crops: Collection[str]) -> Control | None:
+        if (own := crops_of(self)) is None:
+            return self
+        present = [crop for crop in own if fold(crop) in map(fold, crops)]
+        return dataclasses.replace(self, crops=present) if present else None
+
     def applies(self, year: int, crop: str, crop_before: str | None = None) -> bool:
-        """Whether this year of a rotation, which grows `crop`, is one of the control's."""
         if self.after_crops and fold(crop_before or "") not in map(fold, self.after_crops):
             return False
         own = crops_of(self)
@@ -195,14 +245,11 @@ class Control:
 
     def __repr__(self) -> str:
         parts = [repr(self.stage)] if self.stage else []
-        for name, value in vars(self).items():
-            if isinstance(value, Mapping) or is_uncertain(value):
-                parts.append(f"{name}={described(value)}")
-            elif name != "stage" and value is not None:
-                parts.append(f"{name}={brief(list(value) if isinstance(value, tuple) else value)}")
-        return f"Control({', '.join(parts)})"
+        return f"Control({', '.join([*parts, *self._arguments('stage')])})"
 
     def __str__(self) -> str:
+        if self.name is not None:
+            return self.name
         if self.kill is not None:
             text = f"{_in_words(self.kill, 100, '%')} {self.stage} kill"
             text += f" after {self.after}" if self.after else ""
@@ -225,15 +272,16 @@ class Control:
         return f"{text} costing {_in_words(self.cost)}" if self.cost else text
 
 
-def crops_of(control: Control) -> tuple[str, ...] | None:
+def crops_of(control: Treatment) -> tuple[str, ...] | None:
     """The crops that a control is limited to, by `crops` or by its numbers. None for all."""
     if control.crops is not None:
         return tuple(control.crops)
-    by_crop = [given for given in (control.strength, control.cost) if isinstance(given, Mapping)]
+    amounts = getattr(control, "strength", None), control.cost
+    by_crop = [given for given in amounts if isinstance(given, Mapping)]
     return tuple(by_crop[0]) if by_crop else None
 
 
-def watch_of(control: Control) -> tuple[str, float] | None:
+def watch_of(control: Treatment) -> tuple[str, float] | None:
     """The output that a rule watches, and the level above which it acts."""
     if isinstance(control.above, Mapping):
         return next(iter(control.above.items()))
@@ -275,105 +323,3 @@ def _in_words(amount: Any, factor: float = 1, unit: str = "") -> str:
 
 def _nested_tuples(values: Any) -> Any:
     return tuple(map(_nested_tuples, values)) if isinstance(values, list) else values
-
-
-PATCH_SHARE = "patch_share"
-"""The output that is the share of the field which patch controls treat."""
-_WIDEST_BUFFER = MOST_NEIGHBOURHOOD_SIDE // 2
-_KEYS = ("state", "quadrats", "buffer", "fixed")
-_FORMS = (
-    'patch= is like {"state": "high", "buffer": 1}, or lists quadrats as [row, column] from 1, or '
-    "is a map of true and false"
-)
-
-
-@dataclass(frozen=True, repr=False)
-class Patch:
-    """Given `quadrats`, or those at or above a `state`; and all within `buffer` quadrats."""
-
-    state: str | int | None = None
-    quadrats: tuple[tuple[int, int], ...] = ()
-    """Row and column, from 1."""
-    buffer: int = 0
-    fixed: bool = False
-    """Whether `state` is read once from the model's map, and not from each year's."""
-    shape: tuple[int, ...] | None = None
-    """That of the map which gave the quadrats, if one did."""
-
-    @classmethod
-    def of(cls, given: Any) -> Patch:
-        """What `patch=` means."""
-        if isinstance(given, Patch):
-            return given
-        spec = given if isinstance(given, Mapping) else {"quadrats": given}
-        for key in spec:
-            if key not in _KEYS:
-                raise unknown("key", key, _KEYS, "in patch=")
-        buffer = whole_number("quadrats of buffer", spec.get("buffer", 0), 0, _WIDEST_BUFFER)
-        if ("state" in spec) == ("quadrats" in spec):
-            raise InputError("A patch takes either state or quadrats, and not both.")
-        if "quadrats" in spec:
-            if "fixed" in spec:
-                raise InputError("A patch of given quadrats never moves, so it takes no fixed.")
-            quadrats, shape = _quadrats(spec["quadrats"])
-            return cls(None, quadrats, buffer, shape=shape)
-        state, fixed = spec["state"], spec.get("fixed", False)
-        if not isinstance(fixed, bool):
-            raise InputError(f"fixed in patch= is true or false, not {brief(fixed)}.")
-        state = state if isinstance(state, str) else whole_number("A patch's state", state)
-        return cls(state, (), buffer, fixed)
-
-    @property
-    def follows(self) -> bool:
-        """Whether it is found afresh from each year's survey."""
-        return self.state is not None and not self.fixed
-
-    @cached_property
-    def shift(self) -> PatchShift:
-        """The parameter that holds what controls add to the shift here."""
-        name = PatchShift(f"shift({self})")
-        name.patch = self
-        return name
-
-    @cached_property
-    def _digest(self) -> str:
-        return hashlib.sha256(repr((self.quadrats, self.shape)).encode()).hexdigest()[:8]
-
-    def __hash__(self) -> int:
-        return hash((self.state, self._digest, self.buffer, self.fixed))
-
-    def __str__(self) -> str:
-        if self.state is None:
-            text = f"patch {self._digest} of {counted(len(self.quadrats), 'quadrat')}"
-        else:
-            state = self.state if isinstance(self.state, str) else f"state {self.state}"
-            text = f"{state} and above at the start" if self.fixed else f"{state} and above"
-        return f"{text}, buffer {self.buffer}" if self.buffer else text
-
-    def __repr__(self) -> str:
-        given = {key: getattr(self, key) for key in _KEYS}
-        return repr({key: value for key, value in given.items() if value})
-
-
-class PatchShift(str):
-    """A parameter's name, which takes its patch along wherever tools take parameters."""
-
-    patch: Patch
-
-
-def _quadrats(given: Any) -> tuple[tuple[tuple[int, int], ...], tuple[int, ...] | None]:
-    shape = None
-    try:
-        mask = np.asarray(given)
-        if mask.dtype == bool and mask.ndim == 2:
-            places, shape = np.argwhere(mask) + 1, mask.shape
-        else:
-            places = numbers("patch", given)
-    except ValueError:
-        raise InputError(f"{_FORMS}, not {brief(given)}.") from None
-    if not places.size:
-        raise InputError("The patch has no quadrats.")
-    whole = (places % 1 == 0) & (places >= 1) & (places < 1e9)
-    if places.shape[1:] != (2,) or not whole.all():
-        raise InputError(f"{_FORMS}, not {brief(given)}.")
-    return tuple(map(tuple, np.unique(places.astype(int), axis=0).tolist())), shape

@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-import dataclasses
 import math
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
 from weeddemog.core.checks import MOST_ROTATION_YEARS, brief, check_limit, fold, unknown
-from weeddemog.core.management.control import Control, crop_names, crops_of
+from weeddemog.core.management.control import Control, Treatment, crop_names
 from weeddemog.core.notes import InputError
 
 ANY_CROP = "any"
@@ -27,16 +26,16 @@ class Rotation:
     ----------
     crops : str, list of str or Control, default "any"
         The crops in order, as a list or with commas between them. `Rotation()` is one unnamed crop,
-        to carry controls for a model without crops. A bare `Control` means that, here and in the
-        tools.
-    controls : list of Control, optional
+        to carry controls for a model without crops. A bare `Control` or `Practice`, or a list of
+        them, means that, here and in the tools.
+    controls : list of Control or Practice, optional
         The treatments, which act in this order.
 
     Attributes
     ----------
     crops : tuple of str
         The crop of each year.
-    controls : tuple of Control
+    controls : tuple of Control or Practice
         The treatments.
     shares : dict
         The share of years in each crop.
@@ -55,12 +54,14 @@ class Rotation:
     """
 
     crops: tuple[str, ...]
-    controls: tuple[Control, ...]
+    controls: tuple[Treatment, ...]
 
     def __init__(
-        self, crops: str | Iterable[str] | Control = ANY_CROP, controls: Iterable[Control] = ()
+        self,
+        crops: str | Iterable[str] | Treatment | Sequence[Treatment] = ANY_CROP,
+        controls: Iterable[Treatment] = (),
     ) -> None:
-        crops = Rotation(ANY_CROP, [crops]) if isinstance(crops, Control) else crops
+        crops = Rotation(ANY_CROP, bare) if (bare := bare_controls(crops)) else crops
         inherited = crops.controls if isinstance(crops, Rotation) else ()
         if not isinstance(controls, Iterable) or isinstance(controls, str):
             raise InputError(f"controls= takes a list of Control, not {brief(controls)}.")
@@ -70,29 +71,31 @@ class Rotation:
         for control in self.controls:
             self._check(control)
 
-    def _check(self, control: Control) -> None:
-        if not isinstance(control, Control):
-            raise InputError(f"Expected a Control, not {brief(control)}.")
+    def _check(self, control: Treatment) -> None:
+        if not isinstance(control, Treatment):
+            raise InputError(f"Expected a Control or a Practice, not {brief(control)}.")
         grown = {fold(crop): crop for crop in self.crops}
         for crop in control.crops or ():
             if fold(crop) not in grown:
                 raise unknown("crop", crop, grown.values(), f"for a control in {self.label!r}")
-        for year in control.years or ():
+        for year in (year for effect in control.effects for year in effect.years or ()):
             if year > len(self):
                 raise InputError(
                     f"A control names year {year}, but years count places in the rotation, and "
                     f"{self.label!r} has {len(self)}. Repeat crops to make a longer rotation."
                 )
-        before = next(iter(control.after_crops or ()), None)  # an option of a plan may follow any
-        if not any(control.applies(year, crop, before) for year, crop in enumerate(self.crops, 1)):
-            raise InputError(f"{control!r} matches no year of {self.label!r}.")
+        for effect in control.effects:
+            before = next(iter(effect.after_crops or ()), None)  # a plan's option may follow any
+            if any(effect.applies(year, crop, before) for year, crop in enumerate(self.crops, 1)):
+                return
+        raise InputError(f"{control!r} matches no year of {self.label!r}.")
 
-    def with_control(self, *controls: Control) -> Rotation:
+    def with_control(self, *controls: Treatment) -> Rotation:
         """This rotation with more controls.
 
         Parameters
         ----------
-        *controls : Control
+        *controls : Control or Practice
             Treatments, which act in this order, after those that the rotation has.
 
         Returns
@@ -136,15 +139,32 @@ class Rotation:
         return f"{self.label} with {controls}" if controls else self.label
 
 
-def with_controls(crops: Iterable[str], controls: Iterable[Control]) -> Rotation:
+def bare_controls(given: object) -> list[Treatment]:
+    """A control or practice, or a list of them, that is given in place of a rotation; else none."""
+    listed = list(given) if isinstance(given, list | tuple) else [given]
+    controls = [one for one in listed if isinstance(one, Treatment)]
+    return controls if len(controls) == len(listed) else []
+
+
+def effects_of(controls: Iterable[Treatment]) -> list[Control]:
+    """All that these controls and practices do, in order."""
+    return [effect for control in controls for effect in control.effects]
+
+
+def with_controls(crops: Iterable[str], controls: Iterable[Treatment]) -> Rotation:
     """A rotation with as much of each control as applies to its crops."""
-    grown, kept = set(map(fold, crops)), []
-    for control in controls:
-        if crops_of(control) is None:
-            kept.append(control)
-        elif present := [crop for crop in crops_of(control) or () if fold(crop) in grown]:
-            kept.append(dataclasses.replace(control, crops=present))
-    return Rotation(crops, kept)
+    crops = list(crops)
+    return Rotation(crops, filter(None, (control.within(crops) for control in controls)))
+
+
+def acts_in(control: Treatment, crops: Sequence[str]) -> bool:
+    """Whether it acts in any year of this cycle."""
+    return any(control.applies(year, crop, crops[year - 2]) for year, crop in enumerate(crops, 1))
+
+
+def follows_crops(controls: Iterable[Treatment]) -> bool:
+    """Whether any of them depends on the crop before."""
+    return any(effect.after_crops for effect in effects_of(controls))
 
 
 def has_rules(rotations: Iterable[Rotation]) -> bool:
@@ -159,4 +179,4 @@ def under(rotation: Rotation) -> str:
     return f" with {rotation}" if rotation.controls else ""
 
 
-RotationLike = Rotation | Control | str | Iterable[str] | None
+RotationLike = Rotation | Treatment | Sequence[Treatment] | str | Iterable[str] | None

@@ -20,13 +20,14 @@ from weeddemog.core.checks import (
     seed_sequence,
     whole_number,
 )
+from weeddemog.core.engine.changes import uncertain_numbers
 from weeddemog.core.engine.year import Year
-from weeddemog.core.engine.year_maker import Slot, YearMaker, as_changes, uncertain_numbers
-from weeddemog.core.management.control import Control
+from weeddemog.core.engine.year_maker import Slot, YearMaker
+from weeddemog.core.management.control import Treatment
 from weeddemog.core.management.rotation import Rotation
 from weeddemog.core.model.base import PeriodicModel
 from weeddemog.core.model.protocols import HasModel, model_of
-from weeddemog.core.notes import InputError, UndefinedError, counted, warn
+from weeddemog.core.notes import InputError, UndefinedError, counted
 from weeddemog.core.parameters.table import Cell
 from weeddemog.core.parameters.values import OneOf, drawn_from, is_uncertain
 from weeddemog.core.result import Result
@@ -170,7 +171,7 @@ def forecast(
     check_limit("replicates times states", replicates * len(model.states), MOST_BATCH_VALUES)
     rng = np.random.default_rng(seed_sequence(seed))
     forecaster = Forecaster(model, replicates, rng)
-    idle = _idle_controls(forecaster, crops, rotation.controls)
+    _check_controls(forecaster, crops, rotation.controls)
     found = forecaster.run(crops, first, rotation.controls)
     return Forecast(
         crops=tuple(crops),
@@ -179,7 +180,7 @@ def forecast(
         lower=found.lower,
         upper=found.upper,
         simulated=model.simulated,
-        notes=[*first.notes, *idle, *caveats(fit, model, crops, first)],
+        notes=[*first.notes, *caveats(fit, model, crops, first)],
     )
 
 
@@ -208,7 +209,7 @@ class Forecaster:
         steps = enumerate(pairwise(crops), 1)
         return [self._slot(year + 1, crop, (year, left)) for year, (left, crop) in steps]
 
-    def run(self, crops: Sequence[str], start: Start, controls: Sequence[Control] = ()) -> Course:
+    def run(self, crops: Sequence[str], start: Start, controls: Sequence[Treatment] = ()) -> Course:
         """The expected shares in each crop, and the interval of the mean state."""
         model = self.model
         expected, drawn = self._first_states(start)
@@ -216,7 +217,7 @@ class Forecaster:
         ends = [(surveyed, surveyed)]
         for slot in self.slots(crops):
             covariates = {slot.cells[c]: np.array([x]) for c, x in start.covariates.items()}
-            usual = self.maker.year(slot, covariates, as_changes(controls))
+            usual = self.maker.year(slot, covariates, self.maker.changes_of(controls))
             if controls:
                 self.maker.check(usual, f" in {slot.crop} (year {slot.year})")
             expected = usual.step(expected)
@@ -239,18 +240,18 @@ class Forecaster:
         return expected, np.broadcast_to(drawn, (len(drawn), self.replicates))
 
     def _drawn_year(
-        self, slot: Slot, covariates: Mapping[Cell, Array], controls: Sequence[Control]
+        self, slot: Slot, covariates: Mapping[Cell, Array], controls: Sequence[Treatment]
     ) -> Year:
         """A year of its own for each replicate, such as one of the field-years of a fit."""
         values, picks = dict(self.draws), dict[Any, Array]()
         given = {cell: self.model.parameter_table.values[cell] for cell in slot.cells.values()}
-        for cell, value in (given | uncertain_numbers(as_changes(controls))).items():
+        for cell, value in (given | uncertain_numbers(self.maker.changes_of(controls))).items():
             if isinstance(value := drawn_from(value), OneOf):
                 pick = self.rng.choice(len(value), self.replicates, p=value.weights)
                 values[cell] = value.stacked().take(picks.setdefault(value.group or cell, pick), -1)
             elif is_uncertain(value):
                 values[cell] = value.rvs(size=self.replicates, random_state=self.rng)
-        return self.maker.year(slot, values | dict(covariates), as_changes(controls))
+        return self.maker.year(slot, values | dict(covariates), self.maker.changes_of(controls))
 
     def _mean_found(self, state: Array, start: Start) -> Array:
         """The mean state that a survey finds in each replicate."""
@@ -289,13 +290,15 @@ def _model_and_start(model: SurveyModel, start: Any, crop: str) -> tuple[SurveyM
     return model, first
 
 
-def _idle_controls(
-    forecaster: Forecaster, crops: Sequence[str], controls: Sequence[Control]
-) -> list[str]:
-    """Check the controls, and warn of those that act in no year of the plan."""
+def _check_controls(
+    forecaster: Forecaster, crops: Sequence[str], controls: Sequence[Treatment]
+) -> None:
+    """Check the controls, and refuse any that acts in no year of the plan."""
     forecaster.maker.check_controls(controls, crops)
-    return [
-        warn(f"{control!r} changes nothing: it acts in no crop after the one that was surveyed.")
-        for control in controls
-        if not any(forecaster.maker.reaches(control, slot) for slot in forecaster.slots(crops))
-    ]
+    steps, reaches = forecaster.slots(crops), forecaster.maker.reaches
+    for control in controls:
+        if not any(reaches(effect, slot) for effect in control.effects for slot in steps):
+            raise InputError(
+                f"{control!r} changes nothing: it acts in no crop after the one that was surveyed.",
+                "Add the crop in which it acts to the plan, or leave it out.",
+            )

@@ -19,7 +19,8 @@ import numpy as np
 
 from weeddemog.core.arrays import Array, FrozenMap, read_only
 from weeddemog.core.checks import brief, listing, seed_sequence
-from weeddemog.core.management.control import PATCH_SHARE, Control, PatchShift
+from weeddemog.core.management.control import Control
+from weeddemog.core.management.patch import PATCH_SHARE, PatchShift
 from weeddemog.core.model.base import Gradients, is_list_of
 from weeddemog.core.notes import InputError, Note, sentence
 from weeddemog.core.parameters.domains import YIELD_LOSS

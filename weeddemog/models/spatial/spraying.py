@@ -17,7 +17,7 @@ import numpy as np
 
 from weeddemog.core.arrays import Array
 from weeddemog.core.checks import choose
-from weeddemog.core.management.control import Patch
+from weeddemog.core.management.patch import Patch
 from weeddemog.core.notes import InputError
 from weeddemog.field.grid import Grid
 

@@ -5,7 +5,7 @@ import dataclasses
 from collections.abc import Iterator, Sequence
 
 from weeddemog.core.checks import fold
-from weeddemog.core.engine.year_maker import Change, as_changes
+from weeddemog.core.engine.changes import Change, as_changes
 from weeddemog.core.glossary import meaning_of
 from weeddemog.core.management.control import Control, crops_of, watch_of
 from weeddemog.core.management.rotation import Rotation
@@ -58,7 +58,7 @@ class Catalogue:
     def _listed(self, control: Control, name: str) -> list[int]:
         """The places of a control's parts, which are added if it is new or has a name."""
         if name or not any(part.source == control for part in self.parts):
-            self.parts += (new := as_changes([control]))
+            self.parts += (new := as_changes([control], ()))
             self._names += [name] * len(new)
         first = next(part.source for part in self.parts if part.source == control)
         return [place for place, part in enumerate(self.parts) if part.source is first]

@@ -7,8 +7,9 @@ from collections.abc import Iterable, Iterator, Sequence
 import numpy as np
 
 from weeddemog.core.checks import fold
+from weeddemog.core.engine.changes import Change
 from weeddemog.core.engine.year import Year
-from weeddemog.core.engine.year_maker import Change, Slot, YearMaker
+from weeddemog.core.engine.year_maker import Slot, YearMaker
 from weeddemog.core.glossary import entry_words, meaning_of
 from weeddemog.core.management.economics import Economics
 from weeddemog.core.model.base import PeriodicModel

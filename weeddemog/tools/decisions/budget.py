@@ -290,7 +290,7 @@ def _idle_rules(schedule: Schedule, years: int, at_means: _Runs, drawn: list[_Ru
         if (watch := watch_of(control)) is None:
             continue
         chances = {
-            (time, f"{change.control.action}({change.tag})")
+            (time, change.names[change.control.action])
             for change in schedule.controls
             if change.source is control
             for time in range(years)

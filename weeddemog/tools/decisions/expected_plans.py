@@ -11,8 +11,9 @@ from weeddemog.core.arrays import Array
 from weeddemog.core.engine.batch import Sequences
 from weeddemog.core.engine.cycle import Cycle
 from weeddemog.core.engine.year_maker import Step, YearMaker
-from weeddemog.core.management.control import Control
+from weeddemog.core.management.control import Control, Treatment
 from weeddemog.core.management.economics import Economics
+from weeddemog.core.management.practice import Practice
 from weeddemog.core.parameters.domains import MARGIN
 from weeddemog.solvers.planning import Plans
 from weeddemog.tools.accounts import accounts
@@ -96,12 +97,15 @@ def _steps(options: Options, money: Economics) -> tuple[list[Step], Array]:
     return list(places), step_of
 
 
-def _parted(options: Options, place: int) -> tuple[list[Control], list[Control]]:
+def _parted(options: Options, place: int) -> tuple[list[Treatment], list[Treatment]]:
     """An option's controls of a survey's losses; and its others, with what all of them cost."""
-    of_losses, others = [], []
+    of_losses, others = list[Treatment](), list[Treatment]()
     for control in options.rotations[place].controls:
-        if options.maker.goes_by_survey(control):
-            of_losses.append(dataclasses.replace(control, cost=None))
-            control = Control(parameter=str(MARGIN), add=0, cost=control.cost)
+        own = [dataclasses.replace(effect, cost=None) for effect in control.effects]
+        if found := list(filter(options.maker.goes_by_survey, own)):
+            rest = [effect for effect in own if effect not in found]
+            rest.append(Control(parameter=str(MARGIN), add=0))
+            control = Practice(str(control), rest, cost=control.cost)
+        of_losses += found
         others.append(control)
     return of_losses, others

@@ -11,8 +11,8 @@ import numpy as np
 from weeddemog.core.arrays import Array
 from weeddemog.core.checks import choose, fold
 from weeddemog.core.engine.year import Year, mix, with_all_kills
-from weeddemog.core.engine.year_maker import YearMaker, as_changes
-from weeddemog.core.management.rotation import ANY_CROP, Rotation
+from weeddemog.core.engine.year_maker import YearMaker
+from weeddemog.core.management.rotation import ANY_CROP, Rotation, follows_crops
 from weeddemog.core.notes import InputError
 from weeddemog.core.parameters.domains import DISCOUNT, YIELD_LOSS
 from weeddemog.core.parameters.values import fold_key, mean
@@ -58,7 +58,7 @@ class Options:
         self.before = list(spelled).index(fold(previous)) if previous else -1
         controls = [control for option in self.rotations for control in option.controls]
         maker.check_controls(controls, self.crops)
-        self.remembers = self.model.between_surveys or any(c.after_crops for c in controls)
+        self.remembers = self.model.between_surveys or follows_crops(controls)
         known = set(map(fold_key, self.model.pairs))
         self.follows = np.array(
             [[not known or fold_key((a, b)) in known for b in self.crops] for a in self.crops]
@@ -80,7 +80,7 @@ class Options:
         befores = range(first, len(self.crops)) if self.remembers else [-1]
         numbers = itertools.count()
         for place, option in enumerate(self.rotations):
-            changes = as_changes(option.controls)
+            changes = self.maker.changes_of(option.controls)
             for before in befores:
                 if before < 0 or self.follows[before, self.crop_of[place]]:
                     earlier = None if before < 0 else (0, self.crops[before])
@@ -95,7 +95,7 @@ class Options:
     def _surveyed(self) -> Iterator[Year]:
         """For a survey model, the parameters by which each option's own survey is read."""
         for option in self.rotations:
-            own = self.maker.surveyed(option.crops[0], {}, as_changes(option.controls))
+            own = self.maker.surveyed(option.crops[0], {}, self.maker.changes_of(option.controls))
             year = Year(self.model, {**self.kinds[0].params, **own})
             if own:
                 self.maker.check(year, f" in {option.crops[0]}")

@@ -30,9 +30,9 @@ from weeddemog.core.engine.batch import Sequences
 from weeddemog.core.engine.cycle import Cycle
 from weeddemog.core.engine.year import Year, mix, with_all_kills
 from weeddemog.core.engine.year_maker import Step, YearMaker
-from weeddemog.core.management.control import Control, crop_names
+from weeddemog.core.management.control import Treatment, crop_names
 from weeddemog.core.management.economics import Economics
-from weeddemog.core.management.rotation import Rotation, with_controls
+from weeddemog.core.management.rotation import Rotation, acts_in, follows_crops, with_controls
 from weeddemog.core.model.base import PeriodicModel
 from weeddemog.core.model.protocols import model_of
 from weeddemog.core.notes import InputError, Note, counted
@@ -73,7 +73,7 @@ class RotationSearch(ModelResult, OutcomeResult):
     _sequences: Array
     """For each row, the places of its crops in `_crops`, padded with -1."""
     _crops: tuple[str, ...]
-    _controls: tuple[Control, ...]
+    _controls: tuple[Treatment, ...]
     _declines: Array
     """For each row, what breaks a tie at 0."""
     _draws: Array
@@ -89,7 +89,7 @@ class RotationSearch(ModelResult, OutcomeResult):
     def __getitem__(self, place: int) -> Rotation:
         """The rotation in a row, with the controls that act in it: `[0]` is the best."""
         crops = [self._crops[crop] for crop in self._sequences[place] if crop >= 0]
-        return with_controls(crops, self._controls)
+        return with_controls(crops, [one for one in self._controls if acts_in(one, crops)])
 
     @property
     def best(self) -> Rotation:
@@ -130,7 +130,7 @@ def search_rotations(
     of: Of = None,
     output: str | None = None,
     best: str | None = None,
-    controls: Iterable[Control] = (),
+    controls: Iterable[Treatment] = (),
     min_share: Mapping[str, float] | None = None,
     max_share: Mapping[str, float] | None = None,
     max_run: int | Mapping[str, int] | None = None,
@@ -306,25 +306,26 @@ def _crops(
     return names
 
 
-def _by_crop_only(controls: Iterable[Control], crops: Sequence[str]) -> tuple[Control, ...]:
-    listed = (controls,) if isinstance(controls, Control) else controls
+def _by_crop_only(controls: Iterable[Treatment], crops: Sequence[str]) -> tuple[Treatment, ...]:
+    listed = (controls,) if isinstance(controls, Treatment) else controls
     if not isinstance(listed, Iterable):
         raise InputError(f"controls= takes a list of Control, not {brief(controls)}.")
     listed = tuple(listed)
-    if any(getattr(control, "years", None) for control in listed):
+    effects = [effect for one in listed for effect in getattr(one, "effects", ())]
+    if any(effect.years for effect in effects):
         raise InputError("In a search, controls go by crops=, not years=: cycles have no year 1.")
     return Rotation(crops, listed).controls
 
 
 def _years(
-    maker: YearMaker, crops: Sequence[str], controls: Sequence[Control]
+    maker: YearMaker, crops: Sequence[str], controls: Sequence[Treatment]
 ) -> tuple[list[Step], list[Year], Array]:
     """Each kind of step, and its year at the means; and at [h, i, j] which leads on from crop i
     when crop h came before and crop j is next, or -1 if none does."""
     maker.check_controls(controls, crops)
     model, steps = maker.model, []
     known, kinds = set(map(fold_key, model.pairs)), list[Year]()
-    remembers = model.between_surveys or any(control.after_crops for control in controls)
+    remembers = model.between_surveys or follows_crops(controls)
     kind_of = np.full((len(crops),) * 3, -1)
     for (i, before), (j, crop) in itertools.product(enumerate(crops), repeat=2):
         if (known and fold_key((before, crop)) not in known) or (i and not remembers):

@@ -15,7 +15,7 @@ import pandas as pd
 from weeddemog.core.arrays import Array
 from weeddemog.core.checks import brief, listing, unknown
 from weeddemog.core.engine.schedule import Schedule
-from weeddemog.core.management.rotation import RotationLike, under
+from weeddemog.core.management.rotation import RotationLike, effects_of, under
 from weeddemog.core.model.base import PeriodicModel
 from weeddemog.core.notes import InputError, format_number
 from weeddemog.tools.dynamics.long_run import LongRun, long_run
@@ -110,7 +110,7 @@ def deconstruct(
     schedule = Schedule(model, rotation)
     variants = _variants(model, {} if constants is None else constants)
     full = schedule.rotation
-    for control in full.controls:
+    for control in effects_of(full.controls):
         for name, variant in variants.items():
             if control.parameter in set(model.parameters) - set(variant.parameters):
                 raise InputError(

@@ -129,7 +129,7 @@ def stability_region(
     0   0.5  2.0              extinct
     1  20.0  2.0  damped oscillations
     """
-    schedule = Schedule(model, with_varied_control(rotation, model, parameter, control))
+    schedule = Schedule(model, with_varied_control(rotation, model, parameter, control, by))
     schedule.refuse_yearly("stability_region")
     levers = (chosen_lever(schedule, parameter, control), lever(schedule, by))
     axes = [

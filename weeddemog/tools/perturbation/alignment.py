@@ -61,7 +61,11 @@ class Alignment:
     """
 
     def __init__(self, schedules: Mapping[str, Schedule], of: Of, output: str | None) -> None:
-        self.names, self.schedule = list(schedules), next(iter(schedules.values()))
+        # The practices are named as in the rotation with most, or of equals the last.
+        fullest = max(reversed(list(schedules.values())), key=lambda one: len(one.controls))
+        schedules = {name: one.told_apart(fullest.controls) for name, one in schedules.items()}
+        self.names, self.schedules = list(schedules), list(schedules.values())
+        self.schedule = self.schedules[0]
         self.model, self.notes = self.schedule.model, list[str]()
         for name, other in schedules.items():
             _check_alike(self.names[0], self.schedule, name, other)
@@ -77,6 +81,7 @@ class Alignment:
         self.means, self._weights = self.table, [np.ones((1, 1))]
         self.values = self.target.values(self.cycle(self.points))[:, None]
         """The outcome, by schedule and run."""
+        self._as_ordered = self._in_own_order(cycles)
         for place, own in enumerate(cycles):
             if own.model is not cycles[0].model:
                 self._check_equations(place, own)
@@ -104,9 +109,26 @@ class Alignment:
             cycles, weights = zip(*(b.cycle(sample, only, draws) for b in batches), strict=True)
             self._weights.append(np.min(weights, axis=0)[0])
             by_sample.append([cycle.take(np.flatnonzero(self._weights[-1])) for cycle in cycles])
-        self._tabulate([cycle for own in zip(*by_sample, strict=True) for cycle in own])
+        in_turn = [cycle for own in zip(*by_sample, strict=True) for cycle in own]
+        self._tabulate(in_turn)
         with concerning("", "run", apart_from=(UNDEFINED.topic,)):
             self.values = self.run(_values, self.points, None).reshape(len(batches), -1)
+        self._as_ordered = self._in_own_order(in_turn)
+
+    @set_aside()
+    def _in_own_order(self, cycles: Sequence[Cycle]) -> Array | None:
+        """The `values` with each side's controls in its own order, if that changes any."""
+        if max(len(year.deferred) for cycle in cycles for year in cycle.years) < 2:
+            return None
+        own = [where_defined(lambda c: self.target.values(c)[None], 1, one) for one in cycles]
+        found = np.hstack(own).reshape(self.values.shape)
+        is_same = np.allclose(found, self.values, rtol=_SAME_OUTCOME, atol=0, equal_nan=True)
+        return None if is_same else found
+
+    @property
+    def reordering(self) -> Array | None:
+        """What each side gains by the order of its controls, as all points have one order."""
+        return None if self._as_ordered is None else self._as_ordered - self.values
 
     @property
     def sides(self) -> Array:

@@ -31,9 +31,9 @@ def backfire(
     values, rows = values[chosen], rows[:, chosen]
     of = Mean(target.of.years + 1, target.of.start) if isinstance(target.of, Profit) else target.of
     is_measured = target.output in (None, "abundance") and of is target.of
-    if lever.control.action != "kill" and lever.no_effect in (None, lever.current):
+    if lever.number != "kill" and lever.no_effect in (None, lever.current):
         # It points in no direction, so only its own strength can be judged.
-        values, is_measured = np.array([lever.control.strength]), False
+        values, is_measured = np.array([lever.current or 0]), False
     if not len(values):
         return None
     weed = outcome(schedule.model, of, ruled=schedule.has_rules)

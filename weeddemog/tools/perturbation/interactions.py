@@ -106,7 +106,7 @@ def _swapped(swaps: Array, space: Alignment, mixtures: Array) -> Array:
     points = np.where(swaps[:, term], space.sides[:, 1, run], space.sides[:, 0, run])
     broken = np.zeros(points.shape[1], dtype=bool)
     for year in space.cycle(points).years:
-        for which, _ in space.model.violations(year.params):
+        for which, _ in space.model.violations(year.always):
             broken |= which
     return np.array([space.target.values(space.cycle(points)), broken])
 

@@ -37,6 +37,7 @@ _JUMPS = Note(
     "split into main effects and interactions.",
     topic="jump",
 )
+_ORDER = {"parameter": "order of the controls", "term": "order of the controls", "order": 1}
 MISLEADS = 0.25
 """The share that an approximation may miss before its note becomes a warning."""
 
@@ -198,7 +199,8 @@ def ltre(
     before, after = outcomes[:, 0].tolist()
     by_run = None
     if not space.differs.any():
-        notes.append("The two sides have the same parameter values in every year.")
+        if space.reordering is None:
+            notes.append("The two sides have the same parameter values in every year.")
         by_run = np.zeros((len(rows), space.values.shape[1]))
     elif method != "interactions" and space.has_switch():
         method = "interactions"
@@ -218,6 +220,11 @@ def ltre(
         rows, by_run = interactions(space, rows, order, executor, notes)
     contributions = space.averaged(by_run)
     notes += _remainder(method, contributions[:, 0], before, after)
+    if space.reordering is not None:
+        gains = space.averaged(space.reordering)
+        outcomes, contributions = outcomes + gains, np.vstack([contributions, gains[1] - gains[0]])
+        rows = pd.concat([rows, pd.DataFrame([_ORDER]).filter(rows.columns)], ignore_index=True)
+        before, after = outcomes[:, 0].tolist()
     return Contributions(
         **space.target.described(),
         **split(rows, contributions, np.diff(outcomes, axis=0)[0]),

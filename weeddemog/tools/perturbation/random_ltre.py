@@ -127,6 +127,11 @@ def random_ltre(
     method = choose("method", method, ("exact", "linear"))
     sides = _schedules(models, rotation, of)
     space = Alignment(sides, of, output)
+    if space.reordering is not None:
+        raise UndefinedError(
+            "These rotations have their controls in different orders, which changes the outcome.",
+            "Put them in one order, or compare them in pairs with ltre.",
+        )
     notes, centre = list(space.notes), space.sides.mean(axis=1)
     by_run = np.zeros(space.sides.shape)
     if not space.differs.any():

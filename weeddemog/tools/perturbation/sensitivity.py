@@ -224,6 +224,7 @@ def elasticity(
 @tool()
 def slopes_of(schedule: Schedule, target: Outcome, measure: str) -> Sensitivity:
     """What `sensitivity` and `elasticity` do, for an outcome that is already made."""
+    schedule = schedule.told_apart()
     expectation, means = Expectation.of(schedule, target), schedule.cycle()
     notes, cycle = [], holding_matrices(means)
     try:

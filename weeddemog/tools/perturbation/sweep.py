@@ -150,7 +150,7 @@ def sweep(
     >>> wd.sweep(weed, control="late", values=[0, 0.5, 0.9]).outcomes.round().tolist()
     [100.0, 40.0, 0.0]
     """
-    rotation = with_varied_control(rotation, model, parameter, control)
+    rotation = with_varied_control(rotation, model, parameter, control, by)
     schedule, target = scheduled(model, rotation, of, output)
     levers = [chosen_lever(schedule, parameter, control)]
     if by is None and by_values is not None:
