@@ -6,7 +6,7 @@ from typing import Any
 
 from weeddemog.core.arrays import FrozenMap
 from weeddemog.core.checks import choose
-from weeddemog.core.management.control import Control
+from weeddemog.core.management.control import Treatment
 from weeddemog.core.management.economics import Economics
 from weeddemog.core.management.rotation import Rotation, with_controls
 from weeddemog.core.model.base import PeriodicModel
@@ -21,9 +21,9 @@ class Names:
 
     models: Mapping[str, PeriodicModel] = FrozenMap()
     rotations: Mapping[str, Rotation] = FrozenMap()
-    controls: Mapping[str, Control] = FrozenMap()
+    controls: Mapping[str, Treatment] = FrozenMap()
     seed: int = 1
-    used: set[Control] = field(default_factory=set)
+    used: set[Treatment] = field(default_factory=set)
     money: Economics | None = None
 
     def model(self, given: Any) -> PeriodicModel:
@@ -37,7 +37,7 @@ class Names:
             return self.rotations[choose("rotation", given, self.rotations)]
         return Rotation(given)
 
-    def control(self, given: Any) -> Control:
+    def control(self, given: Any) -> Treatment:
         """A control of the file by name, or one written in place."""
         if isinstance(given, str):
             control = self.controls[choose("control", given, self.controls)]

@@ -25,7 +25,7 @@ from weeddemog.core.checks import (
     whole_number,
 )
 from weeddemog.core.engine.schedule import Schedule
-from weeddemog.core.management.control import Control
+from weeddemog.core.management.control import Treatment
 from weeddemog.core.management.economics import Economics
 from weeddemog.core.management.rotation import Rotation, has_rules
 from weeddemog.core.model.base import NoEffectError, PeriodicModel
@@ -79,7 +79,7 @@ class Scenario:
     fits: Mapping[str, ChangedFit]
     """The saved fit behind each model that has one."""
     rotations: Mapping[str, Rotation]
-    controls: Mapping[str, Control]
+    controls: Mapping[str, Treatment]
     run: Run
     analyses: tuple[Analysis, ...]
     money: Economics | None = None
@@ -219,8 +219,8 @@ def _parse(content: str, folder: Path, default_title: str) -> Scenario:
     controls = {}
     for name, given in settings.table("controls", document.get("controls", {})).items():
         with settings.located(f"[controls.{name}]"):
-            controls[name] = settings.control(given)
-    used: set[Control] = set()
+            controls[name] = settings.control(given, name)
+    used: set[Treatment] = set()
     rotations = _rotations(document.get("rotations"), Names(controls=controls, used=used))
     models, sources, fits = read_models(document, folder, run.start)
     if not rotations:

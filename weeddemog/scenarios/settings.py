@@ -8,8 +8,9 @@ from typing import Any, cast
 
 from weeddemog.core.checks import brief, choose, listing, number, unknown
 from weeddemog.core.engine.draws import beta_shape, lognormal_shape
-from weeddemog.core.management.control import Control
+from weeddemog.core.management.control import Control, Treatment
 from weeddemog.core.management.economics import Economics
+from weeddemog.core.management.practice import Practice
 from weeddemog.core.notes import InputError, WeeddemogError
 from weeddemog.core.parameters.values import OneOf, Yearly
 
@@ -110,13 +111,21 @@ def value(name: str, given: Any) -> Any:
     return frozen
 
 
-def control(given: Any) -> Control:
-    """A control, whose strength and cost may be written as parameters are."""
+def control(given: Any, name: str | None = None) -> Treatment:
+    """A control, or a practice if it lists `controls`. `name` is its key, if it has one.
+
+    Strengths and costs may be written as parameters are.
+    """
     found = table("a control", given)
-    drawn = {
-        key: value(key, found[key]) for key in ("kill", "scale", "add", "cost") if key in found
-    }
-    return cast(Control, call("a control", Control, found | drawn))
+    if name is not None and found.setdefault("name", name) != name:
+        raise InputError(f"The heading names this {name!r} already. Leave out name.")
+    for key in ("kill", "scale", "add", "cost"):
+        if key in found:
+            found[key] = value(key, found[key])
+    if "controls" not in found:
+        return cast(Control, call("a control", Control, found))
+    found["controls"] = [control(effect) for effect in array("controls", found["controls"])]
+    return cast(Practice, call("a practice with a list of controls", Practice, found))
 
 
 def money(given: Any) -> Economics:
