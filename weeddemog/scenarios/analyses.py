@@ -20,6 +20,7 @@ from weeddemog.tools.decisions.pairings import pairings
 from weeddemog.tools.decisions.project_pairings import project_pairings
 from weeddemog.tools.decisions.rank_rotations import rank_rotations
 from weeddemog.tools.decisions.search_rotations import search_rotations
+from weeddemog.tools.decisions.worth import worth
 from weeddemog.tools.dynamics.bifurcation import bifurcation
 from weeddemog.tools.dynamics.closed_form import closed_form
 from weeddemog.tools.dynamics.cobweb import cobweb
@@ -48,7 +49,7 @@ _TOOLS: tuple[Callable[..., Result], ...] = (
     *(rank_rotations, search_rotations, pairings, project_pairings, compare),
     *(ltre, random_ltre, sweep, threshold, bifurcation, cobweb, stability_region),
     *(global_sensitivity, stochastic_growth_rate, fates, sample_survey),
-    *(deconstruct, closed_form, matrix_analysis, years_until, budget, best_plan),
+    *(deconstruct, closed_form, matrix_analysis, years_until, budget, best_plan, worth),
 )
 TOOLS = {tool.__name__: tool for tool in _TOOLS}
 _NOT_IN_FILES = ("executor", "posterior", "resample_fields")

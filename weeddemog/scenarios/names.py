@@ -1,6 +1,6 @@
 """From the names and tables in a scenario file to the objects that tools take."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -8,11 +8,19 @@ from weeddemog.core.arrays import FrozenMap
 from weeddemog.core.checks import choose
 from weeddemog.core.management.control import Treatment
 from weeddemog.core.management.economics import Economics
-from weeddemog.core.management.rotation import Rotation, with_controls
+from weeddemog.core.management.rotation import Rotation, acts_in, with_controls
 from weeddemog.core.model.base import PeriodicModel
 from weeddemog.core.notes import InputError
 from weeddemog.scenarios import settings
 from weeddemog.tools.of import After, Mean, Profit
+
+
+def as_cycle(rotation: Rotation, options: Collection[Rotation]) -> Rotation:
+    """A rotation as it repeats. One of a plan's `options` may hold controls that wait for another
+    crop to come before it, and those then have no part."""
+    if rotation not in options:
+        return rotation
+    return Rotation(rotation.crops, [c for c in rotation.controls if acts_in(c, rotation.crops)])
 
 
 @dataclass(frozen=True)
@@ -25,16 +33,25 @@ class Names:
     seed: int = 1
     used: set[Treatment] = field(default_factory=set)
     money: Economics | None = None
+    aliases: Mapping[str, str] = FrozenMap()
+    """The labels of rotations, by what else they answer to."""
+    planned: Collection[Rotation] = ()
+    """The options of the file's plans."""
+
+    def label(self, given: Any) -> Any:
+        """The label of the rotation that `given` stands for, or else `given` itself."""
+        return self.aliases.get(given, given) if isinstance(given, str) else given
 
     def model(self, given: Any) -> PeriodicModel:
         return self.models[choose("model", given, self.models)]
 
     def rotation(self, given: Any) -> Rotation:
         """A rotation of the file by name, or a new one by its crops."""
-        if isinstance(given, str) and given in self.rotations:
-            return self.rotations[given]
         if not any(model.crops for model in self.models.values()):  # any word would pass as a crop
-            return self.rotations[choose("rotation", given, self.rotations)]
+            given = choose("rotation", given, {**self.rotations, **self.aliases})
+        given = self.label(given)
+        if isinstance(given, str) and given in self.rotations:
+            return as_cycle(self.rotations[given], self.planned)
         return Rotation(given)
 
     def control(self, given: Any) -> Treatment:
@@ -55,18 +72,19 @@ class Names:
             # One control may serve rotations that each grow only some of its crops.
             narrowed = with_controls(rotation.crops, [control]).controls
             rotation = rotation.with_control(*narrowed or [control])
-        return spec.get("name", str(rotation)), rotation
+        return spec.get("name"), rotation
 
     def options(self, given: Any) -> dict[str, Rotation]:
         """The options of a plan: a list of crops or rotations, or a table of them by name."""
         if isinstance(given, list):
             given = {settings.text("Each of options", name): name for name in given}
-        return {
-            name: self.rotations[option]
-            if isinstance(option, str) and option in self.rotations
-            else self.written_rotation(option)[1]
-            for name, option in settings.table("options", given).items()
-        }
+        options = {}
+        for name, option in settings.table("options", given).items():
+            if isinstance(option, str) and self.label(option) in self.rotations:
+                options[name] = self.rotations[self.label(option)]
+            else:
+                options[name] = self.written_rotation(option)[1]
+        return options
 
     def prices(self, given: Any = None) -> Economics:
         """Those written in place, or else the file's."""
@@ -119,7 +137,9 @@ class Names:
             found = {r if isinstance(r, str) else None: r for r in settings.array(key, given)}
             if None in found:
                 raise InputError('rotations lists names, or crops as text like "wheat, osr".')
-            return {name: self.rotation(name) for name in found}
+            return {self.label(name): self.rotation(name) for name in found}
+        if key == "baseline":
+            return self.label(given)
         if key == "controls":
             return [self.control(item) for item in settings.array(key, given)]
         if key in ("treatment", "reference"):

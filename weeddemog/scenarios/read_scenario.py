@@ -7,7 +7,7 @@ import re
 import tomllib
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from importlib import resources
 from pathlib import Path
 from typing import Any
@@ -27,14 +27,15 @@ from weeddemog.core.checks import (
 from weeddemog.core.engine.schedule import Schedule
 from weeddemog.core.management.control import Treatment
 from weeddemog.core.management.economics import Economics
-from weeddemog.core.management.rotation import Rotation, has_rules
+from weeddemog.core.management.rotation import Rotation, effects_of, has_rules
 from weeddemog.core.model.base import NoEffectError, PeriodicModel
 from weeddemog.core.notes import InputError, Note, warn
 from weeddemog.fitting.saving import is_saved_fit, load_fit
 from weeddemog.scenarios import settings
 from weeddemog.scenarios.analyses import Analysis, read_analysis
+from weeddemog.scenarios.labels import labelled
 from weeddemog.scenarios.models import ChangedFit, read_models
-from weeddemog.scenarios.names import Names
+from weeddemog.scenarios.names import Names, as_cycle
 from weeddemog.tables.text import file_name, read_text
 from weeddemog.tools.of import Of, money_of
 from weeddemog.tools.outcomes import outcome
@@ -84,6 +85,13 @@ class Scenario:
     analyses: tuple[Analysis, ...]
     money: Economics | None = None
     """The prices, if the file has any."""
+    planned: tuple[Rotation, ...] = ()
+    """The options of its plans."""
+
+    @property
+    def cycles(self) -> dict[str, Rotation]:
+        """The rotations as they repeat, without the controls that act only within a plan."""
+        return {name: as_cycle(one, self.planned) for name, one in self.rotations.items()}
 
     @property
     def model(self) -> PeriodicModel:
@@ -221,16 +229,19 @@ def _parse(content: str, folder: Path, default_title: str) -> Scenario:
         with settings.located(f"[controls.{name}]"):
             controls[name] = settings.control(given, name)
     used: set[Treatment] = set()
-    rotations = _rotations(document.get("rotations"), Names(controls=controls, used=used))
+    rotations, aliases = _rotations(document.get("rotations"), Names(controls=controls, used=used))
     models, sources, fits = read_models(document, folder, run.start)
     if not rotations:
         with settings.located("There are no [[rotations]]"):
             rotation = Schedule(next(iter(models.values())), None, money).rotation
         rotations = {str(rotation): rotation}
+    names = Names(models, rotations, controls, run.seed, used, money, aliases)
+    run = replace(run, baseline=names.label(run.baseline))
     _check_together(models, rotations, run)
-    names = Names(models, rotations, controls, run.seed, used, money)
+    tables = settings.array("analyses", document.get("analyses", []))
+    names = replace(names, planned=_planned(tables, names))
     analyses = []
-    for place, given in enumerate(settings.array("analyses", document.get("analyses", [])), 1):
+    for place, given in enumerate(tables, 1):
         with settings.located(f"[[analyses]] number {place}"):
             analyses.append(read_analysis(given, names))
     _check_controls(names)
@@ -249,6 +260,7 @@ def _parse(content: str, folder: Path, default_title: str) -> Scenario:
         run=run,
         analyses=tuple(analyses),
         money=money,
+        planned=tuple(names.planned),
     )
 
 
@@ -309,16 +321,24 @@ def _run(given: Any, money: Economics | None) -> Run:
     return Run(**found)
 
 
-def _rotations(given: Any, names: Names) -> dict[str, Rotation]:
-    rotations: dict[str, Rotation] = {}
+def _rotations(given: Any, names: Names) -> tuple[dict[str, Rotation], dict[str, str]]:
+    written = []
     for place, item in enumerate([] if given is None else settings.array("rotations", given), 1):
         with settings.located(f"[[rotations]] number {place}"):
             name, rotation = names.written_rotation(item)
-            name = settings.text("name", name)
-            if name in rotations:
-                raise InputError(f"There is already a rotation named {name!r}.")
-            rotations[name] = rotation
-    return rotations
+            written.append((None if name is None else settings.text("name", name), rotation))
+    with settings.located("[[rotations]]"):
+        return labelled(written)
+
+
+def _planned(analyses: Sequence[Any], names: Names) -> list[Rotation]:
+    """The options of all the plans among these tables."""
+    options: list[Rotation] = []
+    for place, given in enumerate(analyses, 1):
+        if isinstance(given, Mapping) and "options" in given:
+            with settings.located(f"[[analyses]] number {place}"):
+                options += names.options(given["options"]).values()
+    return options
 
 
 def _check_controls(names: Names) -> None:
@@ -328,7 +348,7 @@ def _check_controls(names: Names) -> None:
     if names.money and isinstance(names.money.margins, Mapping):
         crops += names.money.margins
     known = {fold(crop): crop for crop in crops}.values()
-    for crop in (crop for control in names.used for crop in control.crops or ()):
+    for crop in (crop for control in effects_of(names.used) for crop in control.crops or ()):
         choose("crop", crop, known, "in a control")
     if idle := [name for name, control in names.controls.items() if control not in names.used]:
         warn(f"No rotation or analysis uses the control {listing(idle)}: add controls = [...].")

@@ -117,7 +117,7 @@ def control(given: Any, name: str | None = None) -> Treatment:
     Strengths and costs may be written as parameters are.
     """
     found = table("a control", given)
-    if name is not None and found.setdefault("name", name) != name:
+    if name and name.strip() and found.setdefault("name", name) != name:
         raise InputError(f"The heading names this {name!r} already. Leave out name.")
     for key in ("kill", "scale", "add", "cost"):
         if key in found:

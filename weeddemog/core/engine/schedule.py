@@ -49,7 +49,7 @@ class Schedule(YearMaker):
         self.check_controls(self.rotation.controls, self.rotation)
         for control in self.rotation.controls:
             if not acts_in(control, self.rotation.crops):
-                raise InputError(
+                raise NoEffectError(
                     f"{control!r} acts in no year of {self.rotation.label!r}, since none of its "
                     "years follows one of its after_crops.",
                     "Change after_crops=, or leave it out of this rotation.",
