@@ -71,7 +71,12 @@ def run(scenario: Path, encoding: str | None, folder: OutputFolder) -> None:
 @click.option("--model", "name", help="Which of a scenario's models.  [default: the first]")
 @rule_options
 @prices.margin_options
-@click.option("--controls", callback=as_list, metavar="A,B", help="Its named controls.")
+@click.option(
+    "--controls",
+    callback=as_list,
+    metavar="A,B",
+    help="The practices to apply, by name, or none.  [default: those that each crop always has]",
+)
 @encoding_option
 @output_option("search")
 def search(file: Path, folder: OutputFolder, **options: Any) -> None:

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from weeddemog.core.checks import listing
 from weeddemog.core.glossary import meaning_of
 from weeddemog.core.management.rotation import Rotation
 from weeddemog.core.model.base import PeriodicModel
@@ -28,6 +29,7 @@ from weeddemog.report.output.document import (
 )
 from weeddemog.report.ranking.advice import answer_table, details, ranking_section
 from weeddemog.report.ranking.money import as_given, earnings, prices_section
+from weeddemog.report.ranking.practices import worth_sections
 from weeddemog.report.ranking.verdict import verdict
 from weeddemog.scenarios.analyses import Analysis
 from weeddemog.scenarios.read_scenario import Run, Scenario
@@ -47,14 +49,17 @@ def scenario_chapter(scenario: Scenario, warnings: Sequence[str] = ()) -> Chapte
     with collected_warnings() as raised:
         rankings = {}
         for name in scenario.models:
-            rankings[name] = ranked(scenario, name, scenario.rotations, scenario.run)
+            rankings[name] = ranked(scenario, name, scenario.cycles, scenario.run)
         for name, ranking in rankings.items():
             _add_ranking(chapter, scenario, name, ranking)
             _add_earnings(chapter, scenario, name)
+            apart = _told_apart(scenario, name)
+            chapter.sections += worth_sections(ranking, scenario.run, scenario.money, apart)
         for analysis in progress(scenario.analyses, "Analysing"):
             chapter.sections.append(analysis_section(analysis))
         _add_inputs(chapter, scenario)
         chapter.answer = _joined({name: answer_table(found) for name, found in rankings.items()})
+    chapter.warnings += _only_in_plans(scenario)
     chapter.warnings = list(dict.fromkeys([*warnings, *raised, *chapter.warnings]))
     return chapter
 
@@ -82,6 +87,17 @@ def fit_notes(scenario: Scenario, name: str, cycles: Iterable[Sequence[str]] | N
     return [note.narrowed_to(used) for note in notes if note.about & used or not note.about]
 
 
+def _only_in_plans(scenario: Scenario) -> Iterator[str]:
+    """A note for each option of a plan that is ranked without some of its controls."""
+    for name, cycle in scenario.cycles.items():
+        idle = [str(c) for c in scenario.rotations[name].controls if c not in cycle.controls]
+        if idle:
+            yield (
+                f"“{name}” is ranked as one crop grown every year, so without {listing(idle)}, "
+                "which acts only after another crop in a plan."
+            )
+
+
 def _add_ranking(chapter: Chapter, scenario: Scenario, name: str, ranking: Ranking) -> None:
     """One model's verdict and figure, its notes, and the sections that explain its ranking."""
     apart = _told_apart(scenario, name)
@@ -107,7 +123,7 @@ def _add_earnings(chapter: Chapter, scenario: Scenario, name: str) -> None:
         return
     apart = _told_apart(scenario, name)
     model = scenario.models[name]
-    sections = earnings(model, scenario.rotations, scenario.money, scenario.run, apart)
+    sections = earnings(model, scenario.cycles, scenario.money, scenario.run, apart)
     if sections:
         chapter.sections += sections
         chapter.conclusion.append(_of_model(scenario, name, sections[0].finding))

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from weeddemog.core.checks import choose, fold, listing
-from weeddemog.core.management.control import crop_names
+from weeddemog.core.management.control import Treatment, crop_names
 from weeddemog.core.management.economics import Economics
 from weeddemog.core.model.base import PeriodicModel
 from weeddemog.core.notes import InputError, collected_warnings, counted, format_number, warn
@@ -20,9 +20,10 @@ from weeddemog.report.ranking.verdict import interval_in, named
 from weeddemog.report.run import fit_notes, ranked
 from weeddemog.report.survey import horizon
 from weeddemog.scenarios.read_scenario import Run, Scenario, read_scenario, scenario_of_fit
+from weeddemog.scenarios.usual_practices import all_practices, named_practices, usual_practices
 from weeddemog.tools.decisions.search_rotations import RotationSearch, search_rotations
 from weeddemog.tools.decisions.standings import too_close
-from weeddemog.tools.of import After, Mean, Of, Profit, start_of
+from weeddemog.tools.of import After, Mean, Of, Profit, money_of, start_of
 
 _EXAMINED = 5
 
@@ -48,9 +49,11 @@ def search_chapter(
             run = _judged_by(of, scenario, model, options)
         elif is_fit and isinstance(model, HiddenSeedbank):
             run = _at_a_horizon(run, model, options)
-        applied = [
-            scenario.controls[choose("control", c, scenario.controls)] for c in controls or ()
-        ]
+        crops = _searched_crops(model, run, options)
+        if controls is None:
+            applied = usual_practices(scenario, crops)
+        else:
+            applied = named_practices(scenario, controls)
         found = search_rotations(
             model, of=run.of, output=run.output, best=run.best, controls=applied, **options
         )
@@ -60,16 +63,41 @@ def search_chapter(
         run = dataclasses.replace(run, baseline=None)
         ranking = ranked(scenario, name, {rotation.label: rotation for rotation in few}, run)
         advice = advise(ranking, run)
-    crops = options.get("crops") or model.crops
-    pairs = product(crop_names(crops), repeat=2) if crops else None
+    pairs = product(crops, repeat=2)
     notes = [*raised, *found.notes, *fit_notes(scenario, name, pairs)]
-    if not applied and any(rotation.controls for rotation in scenario.rotations.values()):
-        notes.append("The scenario's controls were not applied; name them with controls=.")
     title = f"{scenario.title}: every rotation"
     chapter = _chapter(titled(title, name) if len(scenario.models) > 1 else title, found, advice)
+    if all_practices(scenario):
+        chapter.conclusion.append(_what_applied(scenario, applied, crops))
     chapter.about, chapter.simulated = scenario.description, scenario.simulated
     chapter.warnings = list(dict.fromkeys(notes))
     return chapter
+
+
+def _searched_crops(model: PeriodicModel, run: Run, options: Mapping[str, Any]) -> Sequence[str]:
+    """Those asked for, or else the model's, or else those that have a margin."""
+    crops, money = options.get("crops") or model.crops, money_of(run.of)
+    if not crops and money and isinstance(money.margins, Mapping):
+        crops = list(money.margins)
+    return crop_names(crops, "crops=") if crops else ()
+
+
+def _what_applied(scenario: Scenario, applied: Sequence[Treatment], crops: Sequence[str]) -> str:
+    """Which practices the search used and where, and which of the scenario's it did not."""
+    uses = []
+    for practice in applied:
+        if practice.name is None:  # its description has its crops
+            uses.append(str(practice))
+        else:
+            uses.append(f"{practice} in {listing(c for c in crops if practice.within([c]))}")
+    words = f"Practices applied: {'; '.join(uses) or 'none'}."
+    untreated = [crop for crop in crops if not any(one.within([crop]) for one in applied)]
+    if applied and untreated:
+        words += f" There is none in {listing(untreated)}."
+    names = dict.fromkeys(one.name for one in all_practices(scenario) if one.name)
+    if left := [name for name in names if all(one.name != name for one in applied)]:
+        words += f" Not applied: {listing(left)}."
+    return words
 
 
 def _chapter(title: str, found: RotationSearch, advice: Advice) -> Chapter:
