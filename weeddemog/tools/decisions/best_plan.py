@@ -168,7 +168,7 @@ def best_plan(
         the model has a yield loss, from `with_yield_loss`.
     options : mapping or list
         The choices for a year, by name. Each is a crop, or a `Rotation` of one crop with its
-        controls.
+        controls and practices.
     money : Economics
         What each crop earns, and the discount rate.
     years : int, default 10

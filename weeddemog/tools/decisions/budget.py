@@ -130,9 +130,9 @@ def budget(
     model : model or fit
         The weed: a model of any family, or a fit from `fit_survey`. The weed costs nothing unless
         the model has a yield loss, from `with_yield_loss`.
-    rotation : str, list of str, Rotation or Control, optional
+    rotation : str, list of str, Rotation, Control or Practice, optional
         The cycle of crops, such as `"wheat, osr"`, or a `Rotation` with controls. If the model does
-        not differ by crop, leave it out, or give a `Control` in its place.
+        not differ by crop, leave it out, or give a `Control` or `Practice` in its place.
     money : Economics
         What each crop earns, and the discount rate.
     years : int, default 10

@@ -76,9 +76,9 @@ def pairings(
     ----------
     model : model
         The weed: any model with a `OneOf`, such as a fitted `DensityStructured`.
-    rotation : str, list of str, Rotation or Control, optional
+    rotation : str, list of str, Rotation, Control or Practice, optional
         The cycle of crops, such as `"wheat, osr"`, or a `Rotation` with controls. If the model does
-        not differ by crop, leave it out, or give a `Control` in its place.
+        not differ by crop, leave it out, or give a `Control` or `Practice` in its place.
     of : str, After, Mean or Profit, optional
         The outcome: `"growth_rate"`, `"long_run"`, `After(years)`, `Mean(years)` or
         `Profit(money, years)`. The default is `"growth_rate"` for a linear seed or stage model,

@@ -165,7 +165,7 @@ def search_rotations(
     best : str, optional
         `"lowest"` or `"highest"`: whether less or more of the outcome is better. The default is
         `"lowest"`, but `"highest"` for `Profit`.
-    controls : list of Control, optional
+    controls : list of Control or Practice, optional
         Treatments for every rotation. They go by crop, and not by year.
     min_share : mapping, optional
         The least share of years in a crop, as in `{"wheat": 0.5}`.

@@ -1,6 +1,6 @@
 """What each practice of a programme contributes to an outcome.
 
-Practices overlap, since a weed dies only once, so each is worth more alone than added to the rest.
+Practices overlap, since a weed dies only once, so what each is worth depends on the others.
 Its Shapley value is the mean of what it adds, over every order in which they might be taken up.
 """
 
@@ -47,6 +47,13 @@ class Worth(RotationResult, OutcomeResult, Estimated):
         Their difference, to which the Shapley values sum.
     interval : (float, float) or None
         The 90% interval of `total`, if the model has a posterior.
+
+    Examples
+    --------
+    >>> hoe = wd.Practice("hoeing", wd.Control("early", kill=0.5))
+    >>> found = wd.worth(wd.Hassell(lam=10, a=0.05, b=1), hoe, of="growth_rate")
+    >>> round(found.without), round(found.value), round(found.total)
+    (10, 5, -5)
     """
 
     value: float
@@ -106,18 +113,23 @@ def worth(
     ----------
     model : PeriodicModel
         The weed.
-    rotation : Rotation or list of Practice
-        The crops with their practices. A bare `Control` is a practice too.
+    rotation : Rotation, Practice or list of Practice
+        The cycle of crops, such as `"wheat, osr"`, or a `Rotation` with controls. Here it needs at
+        least one `Practice` or bare `Control`. If the model does not differ by crop, a list of
+        those will do.
     of : str, After, Mean or Profit, optional
         The outcome: `"growth_rate"`, `"long_run"`, `After(years)`, `Mean(years)` or
-        `Profit(money, years)`, which alone counts the costs. The default is `"growth_rate"` for a
-        linear seed or stage model, and `"long_run"` for any other. Growth is per cycle.
+        `Profit(money, years)`. The default is `"growth_rate"` for a linear seed or stage model,
+        such as a `StageModel`, and `"long_run"` for any other. Growth is per cycle of the rotation.
+        Only `Profit` counts the costs.
     output : str, optional
-        What is measured: any of `model.output_names`. The default is the abundance.
+        What is measured: any of `model.output_names`, such as `"plants"`. The default is the
+        abundance. A growth rate or a profit takes no other.
     best : str, optional
         `"lowest"` or `"highest"`, for the headline. By default less weed is better, or more money.
     executor : Executor, optional
-        Shares the work among cores, and changes no result.
+        Shares the work among cores, and changes no result: any `concurrent.futures.Executor`, or a
+        Dask `Client`. By default one core does it all.
 
     Returns
     -------

@@ -108,15 +108,16 @@ def bifurcation(
     ----------
     model : model
         The weed: a model of any family, such as `Hassell` or `StageModel`.
-    rotation : str, list of str, Rotation or Control, optional
+    rotation : str, list of str, Rotation, Control or Practice, optional
         The cycle of crops, such as `"wheat, osr"`, or a `Rotation` with controls. If the model does
-        not differ by crop, leave it out, or give a `Control` in its place.
+        not differ by crop, leave it out, or give a `Control` or `Practice` in its place.
     parameter : str, optional
         What to vary, named as for `sweep`: `"lam"`, `"lam in wheat"`, `"A[2,1]"` or
         `"kill(late) in osr"`. Give this or `control`.
-    control : str or Control, optional
-        A life stage, such as `"late"`, at which the share killed is varied; or a `Control`, whose
-        `kill`, `scale`, `add` or `value` is.
+    control : str, Control or Practice, optional
+        A life stage, such as `"late"`, at which the share killed is varied; a `Control`, whose
+        `kill`, `scale`, `add` or `value` is; or a `Practice` or its name, for the share of its full
+        effect, from 0 to 1.
     values : list or mapping, optional
         The values to try: a list, or a range like
         `{"low": 1, "high": 1e4, "points": 50, "log": True}`. By default they cover the whole range

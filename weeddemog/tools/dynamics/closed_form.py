@@ -118,9 +118,9 @@ def closed_form(
     model : model
         The weed: a model such as `Hassell`, `SeedbankBiomass` or an `EquationModel`, with no
         switch.
-    rotation : str, list of str, Rotation or Control, optional
+    rotation : str, list of str, Rotation, Control or Practice, optional
         The cycle of crops, such as `"wheat, osr"`, or a `Rotation` with controls. If the model does
-        not differ by crop, leave it out, or give a `Control` in its place.
+        not differ by crop, leave it out, or give a `Control` or `Practice` in its place.
     fixed : list of str, optional
         Parameters that take their values. Those that are 0 always do, and the rest stay symbols.
     seconds : number, default 4

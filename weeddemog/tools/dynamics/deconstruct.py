@@ -82,9 +82,9 @@ def deconstruct(
     model : Partitioned
         Or any model that lists its processes in `density_dependent`, and switches them off with
         `without`.
-    rotation : str, list of str, Rotation or Control, optional
+    rotation : str, list of str, Rotation, Control or Practice, optional
         The cycle of crops, such as `"wheat, osr"`, or a `Rotation` with controls. If the model does
-        not differ by crop, leave it out, or give a `Control` in its place.
+        not differ by crop, leave it out, or give a `Control` or `Practice` in its place.
     constants : mapping, optional
         The value of a process wherever it is switched off, as in `{"survival": 0.89}`. By default
         that is its value for one seed.

@@ -78,9 +78,9 @@ def growth_rate(model: PeriodicModel, rotation: RotationLike = None) -> GrowthRa
     ----------
     model : model
         The weed: a model of any family, such as `Hassell` or `StageModel`.
-    rotation : str, list of str, Rotation or Control, optional
+    rotation : str, list of str, Rotation, Control or Practice, optional
         The cycle of crops, such as `"wheat, osr"`, or a `Rotation` with controls. If the model does
-        not differ by crop, leave it out, or give a `Control` in its place.
+        not differ by crop, leave it out, or give a `Control` or `Practice` in its place.
 
     Returns
     -------

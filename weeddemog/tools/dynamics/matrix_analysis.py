@@ -178,9 +178,9 @@ def matrix_analysis(
     ----------
     model : model
         The weed: usually a `StageModel`, or any other model that has one matrix while it is rare.
-    rotation : str, list of str, Rotation or Control, optional
+    rotation : str, list of str, Rotation, Control or Practice, optional
         The cycle of crops, such as `"wheat, osr"`, or a `Rotation` with controls. If the model does
-        not differ by crop, leave it out, or give a `Control` in its place.
+        not differ by crop, leave it out, or give a `Control` or `Practice` in its place.
     year : int, default 1
         The population is counted on entering this year of the rotation, from 1.
     period : str, optional

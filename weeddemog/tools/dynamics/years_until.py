@@ -88,9 +88,9 @@ def years_until(
     ----------
     model : model
         The weed: a model of any family, such as `Hassell` or `StageModel`.
-    rotation : str, list of str, Rotation or Control, optional
+    rotation : str, list of str, Rotation, Control or Practice, optional
         The cycle of crops, such as `"wheat, osr"`, or a `Rotation` with controls. If the model does
-        not differ by crop, leave it out, or give a `Control` in its place.
+        not differ by crop, leave it out, or give a `Control` or `Practice` in its place.
     level : number
         The level to be reached, in the output's own unit.
     output : str, default "abundance"

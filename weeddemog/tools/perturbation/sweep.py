@@ -105,26 +105,27 @@ def sweep(
     ----------
     model : model
         The weed: a model of any family, such as `Hassell` or `StageModel`.
-    rotation : str, list of str, Rotation or Control, optional
+    rotation : str, list of str, Rotation, Control or Practice, optional
         The cycle of crops, such as `"wheat, osr"`, or a `Rotation` with controls. If the model does
-        not differ by crop, leave it out, or give a `Control` in its place.
+        not differ by crop, leave it out, or give a `Control` or `Practice` in its place.
     parameter : str, optional
         What to vary: a name such as `"lam"`, `"A[2,1]"`, `"lam in wheat"` or `"kill(late) in osr"`.
         A rule's level is `"above"`, and with `of=Profit(...)` there are `"cost"`, `"margin"`,
         `"revenue"` and `"discount"` too. Among several controls, say whose: `"cost(late)"`, or
         `parameter="cost", control=spray`.
-    control : str or Control, optional
-        A life stage, such as `"late"`, at which the share killed is varied; or a `Control`, whose
-        `kill`, `scale`, `add` or `value` is.
+    control : str, Control or Practice, optional
+        A life stage, such as `"late"`, at which the share killed is varied; a `Control`, whose
+        `kill`, `scale`, `add` or `value` is; or a `Practice` or its name, for the share of its full
+        effect, from 0 to 1.
     values : list or mapping, optional
         The values to try: a list, or a range like
         `{"low": 1, "high": 1e4, "points": 50, "log": True}`. By default they cover the whole range
         of a parameter that has two bounds, and otherwise run from 0 to twice the present value. A
         rule's level goes on to where the rule would never act. A range has 101 points, or 41 with
         `by`, unless it says otherwise.
-    by : str, Control or mapping, optional
-        A second thing to vary: a name as for `parameter`, a `Control`, or a mapping of a control's
-        arguments.
+    by : str, Control, Practice or mapping, optional
+        A second thing to vary: a name as for `parameter`, a `Control`, a `Practice` or its name, or
+        a mapping of a control's arguments.
     by_values : list or mapping, optional
         The values of `by`, given as `values` are. By default there are 41.
     of : str, After, Mean or Profit, optional

@@ -85,10 +85,10 @@ def sample_survey(
     ----------
     model : model
         The weed: any model that counts seeds or plants, and so no survey model.
-    rotation : str, list of str, Rotation or Control, optional
+    rotation : str, list of str, Rotation, Control or Practice, optional
         The cycle of crops, such as `"wheat, osr"`, or a `Rotation` with controls. If the model does
-        not differ by crop, leave it out, or give a `Control` in its place. Every field starts in
-        the first crop.
+        not differ by crop, leave it out, or give a `Control` or `Practice` in its place. Every
+        field starts in the first crop.
     boundaries : list of numbers
         The highest `output` in each density state but the last. A first boundary of 0 makes a state
         of exact absence.

@@ -47,9 +47,9 @@ def simulate(
     ----------
     model : model
         The weed: a model of any family, such as `Hassell` or `StageModel`.
-    rotation : str, list of str, Rotation or Control, optional
+    rotation : str, list of str, Rotation, Control or Practice, optional
         The cycle of crops, such as `"wheat, osr"`, or a `Rotation` with controls. If the model does
-        not differ by crop, leave it out, or give a `Control` in its place.
+        not differ by crop, leave it out, or give a `Control` or `Practice` in its place.
     start : number, list, mapping or str, optional
         Where the weed starts: a list with a value for each state, a mapping from the states' names
         to values, or one number for the first state. A survey model takes the share of quadrats in

@@ -119,9 +119,9 @@ def stochastic_growth_rate(
     ----------
     model : model
         The weed: a model of any family, such as `Hassell` or `StageModel`.
-    rotation : str, list of str, Rotation or Control, optional
+    rotation : str, list of str, Rotation, Control or Practice, optional
         The cycle of crops, such as `"wheat, osr"`, or a `Rotation` with controls. If the model does
-        not differ by crop, leave it out, or give a `Control` in its place.
+        not differ by crop, leave it out, or give a `Control` or `Practice` in its place.
     years : int, default 1000
         The years over which each run is measured, rounded up to whole rotations.
     replicates : int, default 200
