@@ -70,6 +70,7 @@ nav:
       - long-run.md
       - rotations.md
       - control.md
+      - practices.md
       - money.md
       - ltre.md
       - dynamics.md

@@ -184,6 +184,31 @@ def test_families(tmp_path):
 
 
 @pytest.mark.examples
+def test_practices(tmp_path):
+    printed = run("practices", tmp_path, figures=3)
+    names = ["stale seedbed", "late drilling", "herbicide", "topping", "seed capture"]
+
+    def table(title):
+        """A row for each practice. Hassell, partitioned and the matrix are the first columns."""
+        return np.array([row(printed, title, name) for name in names])
+
+    assert "INVENTED" in printed
+    rare = table("While the weed is rare")
+    assert rare[:, :3] == pytest.approx(np.tile(rare[:, 3:], 3), abs=0.001)
+    growth = 0.7 * (124 * 0.5 * 0.8 * 0.1 * 0.5 * 0.4 + 0.3)
+    assert rare[:, 0].sum() == pytest.approx(growth - 124.3, abs=0.003)
+    assert table("From 2,000") == pytest.approx(table("By formula"), abs=0.1)
+    assert np.sign(row(printed, "Overcompensation", "herbicide")).tolist() == [1, 1, -1, -1, -1]
+
+    profit, altered = table("Profit over"), table("Why profits differ")
+    assert altered[:, :2] == pytest.approx(np.tile(profit[:, 2:], 2), abs=1)
+    gap, left = (abs(hassell - profit[:, 1]).sum() for hassell in (profit[:, 0], altered[:, 2]))
+    assert left < gap / 2  # "mainly", as the script says
+    assert (profit > 0).all()
+    assert (table("Left out") > 0).sum(axis=0).tolist() == [1, 0, 3]  # as in the manual
+
+
+@pytest.mark.examples
 @pytest.mark.parametrize("name", [*SURVEYED, "insects"])
 def test_a_missing_survey_is_not_replaced_by_a_simulated_one(name, tmp_path):
     done = start(name, tmp_path, "lost.csv")
