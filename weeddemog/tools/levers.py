@@ -118,9 +118,9 @@ def with_varied_control(
         rotation = whole = Rotation(rotation)
         if part == "cost" and given.cost is None and not _matching(whole, given, True):
             given = dataclasses.replace(given, cost=0)
-        if isinstance(given, Practice) and any(c.name == given.name for c in whole.controls):
+        if isinstance(given, Practice) and (replaced := _matching(whole, given, False)):
             narrowed = given.within(whole.crops) or given
-            own = [narrowed if c.name == given.name else c for c in whole.controls]
+            own = [narrowed if c in replaced else c for c in whole.controls]
             rotation = Rotation(whole.crops, own)
         elif not _matching(whole, given, is_part):
             rotation = whole.with_control(given)
@@ -131,7 +131,8 @@ def _matching(rotation: Rotation, given: Treatment, in_strength: bool) -> list[T
     """The rotation's controls that do what this one does there, whatever they cost. Of several,
     only those that are most like it."""
     if isinstance(given, Practice):
-        return [own for own in rotation.controls if own.name == given.name]
+        namesakes = [own for own in rotation.controls if own.name == given.name]
+        return [own for own in namesakes if own == given] or namesakes
     if not isinstance(narrowed := given.within(rotation.crops), Control):
         return []
     alike = [own for own in rotation.controls if _is_alike(own.within(rotation.crops), narrowed)]

@@ -251,6 +251,16 @@ def test_control_varies_the_share_of_a_practices_effect(control):
     assert found.outcomes == pytest.approx(expected)
 
 
+@pytest.mark.parametrize("crops", [("wheat", "osr"), (None, None)])
+def test_a_practice_that_is_passed_leaves_its_namesake_as_it_is(crops):
+    first = wd.Practice("spray", wd.Control("early", kill=0.9), crops=crops[0])
+    second = wd.Practice("spray", wd.Control("late", kill=0.5), crops=crops[1])
+    rotation = wd.Rotation("wheat, osr", [first, second])
+    found = wd.sweep(H, rotation, control=second, values=[0, 1], of=P)
+    expected = npv(first, crops="wheat, osr"), npv(first, second, crops="wheat, osr")
+    assert found.outcomes == pytest.approx(expected)
+
+
 def test_a_practice_that_the_rotation_lacks_is_added():
     weed = wd.Hassell(lam=4, a=0.01, b=1)
     assert wd.threshold(weed, control=HERBICIDE).value == pytest.approx(0.75 / 0.95)
