@@ -2,16 +2,17 @@
 
 import contextlib
 import dataclasses
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 from weeddemog.core.checks import fold
 from weeddemog.core.engine.changes import Change, as_changes
 from weeddemog.core.glossary import meaning_of
-from weeddemog.core.management.control import Control, crops_of, watch_of
+from weeddemog.core.management.control import Control, Treatment, crops_of, watch_of
+from weeddemog.core.management.practice import Practice
 from weeddemog.core.management.rotation import Rotation
 from weeddemog.core.model.base import PeriodicModel
 from weeddemog.core.notes import InputError, sentence
-from weeddemog.core.parameters.domains import NON_NEGATIVE, PRICES, REAL, SHARE
+from weeddemog.core.parameters.domains import MARGIN, NON_NEGATIVE, PRICES, REAL, REVENUE, SHARE
 from weeddemog.core.parameters.table import Meaning
 from weeddemog.models.stage.model import StageModel
 from weeddemog.report.explorer.sliders import Json, quantity
@@ -20,87 +21,151 @@ from weeddemog.scenarios.read_scenario import Scenario
 _FIRST_KILL, _FIRST_SHIFT = 0.5, -1.0  # where a control that the reader adds starts
 
 
+@dataclasses.dataclass(frozen=True)
+class Part:
+    """One effect, or one crop's share of an effect whose numbers go by crop."""
+
+    change: Change
+    strength: str
+    """The name of the slider of its strength."""
+    cost: str
+    """That of its cost, which all parts share unless the cost goes by crop."""
+    crops: Iterable[str] | None
+    """With `after_crops` and `years`: its own limits, which hold wherever the whole is used."""
+    after_crops: Iterable[str] | None
+    years: Iterable[int] | None
+    where: str
+    """Those limits in words, to follow the meaning of its strength."""
+
+
+@dataclasses.dataclass(frozen=True)
+class Offer:
+    """A control or a practice, which a reader adds, ticks and removes as a whole."""
+
+    source: Treatment
+    name: str | None
+    parts: list[Part]
+
+
 class Catalogue:
-    """Every control on offer. One whose numbers differ by crop is split into several `parts`."""
+    """Every control and practice on offer."""
 
     def __init__(self, scenario: Scenario) -> None:
-        self.parts: list[Change] = []
-        self._names: list[str] = []
-        self._named = scenario.controls
-        for name, control in self._named.items():
-            self._listed(control, name)
+        self.offers = [Offer(c, name, _parts(c)) for name, c in scenario.controls.items()]
+        self._named = list(scenario.controls.values())
         self.used = {
             name: self._places_in(rotation) for name, rotation in scenario.rotations.items()
         }
-        """For each rotation, the places of its controls among the parts."""
+        """For each rotation, the places of its controls among the offers."""
         for model in scenario.models.values():
             for control in _standard_controls(model):
-                if not any(_is_like(control, part.source) for part in self.parts):
-                    self._listed(control, "")
+                if not any(_is_like(control, offer.source) for offer in self.offers):
+                    self._place_of(control)
 
     def _places_in(self, rotation: Rotation) -> list[int]:
-        grown = set(map(fold, rotation))
-        return [
-            place
-            for control in rotation.controls
-            for place in self._listed(self._as_named(control, grown), "")
-            if grown & set(map(fold, crops_of(self.parts[place].control) or rotation))
-        ]
+        places = []
+        for control in rotation.controls:
+            if control.within(rotation.crops):
+                places.append(self._place_of(self._as_named(control, rotation)))
+        return places
 
-    def _as_named(self, control: Control, grown: set[str]) -> Control:
+    def _as_named(self, control: Treatment, rotation: Rotation) -> Treatment:
         """The named control that was narrowed to a rotation's crops, so that it follows edits."""
-        for named in self._named.values():
-            present = [crop for crop in crops_of(named) or () if fold(crop) in grown]
-            if present and dataclasses.replace(named, crops=present) == control:
+        for named in self._named:
+            if named.within(rotation.crops) == control:
                 return named
         return control
 
-    def _listed(self, control: Control, name: str) -> list[int]:
-        """The places of a control's parts, which are added if it is new or has a name."""
-        if name or not any(part.source == control for part in self.parts):
-            self.parts += (new := as_changes([control], ()))
-            self._names += [name] * len(new)
-        first = next(part.source for part in self.parts if part.source == control)
-        return [place for place, part in enumerate(self.parts) if part.source is first]
+    def _place_of(self, control: Treatment) -> int:
+        """A control joins the offers when first met."""
+        for place, offer in enumerate(self.offers):
+            if offer.source == control:
+                return place
+        self.offers.append(Offer(control, control.name, _parts(control)))
+        return len(self.offers) - 1
 
     def described(self, model: PeriodicModel, crops: Sequence[str], unit: str) -> Iterator[Json]:
-        """Each part, for the page. Its `numbers` are those that have sliders."""
-
-        def places(names: Sequence[str] | None) -> list[int] | None:
-            folded = set(map(fold, names or ()))
-            return [i for i, crop in enumerate(crops) if fold(crop) in folded] if names else None
-
-        for name, part in zip(self._names, self.parts, strict=True):
-            control = part.control
-            words, watch = meaning_of(model, control), watch_of(control)
-            label = name or words.meaning or words.symbol
-            if sum(other.source is part.source for other in self.parts) > 1:
-                label += f", {' and '.join(control.crops or ())}"
+        """Each offer, for the page. Its `numbers` are those that have sliders."""
+        for offer in self.offers:
+            source = offer.source
+            words, watch = meaning_of(model, source.effects[0]), watch_of(source)
+            parts = []
+            for part in offer.parts:
+                own = _limits(part.crops, part, crops)
+                action = part.change.control.action
+                parts.append({"action": action, "strength": part.strength, "cost": part.cost} | own)
             yield {
-                "name": label if name else sentence(label),
-                "named": bool(name),
-                "action": control.action,
-                "numbers": _sliders(model, part, unit),
-                "crops": places(crops_of(control)),
-                "after": places(tuple(control.after_crops or ())),
-                "years": control.years,
+                "name": offer.name or sentence(words.meaning or words.symbol),
+                "named": bool(offer.name),
+                "numbers": _sliders(model, offer, unit),
                 "watches": watch and watch[0],
+                "parts": parts,
+                **_limits(crops_of(source), source, crops),
             }
 
 
-def _sliders(model: PeriodicModel, part: Change, currency: str) -> dict[str, Json]:
-    """For a control's strength, the level above which it acts, and its cost, where it has them."""
-    sliders, strength = {}, part.numbers[part.control.action]
-    if strength.ndim == 1:
-        sliders["strength"] = _strength(model, part) | {"value": strength[0]}
-    if watch := watch_of(part.control):
+def _parts(source: Treatment) -> list[Part]:
+    parts = []
+    for place, effect in enumerate(source.effects):
+        crops = after_crops = years = None  # the limits of a lone control are those of the whole
+        if isinstance(source, Practice):
+            assert not isinstance(source.controls, Control)
+            own = source.controls[place]
+            crops, after_crops, years = own.crops, own.after_crops, own.years
+        # No model's stages are needed: they bear only on names, and the page shows none of those.
+        for change in as_changes([effect], ()):
+            strength = "strength" if len(source.effects) == 1 else f"strength {place + 1}"
+            cost, shown = "cost", crops
+            if isinstance(effect.strength, Mapping):
+                shown = change.control.crops
+                strength += _in(shown)
+            if isinstance(effect.cost, Mapping):
+                cost += _in(change.control.crops)
+            where = _in(shown)
+            if years:
+                where += f" in year {' and '.join(map(str, years))}"
+            if after_crops:
+                where += f" following {' or '.join(after_crops)}"
+            is_split = isinstance(effect.cost, Mapping) or isinstance(effect.strength, Mapping)
+            within = change.control.crops if is_split else crops
+            parts.append(Part(change, strength, cost, within, after_crops, years, where))
+    return parts
+
+
+def _in(crops: Iterable[str] | None) -> str:
+    return f" in {' and '.join(crops)}" if crops else ""
+
+
+def _limits(own: Iterable[str] | None, limited: Treatment | Part, crops: Sequence[str]) -> Json:
+    """When something may act. The page knows crops by their places, and None is no limit."""
+    found: Json = {"years": limited.years}
+    for key, names in (("crops", own), ("after", limited.after_crops)):
+        folded = set(map(fold, names or ()))
+        found[key] = [i for i, crop in enumerate(crops) if fold(crop) in folded] if names else None
+    return found
+
+
+def _sliders(model: PeriodicModel, offer: Offer, currency: str) -> dict[str, Json]:
+    """For each strength, the level above which the whole acts, and its cost, where it has them."""
+    sliders = {}
+    for part in offer.parts:
+        strength = part.change.numbers[part.change.control.action]
+        if strength.ndim == 1:
+            found = _strength(model, part.change)
+            if part.change.control.parameter in (MARGIN, REVENUE):
+                found["unit"] = found["unit"] or currency
+            if part.where:
+                found["meaning"] = (found["meaning"] or found["symbol"]) + part.where
+            sliders[part.strength] = found | {"value": strength[0]}
+    if watch := watch_of(offer.source):
         output, level = watch
         watched = (model.abundance_name if output == "abundance" else output).replace("_", " ")
         words = Meaning("", f"only if {watched} would exceed", model.unit_of(output))
         sliders["level"] = quantity(words, NON_NEGATIVE, [level]) | {"value": level}
-    if (cost := part.numbers.get("cost")) is not None:
-        words = Meaning("", "cost", currency)
-        sliders["cost"] = quantity(words, NON_NEGATIVE, [cost]) | {"value": cost[0]}
+    for part in offer.parts:
+        if (cost := part.change.numbers.get("cost")) is not None:
+            words = Meaning("", part.cost, currency)
+            sliders[part.cost] = quantity(words, NON_NEGATIVE, [cost]) | {"value": cost[0]}
     return sliders
 
 
@@ -118,11 +183,12 @@ def _strength(model: PeriodicModel, part: Change) -> Json:
     return quantity(words, dataclasses.replace(domain, stochastic=False), values)
 
 
-def _is_like(standard: Control, other: Control) -> bool:
-    """Whether a scenario's control does the same in every year, at another strength."""
+def _is_like(standard: Control, source: Treatment) -> bool:
+    """Whether a scenario's control does just the same in every year, at another strength."""
+    other, *more = source.effects
     limited = crops_of(other) or other.years or other.after_crops or other.above is not None
     same = all(getattr(standard, a) == getattr(other, a) for a in ("stage", "after", "parameter"))
-    return same and standard.action == other.action and not limited
+    return same and standard.action == other.action and not limited and not more
 
 
 def _standard_controls(model: PeriodicModel) -> Iterator[Control]:

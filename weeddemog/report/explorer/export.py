@@ -88,8 +88,10 @@ class Export:
         }
 
     def _kind(self, params: Params) -> Json:
-        effects = [self._effect(part, params) for part in self.catalogue.parts]
-        changed = (self.names[effect["parameter"]] for effect in effects if effect)
+        effects = []  # for each offer, one for each of its parts
+        for offer in self.catalogue.offers:
+            effects.append([self._effect(part.change, params) for part in offer.parts])
+        changed = (self.names[one["parameter"]] for one in itertools.chain(*effects) if one)
         inputs = {name: params[name] for name in self.model.parameters if name in params}
         inputs |= {name: np.zeros(1) for name in changed if name not in params}
         self.programs.append(programs := year_programs(Year(self.model, inputs)))

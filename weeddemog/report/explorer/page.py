@@ -39,7 +39,7 @@ def page_of(
     catalogue, exports = Catalogue(scenario), {}
     for name, model in scenario.models.items():
         # The page runs at the means, where growth and the long run would then be wrong.
-        if cells := YearMaker(model, money, [part.source for part in catalogue.parts]).yearly:
+        if cells := YearMaker(model, money, [offer.source for offer in catalogue.offers]).yearly:
             names = listing(sorted(set(map(cell_label, cells))), 4)
             advice = "Give plain numbers there, or use weeddemog run."
             raise UndefinedError(f"A page cannot show what varies by year: {names}.", advice)

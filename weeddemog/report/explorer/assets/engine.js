@@ -6,12 +6,16 @@ const BELOW_ZERO = 1e-14; // how far rounding may take a state below 0, as a sha
 const cropLabel = (side, place) => DATA.crops[side.crops[place]] || `year ${place + 1}`;
 const placeBefore = (side, place) => (place + side.crops.length - 1) % side.crops.length;
 
-/** Whether a control acts in a year: as the reader has said, or else as the scenario does. */
-function applies(model, side, used, place) {
-  const { crops, after, years } = model.controls[used.id];
+/** Whether a year is within the limits of a control, or of one of its parts. */
+function isWithin({ crops, after, years }, side, place) {
   const allows = (list, item) => !list || list.includes(item);
   const before = side.crops[placeBefore(side, place)];
-  return used.on[place] ?? (allows(crops, side.crops[place]) && allows(after, before) && allows(years, place + 1));
+  return allows(crops, side.crops[place]) && allows(after, before) && allows(years, place + 1);
+}
+
+/** Whether a part acts in a year. The whole is used as the reader has said, or else as the scenario does. */
+function applies(model, side, used, part, place) {
+  return (used.on[place] ?? isWithin(model.controls[used.id], side, place)) && isWithin(part, side, place);
 }
 
 /** One step of a rotation. A survey model's step leads into the crop at `place`. */
@@ -32,19 +36,30 @@ class Year {
       this.params[parameter] = valueOf(settings, cell);
       this.columns[parameter] = model.cells[cell].columns;
     }
-    this.rules = []; // the controls that wait until the state is known
-    this.costs = 0; // of the others
-    for (const used of side.controls) {
-      const effect = this.kind.effects[used.id];
-      const early = effect && model.surveyed && model.parameters[effect.parameter].early;
-      const acts = applies(model, side, used, early ? before : place);
-      const { action, watches, name } = model.controls[used.id];
-      if (acts && effect) this.add({ ...used.numbers, ...effect, action, watches });
-      if (acts && !effect && action === "kill") throw new Impossible(`“${name}” cannot act in ${this.label}.`);
-      if (!watches && applies(model, side, used, place)) this.costs += used.numbers.cost ?? 0;
-    }
-    const trials = this.rules.length ? [this.rules, ...this.rules.map((rule) => [rule])] : []; // all, and each alone
+    this.rules = []; // the effects that wait until the state is known
+    this.costs = 0; // of the controls that do not wait
+    this.watchers = []; // those that do, each of which decides once for all its effects
+    for (const used of side.controls) this.use(used, side, place);
+    const trials = this.watchers.length ? [this.watchers, ...this.watchers.map((one) => [one])] : []; // all, and each alone
     for (const acting of [[], ...trials]) this.check(this.under(acting));
+  }
+
+  /** Lays a control or a practice on the year. It is paid for once, however many of its parts act. */
+  use(used, side, place) {
+    const { model } = this;
+    const { parts, watches, name } = model.controls[used.id];
+    const paying = parts.find((part) => applies(model, side, used, part, place));
+    const cost = (paying && used.numbers[paying.cost]) ?? 0;
+    const watcher = watches && { watches, level: used.numbers.level, cost };
+    parts.forEach((part, index) => {
+      const effect = this.kind.effects[used.id][index];
+      const early = effect && model.surveyed && model.parameters[effect.parameter].early;
+      if (!applies(model, side, used, part, early ? placeBefore(side, place) : place)) return;
+      if (effect) this.add({ ...effect, action: part.action, strength: used.numbers[part.strength], watcher });
+      else if (part.action === "kill") throw new Impossible(`“${name}” cannot act in ${this.label}.`);
+    });
+    if (!watcher) this.costs += cost;
+    else if (this.rules.some((rule) => rule.watcher === watcher)) this.watchers.push(watcher);
   }
 
   add(control) {
@@ -52,7 +67,7 @@ class Year {
     if (control.parameter === revenue) this.params[revenue] ??= this.params[margin];
     // Kills multiply in any order. Anything else keeps its place after a rule.
     const follows = control.action !== "kill" && this.rules.some((r) => r.parameter === control.parameter);
-    if (control.watches || follows) this.rules.push(control);
+    if (control.watcher || follows) this.rules.push(control);
     else this.params = this.changed(this.params, control);
   }
 
@@ -67,9 +82,9 @@ class Year {
     return found;
   }
 
-  /** The parameters when these rules act. */
+  /** The parameters when these watchers act. */
   under(acting) {
-    const inForce = this.rules.filter((rule) => !rule.watches || acting.includes(rule));
+    const inForce = this.rules.filter((rule) => !rule.watcher || acting.includes(rule.watcher));
     return inForce.reduce((params, rule) => this.changed(params, rule), this.params);
   }
 
@@ -105,13 +120,13 @@ class Year {
   /** The year from `state`. A rule looks at its output as it would be without that rule. */
   step(state) {
     const acting = [];
-    for (const rule of this.rules.filter((each) => each.watches)) {
+    for (const watcher of this.watchers) {
       let seen = this.run(state, this.under(acting));
       if (this.model.surveyed) seen = this.following.run(seen.next, this.following.params);
-      if (seen.outputs[outputPlace(this.model, rule.watches)] > rule.level) acting.push(rule);
+      if (seen.outputs[outputPlace(this.model, watcher.watches)] > watcher.level) acting.push(watcher);
     }
     const found = this.run(state, this.under(acting));
-    found.costs = this.costs + sum(acting.map((rule) => rule.cost ?? 0));
+    found.costs = this.costs + sum(acting.map((watcher) => watcher.cost));
     return found;
   }
 }

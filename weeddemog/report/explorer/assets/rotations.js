@@ -62,7 +62,9 @@ function buildEditor(key, focus) {
     const boxes = side.crops.map((_, place) => {
       const change = editing((box) => (used.on[place] = box.checked));
       const label = named(`${title} in year ${place + 1}`);
-      const box = element("input", { type: "checkbox", checked: applies(model, side, used, place), "aria-label": label, change });
+      const checked = control.parts.some((part) => applies(model, side, used, part, place));
+      const disabled = !control.parts.some((part) => isWithin(part, side, place)); // a tick would do nothing
+      const box = element("input", { type: "checkbox", checked, disabled, "aria-label": label, change });
       return element("label", {}, box, String(place + 1));
     });
     const remove = editing(() => side.controls.splice(order, 1), "control to add");
@@ -75,7 +77,7 @@ function buildEditor(key, focus) {
     );
   };
 
-  const offered = range(model.controls.length).filter((id) => model.kinds.some((kind) => kind.effects[id]));
+  const offered = range(model.controls.length).filter((id) => model.kinds.some((kind) => kind.effects[id].some(Boolean)));
   const choice = element(
     "select",
     { "aria-label": named("control to add"), change: () => (adder.disabled = false) },
