@@ -6,6 +6,7 @@ from scipy import stats
 
 import weeddemog as wd
 from tests.contract.checks import check_result
+from tests.marks import no_warnings
 
 
 def multiplier(*rates):
@@ -41,6 +42,61 @@ def test_a_missing_rotation_and_a_baseline_of_zero_are_told():
     check_result(result)
     with pytest.raises(wd.InputError, match="Nor can any other"):
         wd.compare({"short": multiplier(1, 2), "dying": dying}, ["a", "z"])
+
+
+KILLS = {"seedbank": 0.7, "early": 0.2, "late": 0.2, "fecundity": 0.8}
+CONTROLLED = {s: wd.Rotation("wheat", [wd.Control(s, kill=kill)]) for s, kill in KILLS.items()}
+CROWDED = {
+    "Hassell": wd.Hassell(lam=9, a=0.01, b=1.3, k=0.25),
+    "Ricker": wd.Ricker(lam=9, a=0.01, k=0.25),
+}
+
+
+def with_a_matrix(**control_stages):
+    periods = {
+        "spring": [["1 - g", 0], ["g", 0]],
+        "summer": [[0.7, 0], [0, 0.5]],
+        "seed rain": [[1, "f"], [0, 0]],
+    }
+    matrix = wd.StageModel(
+        stages=["seeds", "plants"],
+        periods=periods,
+        parameters={"g": 0.3, "f": 30},
+        control_stages=control_stages or None,
+    )
+    return wd.compare(CROWDED | {"matrix": matrix}, CONTROLLED)
+
+
+@no_warnings
+def test_a_stage_model_that_declares_its_stages_runs_all_four_controls():
+    result = with_a_matrix(early=("plants", "spring"), late=("plants", "summer"), fecundity="f")
+    buried, new = 0.7 * 0.7, 0.3 * 0.5 * 30
+    by_hand = [0.3 * (buried + new), buried + 0.8 * new, buried + 0.8 * new, buried + 0.2 * new]
+    assert result.values[2] == pytest.approx(by_hand)
+    friedman = stats.friedmanchisquare(*result.values.round(9).T).statistic
+    assert result.concordance == pytest.approx(friedman / 9)
+    assert "of 4" not in result.headline() + result.plot().get_title("left")
+
+
+def test_agreement_on_only_some_rotations_says_so():
+    assert wd.compare(CROWDED, CONTROLLED).concordance == pytest.approx(0.7)
+    with pytest.warns(wd.WeeddemogWarning, match="matrix cannot run (early|late).*control_stages="):
+        result = with_a_matrix(fecundity="f")
+    assert result.concordance == 1
+    assert "2 of 4" in result.headline()
+    assert "matrix cannot run 'early', 'late'" in result.headline()
+    ax = result.plot()
+    assert "2 of 4" in ax.get_title("left")
+    marked = ["matrix cannot run" in name.get_text() for name in ax.get_yticklabels()]
+    assert marked == [False, True, True, False]
+
+
+def test_too_few_rotations_for_any_agreement_are_still_told():
+    with pytest.warns(wd.WeeddemogWarning, match="control_stages="):
+        result = with_a_matrix()
+    assert np.isnan(result.concordance)
+    assert "1 of 4" in result.headline()
+    assert "1 of 4" in result.plot().get_title("left")
 
 
 def test_quadrats_are_spread_lognormally():

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from concurrent.futures import Executor
 from typing import Any
 
@@ -40,6 +40,8 @@ class Comparison(Result):
     """`lower`, `upper` and `p_best`, shaped like `values`, if any model has a posterior."""
     _signs: Array
     """For each model, -1 if more of its outcome is better, and else 1."""
+    _ran: Array
+    """Whether each model can run each rotation."""
 
     _figure = "decompositions.comparison"
 
@@ -48,10 +50,26 @@ class Comparison(Result):
         return self._signs[:, None] * self.values
 
     @property
+    def _shared(self) -> Array:
+        """Which rotations every model has a value for."""
+        return np.asarray(~np.isnan(self.values).any(axis=0))
+
+    def _basis(self) -> str:
+        """On how many of the rotations the agreement rests."""
+        return f"{self._shared.sum()} of {counted(len(self.rotations), 'rotation')}"
+
+    def _gaps(self) -> Iterator[tuple[str, list[str]]]:
+        """Words such as `linear cannot run`, and the rotations of which they are true."""
+        for name, values, ran in zip(self.labels, self.values, self._ran, strict=True):
+            for words, lacks in (("cannot run", ~ran), ("cannot score", ran & np.isnan(values))):
+                if lacks.any():
+                    yield f"{name} {words}", list(itertools.compress(self.rotations, lacks))
+
+    @property
     def concordance(self) -> float:
         """Kendall's W over the rotations that all models have, corrected for ties: 1 if they rank
         them alike, and 0 if the rankings cancel. NaN if there is nothing to compare."""
-        shared = self._badness[:, ~np.isnan(self.values).any(axis=0)]
+        shared = self._badness[:, self._shared]
         if min(shared.shape) < 2:
             return np.nan
         ranks = np.array([_ranks(row) for row in shared]) - (shared.shape[1] + 1) / 2
@@ -101,9 +119,13 @@ class Comparison(Result):
             f"{counted(len(self.labels), 'model')} on {counted(len(self.rotations), 'rotation')}, "
             f"relative to {self.baseline}."
         )
+        if len(self.labels) > 1 and not self._shared.all():
+            gaps = "; ".join(f"{who} {listing(map(repr, which), 4)}" for who, which in self._gaps())
+            text += f" Only {self._basis()} can be compared in all the models: {gaps}."
         if np.isnan(self.concordance):
             return text
-        return f"{text} Agreement on the ranking (Kendall's W, 0 to 1): {self.concordance:.2f}."
+        what = "the ranking" if self._shared.all() else "the ranking of those"
+        return f"{text} Agreement on {what} (Kendall's W, 0 to 1): {self.concordance:.2f}."
 
 
 @tool("case")
@@ -120,7 +142,8 @@ def compare(
     """Several models on several rotations, and how far they agree on the order.
 
     Units differ, so each value is also given relative to the same model's baseline. Where a model
-    lacks a rotation's crops or controls, its value is NaN, with a warning.
+    lacks a rotation's crops or controls, its value is NaN, with a warning that gives the cause, and
+    the headline and the figure say on how many rotations the agreement rests.
 
     `of`, `output` and `best` are for all the models. To set them for only some, give a mapping from
     their names.
@@ -183,8 +206,9 @@ def compare(
     results = run_tasks(_evaluate, list(tasks.values()), executor, "Comparing")
     found = dict(zip(tasks, results, strict=True))
     values = np.full((len(entries), len(named)), np.nan)
+    ran = np.zeros(values.shape, dtype=bool)
     for place, one in found.items():
-        values[place] = one.value[0, 0]
+        values[place], ran[place] = one.value[0, 0], True
     highest = [target.highest for _, target in entries.values()]
     labels = {name: target.label for name, (_, target) in entries.items()}
     return Comparison(
@@ -194,6 +218,7 @@ def compare(
         values=values,
         _chances=_chances(found, highest, values.shape),
         _signs=np.where(highest, -1, 1),
+        _ran=ran,
         notes=notes + _notes(labels, values, list(named).index(reference)),
     )
 
