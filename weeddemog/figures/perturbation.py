@@ -6,18 +6,25 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from weeddemog.core.arrays import Array
+from weeddemog.core.checks import whole_number
 from weeddemog.core.glossary import with_meanings
 from weeddemog.core.notes import format_number
 from weeddemog.figures import intervals, style
-from weeddemog.tools.perturbation.sensitivity import Sensitivity
+from weeddemog.tools.perturbation.sensitivity import OF_THE_MODEL, Sensitivity
 from weeddemog.tools.results import largest_first
 
 
-def sensitivity(result: Sensitivity, ax: Axes | None, most: int = 14) -> Axes:
-    """The `most` largest rows as bars. A parameter at 0 shows its sensitivity in words."""
+def sensitivity(
+    result: Sensitivity, ax: Axes | None, most: int = 14, by: str | None = None
+) -> Axes:
+    """The `most` largest rows, or sums `by` a group. A parameter at 0 shows its sensitivity."""
+    most = whole_number("most", most)
+    if by is not None:
+        return _sums(result, ax, most, result._by(by))
     rows = result.to_frame()
     measure = result.measure if rows[result.measure].notna().any() else "sensitivity"
-    shown = largest_first(rows, measure).head(most)
+    omits = measure == "elasticity" and not result._passes_on.all()
+    shown = largest_first(rows[~result._passes_on] if omits else rows, measure).head(most)
     if measure == "elasticity":
         zero = rows[(rows["value"] == 0) & ~rows["parameter"].str.endswith("]")]
         shown = pd.concat([shown[shown["value"] != 0], zero[zero["sensitivity"] != 0].head(4)])
@@ -31,12 +38,23 @@ def sensitivity(result: Sensitivity, ax: Axes | None, most: int = 14) -> Axes:
             side = "left" if right >= -left else "right"
             ax.text(0, place, words, va="center", ha=side, fontsize="small", color=style.GREY)
     unit = "% per 1% change" if measure == "elasticity" else "per unit of the parameter"
-    return style.label(
-        ax,
-        f"{measure.capitalize()} ({unit})",
-        "Parameter",
-        f"What the {result.label.plain} depends on",
-    )
+    return style.label(ax, f"{measure.capitalize()} ({unit})", "Parameter", _title(result, omits))
+
+
+def _sums(result: Sensitivity, ax: Axes | None, most: int, sums: pd.DataFrame) -> Axes:
+    by, shown = str(sums.columns[0]), sums.head(most)
+    is_one_kind = (sums["kind"] == OF_THE_MODEL).all()
+    names = list(shown[by] if is_one_kind else shown[by] + ": " + shown["kind"])
+    ax, _ = signed_bars(ax, names, shown["elasticity"].to_numpy(), shown)
+    title = _title(result, omits=by != "practice")
+    return style.label(ax, "Summed elasticity (% per 1% change)", by.capitalize(), title)
+
+
+def _title(result: Sensitivity, omits: bool) -> str:
+    title = f"What the {result.label.plain} depends on"
+    if omits and result._passes_on.any():
+        title += ", leaving out entries that only pass a stage on"
+    return title
 
 
 def row_labels(rows: pd.DataFrame, years: int) -> list[str]:

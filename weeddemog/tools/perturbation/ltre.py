@@ -8,6 +8,7 @@ analysis of variance of Hernandez et al. (2023), which starts from the reference
 
 from __future__ import annotations
 
+import itertools
 from concurrent.futures import Executor
 from typing import Any
 
@@ -24,7 +25,8 @@ from weeddemog.core.run_warnings import tool
 from weeddemog.tools.expectation import doubt_draws, interval
 from weeddemog.tools.of import Of
 from weeddemog.tools.perturbation.alignment import Alignment, Side, schedule_of
-from weeddemog.tools.perturbation.interactions import interactions
+from weeddemog.tools.perturbation.groups import Grouped, only, owners_of, summed, with_ends
+from weeddemog.tools.perturbation.interactions import _factors, interactions
 from weeddemog.tools.perturbation.line_integrals import integrate
 from weeddemog.tools.results import Estimated, OutcomeResult, largest_first
 
@@ -42,8 +44,8 @@ MISLEADS = 0.25
 """The share that an approximation may miss before its note becomes a warning."""
 
 
-class Split(OutcomeResult, Estimated):
-    """A quantity split into contributions."""
+class Split(OutcomeResult, Estimated, Grouped):
+    """A quantity split into contributions. Any table of their sums adds up to the `total`."""
 
     method: str
     _rows: pd.DataFrame
@@ -58,18 +60,15 @@ class Split(OutcomeResult, Estimated):
 
     def by_parameter(self) -> pd.DataFrame:
         """Contributions summed over the years, largest first."""
-        return largest_first(self._summed(["parameter"], sort=False), "contribution")
+        sums = summed(self._rows, ["parameter"], "contribution", self._draws)
+        return largest_first(sums, "contribution")
 
     def by_year(self) -> pd.DataFrame:
         """Contributions summed over the parameters. Interactions among years have no year."""
-        return self._summed(["year", "crop"], sort=True)
+        return summed(self._rows, ["year", "crop"], "contribution", self._draws, sort=True)
 
-    def _summed(self, by: list[str], sort: bool) -> pd.DataFrame:
-        groups = self._rows.groupby(by, sort=sort, dropna=False)
-        totals = groups["contribution"].sum().reset_index()
-        draws = np.zeros((len(totals), self._draws.shape[1]))
-        np.add.at(draws, groups.ngroup().to_numpy(), self._draws)
-        return with_ends(totals, draws)
+    def _addends(self, by: str) -> tuple[pd.DataFrame, Array]:
+        return self._owners[[by]].assign(contribution=self._rows["contribution"]), self._draws
 
     def _ranked(self) -> pd.DataFrame:
         """The rows that contribute more than rounding error, largest first."""
@@ -170,9 +169,10 @@ def ltre(
     Returns
     -------
     Contributions
-        `.to_frame()` has the contribution of each parameter in each year, which `.by_parameter()`
-        and `.by_year()` sum. `.difference` is the treatment's outcome less the reference's, and
-        `.total` the sum of the contributions.
+        `.to_frame()` has the contribution of each parameter in each year, which `.by_parameter()`,
+        `.by_year()`, `.by_practice()`, `.by_period()` and `.by_crop()` sum; `.plot(by=)` draws the
+        last three. `.difference` is the treatment's outcome less the reference's, and `.total` the
+        sum of the contributions.
 
     Examples
     --------
@@ -195,6 +195,7 @@ def ltre(
     space = Alignment(sides, of, output)
     notes = list(space.notes)
     rows = _labels(space, *sides.values())
+    owners = owners_of(space.model, space.schedules[::-1], numbers_in(space))
     outcomes = space.averaged(space.values)
     before, after = outcomes[:, 0].tolist()
     by_run = None
@@ -217,7 +218,9 @@ def ltre(
     elif method != "interactions":
         by_run = space.folded(_first_order(space, method, executor))
     if by_run is None:
+        factor_of = _factors(space, rows)[0]
         rows, by_run = interactions(space, rows, order, executor, notes)
+        owners = _owners_of_terms(space, owners, factor_of, rows["order"].max())
     contributions = space.averaged(by_run)
     notes += _remainder(method, contributions[:, 0], before, after)
     if space.reordering is not None:
@@ -227,7 +230,7 @@ def ltre(
         before, after = outcomes[:, 0].tolist()
     return Contributions(
         **space.target.described(),
-        **split(rows, contributions, np.diff(outcomes, axis=0)[0]),
+        **split(rows, owners, contributions, np.diff(outcomes, axis=0)[0]),
         method=method,
         _model=space.model,
         treatment=after,
@@ -236,24 +239,37 @@ def ltre(
     )
 
 
-def split(rows: pd.DataFrame, contributions: Array, whole: Array) -> dict[str, Any]:
+def numbers_in(space: Alignment) -> list[tuple[int, str]]:
+    """The step and the parameter of each row of an LTRE."""
+    return [(step, name) for step, name, _ in space.entries[: len(space.means)]]
+
+
+def _owners_of_terms(
+    space: Alignment, owners: pd.DataFrame, factor_of: Array, order: int
+) -> pd.DataFrame:
+    """An interaction belongs to a practice, a period or a crop only if all its factors do."""
+    factors, first = np.unique(factor_of, return_index=True)
+    rows = space.varying[first[factors >= 0]] % len(owners)
+    of_factors, terms = owners.iloc[rows].to_numpy().tolist(), []
+    for size in range(1, order + 1):
+        for members in itertools.combinations(of_factors, size):
+            terms.append([only(names) for names in zip(*members, strict=True)])
+    return pd.DataFrame(terms, columns=owners.columns)
+
+
+def split(
+    rows: pd.DataFrame, owners: pd.DataFrame, contributions: Array, whole: Array
+) -> dict[str, Any]:
     """The fields of a `Split`. Both arrays have the estimate, and then each posterior draw."""
     draws = contributions[:, 1:]
     rows = with_ends(rows.assign(contribution=contributions[:, 0]), draws)
     order = np.argsort(rows["order" if "order" in rows else "year"].to_numpy(), kind="stable")
     fields = {"_rows": rows.iloc[order].reset_index(drop=True), "_draws": draws[order]}
+    fields["_owners"] = owners.reindex(order).reset_index(drop=True)  # the controls' order has none
     if draws.size:
         doubt_draws(draws.sum(axis=0))
         fields["interval"] = tuple(interval(whole[1:]).tolist())
     return fields
-
-
-def with_ends(rows: pd.DataFrame, draws: Array) -> pd.DataFrame:
-    """With `lower` and `upper`, if there are any draws for each row."""
-    if not draws.size:
-        return rows
-    lower, upper = interval(draws)
-    return rows.assign(lower=lower, upper=upper)
 
 
 def _labels(space: Alignment, reference: Schedule, treatment: Schedule) -> pd.DataFrame:

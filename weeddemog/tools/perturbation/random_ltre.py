@@ -21,8 +21,9 @@ from weeddemog.core.notes import InputError, UndefinedError, counted, format_num
 from weeddemog.core.run_warnings import tool
 from weeddemog.tools.of import Of
 from weeddemog.tools.perturbation.alignment import Alignment, Side, schedule_of
+from weeddemog.tools.perturbation.groups import owners_of
 from weeddemog.tools.perturbation.line_integrals import integrate
-from weeddemog.tools.perturbation.ltre import MISLEADS, Split, split
+from weeddemog.tools.perturbation.ltre import MISLEADS, Split, numbers_in, split
 from weeddemog.tools.results import largest_first
 
 _JUMPS = (
@@ -112,9 +113,9 @@ def random_ltre(
     Returns
     -------
     VarianceContributions
-        `.to_frame()` has the contribution of each parameter in each year, which `.by_parameter()`
-        and `.by_year()` sum, and `.covariances()` splits by pair. `.total` is their sum. The
-        variance of n models has the divisor n - 1.
+        `.to_frame()` has the contribution of each parameter in each year, which `.by_parameter()`,
+        `.by_year()`, `.by_practice()`, `.by_period()` and `.by_crop()` sum, and `.covariances()`
+        splits by pair. `.total` is their sum. The variance of n models has the divisor n - 1.
 
     Examples
     --------
@@ -155,7 +156,8 @@ def random_ltre(
     )
     if len({schedule.rotation.crops for schedule in sides.values()}) > 1:
         notes.append(f"The rotations differ; the crops shown are those of {space.names[0]}.")
-    fields = split(rows, contributions, variances)
+    owners = owners_of(space.model, space.schedules, numbers_in(space))
+    fields = split(rows, owners, contributions, variances)
     notes += _remainder(method, fields["_rows"], variances[0], values[:, 0])
     return VarianceContributions(
         **space.target.described(),

@@ -16,17 +16,20 @@ from weeddemog.core.arrays import Array
 from weeddemog.core.checks import choose, listing
 from weeddemog.core.engine.batch import Settings
 from weeddemog.core.engine.cycle import Cycle
+from weeddemog.core.engine.rules import Rule
 from weeddemog.core.engine.schedule import Schedule
 from weeddemog.core.glossary import in_words, with_meanings
+from weeddemog.core.management.patch import PatchShift
 from weeddemog.core.management.rotation import RotationLike, under
 from weeddemog.core.model.base import PeriodicModel
 from weeddemog.core.notes import InputError, Note, UndefinedError, format_number, warn
-from weeddemog.core.parameters.domains import entry_name, matrix_key, split_entry
+from weeddemog.core.parameters.domains import PRICES, Ahead, entry_name, matrix_key, split_entry
 from weeddemog.core.run_warnings import concerning, tool
 from weeddemog.tools.evaluation import JAGGED
 from weeddemog.tools.expectation import Estimate, Expectation, Measure, interval, where_defined
 from weeddemog.tools.of import Of
 from weeddemog.tools.outcomes import SWITCH, Outcome, scheduled
+from weeddemog.tools.perturbation.groups import Grouped, owners_of
 from weeddemog.tools.perturbation.responses import (
     MEASURED,
     Number,
@@ -40,9 +43,16 @@ from weeddemog.tools.perturbation.responses import (
 )
 from weeddemog.tools.results import Estimated, OutcomeResult, RotationResult, largest_first
 
+OF_THE_MODEL = "parameters"
+"""The kind of number that is neither a control's nor a price."""
 
-class Sensitivity(RotationResult, OutcomeResult, Estimated):
+
+class Sensitivity(RotationResult, OutcomeResult, Estimated, Grouped):
     """What `sensitivity` and `elasticity` return.
+
+    Sums by practice, period or crop are always of elasticities, since sensitivities differ in their
+    units. Each `kind` of number, such as `kill` or `cost`, has its own sum, and entries that only
+    pass a stage on are left out.
 
     Attributes
     ----------
@@ -69,15 +79,21 @@ class Sensitivity(RotationResult, OutcomeResult, Estimated):
     """Like rows for the entries of matrices that are written as expressions."""
     _together: pd.DataFrame
     """The same for each number in all years at once."""
+    _draws: Array
+    """Each row's elasticity in each posterior draw."""
+    _passes_on: Array
+    """Which rows are entries that only hand a stage to the next period."""
 
     _figure = "perturbation.sensitivity"
 
     def to_frame(self) -> pd.DataFrame:
         """Rows of `year`, `crop`, `parameter`, `value`, `sensitivity` and `elasticity`.
 
-        `value` is the one in force that year, after any control. The share that a control kills
-        is a parameter too, named like `kill(late)`. With a posterior, `lower` and `upper` are the
-        90% interval of the sensitivity, or of the elasticity if that was asked for.
+        A practice's numbers have rows of their own, such as `kill(herbicide)`, and the `value` of
+        a parameter is that before any practice. A `Control` without a name differs: its kill is
+        named like `kill(late)`, and its change to a parameter is in that parameter's `value`.
+        With a posterior, `lower` and `upper` are the 90% interval of the sensitivity, or of the
+        elasticity if that was asked for.
         """
         return self._rows.copy()
 
@@ -87,6 +103,21 @@ class Sensitivity(RotationResult, OutcomeResult, Estimated):
         `value` is NaN where it differs among the years.
         """
         return largest_first(self._together, self.measure)
+
+    def _addends(self, by: str) -> tuple[pd.DataFrame, Array]:
+        if self.value == 0:
+            raise UndefinedError("The outcome is 0, so it has no elasticities to sum.")
+        if MEASURED in self.notes:
+            raise UndefinedError(
+                "The outcome does not change smoothly here, so its responses do not add up.",
+                "Use by_parameter, or worth.",
+                SWITCH,
+            )
+        kept = ~self._passes_on
+        if by == "practice":  # the sum of all the rest would answer no question
+            kept = kept & self._owners[by].notna().to_numpy()
+        rows = self._owners[[by, "kind"]].assign(elasticity=self._rows["elasticity"])
+        return rows[kept], self._draws[kept]
 
     def matrix(self, name: str | None = None, *, year: int | None = None) -> Array:
         """The sensitivity or the elasticity, whichever was asked for, of each entry of a matrix.
@@ -162,7 +193,8 @@ def sensitivity(
     Sensitivity
         `.value` is the outcome itself. `.to_frame()` has both the sensitivity and the elasticity
         for each year and parameter, `.by_parameter()` changes each parameter in all years at once,
-        and `.matrix()` lays out a matrix's entries.
+        and `.matrix()` lays out a matrix's entries. `.by_practice()`, `.by_period()` and
+        `.by_crop()` sum the elasticities, and `.plot(by=)` draws those sums.
 
     Examples
     --------
@@ -205,7 +237,8 @@ def elasticity(
     Sensitivity
         `.value` is the outcome itself. `.to_frame()` has both the sensitivity and the elasticity
         for each year and parameter, `.by_parameter()` changes each parameter in all years at once,
-        and `.matrix()` lays out a matrix's entries.
+        and `.matrix()` lays out a matrix's entries. `.by_practice()`, `.by_period()` and
+        `.by_crop()` sum the elasticities, and `.plot(by=)` draws those sums.
 
     Examples
     --------
@@ -249,7 +282,12 @@ def slopes_of(schedule: Schedule, target: Outcome, measure: str) -> Sensitivity:
     is_own = [name in means[steps[0]].params for name, _, steps in by_step + together]
     own, result = np.array(is_own), float(found.value[0, 0])
     rows = _by_year(schedule, by_step, table[: len(by_step)])
-    entries, rows = rows[~own[rows.index]], rows[own[rows.index]].reset_index(drop=True)
+    entries, rows = rows[~own[rows.index]], rows[own[rows.index]]
+    rows = rows.reset_index(names="place")
+    ordered = largest_first(rows, measure) if measure == "elasticity" else rows
+    places = ordered["place"].to_numpy()
+    numbers = [by_step[place] for place in places]
+    owners = owners_of(schedule.model, [schedule], [(n.steps[0], n.name) for n in numbers])
     return Sensitivity(
         model=schedule.model,
         rotation=schedule.rotation,
@@ -257,7 +295,10 @@ def slopes_of(schedule: Schedule, target: Outcome, measure: str) -> Sensitivity:
         value=result,
         **found.described(),
         measure=measure,
-        _rows=largest_first(rows, measure) if measure == "elasticity" else rows,
+        _rows=ordered.drop(columns="place"),
+        _owners=owners.assign(kind=_kinds(schedule, numbers)),
+        _draws=_measures(found.draws[:, 0], target)["elasticity"][places],
+        _passes_on=np.array([_passes_on(means, number) for number in numbers], dtype=bool),
         _entries=entries,
         _together=table[len(by_step) :][own[len(by_step) :]],
         notes=(*notes, *_notes(schedule.model, rows, result, target)),
@@ -304,6 +345,30 @@ def _by_year(schedule: Schedule, numbers: Sequence[Number], table: pd.DataFrame)
     """The table with the year and crop of each number, in the order of the years."""
     labels = pd.DataFrame([schedule.slot_of(steps[0], name).labels for name, _, steps in numbers])
     return pd.concat([labels, table], axis=1).sort_values("year", kind="stable")
+
+
+def _kinds(schedule: Schedule, numbers: Sequence[Number]) -> list[str]:
+    """What each number is: `kill`, `cost` and the like, a `price`, or one of the model's own."""
+    kinds = dict.fromkeys(PRICES, "price") | dict.fromkeys(schedule.model.parameters, OF_THE_MODEL)
+    for change in schedule.controls:
+        kinds |= {name: kind for kind, name in change.names.items()}
+    found = []
+    for name, _, _ in numbers:
+        if isinstance(name, Ahead):
+            name = name.parameter
+        # All else is what a bare control brings.
+        found.append(kinds.get(name, "add" if isinstance(name, PatchShift) else "kill"))
+    return found
+
+
+def _passes_on(cycle: Cycle, number: Number) -> bool:
+    name, params = number.name, cycle[number.steps[0]].params
+    if not number.place:
+        return False
+    if isinstance(name, Rule):  # a matrix that a practice puts in place of a period's own
+        period = name.effect.name
+        return cycle.model.passes_on(period, number.place, {**params, period: params[name]})
+    return cycle.model.passes_on(name, number.place, params)
 
 
 def _notes(
