@@ -1,6 +1,7 @@
 """Contributions, global sensitivity indices, and models side by side."""
 
 import numpy as np
+import pandas as pd
 from matplotlib.axes import Axes
 
 from weeddemog.core.checks import whole_number
@@ -13,31 +14,27 @@ from weeddemog.tools.perturbation.random_ltre import VarianceContributions
 from weeddemog.tools.uncertainty.global_sensitivity import GlobalSensitivity
 
 
-def ltre(result: Contributions, ax: Axes | None, most: int = 14) -> Axes:
-    """The `most` largest contributions as bars, and the rest as one."""
+def ltre(result: Contributions, ax: Axes | None, most: int = 14, by: str | None = None) -> Axes:
+    """The `most` largest contributions, or sums `by` a group, as bars; and the rest as one."""
     title = f"True difference {format_number(result.difference)}"
-    return _bars(result, ax, most, f"Contribution to the {result.label}", title)
+    return _bars(result, ax, most, by, f"Contribution to the {result.label}", title)
 
 
-def random_ltre(result: VarianceContributions, ax: Axes | None, most: int = 14) -> Axes:
+def random_ltre(
+    result: VarianceContributions, ax: Axes | None, most: int = 14, by: str | None = None
+) -> Axes:
     """The same for contributions to a variance."""
-    title = f"True variance {format_number(result.variance)}"
-    return _bars(result, ax, most, f"Contribution to the variance of the {result.label}", title)
+    label = f"Contribution to the variance of the {result.label}"
+    return _bars(result, ax, most, by, label, f"True variance {format_number(result.variance)}")
 
 
-def _bars(result: Split, ax: Axes | None, most: int, label: str, title: str) -> Axes:
-    rows = result._ranked()
+def _bars(
+    result: Split, ax: Axes | None, most: int, by: str | None, label: str, title: str
+) -> Axes:
+    rows = result._ranked() if by is None else result._by(by)
     shown = (rows if len(rows) else result.to_frame()).head(whole_number("most", most))
-    shown = result._in_words(shown)
-    if "term" in shown:
-        names = list(shown["term"])
-    else:
-        if "reference_crop" in shown:
-            both = shown["crop"] + " vs " + shown["reference_crop"]
-            shown = shown.assign(
-                crop=both.where(shown["crop"] != shown["reference_crop"], shown.crop)
-            )
-        names = row_labels(shown, result._rows["year"].nunique())
+    group = "parameter" if by is None else str(rows.columns[0])
+    names = _row_names(result, shown) if by is None else list(shown[group])
     values = shown["contribution"].to_numpy()
     if len(rows) > most:
         names.append(f"the other {len(rows) - most:,}")
@@ -45,7 +42,19 @@ def _bars(result: Split, ax: Axes | None, most: int, label: str, title: str) -> 
     ax, _ = signed_bars(ax, names, values, shown.reset_index(drop=True).reindex(range(len(names))))
     title += f"{result._how_sure()}; sum {format_number(result.total)}"
     style.plain_numbers(ax, "x")
-    return style.label(ax, label, "Parameter", title)
+    return style.label(ax, label, group.capitalize(), title)
+
+
+def _row_names(result: Split, rows: pd.DataFrame) -> list[str]:
+    rows = result._in_words(rows)
+    if "term" in rows:
+        return list(rows["term"])
+    if "reference_crop" in rows:
+        both = rows["crop"] + " vs " + rows["reference_crop"]
+        rows = rows.assign(crop=both.where(rows["crop"] != rows["reference_crop"], rows["crop"]))
+    names = row_labels(rows, result._rows["year"].nunique())
+    # The order of the controls is in no one year.
+    return list(rows["parameter"].where(rows["year"].isna(), names))
 
 
 def global_sensitivity(result: GlobalSensitivity, ax: Axes | None, most: int = 14) -> Axes:
