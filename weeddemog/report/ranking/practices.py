@@ -47,6 +47,8 @@ def worth_sections(
             sections.append(Section(heading, [f"{opening} {error.note.fact}"]))
             continue
         section = section_of(heading, found)
-        section.text = [f"{opening} {found.headline()}", _LEGEND]
+        section.text = [f"{opening} {found.headline()}"]
+        if not any(earlier.tables for earlier in sections):
+            section.text.append(_LEGEND)
         sections.append(section)
     return sections
