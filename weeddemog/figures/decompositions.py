@@ -86,7 +86,7 @@ def comparison(result: Comparison, ax: Axes | None) -> Axes:
     rows, count = result.to_frame(), len(result.labels)
     relative = (np.isfinite(rows["relative"]) | rows["value"].isna()).all()
     column = "relative" if relative else "rank"
-    ax, places = style.category_axes(ax, list(result.rotations), 0.2 + 0.1 * count, extra=0.6)
+    ax, places = style.category_axes(ax, _with_gaps(result), 0.2 + 0.1 * count, extra=0.6)
     for index, (name, own) in enumerate(rows.groupby("model", sort=False)):
         at, colour = places + 0.6 * ((index + 0.5) / count - 0.5), style.colour(index)
         ax.plot(own[column], at, style.marker(index), color=colour, label=style.plain(name, 34))
@@ -103,6 +103,21 @@ def comparison(result: Comparison, ax: Axes | None) -> Axes:
     outcomes = set(result.labels.values())
     what = sentence(outcomes.pop().partition(" (")[0]) if len(outcomes) == 1 else "Each outcome"
     name = f"{what}, relative to {result.baseline}" if relative else "Rank (1 = the best)"
-    agreement = result.concordance
-    title = "" if np.isnan(agreement) else f"Agreement on the ranking: W = {agreement:.2f}"
-    return style.label(ax, name, "Rotation", title)
+    return style.label(ax, name, "Rotation", _agreement(result))
+
+
+def _with_gaps(result: Comparison) -> list[str]:
+    """The rotations' names, each with the models that have no mark in its row."""
+    names = []
+    for rotation in result.rotations:
+        gaps = [f"{who} it" for who, which in result._gaps() if rotation in which]
+        names.append(f"{rotation} ({'; '.join(gaps)})" if gaps else rotation)
+    return names
+
+
+def _agreement(result: Comparison) -> str:
+    is_whole = len(result.labels) == 1 or result._shared.all()
+    if np.isnan(result.concordance):
+        return "" if is_whole else f"Only {result._basis()} in all the models"
+    what = "the ranking" if is_whole else f"only {result._basis()}"
+    return f"Agreement on {what}: W = {result.concordance:.2f}"
