@@ -19,6 +19,7 @@ from weeddemog.report.output.document import Chapter, Section, Table, picture, s
 from weeddemog.report.ranking.verdict import percent
 from weeddemog.tools.decisions.standings import SURE
 from weeddemog.tools.dynamics.long_run import long_run
+from weeddemog.tools.results import interval_words
 from weeddemog.tools.uncertainty.fates import fates
 
 _CLEAR_AIC = 2
@@ -113,7 +114,9 @@ def _add_dynamics(chapter: Chapter, model: PeriodicModel, seed: int) -> None:
         except WeeddemogError as error:
             chapter.conclusion.append(f"The long run{where} is unknown. {error}")
             continue
-        fate = _FATES[found.kind].format(format_number(found.abundance) + found._how_sure())
+        fate = _FATES[found.kind].format(
+            format_number(found.abundance) + interval_words(found.interval)
+        )
         if model.posterior:
             chances = fates(model, rotation, seed=seed)
             chance, tables[crop] = chances.probability(found.kind), chances.to_frame()

@@ -21,7 +21,6 @@ from weeddemog.report.run import fit_notes, ranked
 from weeddemog.report.survey import horizon
 from weeddemog.scenarios.read_scenario import Run, Scenario, read_scenario, scenario_of_fit
 from weeddemog.tools.decisions.search_rotations import RotationSearch, search_rotations
-from weeddemog.tools.decisions.standings import too_close
 from weeddemog.tools.of import After, Mean, Of, Profit, start_of
 
 _EXAMINED = 5
@@ -55,7 +54,7 @@ def search_chapter(
             model, of=run.of, output=run.output, best=run.best, controls=applied, **options
         )
         # One that is too close to call may lie beyond the best few, if it is itself in much doubt.
-        close = too_close(found._draws, found._highest)
+        close = found.too_close()
         few = [found[place] for place in (-1, *range(min(_EXAMINED, len(found))), *close[:1])]
         run = dataclasses.replace(run, baseline=None)
         ranking = ranked(scenario, name, {rotation.label: rotation for rotation in few}, run)
@@ -74,7 +73,7 @@ def search_chapter(
 
 def _chapter(title: str, found: RotationSearch, advice: Advice) -> Chapter:
     rows, whole = found.to_frame(), section_of("The search", found, "search")
-    close = len(too_close(found._draws, found._highest))
+    close = len(found.too_close())
     doubt = f", and the first is not sure to beat {close:,} of them" if close else ""
     opening = (
         f"The search covered {counted(len(rows), 'rotation')}{doubt}. Here the best few are set "
@@ -97,10 +96,10 @@ def _chapter(title: str, found: RotationSearch, advice: Advice) -> Chapter:
 
 def _richest(found: RotationSearch) -> str:
     """Which rotation earns most, if that is sure, and the weed that it leaves."""
-    rows = found.to_frame().head(len(found._margin_draws))
+    rows = found.to_frame().head(found.valued)
     rows = rows.sort_values(["on_front", "margin"], ascending=False)
     first, words = rows.iloc[0], f"“{rows['rotation'].iloc[0]}” earns most,"
-    if len(close := too_close(found._margin_draws[rows.index], highest=True)):
+    if len(close := found.too_close(list(rows.index))):
         names = named(list(rows["rotation"].iloc[[0, *close]]), 3)
         words = f"In money, it is too close to call between {names}. The first of them earns"
     earned = f"{format_number(first['margin'])} a year{interval_in(first, prefix='margin_')}"

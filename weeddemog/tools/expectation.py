@@ -41,7 +41,7 @@ RUNS = 1000
 """That an outcome is averaged over. One that goes on for ever has fewer, but each is long."""
 _LONG_RUNS = 64
 _IN_ALL_DRAWS, _LONG_IN_ALL_DRAWS = 20_000, 800  # runs that the posterior's draws share
-_FEWEST, _FEWEST_LONG, _FEWEST_FIELDS = 32, 2, 16  # runs in one draw
+_FEWEST, _FEWEST_LONG, _FEWEST_FIELDS = 16, 2, 4  # runs in one draw
 _AT_ONCE = 2_000_000  # runs times years, whose values are held together
 _SEARCHED, _FEWEST_LEADERS, _MOST_LEADERS = 15_000_000, 50, 5_000  # runs times years, and options
 _MOST_STEPS = 1_000_000_000
@@ -75,7 +75,7 @@ class Expectation:
     """The runs that give the outcomes of some options over so many `years`, or for ever.
 
     A `choice` goes by the mean outcome over fields and posterior draws. `vary="year"` takes
-    differences among fields for differences among years.
+    differences among fields for differences among years. What is measured may be `in_money`.
     """
 
     def __init__(
@@ -85,10 +85,13 @@ class Expectation:
         choice: bool = False,
         vary: str = "replicate",
         runs: int = RUNS,
+        in_money: bool = False,
     ) -> None:
+        choice, self._in_money = choice or in_money, in_money
         fields = "afresh" if vary == "year" else "held" if choice else "means"
         self.choice, self._sample = choice, partial(Sample, phases, years, fields)
         self.sample = self._sample(runs)
+        self._is_for_ever = years is None
         self._is_long = self.sample.years_differ and years is None
         if self._is_long:
             self.sample = self._sample(runs * _LONG_RUNS // RUNS)
@@ -106,7 +109,7 @@ class Expectation:
     def of(cls, schedule: Schedule, target: Outcome, choice: bool = False) -> Expectation:
         """For one rotation. Whatever is in money is a choice."""
         phases = Settings(schedule.steps).phases
-        made = cls(phases, target.years_used, choice or isinstance(target.of, Profit))
+        made = cls(phases, target.years_used, choice, in_money=isinstance(target.of, Profit))
         if drawn := set(map(cell_label, made.sample.drawn)):
             redrawn = draw(schedule, RUNS, np.random.default_rng(0)).redrawn
             for note in relevant(shift_notes(schedule, redrawn), drawn):
@@ -127,7 +130,7 @@ class Expectation:
     @cached_property
     def sample_in_draws(self) -> Sample:
         """The same runs serve every draw, so that they add nothing to its interval."""
-        if self._is_long:
+        if self._is_for_ever:
             fewest = _FEWEST_FIELDS if self.sample.fields_differ else _FEWEST_LONG
             runs = max(_LONG_IN_ALL_DRAWS // max(self.draws, 1), fewest)
         else:
@@ -137,7 +140,7 @@ class Expectation:
     def cost(self, intervals: bool) -> int:
         """The runs times years that one option takes."""
         in_draws = self.draws and (intervals or self.choice)
-        runs = self.draws * self.sample_in_draws.size if in_draws else self.sample.size
+        runs = self.sample.size + (self.draws * self.sample_in_draws.size if in_draws else 0)
         return runs * max(self._years, 1)
 
     def affordable(self, passes: int = 1) -> int:
@@ -157,21 +160,42 @@ class Expectation:
             value, error = (part[..., 0] for part in self.averages(measure, batch, self.sample))
             if not (intervals and self.draws):
                 return Estimate(value, np.empty((*value.shape, 0)), error)
-        draws, errors = self.in_draws(measure, batch)
+        draws, error_in_draws = self.in_draws(measure, batch)
         if by_draws:
-            value, error = weighted_mean(draws, 1), weighted_mean(errors, 1)
+            value, error = weighted_mean(draws, 1), error_in_draws
         return Estimate(value, draws, error)
 
+    def corrected(self, draws: Array, wanted: Array, found: Array) -> Array:
+        """Each draw has too few runs to meet rare years or fields. So all are moved by as much as
+        takes what those runs have `found` at the estimates to what is `wanted` there.
+
+        Weeds multiply, so they are moved in proportion. Money adds up, and still must.
+        """
+        with np.errstate(all="ignore"):
+            ratio, gap = wanted / found, np.nan_to_num(wanted - found, posinf=0, neginf=0)
+            one_sign = ~(draws * found < 0).any(axis=-1, keepdims=True)
+            scales = (ratio > 0) & np.isfinite(ratio) & one_sign & (not self._in_money)
+            return np.where(scales, draws * ratio, draws + gap)
+
+    @set_aside()
+    def in_both_samples(self, measure: Measure, batch: Batch) -> tuple[Array, Array, Array]:
+        """At the estimates: the mean over all runs, over those of a draw, and the first's error."""
+        whole, error = self.averages(measure, batch, self.sample)
+        return whole, self.averages(measure, batch, self.sample_in_draws)[0], error
+
     def in_draws(self, measure: Measure, batch: Batch) -> tuple[Array, Array]:
-        """`averages` in each posterior draw, with the doubts about those."""
+        """`averages` in each posterior draw, with the doubts about those; and the error of all."""
         with set_aside() as ledger:
             draws, errors = self.averages(measure, batch, self.sample_in_draws, self.draws)
+        if self.sample_in_draws.size < self.sample.size:
+            whole, part, errors = self.in_both_samples(measure, batch)
+            draws = self.corrected(draws, whole, part)
         if not (self.choice and np.isnan(draws[0]).all(axis=-1).any()):  # the estimate tells those
             told = UNDEFINED.topic, NOT_GROWN.topic
             ledger = {key: tally for key, tally in ledger.items() if key[1] not in told}
         enter(ledger)
         doubt_draws(draws[0])
-        return draws, errors
+        return draws, weighted_mean(errors, 1)
 
     def averages(
         self, measure: Measure, batch: Batch, sample: Sample, draws: int = 0

@@ -42,7 +42,7 @@ def test_the_long_run_of_a_survey_fitted_by_maximum_likelihood(model, tau):
     effects, weights = np.polynomial.hermite_e.hermegauss(31)
     below = 1 / (1 + np.exp(beta[:, None] - cuts + tau * effects[:, None, None]))
     shares = np.diff(np.average(below, axis=0, weights=weights), prepend=0, append=1)
-    truth = wd.long_run(wd.DensityStructured(shares.T)).abundance.mean()
+    truth = wd.long_run(wd.DensityStructured(shares.T)).abundance
     asked = {"beta": beta, "cutpoints": cuts, "tau": tau, "sigma": 0, "fields": 20, "grid": (5, 8)}
     held = []
     for seed in range(EXPERIMENTS):

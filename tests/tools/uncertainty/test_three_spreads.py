@@ -193,3 +193,53 @@ def test_too_many_draws_times_years_are_refused():
     model = model.with_posterior({"a": np.linspace(0.01, 0.02, 100_000)})
     with pytest.raises(wd.InputError, match="draws times years"):
         wd.rank_rotations(model, [None], of=wd.After(1000))
+
+
+# Rare years, in a model with many draws.
+
+
+def all_but_sure(model, name, draws=1000):
+    return model.with_posterior({name: model.parameters[name] * np.linspace(0.9999, 1.0001, draws)})
+
+
+@pytest.mark.parametrize("of", [wd.Profit(MONEY, 10, 100), wd.After(10, 100)], ids=str)
+def test_a_posterior_does_not_hide_a_rare_failure(of):
+    weed = wd.Hassell(lam=8, a=0.01, b=1, k=0.3).with_yield_loss(i=0.1, a=70, density="competing")
+    risk = wd.Yearly(wd.OneOf([0.905, 0], weights=[985, 15]))
+    options = {"sure": 0.9, "risky": risk}
+    options = {name: wd.Control("early", kill=kill, cost=120) for name, kill in options.items()}
+    exact, found = (
+        wd.rank_rotations(model, options, of=of).to_frame()
+        for model in (weed, all_but_sure(weed, "lam"))
+    )
+    assert found["rotation"].tolist() == exact["rotation"].tolist()
+    assert found["value"].tolist() == pytest.approx(exact["value"], rel=1e-5)
+
+
+def test_a_value_lies_in_its_own_interval():
+    lam = wd.Yearly(stats.lognorm(1.2, scale=0.6))
+    model = all_but_sure(wd.Hassell(lam=lam, a=1e-5, b=1, k=0.3), "k", 200)
+    run = wd.project(model, years=10, start=1)
+    lower, upper = run.intervals["abundance"]
+    assert lower[-1] < run.abundance[-1] < upper[-1]
+    kill = wd.threshold(model, control="late", of=wd.After(10, 1), target=1)
+    assert kill.interval[0] < kill.value < kill.interval[1]
+    split = wd.ltre((model, wd.Control("late", kill=0.5)), model, of=wd.After(5, 1))
+    assert split.interval[0] < split.difference < split.interval[1]
+
+
+@pytest.mark.parametrize(("good", "fate"), [(9, "extinct"), (11, "fluctuating")])
+def test_the_luck_of_the_years_is_no_fate(good, fate):
+    """Growth is the square root of 0.9 or of 1.1."""
+    model = wd.Hassell(lam=wd.Yearly(wd.OneOf([0.1, good])), a=0.01, b=1)
+    assert set(wd.fates(model, replicates=20, seed=1).kinds) == {fate}
+
+
+@pytest.mark.filterwarnings("ignore::weeddemog.WeeddemogWarning")  # of the unbounded draws
+def test_unbounded_draws_are_no_tie():
+    strengths = np.r_[np.zeros(20), np.linspace(0.5, 1, 80)]
+    model = wd.Hassell(lam=8, a=0.01, b=0.5, k=0.2).with_posterior({"b": strengths})
+    ranking = wd.rank_rotations(model, {"none": None, "spray": wd.Control("late", kill=0.5)})
+    assert ranking.to_frame()["rotation"][0] == "spray"
+    assert "tie" not in ranking.headline()
+    assert wd.elasticity(model).interval == pytest.approx(wd.long_run(model).interval)

@@ -352,7 +352,7 @@ def _notes(problem: Planning, exact: bool, alone: Rival | None, cap: float) -> l
     if not exact:
         count = problem.histories.count(options.crop_of)
         fact = (
-            f"There are {format_number(count, 2)} plans, too many to try, so this one is not "
+            f"There are {format_number(count, 3)} plans, too many to try, so this one is not "
             f"proven best. Its value is that of a real plan."
         )
         advice = "" if isinstance(problem, ExpectedPlanning) else "A larger width= searches more."

@@ -180,7 +180,7 @@ def budget(
     vary = choose("option", vary, ("replicate", "year"), "for vary=")
     cycle, first = schedule.cycle(), model.start_or_default(start)
     batch = Settings(schedule.steps)
-    expectation = Expectation(batch.phases, years + model.between_surveys, True, vary)
+    expectation = Expectation(batch.phases, years + model.between_surveys, vary=vary, in_money=True)
     at_means = _run(cycle, first, years)
     crops = [schedule.slots[time % len(cycle)].crop for time in range(years)]
     rows, how_sure = rows_of(crops, at_means.table), {}

@@ -31,7 +31,7 @@ class ExpectedPlanning(Planning):
         self._money = money
         self.steps, self._step_of = _steps(self.options, money)
         phases = [self.steps] * (self.years + self._lag)
-        self.expectation = Expectation(phases, len(phases), choice=True)
+        self.expectation = Expectation(phases, len(phases), in_money=True)
         self.most = self.expectation.affordable()
         """How many plans one `run` values. Any others are screened out at the means."""
 

@@ -30,7 +30,7 @@ from weeddemog.tools.decisions.standings import (
     rounded,
     winner,
 )
-from weeddemog.tools.expectation import RUNS, expected, outcome_measure
+from weeddemog.tools.expectation import RUNS, expected, outcome_measure, quantiles
 from weeddemog.tools.of import Of, money_of
 from weeddemog.tools.outcomes import Outcome, outcome
 from weeddemog.tools.results import ModelResult, OutcomeResult
@@ -243,11 +243,13 @@ class _Found(NamedTuple):
         """Only another rotation's controls may be in doubt."""
         return self.draws if len(self.draws) else np.array([self.value])
 
-    def place(self, target: Outcome) -> tuple[bool, float, float]:
+    def place(self, target: Outcome) -> tuple[bool, float, float, float]:
         """What rotations are sorted by."""
         badness = target.badness(rounded(np.array(self.value)))
         value, decline = np.nan_to_num([badness, self.decline], nan=1.0)
-        return bool(np.isnan(self.value)), value, decline
+        # One unbounded draw makes a mean infinite, and then the middle draw is left to go by.
+        middle = target.badness(quantiles(self.draws_or_value, 0.5))[0] if np.isinf(badness) else 0
+        return bool(np.isnan(self.value)), value, decline, middle
 
 
 def _drawn_notes(schedules: Sequence[Schedule]) -> list[str]:

@@ -42,7 +42,7 @@ from weeddemog.core.run_warnings import set_aside, tool
 from weeddemog.equations.crop_loss import YIELD_LOSS
 from weeddemog.tools.accounts import accounts, long_run_margins, loses_yield
 from weeddemog.tools.decisions.sequences import ADVICE, Rules, by_crop
-from weeddemog.tools.decisions.standings import chances, declines, rounded, winner
+from weeddemog.tools.decisions.standings import chances, declines, rounded, too_close, winner
 from weeddemog.tools.expectation import Expectation, interval, where_defined
 from weeddemog.tools.of import Of, Profit, money_of, start_of
 from weeddemog.tools.outcomes import Outcome, outcome
@@ -111,6 +111,20 @@ class RotationSearch(ModelResult, OutcomeResult):
         if "margin" not in self._rows:
             raise InputError("There is no front without margins: search with margins={crop: ...}.")
         return self._rows[self._rows["on_front"]].drop(columns="on_front").reset_index(drop=True)
+
+    def too_close(self, order: Sequence[int] | None = None) -> Array:
+        """The places of the rotations that the first is not sure to beat.
+
+        With an `order` of some places, it is in margin, and the places are within that order.
+        """
+        if order is None:
+            return too_close(self._draws, self._highest)
+        return too_close(self._margin_draws[list(order)], highest=True)
+
+    @property
+    def valued(self) -> int:
+        """How many of the first rows have expected values, and were not only screened."""
+        return len(self._margin_draws)
 
     def headline(self) -> str:
         values = self._rows["value"].to_numpy()
@@ -398,7 +412,8 @@ class _Search:
 
     def expectation(self, years: int) -> Expectation:
         """For any cycle of this length."""
-        return Expectation([self.steps] * years, self.target.years_used, choice=True)
+        phases, in_money = [self.steps] * years, isinstance(self.target.of, Profit)
+        return Expectation(phases, self.target.years_used, choice=True, in_money=in_money)
 
     def expected(self, padded: Array, executor: Executor | None) -> tuple[Array, Array]:
         """Rows of the expected outcome, margin and `declines`; and the first two in each draw."""

@@ -91,6 +91,12 @@ def winner(
     if np.isnan(values[0]):
         return f"{among}, none has a value for the {label}."
     value = format_number(values[0]) + interval_words(interval(draws[0]) if draws.size else None)
+    if np.isinf(values).all() and np.isfinite(draws).any():
+        chance = chances(draws, highest)["p_best"]
+        return (
+            f"{among}, each has an unbounded {label} in some posterior draws. The likeliest to be "
+            f"the best is {names[chance.argmax()]}, with a chance of {chance.max():.0%}."
+        )
     if tied == 1 and len(close := too_close(draws, highest)):
         rivals = names[close[0]] if len(close) == 1 else counted(len(close), "other")
         return (

@@ -107,6 +107,9 @@ class Projection(Trajectory):
 
     intervals: Mapping[str, Array]
 
+    _error: float = 0.0
+    """What simulation leaves in the last abundance."""
+
     _figure = "dynamics.projection"
 
     @property
@@ -122,7 +125,8 @@ class Projection(Trajectory):
         first, last = format_number(self.abundance[0]), format_number(self.abundance[-1])
         return (
             f"{self.model.label()}{under(self.rotation)}: {first} at the start, {last} after "
-            f"{counted(len(self.states) - 1, 'year')}{interval_words(self.interval)}."
+            f"{counted(len(self.states) - 1, 'year')}"
+            f"{interval_words(self.interval, error=self._error)}."
             f"{spread_words(self.model, self.rotation)}"
         )
 
@@ -172,13 +176,14 @@ def project(
         path = cycle.path(cycle.start(start), years)
         notes = check_path(path)
         outputs = observe(cycle, path)
-    states, intervals = path[..., 0], {}
+    states, intervals, error = path[..., 0], {}, 0.0
     batch = Settings(schedule.steps)
     expectation = Expectation(batch.phases, years + 1)
     if not expectation.is_plain:
         stored = max(expectation.draws, expectation.sample.size) * (years + 1) * len(outputs)
         check_limit("draws times years", stored, MOST_STORED_VALUES // 10, "Ask for fewer years.")
         found = expectation.estimate(partial(_outputs, start, years, list(outputs)), batch)
+        error = float(found.error.reshape(len(outputs), -1)[list(outputs).index("abundance"), -1])
         outputs = dict(zip(outputs, found.value.reshape(len(outputs), -1), strict=True))
     if expectation.draws:
         ends = found.interval().reshape(2, len(outputs), -1)
@@ -193,6 +198,7 @@ def project(
         states=states,
         outputs=outputs,
         intervals=intervals,
+        _error=error,
         _bands=intervals.get("abundance"),
         notes=(*notes, *check_outputs(outputs)),
     )

@@ -82,7 +82,8 @@ class Alignment:
                 self._check_equations(place, own)
                 self._check_start(place, own)
         phases = list(zip(*(schedule.steps for schedule in schedules.values()), strict=True))
-        self.expectation = Expectation(phases, self.target.years_used, isinstance(of, Profit))
+        in_money = isinstance(of, Profit)
+        self.expectation = Expectation(phases, self.target.years_used, in_money=in_money)
         if not self.expectation.is_plain:
             self._draw([Settings(schedule.steps) for schedule in schedules.values()])
         for name, value in zip(self.names, self.averaged(self.values)[:, 0], strict=True):
@@ -96,6 +97,8 @@ class Alignment:
         samples: list[tuple[Sample, Array | None]] = [(expectation.sample, None)]
         if expectation.draws:
             samples.append((expectation.sample_in_draws, np.arange(expectation.draws)))
+        if expectation.draws and expectation.sample_in_draws.size < expectation.sample.size:
+            samples.append((expectation.sample_in_draws, None))
         runs = sum(sample.size * (1 if own is None else len(own)) for sample, own in samples)
         size = self.means.size * expectation.sample.turns * runs
         check_limit("draws times years", size, MOST_STORED_VALUES // 4, "Ask for fewer of either.")
@@ -132,6 +135,8 @@ class Alignment:
             last = first + int(np.count_nonzero(weights))
             whole[..., weights > 0], first = by_run[..., first:last], last
             parts.append(weighted_mean(whole, weights))
+        if len(parts) > 2:
+            parts = [parts[0], self.expectation.corrected(parts[1], parts[0], parts[2])]
         if self.expectation.choice and len(parts) > 1:
             parts[0] = weighted_mean(parts[1], 1)[..., None]
         return np.concatenate(parts, axis=-1)
@@ -254,7 +259,8 @@ class Alignment:
         """Whether a number changes the outcome with no slope on any side, as the level in an `if`
         does. No derivative would give it its share."""
         sides = self.sides[:, :, 0]
-        if not self.differs.any() or self.cycle(sides).known_smooth:
+        cycle = self.cycle(sides)
+        if not self.differs.any() or cycle.known_smooth or cycle.linear:
             return False
         flat = np.flatnonzero(~(np.abs(slopes_where_defined(self, sides)) > 0).any(axis=1))
         trials = np.repeat(sides[:, :1], len(flat) + 1, axis=1)

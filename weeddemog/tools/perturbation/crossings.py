@@ -28,13 +28,18 @@ def crossing_intervals(
     grid = _coarse(known, [meeting.value for meeting in meetings])
     expectation, batch = experiment.expectation, experiment.batch(grid[None])
     found = expectation.averages(measure, batch, expectation.sample_in_draws, len(goals))[0]
-    gaps = found[0] - goals
     ends, notes = np.full((len(meetings), 2), np.nan), list[str]()
     for place, meeting in enumerate(meetings):
         if direction := np.sign(meeting.above - meeting.below):
-            roots = _roots(experiment, measure, grid, direction * gaps, meeting, goals)
+            own = goals
+            if expectation.sample_in_draws.size < expectation.sample.size:
+                there = experiment.batch(np.array([[meeting.value]]))
+                whole, part, _ = expectation.in_both_samples(measure, there)
+                own = expectation.corrected(goals, part[0, 0], whole[0, 0])  # as few runs see it
+            roots = _roots(experiment, measure, grid, direction * (found[0] - own), meeting, own)
             ends[place] = np.clip(interval(roots), grid[0], grid[-1])
             notes += _uncrossed(roots)
+    gaps = found[0] - goals
     crossing = int(((gaps < 0).any(axis=0) & (gaps > 0).any(axis=0)).sum())
     if crossing and not meetings:
         fact = f"In {crossing:,} of {counted(len(goals), 'posterior draw')} there is a threshold."

@@ -22,9 +22,16 @@ from weeddemog.core.management.rotation import RotationLike, under
 from weeddemog.core.model.base import PeriodicModel
 from weeddemog.core.notes import InputError, Note, UndefinedError, format_number, warn
 from weeddemog.core.parameters.domains import entry_name, matrix_key, split_entry
-from weeddemog.core.run_warnings import concerning, tool
+from weeddemog.core.run_warnings import concerning, set_aside, tool
 from weeddemog.tools.evaluation import JAGGED
-from weeddemog.tools.expectation import Estimate, Expectation, Measure, interval, where_defined
+from weeddemog.tools.expectation import (
+    Estimate,
+    Expectation,
+    Measure,
+    expected,
+    interval,
+    where_defined,
+)
 from weeddemog.tools.of import Of
 from weeddemog.tools.outcomes import SWITCH, Outcome, scheduled
 from weeddemog.tools.perturbation.responses import (
@@ -245,6 +252,10 @@ def slopes_of(schedule: Schedule, target: Outcome, measure: str) -> Sensitivity:
     if not by_step:
         raise InputError("The model has no parameters, so there is nothing to be sensitive to.")
     table = _table(cycle, by_step + together, found, target, measure)
+    sure = found.described()
+    if np.isnan(found.draws[0]).any():  # a draw without slopes may still have an outcome
+        with set_aside():
+            sure = expected(schedule, target).described()
     is_own = [name in means[steps[0]].params for name, _, steps in by_step + together]
     own, result = np.array(is_own), float(found.value[0, 0])
     rows = _by_year(schedule, by_step, table[: len(by_step)])
@@ -254,7 +265,7 @@ def slopes_of(schedule: Schedule, target: Outcome, measure: str) -> Sensitivity:
         rotation=schedule.rotation,
         **target.described(),
         value=result,
-        **found.described(),
+        **sure,
         measure=measure,
         _rows=largest_first(rows, measure) if measure == "elasticity" else rows,
         _entries=entries,

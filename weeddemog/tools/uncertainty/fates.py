@@ -12,9 +12,10 @@ import pandas as pd
 
 from weeddemog.core.arrays import Array
 from weeddemog.core.checks import MOST_BATCH_VALUES, choose, whole_number
+from weeddemog.core.engine.batch import Settings
 from weeddemog.core.engine.cycle import Cycle
 from weeddemog.core.engine.draws import Draws, drawn_notes, drawn_years, uncertain_cells
-from weeddemog.core.engine.sample import turns_for_ever
+from weeddemog.core.engine.sample import Sample
 from weeddemog.core.engine.schedule import Schedule
 from weeddemog.core.management.rotation import RotationLike, under
 from weeddemog.core.model.base import PeriodicModel
@@ -151,15 +152,15 @@ def _settle(
 ) -> tuple[Draws, Array, int]:
     """Some draws, the kind of long run of each, and how many may have died out by rounding."""
     rng, redrawn = np.random.default_rng(seed), Counter[str]()
-    turns = turns_for_ever(len(schedule.slots)) if schedule.drawn_yearly else 1
-    years, held = drawn_years(
-        schedule, turns * len(schedule.slots), size, rng, "replicate", redrawn
-    )
-    cycle = Cycle(schedule.model, list(years), size, turns)
+    years, held = drawn_years(schedule, len(schedule.slots), size, rng, "replicate", redrawn)
+    cycle = Cycle(schedule.model, list(years), size)
+    if schedule.drawn_yearly:  # all meet each kind of year in its due share, so luck is no fate
+        batch = Settings(schedule.steps, size, values=held)
+        cycle = batch.cycle(Sample(batch.phases, None, "means", 1), np.arange(size), None)[0]
     orbits = settle(cycle, cycle.start(start), lyapunov=False)
     if start is None:
         doubt_start(cycle, orbits)
     crashes = int(crashed(cycle, orbits, cycle.start(start)).sum())
-    if turns > 1:
+    if cycle.turns > 1:
         orbits.kind[np.isin(orbits.kind, ("equilibrium", "cycle", "aperiodic"))] = "fluctuating"
     return Draws([], held, redrawn), orbits.kind, crashes
