@@ -24,6 +24,7 @@ CALLS = {
     "pairings": (ON_WEED, {"max_pairings": 5, "seed": 1}),
     "project_pairings": ((WEED, ROTATIONS), {"starts": {"few": 3}, "seed": 1}),
     "ltre": (FOXTAIL, {}),
+    "worth": ((WEED, wd.Rotation("wheat", [wd.Control("late", kill=0.05)] * 11)), {}),
     "random_ltre": ((FOXTAIL,), {}),
     "sweep": (ON_WEED, {"parameter": "lam", "values": {"low": 2, "high": 9, "points": 2600}}),
     "threshold": (FOXTAIL[0], {"parameter": "s_pred"}),

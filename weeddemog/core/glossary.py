@@ -45,6 +45,8 @@ def meaning_of(model: PeriodicModel, subject: str | Control) -> Meaning:
         return _of_control(model, subject)
     if subject in model.parameters:
         return Meaning(subject, *_of_parameter(model, subject))
+    if subject.startswith("above(") and subject.endswith(")"):
+        return Meaning(subject, "level above which it acts")
     if subject in _PRICES:
         return Meaning(subject, *_PRICES[subject])
     if subject.startswith("kill(") and (kill := stage_kills(model).get(subject)):

@@ -28,15 +28,16 @@ def first_field(rows, **options):
     return wd.read_survey(rows[rows["field"] == "field01"], **{"states": "0-4", **options})
 
 
-def test_a_control_that_cannot_act_is_refused_or_warned_of():
+def test_a_control_that_cannot_act_is_refused():
     def controlled(**when):
         plan = wd.Rotation(PLAN, [wd.Control(parameter="shift", add=-2, **when)])
         return wd.forecast(TRUTH, plan, start="high", replicates=10)
 
     with pytest.raises(wd.InputError, match="Did you mean 'wheat'"):
         controlled(crops=["weat"])
-    with pytest.warns(wd.WeeddemogWarning, match="changes nothing"):
-        unchanged = controlled(years=[1])
+    with pytest.raises(wd.InputError, match="changes nothing"):
+        controlled(years=[1])
+    unchanged = wd.forecast(TRUTH, PLAN, start="high", replicates=10)
     assert controlled(after_crops=["osr"]).abundance[2] < unchanged.abundance[2]
 
 

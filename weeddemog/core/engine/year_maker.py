@@ -240,7 +240,9 @@ class YearMaker:
         yield from self._violations(params)
         rules = rules_of(params)
         together = [rules] if rules else []
-        alone = [(rule,) for rule in rules] if len(rules) > 1 else []
+        levels = dict.fromkeys(rule.level for rule in rules if rule.level)
+        alone = [tuple(rule for rule in rules if rule.level == level) for level in levels]
+        alone = [acting for acting in alone if acting != rules]
         for acting in (*together, *alone):
             everywhere = {str(rule): np.ones(1, dtype=bool) for rule in acting}
             yield from self._violations(in_force(rules, params, everywhere))

@@ -28,7 +28,7 @@ class Practice(Treatment):
         Its effects, which act in this order. Each may be limited to crops or years of its own.
     cost : number or mapping, optional
         What is paid, once, in each year in which any of them acts. It may be a distribution, a
-        `OneOf`, or a mapping by crop.
+        `OneOf`, or a mapping by crop. With such a mapping, it is used only in those crops.
     crops : str or list of str, optional
         The crops in which it is used, by default all.
     years : list of int, optional

@@ -133,7 +133,10 @@ class Rotation:
         return f"Rotation({self.label!r})" + (f".with_control({controls})" if controls else "")
 
     def __str__(self) -> str:
-        controls = " and ".join(map(str, self.controls))
+        # A description may hold commas of its own.
+        between = ", " if all(control.name for control in self.controls) else " and "
+        *others, last = map(str, self.controls or [""])
+        controls = f"{between.join(others)} and {last}" if others else last
         if self.crops == (ANY_CROP,):
             return controls or "no control"
         return f"{self.label} with {controls}" if controls else self.label

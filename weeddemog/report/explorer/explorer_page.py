@@ -75,7 +75,7 @@ def explorer_page(
     if not isinstance(title, str | None):
         raise InputError(f"title must be text, not {brief(title)}.")
     if rotations is None:
-        rotations = scenario.rotations or _shortest_rotations(scenario.model)
+        rotations = scenario.cycles or _shortest_rotations(scenario.model)
     money = scenario.money if money is None else money
     years = scenario.run.years if years is None else whole_number("years", years)
     scenario = dataclasses.replace(

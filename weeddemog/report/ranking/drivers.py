@@ -39,7 +39,8 @@ def what_it_depends_on(ranking: Ranking, run: Run, model_name: str) -> Section:
     slopes, reason = _elasticities(ranking, best, run)
     if slopes is None:
         return Section(title, reason)
-    shown = slopes.shown_table().head(_MOST_SHOWN)
+    shown = slopes.shown_table()[~slopes.to_frame()["parameter"].isin(slopes.passing_on)]
+    shown = shown.head(_MOST_SHOWN)
     shown["parameter"] = row_labels(shown, len(slopes.rotation))
     if "lower" in shown:
         shown["90% interval"] = span(shown)
@@ -97,7 +98,8 @@ def _percent(size: float) -> str:
 
 def _totals(slopes: Sensitivity) -> pd.DataFrame:
     """Each `parameter` in words, its `value` and its `elasticity` in all years, largest first."""
-    whole = with_meanings(slopes.model, slopes.by_parameter())
+    whole = slopes.by_parameter()
+    whole = with_meanings(slopes.model, whole[~whole["parameter"].isin(slopes.passing_on)])
     if not slopes.model.between_surveys:
         return whole
     rows = slopes.to_frame()  # T[i,j] means something else for each pair of crops

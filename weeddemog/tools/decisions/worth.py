@@ -84,8 +84,8 @@ class Worth(RotationResult, OutcomeResult, Estimated):
     def headline(self) -> str:
         text = (
             f"With {counted(len(self._rows), 'practice')} the {self.label} is "
-            f"{format_number(self.value, 6)}, against {format_number(self.without, 6)} without: a "
-            f"change of {format_number(self.total, 6)}{self._how_sure()}."
+            f"{format_number(self.value)}, against {format_number(self.without)} without: a "
+            f"change of {format_number(self.total)}{self._how_sure()}."
         )
         gains = rounded(self._gains)
         best = int(np.nanmean(gains, axis=1).argmax())

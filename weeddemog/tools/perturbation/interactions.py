@@ -31,7 +31,7 @@ def interactions(
     notes: list[str],
 ) -> tuple[pd.DataFrame, Array]:
     """A row for each term up to `order`, and its size in each run. Warnings go into `notes`."""
-    owner, factors = _factors(space, labels)
+    owner, factors = factors_of(space, labels)
     count = len(factors)
     if order is None:
         order = count if count <= _ALL_ORDERS_UP_TO else 2
@@ -75,7 +75,7 @@ def interactions(
     return rows.astype({"year": "Int64"}), effects[1:] + 0.0
 
 
-def _factors(space: Alignment, labels: pd.DataFrame) -> tuple[Array, list[dict[str, Any]]]:
+def factors_of(space: Alignment, labels: pd.DataFrame) -> tuple[Array, list[dict[str, Any]]]:
     """The factor that each varying number belongs to, or -1; and each factor's labels.
 
     A column of shares is one factor, because a single entry of it cannot change alone.

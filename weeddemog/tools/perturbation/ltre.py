@@ -26,7 +26,7 @@ from weeddemog.tools.expectation import doubt_draws, interval
 from weeddemog.tools.of import Of
 from weeddemog.tools.perturbation.alignment import Alignment, Side, schedule_of
 from weeddemog.tools.perturbation.groups import Grouped, only, owners_of, summed, with_ends
-from weeddemog.tools.perturbation.interactions import _factors, interactions
+from weeddemog.tools.perturbation.interactions import factors_of, interactions
 from weeddemog.tools.perturbation.line_integrals import integrate
 from weeddemog.tools.results import Estimated, OutcomeResult, largest_first
 
@@ -218,7 +218,7 @@ def ltre(
     elif method != "interactions":
         by_run = space.folded(_first_order(space, method, executor))
     if by_run is None:
-        factor_of = _factors(space, rows)[0]
+        factor_of = factors_of(space, rows)[0]
         rows, by_run = interactions(space, rows, order, executor, notes)
         owners = _owners_of_terms(space, owners, factor_of, rows["order"].max())
     contributions = space.averaged(by_run)
