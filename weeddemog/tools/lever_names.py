@@ -20,7 +20,7 @@ from weeddemog.core.engine.schedule import Schedule
 from weeddemog.core.glossary import in_words, stage_kills
 from weeddemog.core.management.control import Control
 from weeddemog.core.notes import InputError
-from weeddemog.core.parameters.domains import PRICES, split_entry
+from weeddemog.core.parameters.domains import MARGIN, PRICES, REVENUE, split_entry
 from weeddemog.core.parameters.table import fits
 
 OF_A_CONTROL = ("cost", "above")
@@ -133,7 +133,9 @@ def held_values(schedule: Schedule, control: Control) -> Array:
     name, index = schedule.locate(str(control.parameter))
     held = []
     for slot in schedule.slots:
-        value = schedule.year(slot, None, ()).params.get(name)
+        params = schedule.year(slot, None, ()).params
+        is_margin = name == REVENUE and name not in params and control.action != "value"
+        value = params.get(MARGIN if is_margin else name)
         if value is None or not schedule.reaches(control, slot):
             continue
         if not index and value.ndim > 1 and control.action == "value":

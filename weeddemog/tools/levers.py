@@ -116,7 +116,8 @@ def with_varied_control(
         if rotation is None or bare_controls(rotation):
             rotation = Schedule(model, rotation).rotation
         rotation = whole = Rotation(rotation)
-        if part == "cost" and given.cost is None and not _matching(whole, given, True):
+        is_new = isinstance(given, Practice) or not _matching(whole, given, True)
+        if part == "cost" and given.cost is None and is_new:
             given = dataclasses.replace(given, cost=0)
         if isinstance(given, Practice) and (replaced := _matching(whole, given, False)):
             narrowed = given.within(whole.crops) or given
@@ -199,7 +200,8 @@ def lever(schedule: Schedule, given: Any) -> Lever:
                 raise unknown("key", key, keys, "in a control")
         given = Control(**given)
     if isinstance(given, Practice):
-        given = Owned("share", _changes_of(schedule, _matching(schedule.rotation, given, False)))
+        own = _changes_of(schedule, _matching(schedule.rotation, given, False))
+        given = Owned("share", tuple(c for c in own if c.practice == own[0].practice))
     if isinstance(given, Owned):
         return _of_number(schedule, given)
     if isinstance(given, Control):

@@ -335,3 +335,52 @@ def test_the_order_of_effects_that_commute_changes_nothing(order):
     pd.testing.assert_frame_equal(other.loc[one.index], one)
     one, other = (by_name(wd.elasticity(H, p, of=P), "elasticity") for p in (programme, shuffled))
     assert other.to_dict() == pytest.approx(one.to_dict())
+
+
+# Practices that set a value, or change the revenue.
+
+SET, HALVED = (
+    wd.Practice("set", wd.Control(parameter="lam", value=4)),
+    wd.Practice("halved", wd.Control(parameter="lam", scale=0.5)),
+)
+RULED = dataclasses.replace(HALVED, name="ruled", above=1)
+
+
+@pytest.mark.parametrize(
+    ("one", "other"), list(itertools.permutations([[SET], [HALVED], [HALVED, SET], [RULED]], 2))
+)
+def test_the_ends_of_a_difference_are_those_of_the_other_tools(one, other):
+    found = wd.ltre((H, one), (H, other), of=P)
+    assert (found.treatment, found.reference) == pytest.approx((npv(*one), npv(*other)))
+    assert found.total == pytest.approx(found.difference, abs=1e-4)
+    if RULED not in one + other:
+        assert "order of the controls" not in by_name(found, "contribution")
+
+
+def test_a_revenue_that_is_not_given_follows_the_margin_in_any_order():
+    of = wd.Profit(wd.Economics(900), 5, 80)
+    cheaper = wd.Practice("cheaper", wd.Control(parameter="revenue", scale=0.9))
+    none, late, both = (
+        wd.budget(H, controls, money=of.money, years=5, start=80).npv
+        for controls in (None, [LATE], [LATE, cheaper])
+    )
+    found = wd.worth(H, [cheaper, LATE], of=of)
+    assert found.to_frame()["alone"][1] == pytest.approx(late - none)
+    assert found.value == pytest.approx(both)
+    swept = wd.sweep(H, [cheaper, LATE], parameter="scale(cheaper)", values=[0.9, 1], of=of)
+    assert swept.outcomes == pytest.approx([both, late])
+
+
+def test_a_name_does_not_change_the_slopes_of_a_transition_matrix():
+    model = wd.DensityStructured.from_matrices([[0.6, 0.3], [0.4, 0.7]])
+    bare, of = wd.Control(parameter="T", value=[[0.9, 0.6], [0.1, 0.4]]), wd.After(3, [0.2, 0.8])
+    plain, named = (
+        by_name(wd.sensitivity(model, control, of=of), "sensitivity")
+        for control in (bare, dataclasses.replace(bare, name="plough"))
+    )
+    assert named["value(plough)[1,1]"] == pytest.approx(plain["T[1,1]"])
+
+
+def test_a_practice_without_a_cost_can_be_priced():
+    dearest = wd.threshold(H, [HALVED], control=HALVED, parameter="cost", of=P).value
+    assert dearest == pytest.approx((npv(HALVED) - npv()) / 8)

@@ -260,9 +260,11 @@ def with_all_rules(years: Sequence[Year]) -> list[Year]:
     alike = []
     for year in years:
         plain = {name: value for name, value in year.params.items() if name not in rules}
-        ruled: dict[str, Array] = {
-            rule: year.params.get(rule, rule.effect.neutral(plain)) for rule in rules
-        }
+        ruled, so_far = dict[str, Array](), dict(plain)
+        for rule in rules:  # a value that does nothing is that which the earlier controls leave
+            ruled[rule] = year.params.get(rule, rule.effect.neutral(so_far))
+            if rule.level is None:
+                so_far[rule.effect.name] = rule.effect.after(so_far, ruled[rule])
         alike.append(Year(year.model, {**plain, **ruled, **idle, **plain}, crop=year.crop))
     return alike
 

@@ -138,6 +138,8 @@ class YearMaker:
         """One year with these `values` in place of the means, and these controls. Unchecked."""
         values = values or {}
         params = {name: values.get(cell, self.means[cell]) for name, cell in slot.cells.items()}
+        if self.prices and REVENUE not in params:  # it is then the margin, once that is changed
+            changes = sorted(changes, key=lambda change: change.control.parameter == REVENUE)
         for change in changes:
             if self.reaches(change.control, slot):
                 self._apply(change, values, params, self.year_of(change.control, slot))
@@ -276,7 +278,8 @@ class YearMaker:
         if watch is None and not after_a_rule and not (self._apart and change.is_told_apart):
             params[effect.name] = effect.after(params, strength, share)
             return
-        domains = DOMAINS | {"value": dataclasses.replace(effect.domain, stochastic=False)}
+        has_columns = effect.domain.stochastic and not effect.index
+        domains = DOMAINS | {"value": dataclasses.replace(effect.domain, stochastic=has_columns)}
         rule = Rule.of(change.names[action], domains.get(action, REAL))
         rule.effect, params[rule] = effect, strength
         if share is not WHOLE:

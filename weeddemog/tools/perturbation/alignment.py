@@ -121,7 +121,7 @@ class Alignment:
     @set_aside()
     def _in_own_order(self, cycles: Sequence[Cycle]) -> Array | None:
         """The `values` with each side's controls in its own order, if that changes any."""
-        if max(len(year.deferred) for cycle in cycles for year in cycle.years) < 2:
+        if len({rule for cycle in cycles for year in cycle.years for rule in year.deferred}) < 2:
             return None
         own = [where_defined(lambda c: self.target.values(c)[None], 1, one) for one in cycles]
         found = np.hstack(own).reshape(self.values.shape)

@@ -76,7 +76,7 @@ def derivatives(
     for time, (year, found) in enumerate(zip(cycle.years, gradients, strict=True)):
         for name, value in year.params.items():
             slope = found[name]
-            if name in year.model.parameters:
+            if name in year.model.parameters or name in year.deferred:
                 slope = schedule.domain(name).entry_gradient(value, slope)
             key = time % length, name
             totals[key] = totals.get(key, 0) + np.stack([slope, slope * value], axis=-2)
