@@ -204,7 +204,7 @@ def test_a_saved_fit_works_from_a_scenario_and_a_search(tmp_path, capsys):
     (tmp_path / "s.toml").write_text(SCENARIO)
     assert wd.read_scenario(tmp_path / "s.toml").model.shape == (3, 4)
     assert cli.main(["run", str(tmp_path / "s.toml"), "-o", str(tmp_path / "run")]) == 0
-    assert "(state 3 and above, buffer 1)” holds" in " ".join(capsys.readouterr().out.split())
+    assert "“wheat with patches” holds" in " ".join(capsys.readouterr().out.split())
     assert cli.main(["search", str(tmp_path / "spatial.fit"), "-o", str(tmp_path / "search")]) == 0
 
 
