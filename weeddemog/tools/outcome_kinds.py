@@ -11,6 +11,7 @@ from weeddemog.core.engine.year import Year
 from weeddemog.core.notes import UndefinedError
 from weeddemog.core.parameters.domains import YIELD_LOSS
 from weeddemog.core.run_warnings import doubt
+from weeddemog.solvers import large
 from weeddemog.solvers.extremes import is_a_share
 from weeddemog.solvers.growth import growth_gradients, growth_rates
 from weeddemog.solvers.orbits import Orbits
@@ -143,7 +144,10 @@ class OnAttractor(Outcome):
         return Evaluation(np.where(not_grown, np.nan, means), rough, not_grown)
 
     def _gradients(self, cycle: Cycle, orbits: Orbits | None) -> tuple[Array, YearGradients]:
-        orbits, weights = orbits or long_runs(cycle, start_of(self.of))[0], self._weights(cycle)
+        # A large model's multiplier is slow to find, so its estimate answers for its many draws.
+        multipliers = cycle.size == 1 or not large.is_large(cycle)
+        orbits = orbits or long_runs(cycle, start_of(self.of), multipliers)[0]
+        weights = self._weights(cycle)
         self._check_smooth(cycle, orbits)
         doubt(INVADABLE, (np.abs(orbits.multiplier) > 1) & (orbits.kind != "extinct"))
         gradients = [

@@ -16,6 +16,7 @@ from weeddemog.core.notes import UndefinedError, format_number, warn
 from weeddemog.core.run_warnings import tool
 from weeddemog.solvers import spectrum
 from weeddemog.solvers.growth import cycle_matrix
+from weeddemog.tools.doubting import doubt_decline
 from weeddemog.tools.expectation import expected
 from weeddemog.tools.outcomes import outcome
 from weeddemog.tools.results import Estimated, RotationResult, spread_words
@@ -95,15 +96,19 @@ def growth_rate(model: PeriodicModel, rotation: RotationLike = None) -> GrowthRa
     Growth rate at low density under wheat, osr: 4 per cycle, 2 per year.
     """
     schedule = Schedule(model, rotation)
-    matrix, log_scale = cycle_matrix(schedule.cycle())
+    matrix, log_scale = cycle_matrix(cycle := schedule.cycle())
     roots, years = spectrum.roots(matrix), len(schedule.rotation)
     if np.isnan(roots[0, 0]) or np.isnan(log_scale[0]):
         raise UndefinedError("The growth rate is undefined: one year's step has no finite value.")
-    found = expected(schedule, outcome(model, "growth_rate", yearly=True))
-    per_year = found.value[0, 0]
     with np.errstate(all="ignore"):
         per_cycle = np.abs(roots[0, 0]) * np.exp(log_scale[0])
-        per_cycle = per_year**years if schedule.drawn_yearly else per_cycle
+        per_year, how_sure = np.exp((np.log(np.abs(roots[0, 0])) + log_scale[0]) / years), {}
+        if schedule.drawn_yearly or schedule.posterior:
+            found = expected(schedule, outcome(model, "growth_rate", yearly=True))
+            per_year, how_sure = found.value[0, 0], found.described()
+            per_cycle = per_year**years if schedule.drawn_yearly else per_cycle
+        else:
+            doubt_decline(cycle, np.array([per_cycle]))
     notes = [] if schedule.drawn_yearly else structure_notes(roots)
     if model.frequency_dependent:
         notes.append(
@@ -117,7 +122,7 @@ def growth_rate(model: PeriodicModel, rotation: RotationLike = None) -> GrowthRa
         rotation=schedule.rotation,
         per_cycle=float(per_cycle),
         per_year=float(per_year),
-        **found.described(),
+        **how_sure,
         notes=notes,
     )
 
