@@ -102,7 +102,7 @@ def growth_rate(model: PeriodicModel, rotation: RotationLike = None) -> GrowthRa
         raise UndefinedError("The growth rate is undefined: one year's step has no finite value.")
     with np.errstate(all="ignore"):
         per_cycle = np.abs(roots[0, 0]) * np.exp(log_scale[0])
-        per_year, how_sure = np.exp((np.log(np.abs(roots[0, 0])) + log_scale[0]) / years), {}
+        per_year, how_sure = np.abs(roots[0, 0]) ** (1 / years) * np.exp(log_scale[0] / years), {}
         if schedule.drawn_yearly or schedule.posterior:
             found = expected(schedule, outcome(model, "growth_rate", yearly=True))
             per_year, how_sure = found.value[0, 0], found.described()

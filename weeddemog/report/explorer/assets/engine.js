@@ -38,33 +38,38 @@ class Year {
     }
     this.rules = []; // the effects that wait until the state is known
     this.costs = 0; // of the controls that do not wait
-    this.watchers = []; // those that do, each of which decides once for all its effects
-    for (const used of side.controls) this.use(used, side, place);
+    const effects = side.controls.flatMap((used) => this.use(used, side, place));
+    // A revenue that is not given is the margin, once that is changed.
+    const waits = ({ parameter }) => parameter === model.prices?.revenue && !this.params[parameter];
+    for (const effect of effects.sort((one, other) => waits(one) - waits(other))) this.add(effect);
+    // The controls that wait, each of which decides once for all its effects.
+    this.watchers = [...new Set(this.rules.map((rule) => rule.watcher).filter(Boolean))];
     const trials = this.watchers.length ? [this.watchers, ...this.watchers.map((one) => [one])] : []; // all, and each alone
     for (const acting of [[], ...trials]) this.check(this.under(acting));
   }
 
-  /** Lays a control or a practice on the year. It is paid for once, however many of its parts act. */
+  /** The effects that a control or a practice has this year. It is paid for once, however many of its parts act. */
   use(used, side, place) {
     const { model } = this;
     const { parts, watches, name } = model.controls[used.id];
     const paying = parts.find((part) => applies(model, side, used, part, place));
     const cost = (paying && used.numbers[paying.cost]) ?? 0;
     const watcher = watches && { watches, level: used.numbers.level, cost };
+    const effects = [];
     parts.forEach((part, index) => {
       const effect = this.kind.effects[used.id][index];
       const early = effect && model.surveyed && model.parameters[effect.parameter].early;
       if (!applies(model, side, used, part, early ? placeBefore(side, place) : place)) return;
-      if (effect) this.add({ ...effect, action: part.action, strength: used.numbers[part.strength], watcher });
+      if (effect) effects.push({ ...effect, action: part.action, strength: used.numbers[part.strength], watcher });
       else if (part.action === "kill") throw new Impossible(`“${name}” cannot act in ${this.label}.`);
     });
     if (!watcher) this.costs += cost;
-    else if (this.rules.some((rule) => rule.watcher === watcher)) this.watchers.push(watcher);
+    return effects;
   }
 
   add(control) {
     const { margin, revenue } = this.model.prices ?? {};
-    if (control.parameter === revenue) this.params[revenue] ??= this.params[margin];
+    if (control.parameter === revenue) this.params[revenue] ??= this.under([])[margin];
     // Kills multiply in any order. Anything else keeps its place after a rule.
     const follows = control.action !== "kill" && this.rules.some((r) => r.parameter === control.parameter);
     if (control.watcher || follows) this.rules.push(control);
