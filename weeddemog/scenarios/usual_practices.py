@@ -7,7 +7,7 @@ from collections.abc import Iterable, Sequence
 
 from weeddemog.core.checks import choose, fold, listing
 from weeddemog.core.management.control import Treatment
-from weeddemog.core.management.rotation import ANY_CROP, effects_of
+from weeddemog.core.management.rotation import ANY_CROP
 from weeddemog.core.notes import InputError
 from weeddemog.scenarios.read_scenario import Scenario
 
@@ -61,7 +61,7 @@ def _programme(scenario: Scenario, crop: str) -> list[Treatment]:
             programmes.append(_in_crops(rotation.controls, [crop]))
     for programme in programmes:
         for practice in programme:
-            if any(effect.years for effect in effects_of([practice])):
+            if any(effect.years for effect in practice.effects):
                 raise _refusal(scenario, f"A search goes by crop, but “{practice}” goes by years")
     if any(programme != programmes[0] for programme in programmes):
         raise _refusal(scenario, f"The scenario's rotations differ in how {crop} is treated")

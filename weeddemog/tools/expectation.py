@@ -137,6 +137,11 @@ class Expectation:
             runs = max(_IN_ALL_DRAWS // max(self.draws, 1), _FEWEST)
         return self.sample if runs >= self.sample.size else self._sample(runs)
 
+    @property
+    def draws_have_fewer_runs(self) -> bool:
+        """Whether there are draws whose outcomes must be `corrected`."""
+        return bool(self.draws) and self.sample_in_draws.size < self.sample.size
+
     def cost(self, intervals: bool) -> int:
         """The runs times years that one option takes."""
         in_draws = self.draws and (intervals or self.choice)
@@ -187,7 +192,7 @@ class Expectation:
         """`averages` in each posterior draw, with the doubts about those; and the error of all."""
         with set_aside() as ledger:
             draws, errors = self.averages(measure, batch, self.sample_in_draws, self.draws)
-        if self.sample_in_draws.size < self.sample.size:
+        if self.draws_have_fewer_runs:
             whole, part, errors = self.in_both_samples(measure, batch)
             draws = self.corrected(draws, whole, part)
         if not (self.choice and np.isnan(draws[0]).all(axis=-1).any()):  # the estimate tells those

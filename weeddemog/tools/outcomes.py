@@ -8,11 +8,11 @@ from weeddemog.core.management.rotation import RotationLike
 from weeddemog.core.model.base import PeriodicModel
 from weeddemog.core.notes import InputError, Label, UndefinedError
 from weeddemog.solvers.growth import check_grows
-from weeddemog.tools.evaluation import SWITCH, Outcome
+from weeddemog.tools.evaluation import Outcome
 from weeddemog.tools.of import After, Mean, Of, Profit, money_of, start_of
 from weeddemog.tools.outcome_kinds import Growth, OnAttractor, OverYears, PresentValue
 
-__all__ = ["SWITCH", "Outcome", "outcome", "scheduled"]
+__all__ = ["Outcome", "outcome", "scheduled"]
 
 _CHOICES = ("growth_rate", "long_run", "After(years)", "Mean(years)", "Profit(money, years)")
 

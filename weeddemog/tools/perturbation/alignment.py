@@ -102,7 +102,7 @@ class Alignment:
         samples: list[tuple[Sample, Array | None]] = [(expectation.sample, None)]
         if expectation.draws:
             samples.append((expectation.sample_in_draws, np.arange(expectation.draws)))
-        if expectation.draws and expectation.sample_in_draws.size < expectation.sample.size:
+        if expectation.draws_have_fewer_runs:
             samples.append((expectation.sample_in_draws, None))
         runs = sum(sample.size * (1 if own is None else len(own)) for sample, own in samples)
         size = self.means.size * expectation.sample.turns * runs

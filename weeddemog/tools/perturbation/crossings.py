@@ -32,7 +32,7 @@ def crossing_intervals(
     for place, meeting in enumerate(meetings):
         if direction := np.sign(meeting.above - meeting.below):
             own = goals
-            if expectation.sample_in_draws.size < expectation.sample.size:
+            if expectation.draws_have_fewer_runs:
                 there = experiment.batch(np.array([[meeting.value]]))
                 whole, part, _ = expectation.in_both_samples(measure, there)
                 own = expectation.corrected(goals, part[0, 0], whole[0, 0])  # as few runs see it

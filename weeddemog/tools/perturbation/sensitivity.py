@@ -25,7 +25,7 @@ from weeddemog.core.model.base import PeriodicModel
 from weeddemog.core.notes import InputError, Note, UndefinedError, format_number, warn
 from weeddemog.core.parameters.domains import PRICES, Ahead, entry_name, matrix_key, split_entry
 from weeddemog.core.run_warnings import concerning, set_aside, tool
-from weeddemog.tools.evaluation import JAGGED
+from weeddemog.tools.evaluation import JAGGED, SWITCH
 from weeddemog.tools.expectation import (
     Estimate,
     Expectation,
@@ -35,7 +35,7 @@ from weeddemog.tools.expectation import (
     where_defined,
 )
 from weeddemog.tools.of import Of
-from weeddemog.tools.outcomes import SWITCH, Outcome, scheduled
+from weeddemog.tools.outcomes import Outcome, scheduled
 from weeddemog.tools.perturbation.groups import Grouped, owners_of
 from weeddemog.tools.perturbation.responses import (
     MEASURED,
