@@ -65,7 +65,7 @@ def fit_survey(  # type: ignore[misc]  # the overloads leave the other options t
         From `read_survey`, `simulate_survey` or `sample_survey`.
     model : str, optional
         One of `"I"` to `"V"`, `"pooled"` for one fit over all pairs, or `"seedbank"`. The default
-        is IV, or II with a `neighbourhood`.
+        is `"pooled"`, or II with a `neighbourhood`.
     method : str, default "nuts"
         `"nuts"` for Bayesian sampling, or `"ml"` for maximum likelihood in I and II.
     covariates : str or list of str, optional
@@ -84,8 +84,8 @@ def fit_survey(  # type: ignore[misc]  # the overloads leave the other options t
         Maps a prior's name to its scale or, for a normal prior of an ordered logit, to (mean,
         standard deviation), as in `{"beta": 3, "mu": (2, 1)}`.
     min_field_years : int, optional
-        Crop pairs with fewer are left out. The default is 7; but `"pooled"`, and a survey of a
-        single pair, leave out none. For `"seedbank"` it leaves out crops, and by default none.
+        Crop pairs with fewer are left out. By default none is, except that Models I to V need 7
+        where there are several pairs. For `"seedbank"` it leaves out crops, and by default none.
     draws : int, optional
         The draws that each chain keeps. By default that is 1,000, and a pair that fails its
         diagnostics is sampled again for longer. Setting it turns that off.
@@ -115,7 +115,7 @@ def fit_survey(  # type: ignore[misc]  # the overloads leave the other options t
     """
     check_survey(survey)
     spatial = Neighbourhood.of(neighbourhood, missing_neighbours, spacing)
-    model = ("II" if spatial else "IV") if model is None else model
+    model = ("II" if spatial else "pooled") if model is None else model
     model, root = choose("model", model, MODELS), seed_sequence(seed)
     if model == SEEDBANK:
         other_method = None if method == "nuts" else method

@@ -37,11 +37,13 @@ _DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, ValueError, K
 """How zip, JSON and npy refuse bytes that are not as written. The zip has a checksum for each."""
 
 
-def save_fit(fit: SurveyFit | SeedbankFit, path: str | os.PathLike[str]) -> Path:
+def save_fit(
+    fit: SurveyFit | SeedbankFit, path: str | os.PathLike[str], *, names: bool = False
+) -> Path:
     """Write the fit of a survey to a file, whole or not at all.
 
-    The file is a zip of JSON and arrays, with a format number and no code. It holds the names of
-    farms and fields.
+    The file is a zip of JSON and arrays, with a format number and no code. It can be handed to
+    others: farms and fields are numbered in place of their names, and no quadrat has a position.
 
     Parameters
     ----------
@@ -50,6 +52,9 @@ def save_fit(fit: SurveyFit | SeedbankFit, path: str | os.PathLike[str]) -> Path
     path : str or Path
         Where to write. An earlier saved fit is replaced. Any other file is left alone, with an
         error.
+    names : bool, default False
+        Whether to keep the names of farms and fields, and a spatial fit's maps for `check_maps`.
+        No estimate or interval depends on it.
 
     Returns
     -------
@@ -79,7 +84,7 @@ def save_fit(fit: SurveyFit | SeedbankFit, path: str | os.PathLike[str]) -> Path
     if isinstance(fit, SeedbankFit):
         header = {"kind": _KIND, "format": 2, **life_cycle.described(fit, stored)}
     else:
-        header = {"kind": _KIND, "format": 3, **ordinal.described(fit, stored)}
+        header = {"kind": _KIND, "format": 3, **ordinal.described(fit, stored, names)}
     check_limit("bytes in the fit", sum(values.nbytes for values in arrays), MOST_BYTES)
     with replacing(target) as temporary, zipfile.ZipFile(temporary, "w") as archive:
         archive.writestr(zipfile.ZipInfo(_HEADER), json.dumps(header, default=_plain))

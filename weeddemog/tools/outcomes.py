@@ -14,6 +14,8 @@ from weeddemog.tools.outcome_kinds import Growth, OnAttractor, OverYears, Presen
 
 __all__ = ["Outcome", "outcome", "scheduled"]
 
+YEARS = 6
+"""Over which a fitted survey model is judged. A survey of a few years can tell no more."""
 _CHOICES = ("growth_rate", "long_run", "After(years)", "Mean(years)", "Profit(money, years)")
 
 

@@ -193,6 +193,9 @@ class PeriodicModel(Sealed):
     """Whether it was fitted to simulated data, which its results then say."""
     default_start: Array | None = None
     """Where tools start when they are not told. Set it with `starting_at`."""
+    main_crop: str | None = None
+    """The crop in which `default_start` was surveyed. With one, tools that are given no `of=` judge
+    the weed in that crop over the next six years, and begin each rotation in it."""
     _changes: tuple[Mapping[str, Any], ...] = ()
     """What was replaced since it had a posterior, which a fit's own versions of it still lack."""
     _calling: str = ""

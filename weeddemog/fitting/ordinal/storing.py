@@ -16,7 +16,7 @@ from weeddemog.surveys.survey import SIMULATED
 _COUNTS = ("field", "state", "covariates", "counts", "quadrat_cell", "places")
 
 
-def described(fit: SurveyFit, stored: Callable[[Array], int]) -> dict[str, Any]:
+def described(fit: SurveyFit, stored: Callable[[Array], int], names: bool) -> dict[str, Any]:
     """The fit as JSON can hold it, with the number that `stored` gives in place of each array."""
     estimates = fit._estimates
     return {

@@ -13,6 +13,7 @@ from weeddemog.core.management.control import crop_names
 from weeddemog.core.management.rotation import Rotation
 from weeddemog.core.model.base import PeriodicModel
 from weeddemog.core.notes import InputError, collected_warnings, counted, warn
+from weeddemog.fitting.main_crop import by_size
 from weeddemog.surveys.survey import PAIR
 from weeddemog.tools.decisions.search_rotations import search_rotations
 from weeddemog.tools.decisions.sequences import ADVICE, Rules
@@ -55,12 +56,6 @@ class Candidates:
         best = [wanted[name] for name in found if name in wanted][:_MOST_RANKED]
         warn(f"Of {len(rotations):,} possible rotations, only the best {_MOST_RANKED} are listed.")
         return list(dict.fromkeys([rotations[0], *best]))
-
-
-def by_size(pairs: pd.DataFrame) -> list[str]:
-    """The crops in a table of transitions, with the one most often left or entered first."""
-    sizes = pairs.melt("field_years", PAIR).groupby("value", sort=False)["field_years"].sum()
-    return list(sizes.sort_values(ascending=False, kind="stable").index)
 
 
 def named(pairs: pd.DataFrame, rotations: Sequence[str]) -> Candidates:

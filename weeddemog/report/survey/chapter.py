@@ -15,6 +15,7 @@ from weeddemog.fitting.forecasting.counted import COUNTED
 from weeddemog.fitting.forecasting.scoring import NO_CHANGE, Backtest, model_in_words
 from weeddemog.fitting.life_cycle.fit import SEEDBANK
 from weeddemog.fitting.life_cycle.result import SeedbankFit
+from weeddemog.fitting.main_crop import TYPICAL, starting_fields
 from weeddemog.fitting.ordinal.result import SurveyFit
 from weeddemog.models.spatial.model import MEAN_FIELD
 from weeddemog.report.output.document import Chapter, Section, Table
@@ -110,8 +111,8 @@ def _advise(
         names = listing((f"“{rotation.label}”" for rotation in unfitted), 4)
         unranked.insert(0, f"{names}, for which this model has too few data")
     if ready := [rotation for rotation in ready if rotation not in unfitted]:
-        starts = horizon.starting_fields(survey, main)
-        of = Mean(horizon.YEARS, starts[horizon.TYPICAL], main)
+        starts = starting_fields(survey, main)
+        of = Mean(horizon.YEARS, starts[TYPICAL], main)
         found = horizon.outlook(fit, candidates.shortlist(fit.model, ready, of), main, starts)
         verdict, *details = found.verdicts()
         chapter.conclusion += [
@@ -122,7 +123,7 @@ def _advise(
         ]
         chapter.more[:0] = [found.legend(), *details]
         chapter.answer, section = found.answer(), found.section()
-        section.notes = list(found.rankings[horizon.TYPICAL].notes)
+        section.notes = list(found.rankings[TYPICAL].notes)
         chapter.sections.append(section)
         used = crops_and_pairs(fit.model, (rotation.crops for rotation in ready))
         chapter.warnings += [n for n in relevant(fit.caveats, used) if n.topic == "never grown"]
@@ -150,7 +151,7 @@ def _add_first_order(
     model, shown, ranking = fit.model.starting_at(counts / counts.sum()), spatial or fit, None
     if chosen := [rotation for rotation in candidates.rotations if _covers(fit, rotation)]:
         chosen = candidates.shortlist(model, chosen, "long_run")
-        ranking = rank_rotations(model, chosen, seed=seed)
+        ranking = rank_rotations(model, chosen, of="long_run", seed=seed)
         chapter.sections += survey_fits.long_run_sections(ranking, fit.fit_name(), seed)
     if spatial:
         add_space(chapter, spatial, fit, ranking, seed)
@@ -265,7 +266,7 @@ def _thin_evidence(found: horizon.Outlook, fit: AnySurveyFit) -> list[str]:
         f"Take that with care: for {' and '.join(pairs)} no quadrat started in some density "
         "states. A crop that hides the weed looks to this model as if it had cleaned the field."
     )
-    ranked = found.rankings[horizon.TYPICAL].rotations.items()
+    ranked = found.rankings[TYPICAL].rotations.items()
     if sound := [name for name, r in ranked if not survey_fits.rests_on_prior(r, fit)]:
         words += f" The first in the table with data for every state is “{sound[0]}”."
     return [words]

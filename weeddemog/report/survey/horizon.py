@@ -4,41 +4,23 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 
-import numpy as np
 import pandas as pd
 
 from weeddemog.core.arrays import Array
 from weeddemog.core.management.rotation import Rotation
 from weeddemog.figures import forecasts as drawings
 from weeddemog.fitting.fit_survey import AnySurveyFit
-from weeddemog.fitting.life_cycle.visits import visits_of
-from weeddemog.models.survey_model import at_least, mean_state
+from weeddemog.fitting.main_crop import TYPICAL
+from weeddemog.models.survey_model import at_least
 from weeddemog.report.output.document import Section, Table, picture
 from weeddemog.report.ranking.verdict import Verdict
-from weeddemog.surveys.survey import Survey
-from weeddemog.tables.keys import firsts
 from weeddemog.tools.decisions.rank_rotations import Ranking, rank_rotations
 from weeddemog.tools.decisions.standings import SURE
 from weeddemog.tools.of import Mean
+from weeddemog.tools.outcomes import YEARS
 
-YEARS = 6
-TYPICAL = "typical"
-_KINDS = {"clean": (0.0, 0.1), TYPICAL: (0.4, 0.6), "infested": (0.9, 1.0)}
-"""Each is the average of the fields between these quantiles of the mean state."""
 _NEGLIGIBLE = 0.005
 """A difference in mean state that no survey would notice, however sure it is."""
-
-
-def starting_fields(survey: Survey, crop: str) -> dict[str, Array]:
-    """The shares in a clean, a typical and an infested field of this crop."""
-    visits = visits_of(survey)
-    counts = visits.counts[visits.crop[firsts(visits.survey)] == visits.crops.index(crop)]
-    shares = counts[counts.any(axis=1)] / counts[counts.any(axis=1)].sum(axis=1, keepdims=True)
-    shares = shares[np.argsort(mean_state(shares.T), kind="stable")]
-    return {
-        kind: shares[int(low * len(shares)) : int(np.ceil(high * len(shares)))].mean(axis=0)
-        for kind, (low, high) in _KINDS.items()
-    }
 
 
 def from_main_crop(rotation: Rotation, crop: str) -> Rotation | None:

@@ -15,6 +15,7 @@ from weeddemog.core.parameters.domains import DISCOUNT, MARGIN, REVENUE
 from weeddemog.fitting.fit_survey import AnySurveyFit
 from weeddemog.fitting.forecasting.backtest import can_forecast
 from weeddemog.fitting.forecasting.forecast import Forecast
+from weeddemog.fitting.main_crop import starting_fields
 from weeddemog.models import state_loss
 from weeddemog.models.survey_model import SurveyModel
 from weeddemog.report.output.document import Chapter, Section, Table, picture
@@ -99,7 +100,7 @@ def price_rotations(
         return
     model = prices.with_losses(fit.model)
     rankings, tables = {}, {}
-    for kind, start in horizon.starting_fields(survey, main).items():
+    for kind, start in starting_fields(survey, main).items():
         of = Profit(money, horizon.YEARS, start)
         rankings[kind] = rank_rotations(model, rotations, of=of, replicates=0)
         tables[kind] = rankings[kind].to_frame().drop(columns="relative")
