@@ -33,12 +33,14 @@ from weeddemog.fitting.ordinal.assessment.cross_validate import cross_validate a
 from weeddemog.fitting.saving import load_fit as load_fit
 from weeddemog.fitting.saving import save_fit as save_fit
 from weeddemog.fitting.simulate_survey import simulate_survey as simulate_survey
+from weeddemog.models.annual import Annual as Annual
 from weeddemog.models.density import DensityStructured as DensityStructured
 from weeddemog.models.equation import EquationModel as EquationModel
 from weeddemog.models.hassell import Hassell as Hassell
 from weeddemog.models.hidden_seedbank import HiddenSeedbank as HiddenSeedbank
 from weeddemog.models.layered import LayeredSeedbank as LayeredSeedbank
 from weeddemog.models.partitioned import Partitioned as Partitioned
+from weeddemog.models.quadrat.model import QuadratModel as QuadratModel
 from weeddemog.models.resistance import Resistance as Resistance
 from weeddemog.models.ricker import Ricker as Ricker
 from weeddemog.models.seedbank import SeedbankBiomass as SeedbankBiomass

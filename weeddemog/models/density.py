@@ -19,7 +19,8 @@ from weeddemog.core.arrays import Array, FrozenMap, times
 from weeddemog.core.checks import MOST_DENSITY_STATES, check_limit, distinct_names, listing
 from weeddemog.core.management.rotation import ANY_CROP
 from weeddemog.core.model.base import Gradients
-from weeddemog.core.notes import InputError
+from weeddemog.core.model.user_step import is_ours
+from weeddemog.core.notes import InputError, UndefinedError
 from weeddemog.core.parameters.domains import REAL, TRANSITIONS
 from weeddemog.core.parameters.values import Params, by_key, shape_of, stage_labels
 from weeddemog.models.survey_model import (
@@ -31,6 +32,8 @@ from weeddemog.models.survey_model import (
 
 MOST_SHIFT = 300.0
 """A larger one counts as this, so that the square of its odds does not overflow."""
+_FEW = 0.02
+"""A share of quadrats so small that where it goes hardly moves a field's mean state."""
 
 
 def shifted(matrix: Array, shift: Array) -> Array:
@@ -100,6 +103,8 @@ class DensityStructured(SurveyModel, family="density_structured"):
         "T": ("quadrats that move between states", "share"),
         "shift": ("shift towards denser states", "log odds"),
     }
+    _unknown_states: tuple[int, ...] = ()
+    """The columns for which a fit had no data. A path that needs one is refused."""
 
     def __init__(
         self,
@@ -186,8 +191,36 @@ class DensityStructured(SurveyModel, family="density_structured"):
         return np.array(shifted(params["T"], self._shift(params))[..., 0])
 
     def step(self, state: Array, params: Params) -> Array:
+        self._refuse_unknown(state)
+        return self._moved(state, params)
+
+    def jvp(self, state: Array, params: Params, direction: Array) -> Array:
+        if is_ours(type(self).step):  # a direction is no path, so it may be in any state
+            return self._moved(direction, params)
+        return super().jvp(state, params, direction)
+
+    def _moved(self, state: Array, params: Params) -> Array:
         shift = self._shift(params)
         return times(shifted(params["T"], shift) if shift.any() else params["T"], state)
+
+    def _refuse_unknown(self, state: Array) -> None:
+        if not self._unknown_states or state.dtype == object:  # the explorer steps on symbols
+            return
+        shares = self.seen_shares(state).mean(axis=1)
+        if shares[list(self._unknown_states)].sum() > _FEW:
+            names = listing(self.density_states[i] for i in self._unknown_states)
+            raise UndefinedError(
+                f"This path has over {_FEW:.0%} of its quadrats in states for which the fit has no "
+                f"data, since no surveyed quadrat started in them: {names}.",
+                "Merge them with their neighbours in the survey, or start from another field.",
+            )
+
+    def checked_shares(self, start: Any = None) -> Array:
+        if start is None and self._unknown_states:
+            start = np.ones(len(self.density_states))
+            start[list(self._unknown_states)] = 0
+            return np.asarray(start / start.sum())
+        return super().checked_shares(start)
 
     def vjp(self, state: Array, params: Params, weights: Array) -> Gradients:
         matrix, shift = params["T"], self._shift(params)

@@ -19,7 +19,7 @@ each of the three lines, which `sample_step` draws. The mean of its draws is `st
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -34,48 +34,29 @@ from weeddemog.core.checks import (
     whole_number,
 )
 from weeddemog.core.management.rotation import ANY_CROP
-from weeddemog.core.model.base import Gradients, is_list_of
+from weeddemog.core.model.base import Gradients
 from weeddemog.core.notes import InputError, Note, sentence
 from weeddemog.core.parameters.domains import REAL, Domain
 from weeddemog.core.parameters.values import Params, shape_of
 from weeddemog.core.run_warnings import UNDETERMINED
 from weeddemog.models import ordered
+from weeddemog.models.bank_model import BankModel, Lines, infestation, infestation_slope
 from weeddemog.models.survey_model import (
-    SurveyModel,
-    as_shares,
     covariate_parameters,
     mean_state,
     state_names,
 )
 
-LINES = ("start", "seen", "bank")
-"""The three ordered logits, each of which has a correlation within field-years."""
-TRACE = 0.1
-"""The mean state above 1 at which g(m) bends, from rising in a line to rising as a logarithm."""
+LINES = Lines._fields
 _LIST, _OF_THE_SURVEYED_CROP = Domain(ndim=1), Domain(previous_crop=True)
 
 
-def infestation(mean_state: Array) -> Array:
-    """g(m), which is 0 in a clean field."""
-    return np.log1p(np.maximum(mean_state - 1, 0) / TRACE)
-
-
-class Lines(NamedTuple):
-    """Chances for the three lines of the model, with runs along the last axis."""
-
-    start: Array
-    """Class left, by state at the first survey."""
-    seen: Array
-    """State, by class."""
-    bank: Array
-    """Class left, by class and state."""
-
-
-class HiddenSeedbank(SurveyModel, family="hidden_seedbank"):
+class HiddenSeedbank(BankModel, family="hidden_seedbank"):
     """Density states that show a hidden seed bank, more in some crops than in others.
 
-    `fit_survey(model="seedbank")` gives one. Each quadrat has a class of seed bank z that nobody
-    sees. With F the logistic function, a year shows the state y and then leaves the class z':
+    Fits saved in format 2 hold one. Its classes are not numbers of seeds and it takes no kills, so
+    for new work use `QuadratModel`. Each quadrat has a class of seed bank z that nobody sees.
+    With F the logistic function, a year shows the state y and then leaves the class z':
 
         P(y  <= k | z)    = F(seen_cuts_k - seen_by_class_z - shift)
         P(z' <= h | z, y) = F(bank_cuts_h - bank_by_class_z - bank_by_state_y - bank_shift)
@@ -176,10 +157,6 @@ class HiddenSeedbank(SurveyModel, family="hidden_seedbank"):
         }
     )
 
-    classes: int
-    """The number of classes of seed bank."""
-    correlations: Mapping[str, float]
-
     def __init__(
         self,
         *,
@@ -240,14 +217,7 @@ class HiddenSeedbank(SurveyModel, family="hidden_seedbank"):
 
     # The state: (unknown, then each class) by seen state.
 
-    def initial_state(self, start: Any = None) -> Array:
-        if is_list_of(len(self.states), start):
-            return as_shares(super().initial_state(start))
-        shares = self.checked_shares(start)
-        return np.r_[shares, np.zeros(self.classes * len(shares))]
-
     def with_bank(self, shares: Array, bank: Array) -> Array:
-        """States from the seen shares, and the chance of each class by seen state and run."""
         return self._known(bank * shares[:, None])
 
     def _known(self, by_class: Array) -> Array:
@@ -268,7 +238,6 @@ class HiddenSeedbank(SurveyModel, family="hidden_seedbank"):
     # The step, and its derivatives.
 
     def cumulative(self, params: Params, field_mean: Array) -> Lines:
-        """The three lines for one step, where the first survey had this mean state."""
         start = params["start_shift"] + params["start_slope"] * infestation(field_mean)
         bank = params["bank_by_class"][:, None] + params["bank_by_state"] + params["bank_shift"]
         return Lines(
@@ -276,11 +245,6 @@ class HiddenSeedbank(SurveyModel, family="hidden_seedbank"):
             ordered.at_or_below(params["seen_cuts"], params["seen_by_class"] + self._shift(params)),
             ordered.at_or_below(params["bank_cuts"], bank),
         )
-
-    def drawn(self, below: Lines, effects: Array) -> Lines:
-        """`cumulative` in field-years with these standard normal effects, a row for each line."""
-        parts = zip(below, (self.correlations[line] for line in LINES), effects, strict=True)
-        return Lines(*(ordered.given_effect(*part) for part in parts))
 
     def step(self, state: Array, params: Params) -> Array:
         return self._moved(state, self.cumulative(params, self._field_mean(state)))
@@ -364,7 +328,7 @@ class HiddenSeedbank(SurveyModel, family="hidden_seedbank"):
 
 def _start_slope(params: Params, field_mean: Array) -> Array:
     """The derivative of start_slope * g(m) by m, the field's mean state."""
-    return params["start_slope"] / (TRACE + np.maximum(field_mean - 1, 0))
+    return params["start_slope"] * infestation_slope(field_mean)
 
 
 def _correlations(given: Any) -> FrozenMap[str, float]:

@@ -33,3 +33,25 @@ def given_effect(below: Array, correlation: float, effect: Array) -> Array:
     if not correlation:
         return below
     return ndtr((ndtri(below) - correlation**0.5 * effect) / (1 - correlation) ** 0.5)
+
+
+def summed(shares: Array) -> Array:
+    """The inverse of `chances`."""
+    return np.minimum(shares[:-1].cumsum(axis=0), 1)
+
+
+def shares_given(shares: Array, correlation: float, effect: Array) -> Array:
+    """`given_effect` for the share at each level, of which there may be none at all."""
+    total = shares.sum(axis=0)
+    below = summed(np.maximum(shares, 0) / np.where(total > 0, total, 1))
+    return total * chances(given_effect(below, correlation, effect))
+
+
+def applied(matrix: Array, shares: Array) -> Array:
+    """Each run's matrix times its shares, which may have an axis of fields before that of runs."""
+    if matrix.shape[-1] == 1:
+        return np.tensordot(matrix[..., 0], shares, 1)
+    if shares.ndim == 2:
+        return np.einsum("ij...,j...->i...", matrix, shares)
+    by_run = (np.ascontiguousarray(part.transpose(2, 0, 1)) for part in (matrix, shares))
+    return np.matmul(*by_run).transpose(1, 2, 0)

@@ -12,7 +12,16 @@ from typing import Any, Self
 import numpy as np
 
 from weeddemog.core.arrays import Array, FrozenMap
-from weeddemog.core.checks import brief, choose, distinct_names, listing, unknown
+from weeddemog.core.checks import (
+    MOST_DENSITY_STATES,
+    brief,
+    check_limit,
+    choose,
+    distinct_names,
+    listing,
+    numbers,
+    unknown,
+)
 from weeddemog.core.model.base import Gradients, Joint, PeriodicModel, by_state
 from weeddemog.core.model.user_step import is_ours
 from weeddemog.core.notes import InputError
@@ -79,6 +88,11 @@ class SurveyModel(PeriodicModel):
     @abstractmethod
     def _by_state(self, by_share: Array) -> Array:
         """The transpose of `seen_shares`, for one run: a value for each row of the state."""
+
+    def sample_fields(self, states: Array, params: Params, rng: np.random.Generator) -> Array:
+        """`sample_step` for several fields, which lie along an axis before that of the runs."""
+        fields = states.swapaxes(0, 1)
+        return np.stack([self.sample_step(state, params, rng) for state in fields], axis=1)
 
     def _name_states(self, names: Sequence[str]) -> None:
         self.density_states = distinct_names("states", names)
@@ -194,6 +208,18 @@ class SurveyModel(PeriodicModel):
         table.values, table.means = table.values | values, table.means | means
         changed.__dict__.update(parameters=table.parameters, parameter_table=table, posterior=None)
         return changed
+
+
+def checked_boundaries(given: Any) -> Array:
+    """The densities at which each state but the last ends."""
+    edges = np.atleast_1d(numbers("boundaries", given))
+    if edges.ndim != 1 or not len(edges) or edges[0] < 0 or (np.diff(edges) <= 0).any():
+        raise InputError(
+            "boundaries must be rising densities, from 0 up, such as [0, 160, 450, 1450], not "
+            f"{brief(given)}."
+        )
+    check_limit("density states", len(edges) + 1, MOST_DENSITY_STATES)
+    return edges
 
 
 def as_shares(values: Array) -> Array:

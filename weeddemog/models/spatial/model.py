@@ -277,6 +277,7 @@ class SpatialDensity(DensityStructured):
     # The step, and its derivatives.
 
     def step(self, state: Array, params: Params) -> Array:
+        self._refuse_unknown(state)
         chances = self._by_quadrat(state)
         parts = (
             _steps().advance(case.part_of(chances), shift, params["T"])
@@ -285,6 +286,7 @@ class SpatialDensity(DensityStructured):
         return functools.reduce(np.add, parts).reshape(state.shape)
 
     def sample_step(self, state: Array, params: Params, rng: np.random.Generator) -> Array:
+        self._refuse_unknown(state)
         steps, chances = _steps(), self._by_quadrat(state)
         level, known = steps.levels(chances)
         level = level if known else _drawn(chances, rng)

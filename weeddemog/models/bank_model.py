@@ -1,0 +1,74 @@
+"""Survey models in which each quadrat has a seed bank that nobody sees.
+
+The bank is in one of some ordered classes. Three sets of chances, or *lines*, say all that happens:
+what bank a first survey leaves, what a bank shows, and what bank a year leaves. Forecasts from a
+field's history and simulated surveys are written against these alone.
+"""
+
+from __future__ import annotations
+
+from abc import abstractmethod
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from weeddemog.core.arrays import Array
+from weeddemog.core.model.base import is_list_of
+from weeddemog.core.parameters.values import Params
+from weeddemog.models import ordered
+from weeddemog.models.survey_model import SurveyModel, as_shares
+
+TRACE = 0.1
+"""The mean state above 1 at which g(m) bends, from rising in a line to rising as a logarithm."""
+
+
+def infestation(mean_state: Array) -> Array:
+    """g(m) = ln(1 + (m - 1) / 0.1), which is 0 in a clean field."""
+    return np.log1p(np.maximum(mean_state - 1, 0) / TRACE)
+
+
+def infestation_slope(mean_state: Array) -> Array:
+    """The derivative of g(m)."""
+    return 1 / (TRACE + np.maximum(mean_state - 1, 0))
+
+
+class Lines(NamedTuple):
+    """The chances of being at or below each level but the last. Runs are along the last axis."""
+
+    start: Array
+    """Class left, by state at the first survey."""
+    seen: Array
+    """State, by class."""
+    bank: Array
+    """Class left, by class and state. If the state makes no difference, that axis has length 1."""
+
+
+class BankModel(SurveyModel):
+    """The first rows of the state are the shares at a first survey, whose bank is not yet known."""
+
+    classes: int
+    """The number of classes of seed bank."""
+    correlations: Mapping[str, float]
+    """For each of the `Lines`, the share of its chance that a field-year's quadrats have in common."""
+
+    @abstractmethod
+    def cumulative(self, params: Params, field_mean: Array) -> Lines:
+        """The three lines for one step, where the first survey had this mean state."""
+
+    @abstractmethod
+    def with_bank(self, shares: Array, bank: Array) -> Array:
+        """States from the seen shares, and the chance of each class by seen state and run."""
+
+    def drawn(self, below: Lines, effects: Array) -> Lines:
+        """`cumulative` in field-years with these standard normal effects, a row for each line."""
+        parts = zip(
+            below, (self.correlations[line] for line in Lines._fields), effects, strict=True
+        )
+        return Lines(*(ordered.given_effect(*part) for part in parts))
+
+    def initial_state(self, start: Any = None) -> Array:
+        if is_list_of(len(self.states), start):
+            return as_shares(super().initial_state(start))
+        shares = self.checked_shares(start)
+        return np.r_[shares, np.zeros(len(self.states) - len(shares))]

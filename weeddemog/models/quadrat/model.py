@@ -1,0 +1,440 @@
+"""`QuadratModel`: a field of quadrats that each follow a one-state life cycle, and are scored.
+
+`grid.py` has a year's equations. At the first survey, with m the field's mean state,
+
+    x ~ N(start_level + start_slope g(m), start_sd²)
+
+That is updated by the quadrat's own state, and taken through the rest of the surveyed year. That
+year has happened, so it keeps its own copy of the life cycle's values, such as
+`surveyed(fecundity)`, which neither controls nor `replace(fecundity=)` touch.
+
+The state has three parts: the shares at a first survey; the shares seen since; and the share of
+quadrats at each point of the grid. The last two hold the same quadrats, and so each is halved.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping, Sequence
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+
+from weeddemog.core.arrays import Array, FrozenMap, read_only
+from weeddemog.core.checks import MOST_MATRIX_ROWS, check_limit, choose, number, whole_number
+from weeddemog.core.glossary import meaning_of
+from weeddemog.core.management.control import Control
+from weeddemog.core.model.base import Gradients, PeriodicModel
+from weeddemog.core.model.protocols import HasModel, model_of
+from weeddemog.core.notes import InputError, Note
+from weeddemog.core.parameters.domains import NON_NEGATIVE, POSITIVE, REAL, YIELD_LOSS, Domain
+from weeddemog.core.parameters.posterior import Posterior
+from weeddemog.core.parameters.table import Cell
+from weeddemog.core.parameters.values import Params, by_key, mean
+from weeddemog.models import ordered
+from weeddemog.models.bank_model import BankModel, Lines, infestation
+from weeddemog.models.quadrat.first_survey import FirstSurvey, usual_start
+from weeddemog.models.quadrat.grid import GridYear, covers, even_grid, extent
+from weeddemog.models.survey_model import checked_boundaries, covariate_parameters, state_names
+
+_SHIFTED = "establishment"
+
+
+def surveyed(name: str) -> str:
+    """The parameter that holds a life cycle's value in the year of the first survey."""
+    return f"surveyed({name})"
+
+
+class QuadratModel(BankModel, family="quadrat"):
+    """Any model with one state, as a survey of quadrats would see it.
+
+    `fit_survey` gives one, with an `Annual` inside. Each quadrat follows the life cycle with luck
+    of its own, and its plants are scored with error. With x the logarithm of its state, F the
+    logistic function and e a standard normal draw:
+
+        x' = ln step(e^x) + yearly_sd e
+        P(state <= k) = F((ln boundary_k - ln plants) / scoring_sd)
+
+    So the life cycle describes the median year. The model has that one's parameters and takes its
+    controls. If it has an `establishment`, then `shift` multiplies that by e^shift. The start and
+    the outputs are those of `DensityStructured`. The start was seen in the first crop, so controls
+    and changes act from the second crop on.
+
+    Parameters
+    ----------
+    life_cycle : model or fit
+        The weed, with one state and with densities per quadrat. Any posterior is kept.
+    boundaries : list of numbers
+        The most plants in each density state but the last. A first boundary of 0 means none seen.
+    unseen : number, optional
+        With a first boundary of 0, the plants that are missed half of the time. The default is a
+        tenth of the second boundary, or else 1.
+    yearly_sd : number, default 0.5
+        The standard deviation of a quadrat's luck in a year, on the log scale.
+    scoring_sd : number, default 0.5
+        The scale of the logistic error with which the log of its plants is scored.
+    start_level : number or mapping, optional
+        The mean of x in a clean field, by the crop of the first survey.
+    start_slope : number or mapping, optional
+        How that rises with the field's mean state m. It multiplies ln(1 + (m - 1) / 0.1). By
+        default these two are such that the quadrats would be expected to show that m.
+    start_sd : number, default 1.0
+        The standard deviation of x within a field at the first survey.
+    shift : number or mapping, default 0
+        The log of a factor on `establishment`.
+    output : str, optional
+        What is scored. The default is the life cycle's plants, or else its abundance.
+    states : list of str, optional
+        The names of the density states, lowest first. By default five are called absent, low,
+        medium, high and very high, and any other number `state 1` and so on.
+    correlation : number, default 0.3
+        The share of all that luck and error which a field-year's quadrats have in common, from 0 to
+        under 1. It leaves the expected values as they are. `simulate` and `forecast` use it.
+    quadrats : int, default 200
+        The quadrats in a usual field, which a forecast from shares assumes.
+    effects : mapping, optional
+        For each covariate, such as sowing date, what one unit of it adds to the shift.
+    covariates : mapping, optional
+        The value of each covariate at which the other parameters hold, by default 0.
+    spacing : number, optional
+        That of the grid of x on which the quadrats are followed. By default it suits the spreads.
+
+    Attributes
+    ----------
+    life_cycle : model
+        The life cycle, with the values and the posterior that this model now has.
+
+    Examples
+    --------
+    >>> weed = wd.Annual(
+    ...     carry_over=0.3, establishment={"wheat": 0.1, "osr": 0.014}, fecundity=12, crowding=0.001
+    ... )
+    >>> field = wd.QuadratModel(weed, boundaries=[0, 160, 450, 1450])
+    >>> wd.project(field, "wheat, osr", start="high", years=2).abundance.round(1).tolist()
+    [2.6, 1.7, 2.3]
+    """
+
+    ranges = FrozenMap(
+        {
+            "boundaries": Domain(0, ndim=1),
+            "unseen": POSITIVE,
+            "yearly_sd": NON_NEGATIVE,
+            "scoring_sd": POSITIVE,
+            "start_level": Domain(previous_crop=True),
+            "start_slope": Domain(previous_crop=True),
+            "start_sd": POSITIVE,
+            "shift": REAL,
+        }
+    )
+    meanings = {
+        "boundaries": ("boundaries between the density states", "plants a quadrat"),
+        "unseen": ("density that is missed half of the time", "plants a quadrat"),
+        "yearly_sd": ("spread of a quadrat's yearly luck", "log scale"),
+        "scoring_sd": ("error in scoring a quadrat", "log scale"),
+        "start_level": ("seed bank under a clean field at the first survey", "log of seeds"),
+        "start_slope": ("rise of that bank with the field's infestation", "log scale"),
+        "start_sd": ("spread of the seed bank within a field at the first survey", "log scale"),
+        "shift": ("change in establishment", "log scale"),
+    }
+
+    grid: Array
+    """The points of x at which the quadrats are followed."""
+
+    def __init__(
+        self,
+        life_cycle: PeriodicModel | HasModel,
+        *,
+        boundaries: Sequence[float],
+        unseen: Any = None,
+        yearly_sd: Any = 0.5,
+        scoring_sd: Any = 0.5,
+        start_level: Any = None,
+        start_slope: Any = None,
+        start_sd: Any = 1.0,
+        shift: Any = 0,
+        output: str | None = None,
+        states: Sequence[str] | None = None,
+        correlation: float = 0.3,
+        quadrats: int = 200,
+        effects: Mapping[str, Any] | None = None,
+        covariates: Mapping[str, Any] | None = None,
+        spacing: float | None = None,
+    ) -> None:
+        weed = self._weed = _one_state(model_of(life_cycle))
+        usual = getattr(weed, "plant_density", None) or "abundance"
+        self.output = choose("output", output or usual, weed.output_names)
+        edges = checked_boundaries(boundaries)
+        self._name_states(state_names(len(edges) + 1) if states is None else states)
+        if len(self.density_states) != len(edges) + 1:
+            raise InputError(
+                f"The boundaries make {len(edges) + 1} states, not {len(states or ())}."
+            )
+        self.correlations = FrozenMap(dict.fromkeys(Lines._fields, _correlation(correlation)))
+        self.quadrats = whole_number("quadrats", quadrats)
+        self._spacing = spacing if spacing is None else POSITIVE.accept("spacing", "", spacing, [])
+
+        own = {"boundaries": edges, "yearly_sd": yearly_sd, "scoring_sd": scoring_sd}
+        if edges[0] == 0:
+            own["unseen"] = (edges[1] / 10 if len(edges) > 1 else 1) if unseen is None else unseen
+        elif unseen is not None:
+            raise InputError("unseen= is for a first boundary of 0, which means none seen.")
+        if _SHIFTED in weed.parameters:
+            own["shift"] = shift
+        elif shift != 0 or effects:
+            raise InputError(f"shift= and effects= change {_SHIFTED}, which this life cycle lacks.")
+        own |= {"start_sd": start_sd, "start_level": 0, "start_slope": 0}
+        own |= covariate_parameters(effects, covariates, [*weed.parameters, *self.ranges])
+        self.covariates = tuple(effects or ())
+        super().__init__({**weed.parameters, **own, **self._inherited(weed)})
+
+        self._resolve_parameters()
+        level, slope = usual_start(self._in_every_crop(), self._lowest("start_sd"), weed.crops)
+        starts = {
+            "start_level": level if start_level is None else start_level,
+            "start_slope": slope if start_slope is None else start_slope,
+        }
+        del self.__dict__["parameter_table"]  # `seal` makes it again, with the start
+        self.parameters = {**self.parameters, **starts}
+
+    def _inherited(self, weed: PeriodicModel) -> dict[str, Any]:
+        """Take on what the life cycle declares, and give its values in the surveyed year."""
+        ranges, meanings, copies = dict(self.ranges), dict[str, Any](), dict[str, Any]()
+        for name, given in weed.parameters.items():
+            domain = weed.domain_of(name)
+            ranges[name] = domain
+            ranges[surveyed(name)] = Domain(**vars(domain) | {"previous_crop": True})
+            _, meaning, unit = meaning_of(weed, name)
+            if meaning:
+                meanings[name] = meaning, unit
+                meanings[surveyed(name)] = f"{meaning}, in the year of the first survey", unit
+            means = {key: mean(value)[..., 0].tolist() for key, value in by_key(given)}
+            copies[surveyed(name)] = means.get(None, means)
+        self.ranges, self.meanings = FrozenMap(ranges), FrozenMap(meanings)
+        self.control_stages, self.simulated = weed.control_stages, weed.simulated
+        if weed.posterior:
+            self.posterior = Posterior(self._also_surveyed(weed.posterior.draws))
+        return copies
+
+    def _also_surveyed(self, draws: Mapping[Cell, Array]) -> dict[Cell, Array]:
+        own = {cell: values for cell, values in draws.items() if cell[0] in self._weed.parameters}
+        return {**{(surveyed(name), key): v for (name, key), v in own.items()}, **draws}
+
+    def with_posterior(self, draws: Any, *, resample_fields: bool = True) -> Self:
+        """As for any model. A value's draws also hold in the surveyed year, unless it has others."""
+        model = super().with_posterior(draws, resample_fields=resample_fields)
+        means, kept = self.parameter_table.means, dict(model._draws)
+        for cell, values in model._draws.items():
+            twin = surveyed(cell[0]), cell[1]
+            if twin in means and np.array_equal(means[twin], means[cell]):
+                kept.setdefault(twin, values)
+        return model._with_draws(kept, model._changes)
+
+    def seal(self) -> None:
+        """The grid is kept through small changes, so that they change results smoothly."""
+        super().seal()
+        low, high, spacing = extent(self._in_every_crop(), self._lowest("start_sd"))
+        needed = low, high, self._spacing or spacing
+        if "grid" in vars(self) and covers(self.grid, *needed):
+            return
+        check_limit("points in the grid", (high - low) / needed[2], MOST_MATRIX_ROWS)
+        grid, names = read_only(even_grid(*needed)), self.density_states
+        states = [f"{name} at the first survey" for name in names]
+        states += [f"{name} since" for name in names]
+        states += [f"bank {place}" for place in range(1, len(grid) + 1)]
+        start = self.default_start
+        self.__dict__.update(grid=grid, classes=len(grid), states=tuple(states))
+        if start is not None:
+            self.__dict__["default_start"] = read_only(self.initial_state(self.seen_shares(start)))
+
+    def _in_every_crop(self) -> GridYear:
+        """A year with a run for each crop, on no grid yet."""
+        years = [params for _, params in self.parameter_table.each_year()]
+        params = {name: np.concatenate([p[name] for p in years], axis=-1) for name in years[0]}
+        return self._year(params, np.zeros(2))
+
+    def _lowest(self, name: str) -> float:
+        return min(float(params[name][0]) for _, params in self.parameter_table.each_year())
+
+    @cached_property
+    def life_cycle(self) -> PeriodicModel:
+        """The life cycle, with the values and the posterior that this model now has."""
+        names = self._weed.parameters
+        values = {name: self.parameters[name] for name in names}
+        draws = {cell: drawn for cell, drawn in self._draws.items() if cell[0] in names}
+        if _SHIFTED in names:
+            self._apply_shift(values, draws)
+        sd = self._lowest("yearly_sd")
+        fact = (
+            "The values are those of the median year, per quadrat. With the luck of the years, mean "
+            f"growth is {np.exp(sd**2 / 2):.2f} times as great."
+        )
+        return self._weed.with_attributes(
+            parameters=values,
+            posterior=Posterior(draws) if draws else None,
+            notes=(*self._weed.notes, Note(fact, topic="median year")),
+            simulated=self.simulated,
+        )
+
+    def _apply_shift(self, values: dict[str, Any], draws: dict[Cell, Array]) -> None:
+        table = self.parameter_table
+        if not any(self._shift(params).any() for _, params in table.each_year()):
+            return
+        values[_SHIFTED] = {}
+        draws.pop((_SHIFTED, None), None)
+        years = zip(table.each_year(), table.each_year(self._draws), strict=True)
+        for crop, ((_, usual), (_, drawn)) in zip(self.crops or [None], years, strict=True):
+            values[_SHIFTED][crop] = self._own(usual)[_SHIFTED].item()
+            if self.posterior:
+                draws[_SHIFTED, crop] = self._own(drawn)[_SHIFTED]
+        values[_SHIFTED] = values[_SHIFTED].get(None, values[_SHIFTED])
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__({name: item for name, item in state.items() if name != "life_cycle"})
+
+    def violations(self, params: Params) -> Iterable[tuple[Array, str]]:
+        yield from self._weed.violations(params)
+        count = len(self.density_states) - 1
+        yield np.array([len(params["boundaries"]) != count]), f"boundaries needs {count} values."
+        edges = self._edges(params)
+        falls = (edges[1:] <= edges[:-1]).any(axis=0) | (edges[0] <= 0)
+        yield falls, "the boundaries must rise, with unseen in place of a first boundary of 0."
+
+    def kill_parameter(self, control: Control, params: Params) -> str:
+        return self._weed.kill_parameter(control, params)
+
+    # A year on the grid.
+
+    def _edges(self, params: Params) -> Array:
+        edges = params["boundaries"]
+        return edges + params.get("unseen", 0) * (np.arange(len(edges)) == 0)[:, None]
+
+    def _own(self, params: Params) -> dict[str, Array]:
+        """The life cycle's parameters and kills, after the shift."""
+        own = {name: params[name] for name in self._weed.parameters}
+        own |= {name: value for name, value in params.items() if name.startswith("kill(")}
+        if _SHIFTED in own:
+            own[_SHIFTED] = own[_SHIFTED] * np.exp(self._shift(params))
+        return own
+
+    def _year(self, params: Params, grid: Array, own: Params | None = None) -> GridYear:
+        scoring = np.log(self._edges(params)), params["scoring_sd"], params["yearly_sd"]
+        return GridYear(self._weed, self.output, grid, own or self._own(params), *scoring)
+
+    def _first_survey(self, params: Params) -> FirstSurvey:
+        own = {name: params[surveyed(name)] for name in self._weed.parameters}
+        starts = (params[name] for name in ("start_level", "start_slope", "start_sd"))
+        return FirstSurvey(self._year(params, self.grid, own), *starts)
+
+    # The state.
+
+    def _parts(self, state: Array) -> list[Array]:
+        count = len(self.density_states)
+        return [state[:count], state[count : 2 * count], state[2 * count :]]
+
+    def _joined(self, seen: Array, bank: Array) -> Array:
+        return np.concatenate([0 * seen, seen / 2, bank / 2])
+
+    def seen_shares(self, state: Array) -> Array:
+        first, since, _ = self._parts(state)
+        return first + 2 * since
+
+    def _by_state(self, by_share: Array) -> Array:
+        return np.r_[by_share, 2 * by_share, np.zeros(self.classes)]
+
+    def with_bank(self, shares: Array, bank: Array) -> Array:
+        bank = (bank * shares[:, None]).sum(axis=1)
+        return self._joined(shares[:, None] + 0 * bank[0], bank)
+
+    def _known_bank(self, state: Array) -> Array:
+        """The two halves are equal in any real state. Their gap keeps the total of any other."""
+        _, since, bank = self._parts(state)
+        return 2 * bank + (since.sum(axis=0) - bank.sum(axis=0)) / self.classes
+
+    # The step, and its derivatives.
+
+    def cumulative(self, params: Params, field_mean: Array) -> Lines:
+        year = self._year(params, self.grid)
+        start = self._first_survey(params).left_by_state(infestation(field_mean))
+        return Lines(ordered.summed(start), year.below, ordered.summed(year.move)[:, :, None])
+
+    def _entering(self, state: Array, params: Params) -> Array:
+        entering, first = self._known_bank(state), self._parts(state)[0]
+        return entering + self._first_survey(params).left(first) if first.any() else entering
+
+    def _through_a_crop(self, entering: Array, params: Params) -> Array:
+        year = self._year(params, self.grid)
+        seen, bank = ordered.applied(year.seen, entering), ordered.applied(year.move, entering)
+        return self._joined(*_with_same_runs(seen, bank))
+
+    def step(self, state: Array, params: Params) -> Array:
+        return self._through_a_crop(self._entering(state, params), params)
+
+    def sample_step(self, state: Array, params: Params, rng: np.random.Generator) -> Array:
+        return self.sample_fields(state[:, None], params, rng)[:, 0]
+
+    def sample_fields(self, states: Array, params: Params, rng: np.random.Generator) -> Array:
+        year, correlation = self._year(params, self.grid), self.correlations["bank"]
+        at_start, on_seen, on_bank = rng.standard_normal((3, states.shape[-1]))
+        entering, first = self._known_bank(states), self._parts(states)[0]
+        if first.any():
+            left = self._first_survey(params).left(first)
+            entering = entering + ordered.shares_given(left, correlation, at_start)
+        seen = ordered.chances(ordered.given_effect(year.below, correlation, on_seen))
+        move = year.move_given(correlation, on_bank)
+        seen, bank = ordered.applied(seen, entering), ordered.applied(move, entering)
+        return self._joined(seen, bank)
+
+    def jvp(self, state: Array, params: Params, direction: Array) -> Array:
+        entering, moved = self._known_bank(direction), self._parts(direction)[0]
+        if moved.any():
+            entering = entering + self._first_survey(params).jvp(self._parts(state)[0], moved)
+        return self._through_a_crop(entering, params)
+
+    def vjp(self, state: Array, params: Params, weights: Array) -> Gradients:
+        year, entering = self._year(params, self.grid), self._entering(state, params)
+        _, on_seen, on_bank = self._parts(weights / 2)
+        by_entering = ordered.applied(year.seen.swapaxes(0, 1), on_seen)
+        by_entering = by_entering + ordered.applied(year.move.swapaxes(0, 1), on_bank)
+        found = year.gradients(on_seen[:, None] * entering, on_bank[:, None] * entering)
+        if _SHIFTED in found:
+            found |= self._shift_gradients(found[_SHIFTED] * year.own[_SHIFTED], params)
+            found[_SHIFTED] = found[_SHIFTED] * np.exp(self._shift(params))
+
+        by_first, of_start = self._first_survey(params).vjp(self._parts(state)[0], by_entering)
+        for name, gradient in of_start.items():
+            name = surveyed(name) if name in self._weed.parameters else name
+            found[name] = found.get(name, 0) + gradient
+        found["boundaries"] = found.pop("cuts") / self._edges(params)
+        if "unseen" in params:
+            found["unseen"] = found["boundaries"][0]
+        by_gap = by_entering.mean(axis=0)
+        by_since = np.broadcast_to(by_gap, by_first.shape)
+        return np.concatenate([by_first, by_since, 2 * by_entering - by_gap]), found
+
+
+def _with_same_runs(seen: Array, bank: Array) -> tuple[Array, Array]:
+    """A value that differs among runs may change only what is seen, or only the bank."""
+    return seen + 0 * bank[0], bank + 0 * seen[0]
+
+
+def _one_state(weed: PeriodicModel) -> PeriodicModel:
+    if len(weed.states) != 1 or weed.conserved:
+        raise InputError(
+            f"QuadratModel needs a life cycle with one state, such as Annual, but this "
+            f"{type(weed).__name__} has {len(weed.states)}.",
+            "sample_survey simulates a survey of a model with several.",
+        )
+    if YIELD_LOSS in weed.output_names:
+        raise InputError(
+            "A survey model's yield loss goes by density state, not by plants.",
+            "Leave it off the life cycle, and use the QuadratModel's with_yield_loss(by_state=).",
+        )
+    if taken := weed.parameters.keys() & QuadratModel.ranges:
+        raise InputError(f"The life cycle has its own {min(taken)}: rename that first.")
+    return weed
+
+
+def _correlation(given: Any) -> float:
+    if not 0 <= number("correlation", given) < 1:
+        raise InputError(f"correlation is {given:g}, but must be 0 to under 1.")
+    return float(given)
