@@ -115,6 +115,19 @@ def backtest(
 
 
 def crops(fit: SeedbankFit, ax: Axes | None) -> Axes:
+    """The weed's growth when rare in each crop."""
+    rows = fit.diagnostics()[:_MOST_ROWS]
+    ax, places = style.category_axes(ax, list(rows["crop"]), row=0.32, extra=0.4)
+    ax.hlines(places, rows["lower"], rows["upper"], color=style.colour(0), alpha=0.5)
+    ax.plot(rows["growth"], places, style.marker(0), color=style.colour(0))
+    ax.axvline(1, color=style.GREY, linestyle="--", linewidth=1)
+    ax.set_xlim(left=0)
+    if fit.simulated:
+        style.mark_simulated(ax)
+    return style.label(ax, "Growth when rare in the median year, with 90% intervals", "Crop")
+
+
+def hidden_seedbank(fit: SeedbankFit, ax: Axes | None) -> Axes:
     """For each crop, how much of the weed shows in it and how much seed it leaves besides."""
     names, drawn = fit.crops[:_MOST_ROWS], fit.posterior_values(4000, np.random.default_rng(0))
     ax, places = style.category_axes(ax, names, row=0.32, extra=0.4)

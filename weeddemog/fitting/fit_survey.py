@@ -9,7 +9,8 @@ from typing import Any, Literal, overload
 from weeddemog.core.checks import choose, seed_sequence
 from weeddemog.core.notes import InputError, warn
 from weeddemog.fitting import covariates as covariate_columns
-from weeddemog.fitting.life_cycle.fit import SEEDBANK, fit_seedbank
+from weeddemog.fitting.life_cycle.fit import SEEDBANK, fit_seedbank, has_histories
+from weeddemog.fitting.life_cycle.layout import PRIORS
 from weeddemog.fitting.life_cycle.result import SeedbankFit
 from weeddemog.fitting.ordinal.assessment import notes
 from weeddemog.fitting.ordinal.cells import collapse
@@ -27,9 +28,7 @@ AnySurveyFit = SurveyFit | SeedbankFit
 @overload
 def fit_survey(survey: Survey, *, model: Literal["seedbank"], **options: Any) -> SeedbankFit: ...
 @overload
-def fit_survey(survey: Survey, *, model: None = None, **options: Any) -> SurveyFit: ...
-@overload
-def fit_survey(survey: Survey, *, model: str, **options: Any) -> AnySurveyFit: ...
+def fit_survey(survey: Survey, *, model: str | None = None, **options: Any) -> AnySurveyFit: ...
 def fit_survey(  # type: ignore[misc]  # the overloads leave the other options to this
     survey: Survey,
     *,
@@ -43,29 +42,31 @@ def fit_survey(  # type: ignore[misc]  # the overloads leave the other options t
     min_field_years: int | None = None,
     draws: int | None = None,
     chains: int | None = None,
-    classes: int | None = None,
+    boundaries: Sequence[float] | None = None,
+    carry_over: Any = None,
     seed: Any = None,
     executor: Executor | None = None,
 ) -> AnySurveyFit:
     """Fit a model to a survey of density states.
 
-    Most models are a hierarchical ordered logit for each crop pair (Goodsell et al. 2021):
+    If quadrats were scored in three years, the default is a life cycle: an `Annual` weed in each
+    quadrat, seen through a `QuadratModel`. It takes the same controls as the classical families. It
+    needs no sampler, so its result does not depend on `seed`.
+
+    The other models are a hierarchical ordered logit for each crop pair (Goodsell et al. 2021):
 
         P(next state <= k | state j) = logistic(c_k - eta)
 
     Here eta is beta_j, plus any field effect, plus the effects of the covariates.
-
-    `model="seedbank"` instead fits a `HiddenSeedbank` to the whole history of each quadrat. It
-    needs three surveys of the same quadrats, and no sampler, so its result does not depend on
-    `seed`.
 
     Parameters
     ----------
     survey : Survey
         From `read_survey`, `simulate_survey` or `sample_survey`.
     model : str, optional
-        One of `"I"` to `"V"`, `"pooled"` for one fit over all pairs, or `"seedbank"`. The default
-        is `"pooled"`, or II with a `neighbourhood`.
+        `"seedbank"` for the life cycle, `"pooled"` for one ordered logit over all pairs, or one of
+        `"I"` to `"V"`. The default is the life cycle. It is `"pooled"` if there are only pairs of
+        years or a sampler's options are given, and II with a `neighbourhood`.
     method : str, default "nuts"
         `"nuts"` for Bayesian sampling, or `"ml"` for maximum likelihood in I and II.
     covariates : str or list of str, optional
@@ -91,8 +92,12 @@ def fit_survey(  # type: ignore[misc]  # the overloads leave the other options t
         diagnostics is sampled again for longer. Setting it turns that off.
     chains : int, optional
         How often the sampler is run, by default 4.
-    classes : int, optional
-        For `"seedbank"`, the number of classes of seed bank, by default 4.
+    boundaries : list of numbers, optional
+        For the life cycle, the most plants a quadrat in each state but the last, with 0 for none
+        seen. A survey read from counts has its own. Otherwise they are estimated.
+    carry_over : number or distribution, optional
+        For the life cycle, the share of seeds that last a year in the soil, from burial studies. A
+        `scipy.stats` distribution is its prior. By default it may be anything up to 0.9.
     seed : int or numpy Generator, optional
         The same seed gives the same random draws. With `None`, each call draws afresh.
     executor : Executor, optional
@@ -115,14 +120,15 @@ def fit_survey(  # type: ignore[misc]  # the overloads leave the other options t
     """
     check_survey(survey)
     spatial = Neighbourhood.of(neighbourhood, missing_neighbours, spacing)
-    model = ("II" if spatial else "pooled") if model is None else model
+    sampler = {"draws": draws, "chains": chains, "method": None if method == "nuts" else method}
+    life_cycle = {"boundaries": boundaries, "carry_over": carry_over}
+    if model is None:
+        model = "II" if spatial else _usual_model(survey, priors, sampler, life_cycle)
     model, root = choose("model", model, MODELS), seed_sequence(seed)
     if model == SEEDBANK:
-        other_method = None if method == "nuts" else method
-        _refuse_for_seedbank(neighbourhood=spatial, draws=draws, chains=chains, method=other_method)
-        return fit_seedbank(survey, covariates, priors, min_field_years, classes)
-    if classes is not None:
-        raise InputError('classes= is for model="seedbank".')
+        _refuse("The seed-bank model", neighbourhood=spatial, **sampler)
+        return fit_seedbank(survey, covariates, priors, min_field_years, boundaries, carry_over)
+    _refuse("A model without a seed bank", **life_cycle)
     used, remarks = spatial.mapped(survey) if spatial else (survey, [])
     rows, left_out, thin = enough_field_years(used, min_field_years, model)
     remarks += thin
@@ -151,7 +157,18 @@ def fit_survey(  # type: ignore[misc]  # the overloads leave the other options t
     )
 
 
-def _refuse_for_seedbank(**options: object) -> None:
+def _usual_model(
+    survey: Survey, priors: Any, sampler: Mapping[str, Any], life_cycle: Mapping[str, Any]
+) -> str:
+    if any(value is not None for value in life_cycle.values()):
+        return SEEDBANK
+    other_priors = isinstance(priors, Mapping) and priors.keys() - PRIORS.keys()
+    if other_priors or any(value is not None for value in sampler.values()):
+        return "pooled"
+    return SEEDBANK if has_histories(survey) else "pooled"
+
+
+def _refuse(model: str, **options: object) -> None:
     for name, value in options.items():
         if value is not None:
-            raise InputError(f"The seed-bank model has no use for {name}=. Leave it out.")
+            raise InputError(f"{model} has no use for {name}=. Leave it out.")

@@ -22,13 +22,14 @@ from weeddemog.core.arrays import Array, read_only
 from weeddemog.core.checks import brief, check_limit
 from weeddemog.core.files import replacing
 from weeddemog.core.notes import InputError, WeeddemogError
+from weeddemog.fitting.life_cycle import format_two
 from weeddemog.fitting.life_cycle import storing as life_cycle
 from weeddemog.fitting.life_cycle.result import SeedbankFit
 from weeddemog.fitting.ordinal import storing as ordinal
 from weeddemog.fitting.ordinal.result import SurveyFit
 
-FORMAT = 3
-"""The newest. 2 is for a hidden seed bank; 3 is for the ordinal models, as 1 is without topics."""
+FORMAT = 4
+"""The newest, for a life cycle. 2 is for a `HiddenSeedbank`; 1 and 3 are for the ordinal models."""
 MOST_BYTES = 2_000_000_000
 """Of a saved fit, once unpacked."""
 _MOST_HEADER_BYTES = 50_000_000
@@ -82,7 +83,7 @@ def save_fit(
         return len(arrays) - 1
 
     if isinstance(fit, SeedbankFit):
-        header = {"kind": _KIND, "format": 2, **life_cycle.described(fit, stored)}
+        header = {"kind": _KIND, **life_cycle.described(fit, stored, names)}
     else:
         header = {"kind": _KIND, "format": 3, **ordinal.described(fit, stored, names)}
     check_limit("bytes in the fit", sum(values.nbytes for values in arrays), MOST_BYTES)
@@ -138,9 +139,7 @@ def load_fit(path: str | os.PathLike[str]) -> SurveyFit | SeedbankFit:
         check_limit(f"bytes in {source} once unpacked", size, MOST_BYTES)
         with _reading(source):
             header = _header(archive, source)
-        if header["format"] == 2:
-            return life_cycle.restored(header, array)
-        return ordinal.restored(header, array)
+        return {2: format_two, 4: life_cycle}.get(header["format"], ordinal).restored(header, array)
 
 
 @contextmanager

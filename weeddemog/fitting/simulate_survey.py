@@ -26,7 +26,7 @@ from weeddemog.core.model.protocols import HasModel, model_of
 from weeddemog.core.notes import InputError
 from weeddemog.fitting.life_cycle.drawing import drawn_histories
 from weeddemog.fitting.ordinal.hierarchies import from_gaps, positive_normal
-from weeddemog.models.hidden_seedbank import HiddenSeedbank
+from weeddemog.models.bank_model import BankModel
 from weeddemog.models.survey_model import state_names
 from weeddemog.surveys.survey import COLUMNS, SIMULATED, Survey
 from weeddemog.tools.rotations import named_rotations
@@ -53,8 +53,8 @@ def simulate_survey(
     states: int | Sequence[str] | None = None,
     beta: Sequence[float] | None = None,
     cutpoints: Sequence[float] | None = None,
-    tau: float | Sequence[float] = 1.0,
-    sigma: float = 0.4,
+    tau: float | Sequence[float] | None = None,
+    sigma: float | None = None,
     start: Sequence[float] | None = None,
     effects: Mapping[str, float] | None = None,
     seed: Any = None,
@@ -65,9 +65,8 @@ def simulate_survey(
 
         logistic(c_k - beta_j - shift - gamma - covariates)
 
-    With `model`, the survey is instead drawn from a hidden seed bank, and follows each quadrat for
-    several years. It then takes no `pairs`, `states`, `beta`, `cutpoints` or `effects`, and `tau`
-    and `sigma` play no part.
+    With `model`, the survey is instead drawn from a life cycle, and follows each quadrat for several
+    years. It then takes no `pairs`, `states`, `beta`, `cutpoints`, `tau`, `sigma` or `effects`.
 
     Parameters
     ----------
@@ -75,7 +74,7 @@ def simulate_survey(
         Pairs of (crop, next crop). A mapping gives each its shift, or a mapping that sets any of
         `shift`, `fields`, `beta`, `cutpoints`, `tau`, `sigma` and `start` for that pair. The
         default is five pairs of wheat, barley and osr, with invented shifts.
-    model : HiddenSeedbank or fit, optional
+    model : QuadratModel or fit, optional
         The model to draw from, or its fit.
     rotations : list or mapping, optional
         With `model`, the rotations that are grown. Fields begin in each year of their rotation in
@@ -95,12 +94,12 @@ def simulate_survey(
     cutpoints : list of numbers, optional
         The cut-points c between the states, in rising order. For five states the default is 0.5,
         2.5, 4.5 and 6.5.
-    tau : number or list of numbers, default 1.0
-        How field-years differ in level: gamma is normal, with this standard deviation. With a value
-        for each state, gamma is independent by state.
-    sigma : number, default 0.4
-        The standard deviation by which a field-year's gaps between cut-points vary. They are kept
-        positive.
+    tau : number or list of numbers, optional
+        How field-years differ in level: gamma is normal, with this standard deviation, by default
+        1. With a value for each state, gamma is independent by state.
+    sigma : number, optional
+        The standard deviation by which a field-year's gaps between cut-points vary, by default 0.4.
+        They are kept positive.
     start : list of numbers, optional
         The expected share of quadrats in each state in the first year, which lie in patches. By
         default the shares fall by a constant factor, to a sixteenth of the first.
@@ -126,12 +125,12 @@ def simulate_survey(
         pairs, model = None, pairs
     if model is not None:
         others = {"pairs": pairs, "states": states, "beta": beta, "cutpoints": cutpoints}
-        for name, value in (others | {"effects": effects}).items():
+        for name, value in (others | {"tau": tau, "sigma": sigma, "effects": effects}).items():
             if value is not None:
                 raise InputError(f"{name}= describes a model of its own, so model= excludes it.")
         return _from_model(model_of(model), rotations, years, fields, _grid(grid), start, seed)
     if rotations is not None or years is not None:
-        raise InputError("rotations= and years= are for model=, a HiddenSeedbank to draw from.")
+        raise InputError("rotations= and years= are for model=, a QuadratModel to draw from.")
     names = _states(states, beta, cutpoints, start)
     count = len(names)
     grid = _grid(grid)
@@ -145,8 +144,8 @@ def simulate_survey(
         "fields": fields,
         "beta": np.linspace(0, 4, count) if beta is None else beta,
         "cutpoints": even_cutpoints if cutpoints is None else cutpoints,
-        "tau": tau,
-        "sigma": sigma,
+        "tau": 1.0 if tau is None else tau,
+        "sigma": 0.4 if sigma is None else sigma,
         "start": _usual_start(count) if start is None else start,
     }
     truths = {pair: _checked(common | own, count) for pair, own in _by_pair(pairs, common).items()}
@@ -198,8 +197,8 @@ def _from_model(
     start: Any,
     seed: Any,
 ) -> Survey:
-    if not isinstance(model, HiddenSeedbank):
-        raise InputError(f"model= takes a HiddenSeedbank, not a {type(model).__name__}.")
+    if not isinstance(model, BankModel):
+        raise InputError(f"model= takes a QuadratModel, not a {type(model).__name__}.")
     first, *others = model.crops or ["wheat"]
     usual = [[first], *([first, other] for other in others)]
     grown = list(named_rotations(usual if rotations is None else rotations).values())

@@ -50,7 +50,7 @@ class BankModel(SurveyModel):
     classes: int
     """The number of classes of seed bank."""
     correlations: Mapping[str, float]
-    """For each of the `Lines`, the share of its chance that a field-year's quadrats have in common."""
+    """For each of the `Lines`, the share of its luck that a field-year's quadrats share."""
 
     @abstractmethod
     def cumulative(self, params: Params, field_mean: Array) -> Lines:
@@ -58,7 +58,7 @@ class BankModel(SurveyModel):
 
     @abstractmethod
     def with_bank(self, shares: Array, bank: Array) -> Array:
-        """States from the seen shares, and the chance of each class by seen state and run."""
+        """States from the shares in each density state, and those in each class of bank."""
 
     def drawn(self, below: Lines, effects: Array) -> Lines:
         """`cumulative` in field-years with these standard normal effects, a row for each line."""

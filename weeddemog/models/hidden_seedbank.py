@@ -218,7 +218,8 @@ class HiddenSeedbank(BankModel, family="hidden_seedbank"):
     # The state: (unknown, then each class) by seen state.
 
     def with_bank(self, shares: Array, bank: Array) -> Array:
-        return self._known(bank * shares[:, None])
+        joint = self._known((bank[:, None] * shares).reshape(self.classes, len(shares), -1))
+        return joint.reshape(-1, *bank.shape[1:])
 
     def _known(self, by_class: Array) -> Array:
         return np.concatenate([np.zeros_like(by_class[:1]), by_class]).reshape(len(self.states), -1)

@@ -190,10 +190,22 @@ class SurveyModel(PeriodicModel):
         if isinstance(joint, Mapping):
             changes = {**joint, **changes}
             joint = None
-        for name, levels in self._levels.items():
-            if name in changes:
-                changes |= _indicators(name, levels, changes.pop(name))
+        for name in self._levels.keys() & changes:
+            changes |= self.indicators(name, changes.pop(name))
         return super().replace(joint, **changes)
+
+    def indicators(self, category: str, given: Any) -> dict[str, Any]:
+        """The parameters that put a category at one level, or at one for each crop."""
+        if category not in self._levels:
+            raise unknown("parameter", category, self.parameters)
+        levels = self._levels[category]
+
+        def is_at(level: str, value: Any) -> Any:
+            if isinstance(value, Mapping):
+                return {key: is_at(level, item) for key, item in value.items()}
+            return float(choose("level", str(value), levels, f"of {category}") == level)
+
+        return {indicator(category, level): is_at(level, given) for level in levels[1:]}
 
     def with_levels(self, levels: Mapping[str, tuple[str, ...]]) -> Self:
         """A copy that knows which covariates are the levels of a category."""
@@ -252,14 +264,3 @@ def covariate_parameters(effects: Any, values: Any, taken: Sequence[str]) -> dic
         parameters.append((f"reference({name})", value))
     distinct_names("The model", [*taken, *(name for name, _ in parameters)])
     return dict(parameters)
-
-
-def _indicators(name: str, levels: Sequence[str], given: Any) -> dict[str, Any]:
-    """The parameters that put a category at one level, or at one for each crop."""
-
-    def is_at(level: str, value: Any) -> Any:
-        if isinstance(value, Mapping):
-            return {key: is_at(level, item) for key, item in value.items()}
-        return float(choose("level", str(value), levels, f"of {name}") == level)
-
-    return {indicator(name, level): is_at(level, given) for level in levels[1:]}

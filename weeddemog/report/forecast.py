@@ -6,6 +6,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from weeddemog.core.checks import choose, fold, listing
@@ -15,9 +16,11 @@ from weeddemog.core.notes import InputError, Note, collected_warnings, counted, 
 from weeddemog.core.parallel import progress
 from weeddemog.figures import forecasts as drawings
 from weeddemog.fitting.forecasting.backtest import can_forecast
-from weeddemog.fitting.forecasting.fields import Field, read_fields
-from weeddemog.fitting.forecasting.forecast import Forecast, forecast
-from weeddemog.models.hidden_seedbank import HiddenSeedbank
+from weeddemog.fitting.forecasting.fields import read_fields
+from weeddemog.fitting.forecasting.forecast import Forecast, forecast, forecasts, rows_of
+from weeddemog.fitting.forecasting.starts import Field
+from weeddemog.fitting.labels import label_text
+from weeddemog.models.spatial.model import SpatialDensity
 from weeddemog.models.survey_model import SurveyModel
 from weeddemog.report.output.document import Chapter, Section, Table, picture
 from weeddemog.report.survey.money import Prices, price_forecasts
@@ -27,7 +30,9 @@ from weeddemog.tables.text import file_name
 OWN_CROP = "any"
 """As the first crop of a plan: whichever each field was surveyed in."""
 _MOST_DRAWN = 12
-_REPLICATES = 2000
+_REPLICATES = (400, 2000)
+"""The fewest and the most for each field."""
+_IN_ALL = 100_000
 
 
 def forecast_chapter(
@@ -44,11 +49,8 @@ def forecast_chapter(
         scenario = any_scenario(fit)
         source, model = _survey_model(scenario)
         crops = {", ".join(plan): plan for plan in (_plan(text, model) for text in plans)}
-        fields = _chosen(read_fields(file, model.density_states, **reading), names)
+        fields = _chosen(read_fields(file, model, **reading), names)
         found, rows = _forecast_all(source, model, fields, crops, seed)
-        beside = fit.parent / "seedbank.fit"
-        if fit.name == "survey.fit" and not isinstance(model, HiddenSeedbank) and beside.is_file():
-            warn(f"{beside} is a seed-bank fit. Its report says which of the two forecast better.")
     notes = merged(Note.of(n) for own in found.values() for one in own.values() for n in one.notes)
     answer = _answer(found, list(crops))
     section = Section("Year by year", [_legend(len(found))])
@@ -83,21 +85,43 @@ def _forecast_all(
     """The forecasts by field and plan, and the same as one table."""
     several_farms, split = len({field.farm for field in fields}) > 1, _split(fields)
     found: dict[str, dict[str, Forecast]] = {}
-    frames, skipped = [], []
-    for field in progress(fields, "Forecasting"):
+    jobs, skipped = [], []
+    for field in fields:
         label = f"{field.farm}/{field.name}" if several_farms else field.name or "the field"
         label += f" ({field.crop})" if (field.farm, field.name) in split else ""
-        for name, plan in plans.items():
-            if (grown := _from_field(plan, field, model)) is None:
-                continue
-            one = forecast(source, grown, start=field.start, replicates=_REPLICATES, seed=seed)
-            found.setdefault(label, {})[name] = one
-            frames.append(one.to_frame().assign(farm=field.farm, field=field.name, plan=name))
-        if label not in found:
+        grown = {name: _from_field(plan, field, model) for name, plan in plans.items()}
+        jobs += [(field, label, name, crops) for name, crops in grown.items() if crops]
+        if not any(grown.values()):
             skipped.append(f"{label} ({field.crop or 'crop not given'})")
-    _account_for(skipped, bool(found))
-    rows = pd.concat(frames, ignore_index=True)
-    return found, rows[[*rows.columns[-3:], *rows.columns[:-3]]]
+    _account_for(skipped, bool(jobs))
+    own, labels, names, crops = zip(*jobs, strict=True)
+    results = _in_one_batch(source, model, own, crops, seed)
+    for label, name, one in zip(labels, names, results, strict=True):
+        found.setdefault(label, {})[name] = one
+    keys = [(field.farm, field.name, name) for field, name in zip(own, names, strict=True)]
+    which = pd.DataFrame(keys, columns=["farm", "field", "plan"])
+    which = which.loc[which.index.repeat([len(one.crops) for one in results])]
+    return found, pd.concat([which.reset_index(drop=True), rows_of(results)], axis=1)
+
+
+def _in_one_batch(
+    source: SurveyModel | HasModel,
+    model: SurveyModel,
+    fields: Sequence[Field],
+    plans: Sequence[Sequence[str]],
+    seed: int,
+) -> list[Forecast]:
+    """A spatial model goes on each field's own map, and so takes them one at a time."""
+    if not isinstance(model, SpatialDensity) or not (survey := fields[0].survey):
+        replicates = int(np.clip(_IN_ALL // len(fields), *_REPLICATES))
+        return forecasts(source, model, plans, [f.start for f in fields], (), replicates, seed)
+    names = survey.rows[["farm", "field"]].map(label_text)
+    found = []
+    for field, plan in progress(list(zip(fields, plans, strict=True)), "Forecasting"):
+        own = (names == [field.farm, field.name]).all(axis=1).to_numpy()
+        start = survey.where(own) if own.any() else field.start.shares
+        found.append(forecast(source, plan, start=start, replicates=_REPLICATES[1], seed=seed))
+    return found
 
 
 def _survey_model(scenario: Scenario) -> tuple[SurveyModel | HasModel, SurveyModel]:
@@ -121,11 +145,12 @@ def _plan(text: str, model: SurveyModel) -> tuple[str, ...]:
             f"A plan is the crop that was surveyed and then those to come, like "
             f'"{first}, osr, wheat".'
         )
+    rest = [_known(crop, model) for crop in later]
+    return OWN_CROP if fold(first) == OWN_CROP else _known(first, model), *rest
 
-    def known(crop: str) -> str:
-        return choose("crop", crop, model.crops) if model.crops else crop
 
-    return OWN_CROP if fold(first) == OWN_CROP else known(first), *map(known, later)
+def _known(crop: str, model: SurveyModel) -> str:
+    return choose("crop", crop, model.crops) if model.crops else crop
 
 
 def _from_field(plan: Sequence[str], field: Field, model: SurveyModel) -> list[str] | None:
@@ -133,7 +158,11 @@ def _from_field(plan: Sequence[str], field: Field, model: SurveyModel) -> list[s
     if plan[0] != OWN_CROP:
         return list(plan) if fold(field.crop) in ("", fold(plan[0])) else None
     begins = [field.crop, plan[1]]
-    return [field.crop, *plan[1:]] if field.crop and can_forecast(model, begins) else None
+    return (
+        [_known(field.crop, model), *plan[1:]]
+        if field.crop and can_forecast(model, begins)
+        else None
+    )
 
 
 def _chosen(fields: list[Field], names: Sequence[str]) -> list[Field]:

@@ -8,6 +8,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+from weeddemog.models.quadrat.model import QuadratModel
 from weeddemog.core.arrays import FrozenMap
 from weeddemog.core.checks import choose, listing
 from weeddemog.core.model.base import FAMILIES, PeriodicModel
@@ -54,7 +55,10 @@ def read_models(
             noted = settings.table("sources", spec.pop("sources", {}))
             meanings = settings.table("meanings", spec.pop("meanings", {}))
             start = spec.pop("start", usual_start)
+            main_crop = spec.pop("main_crop", None)
             model, fit = _build(spec, folder)
+            if main_crop is not None:
+                model = model.with_attributes(main_crop=choose("crop", main_crop, model.crops))
             if meanings:
                 model = model.with_attributes(
                     meanings=declared_meanings(meanings, model.parameters)
@@ -121,7 +125,7 @@ def _build(spec: Mapping[str, Any], folder: Path) -> tuple[PeriodicModel, AnySur
         fit = load_fit(settings.table("a model from a saved fit", given, ["fit"])["fit"])
         model = fit.model.replace(values) if values else fit.model
     else:
-        model = _OWN_READERS.get(family, partial(_declared, FAMILIES[family]))(given, values)
+        model = _reader(family)(given, values)
     if loss is None:
         return model, fit
     loss = {k: settings.values_within(k, v) for k, v in settings.table("yield_loss", loss).items()}
@@ -149,6 +153,22 @@ def _partitioned(options: dict[str, Any], values: dict[str, Any]) -> PeriodicMod
     if isinstance(off, Mapping):
         return model.without(**{name: settings.value(name, value) for name, value in off.items()})
     return model if off is None else model.without(*settings.array("without", off))
+
+
+def _quadrat(options: dict[str, Any], values: dict[str, Any]) -> PeriodicModel:
+    """The life cycle is a family's name or a table of its options, and takes its own parameters."""
+    spec = options.pop("life_cycle", "annual")
+    spec = settings.table("life_cycle", {"family": spec} if isinstance(spec, str) else spec)
+    family = choose("family", spec.pop("family", "equations"), FAMILIES, "for life_cycle")
+    seen = {name: values.pop(name) for name in QuadratModel.ranges if name in values}
+    later = {name: values.pop(name) for name in options.get("effects", ()) if name in values}
+    later |= {name: values.pop(name) for name in list(values) if name.startswith("surveyed(")}
+    options["life_cycle"] = _reader(family)(spec, values)
+    return _declared(QuadratModel, options, seen).replace(later)
+
+
+def _reader(family: str) -> Callable[..., PeriodicModel]:
+    return _OWN_READERS.get(family, partial(_declared, FAMILIES[family]))
 
 
 def _equations(options: dict[str, Any], values: dict[str, Any]) -> PeriodicModel:
@@ -208,5 +228,6 @@ _OWN_READERS: dict[str, Callable[..., PeriodicModel]] = {
     "stage": _stage,
     "density_structured": _density_structured,
     "equations": _equations,
+    "quadrat": _quadrat,
 }
 """For the families that take more than parameters and plain options."""

@@ -53,6 +53,7 @@ class Coding:
     names: tuple[str, ...]
     description: str
     places: list[Array]
+    boundaries: tuple[float, ...] | None = None
 
 
 def read_states(
@@ -262,4 +263,6 @@ def _classed(
         places = np.searchsorted(cuts, counts, side="left" if tops else "right")
         result.append(np.where(np.isnan(counts), GAP, places).astype(np.int8))
     names = tuple(ranges) if labels is None else _names(labels)
-    return Coding(names, f"counts of plants, classed as {'; '.join(ranges)}", result)
+    return Coding(
+        names, f"counts of plants, classed as {'; '.join(ranges)}", result, tuple(cuts.tolist())
+    )

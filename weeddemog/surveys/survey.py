@@ -46,6 +46,8 @@ class Survey(Result):
     ----------
     states : tuple of str
         The names of the density states, lowest first.
+    boundaries : tuple or None
+        The densities between the states, if it was read from counts of plants.
     unpaired : DataFrame
         The observations of these fields that are in no transition, as when a year was skipped. Only
         the seed-bank model and forecasts use them.
@@ -65,6 +67,9 @@ class Survey(Result):
     are places in `states`, from 0. `x` and `y` are floats, NaN where unknown."""
     states: tuple[str, ...]
     simulated: bool = False
+    boundaries: tuple[float, ...] | None = None
+    _later: pd.DataFrame | None = None
+    """The covariates in the second year of each of the rows, if the file had a row for each year."""
     _whole: pd.DataFrame | None = None
     _unpaired: pd.DataFrame | None = None
     _findings: tuple[Finding, ...] = ()
@@ -158,6 +163,13 @@ class Survey(Result):
     def rows(self) -> pd.DataFrame:
         """The table of `to_frame()` without a copy, and so not to be changed."""
         return self._rows
+
+    @property
+    def second_years(self) -> pd.DataFrame:
+        """`rows`, with each covariate as it was in the second year, in `next_crop`."""
+        if self._later is None:
+            return self._rows
+        return self._rows[list(COLUMNS)].join(self._later)
 
     @property
     def all_rows(self) -> pd.DataFrame:

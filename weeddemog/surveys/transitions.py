@@ -59,7 +59,14 @@ class Transitions(SurveyCodes):
             _findings=findings,
             _whole=self._with_bystanders(rows, first),
             _unpaired=unpaired,
+            boundaries=self.coding.boundaries,
+            _later=self._later(second),
         )
+
+    def _later(self, second: Rows) -> pd.DataFrame | None:
+        if self.roles.layout != YEARLY or not self.roles.free():
+            return None
+        return self._frame(second, second).drop(columns=list(COLUMNS))
 
     def _unpaired(self, rows: pd.DataFrame, infested_only: bool) -> pd.DataFrame | None:
         """The observations that make no transition, and are not at odds with each other."""

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import dataclasses
 from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass
@@ -14,7 +13,7 @@ import pandas as pd
 
 from weeddemog.core.arrays import Array
 from weeddemog.core.checks import choose, distinct_names, fold, listing, seed_sequence, whole_number
-from weeddemog.core.notes import InputError, Note, collected_warnings, counted, warn
+from weeddemog.core.notes import InputError, Note, collected_warnings, counted
 from weeddemog.core.parallel import run_tasks
 from weeddemog.core.parameters.posterior import independent_units
 from weeddemog.fitting.covariates import column_names, describe
@@ -22,12 +21,12 @@ from weeddemog.fitting.fit_survey import MODELS, fit_survey
 from weeddemog.fitting.folds import assign_folds, poorly_sampled
 from weeddemog.fitting.forecasting import starts
 from weeddemog.fitting.forecasting.counted import COUNTED, counted_model
-from weeddemog.fitting.forecasting.forecast import Forecaster
+from weeddemog.fitting.forecasting.forecaster import Forecaster
 from weeddemog.fitting.forecasting.scoring import LINE, NO_CHANGE, Backtest
 from weeddemog.fitting.life_cycle.cases import cases_of
 from weeddemog.fitting.life_cycle.fit import SEEDBANK
 from weeddemog.fitting.life_cycle.result import SeedbankFit
-from weeddemog.fitting.life_cycle.visits import Visits, field_numbers, visits_of
+from weeddemog.fitting.life_cycle.visits import Visits, field_numbers, in_order, visits_of
 from weeddemog.models.survey_model import SurveyModel, mean_state
 from weeddemog.surveys.survey import SIMULATED, Survey, check_survey
 
@@ -40,11 +39,13 @@ _LEAST_SHARE = 1e-6  # a share is scored as at least this, so that no quadrat ma
 def backtest(
     survey: Survey,
     *,
-    models: str | Sequence[str] = ("IV", SEEDBANK),
+    models: str | Sequence[str] = (COUNTED, SEEDBANK),
     folds: int | Mapping[Any, Any] = 5,
     covariates: str | Sequence[str] | None = None,
     min_field_years: int | None = None,
     draws: int = 500,
+    boundaries: Sequence[float] | None = None,
+    carry_over: Any = None,
     seed: Any = None,
     executor: Executor | None = None,
 ) -> Backtest:
@@ -60,7 +61,7 @@ def backtest(
     ----------
     survey : Survey
         From `read_survey`, `simulate_survey` or `sample_survey`.
-    models : str or list of str, default ("IV", "seedbank")
+    models : str or list of str, default ("counted", "seedbank")
         Those of `fit_survey`, and `"counted"`, a quick stand-in for Model IV whose matrices come
         straight from the counts.
     folds : int or mapping, default 5
@@ -72,6 +73,10 @@ def backtest(
         As in `fit_survey`, for the models without a seed bank.
     draws : int, default 500
         The draws that each chain keeps, in the models that are sampled.
+    boundaries : list of numbers, optional
+        As in `fit_survey`, for the seed-bank model.
+    carry_over : number or distribution, optional
+        Likewise.
     seed : int or numpy Generator, optional
         The same seed gives the same random draws. With `None`, each call draws afresh.
     executor : Executor, optional
@@ -99,13 +104,15 @@ def backtest(
     check_survey(survey)
     names = [choose("model", m, (*MODELS, COUNTED)) for m in distinct_names("models", models)]
     distinct_names("models", names)  # again, since "iv" and "IV" are one model
-    described, root = describe(survey.rows, covariates), seed_sequence(seed)
+    survey = in_order(survey)
+    described, root = describe(survey.second_years, covariates), seed_sequence(seed)
     visits = visits_of(survey, described)
     cases = _cases(visits)
     unit, fold_of = _folds(visits, cases, folds, np.random.default_rng(root))
     cases["fold"] = fold_of[cases["field_number"]] + 1
 
     options = {"covariates": covariates, "min_field_years": min_field_years, "draws": draws}
+    options |= {"boundaries": boundaries, "carry_over": carry_over}
     fold_of_row, used = fold_of[field_numbers(survey.rows)] + 1, sorted(set(cases["fold"]))
     trials = [
         _Trial(name, survey, fold_of_row != number, visits, cases[cases["fold"] == number])
@@ -129,7 +136,6 @@ def backtest(
         )
         notes.append(Note(fact, topic="left out"))
     notes += poorly_sampled((result.model, result.r_hat) for result in results)
-    notes += map(warn, dict.fromkeys(note for result in results for note in result.doubts))
     return Backtest(
         folds=len(used),
         held_out=unit,
@@ -220,7 +226,6 @@ class _Findings(NamedTuple):
     model: str
     forecasts: pd.DataFrame
     r_hat: float
-    doubts: list[Note]
 
 
 def _fit_and_forecast(
@@ -228,27 +233,21 @@ def _fit_and_forecast(
 ) -> _Findings:
     rng, survey = np.random.default_rng(seed), trial.survey
     training = survey.reduced_to(survey.rows[trial.training])
-    with collected_warnings() as raised:
+    with collected_warnings():  # they are of a part of the survey, which nobody asked about
         model, r_hat = _fitted(trial.model, training, options, rng)
-    forecaster, visits, rows = Forecaster(model, _REPLICATES, rng), trial.visits, {}
-    by_field = pd.Series(visits.field).groupby(visits.field).indices
-    for number, cases in trial.cases.groupby("field_number"):
-        banks = starts.field_banks(model, visits, by_field[number])
-        for case in cases.itertuples():
-            if not can_forecast(model, case.plan):
-                continue
-            means = zip(columns, visits.covariates[case.rows + 1].mean(axis=0), strict=True)
-            start = dataclasses.replace(
-                starts.start_at(visits, case.rows, banks),
-                covariates={name: x for name, x in means if name in model.covariates},
-            )
-            shares, lower, upper = (part[-1] for part in forecaster.run(case.plan, start))
-            score = case.counts @ np.log(np.maximum(shares, _LEAST_SHARE)) / case.quadrats
-            rows[case.Index] = float(mean_state(shares)), lower, upper, score
-    scores = ["forecast", "lower", "upper", "log_score"]
-    table = pd.DataFrame(list(rows.values()), list(rows), scores, dtype=float)
-    doubts = [n for n in raised if trial.model == SEEDBANK and n.topic == "convergence"]
-    return _Findings(trial.model, table.assign(model=trial.model), r_hat, doubts)
+    cases = trial.cases[[can_forecast(model, plan) for plan in trial.cases["plan"]]]
+    visits, banks, begun = trial.visits, starts.banks_of(model, trial.visits), []
+    for rows in cases["rows"]:
+        means = zip(columns, visits.covariates[rows + 1].mean(axis=0), strict=True)
+        own = {name: value for name, value in means if name in model.covariates}
+        begun.append(starts.start_at(visits, rows, banks, own))
+    found = []
+    courses = Forecaster(model, _REPLICATES, rng).run(list(cases["plan"]), begun)
+    for (shares, lower, upper), counts in zip(courses, cases["counts"], strict=True):
+        score = counts @ np.log(np.maximum(shares[-1], _LEAST_SHARE)) / counts.sum()
+        found.append((mean_state(shares[-1]), lower[-1], upper[-1], score))
+    table = pd.DataFrame(found, cases.index, ["forecast", "lower", "upper", "log_score"], float)
+    return _Findings(trial.model, table.assign(model=trial.model), r_hat)
 
 
 def _fitted(
@@ -257,11 +256,10 @@ def _fitted(
     """The model, and the worst R-hat."""
     if name == COUNTED:
         return counted_model(survey, options["min_field_years"]), 1
-    own = {"covariates": options["covariates"]} if name == SEEDBANK else options
-    fit = fit_survey(survey, model=name, seed=rng, **own)
-    if isinstance(fit, SeedbankFit):
-        return fit.model, 1
-    return fit.model, fit.diagnostics()["r_hat"].max()
+    own = ("boundaries", "carry_over") if name == SEEDBANK else ("min_field_years", "draws")
+    given = {option: options[option] for option in ("covariates", *own)}
+    fit = fit_survey(survey, model=name, seed=rng, **given)
+    return fit.model, 1 if isinstance(fit, SeedbankFit) else fit.diagnostics()["r_hat"].max()
 
 
 def can_forecast(model: SurveyModel, plan: Sequence[str]) -> bool:

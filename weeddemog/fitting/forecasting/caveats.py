@@ -10,9 +10,9 @@ from weeddemog.core.management.rotation import ANY_CROP
 from weeddemog.core.model.protocols import Fit
 from weeddemog.core.notes import Note, relevant
 from weeddemog.core.parameters.values import OneOf, is_uncertain
-from weeddemog.fitting.forecasting.starts import Start
+from weeddemog.fitting.forecasting.starts import Start, is_set
 from weeddemog.fitting.life_cycle.histories import LATER_YEARS
-from weeddemog.models.hidden_seedbank import HiddenSeedbank
+from weeddemog.models.bank_model import BankModel
 from weeddemog.models.spatial.model import MEAN_FIELD, SpatialDensity
 from weeddemog.models.survey_model import SurveyModel
 
@@ -33,7 +33,7 @@ def caveats(fit: object, model: SurveyModel, crops: Sequence[str], start: Start)
         elif len(crops) - 1 > LATER_YEARS:
             yield Note(note.fact, f"Trust years after the first {LATER_YEARS} less.", note.topic)
     yield from _on_covariates(model, start)
-    if not isinstance(model, HiddenSeedbank):
+    if not isinstance(model, BankModel):
         yield FORGETFUL
     if not _fields_differ(model):
         yield Note(
@@ -48,7 +48,11 @@ def _on_covariates(model: SurveyModel, start: Start) -> Iterator[Note]:
     def columns(names: Sequence[str]) -> str:
         return listing(dict.fromkeys(name.partition("=")[0] for name in names))
 
-    if unset := [name for name in model.covariates if name not in start.covariates]:
+    if unset := [
+        name
+        for name in model.covariates
+        if name not in start.covariates and not is_set(model, name)
+    ]:
         yield Note(
             f"The start gives no {columns(unset)}, so the model's own value is used.",
             "Start from a survey that has the column, or set it with the model's replace().",
@@ -56,12 +60,12 @@ def _on_covariates(model: SurveyModel, start: Start) -> Iterator[Note]:
         )
     if start.covariates:
         fact = f"The field's latest {columns(list(start.covariates))} is assumed for every year."
-        yield Note(f"{fact} It is the value for its last pair of surveys.", topic="covariates")
+        yield Note(fact, "Set another with the model's replace().", topic="covariates")
 
 
 def _fields_differ(model: SurveyModel) -> bool:
     """Model I has an alternative for each field-year, but they are all the same."""
-    if isinstance(model, HiddenSeedbank) and any(model.correlations.values()):
+    if isinstance(model, BankModel) and any(model.correlations.values()):
         return True
     return any(
         np.ptp(value.stacked(), axis=-1).any() if isinstance(value, OneOf) else is_uncertain(value)

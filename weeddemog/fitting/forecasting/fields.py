@@ -8,7 +8,7 @@ one year   a row for each quadrat, scored once
 
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -18,8 +18,9 @@ from weeddemog.core.arrays import Array
 from weeddemog.core.checks import fold, listing
 from weeddemog.core.notes import InputError, collected_warnings, counted, warn
 from weeddemog.core.parameters.domains import PRINTED_ROUNDING
-from weeddemog.fitting.forecasting.starts import check_states
-from weeddemog.fitting.labels import label_text
+from weeddemog.fitting.forecasting.starts import Field, check_states, latest_fields
+from weeddemog.fitting.life_cycle.visits import Visits, counted_visits, visits_of
+from weeddemog.models.survey_model import SurveyModel
 from weeddemog.surveys.columns import COUNT_NAMES, is_named, is_survey_header
 from weeddemog.surveys.read_survey import read_survey
 from weeddemog.surveys.states import state_labels
@@ -37,20 +38,17 @@ _HEADERS = {
 _BEFORE_A_STATE = ("", "n", "count", "quadrats", "state", "class", "score", "s", "x")
 
 
-@dataclass(frozen=True, eq=False)
-class Field:
-    """A field at its latest survey, or the part of it that was in one crop."""
-
-    farm: str
-    name: str
-    crop: str
-    """Empty if the file does not say."""
-    start: Survey | Array
-    """As `forecast` takes it."""
+def read_fields(source: Source, model: SurveyModel, /, **options: Any) -> list[Field]:
+    """Every field in a file, at its latest survey. `options` are `read_survey`'s."""
+    found = _read(source, model, options)
+    if not isinstance(found, Survey):
+        return latest_fields(model, found) if len(found) else []
+    fields = latest_fields(model, visits_of(found, once_too=True), found)
+    return [replace(field, survey=found) for field in fields]
 
 
-def read_fields(source: Source, states: Sequence[str], /, **options: Any) -> list[Field]:
-    """Every field in a file, for a model with these `states`. `options` are `read_survey`'s."""
+def _read(source: Source, model: SurveyModel, options: dict[str, Any]) -> Survey | Visits:
+    states = model.density_states
     names = set(map(squash, states))
     layout: dict[str, Any] = {name: options.get(name) for name in _TABLE_OPTIONS}
     table = read_table(
@@ -61,7 +59,7 @@ def read_fields(source: Source, states: Sequence[str], /, **options: Any) -> lis
     labels = state_labels(options["states"]) if options.get("states") else states
     check_states(states, labels)
     if headers := _count_headers(table, labels):
-        return _of_counts(table, headers, options)
+        return _of_counts(table, headers, options, model.quadrats)
     if 1 < len(found := names & set(map(squash, table.columns))) < len(names):
         lacking = listing(state for state in states if squash(state) not in found)
         raise InputError(
@@ -79,7 +77,7 @@ def read_fields(source: Source, states: Sequence[str], /, **options: Any) -> lis
         return _of_one_year(table, year, states, options)
     for note in raised:
         warn(note)
-    return _of_survey(survey)
+    return survey
 
 
 def _header(table: Table, role: str, options: dict[str, Any]) -> str | None:
@@ -112,7 +110,7 @@ def _count_headers(table: Table, states: Sequence[str]) -> list[str]:
     return []
 
 
-def _of_counts(table: Table, headers: list[str], options: dict[str, Any]) -> list[Field]:
+def _of_counts(table: Table, headers: list[str], options: dict[str, Any], usual: int) -> Visits:
     table = table.chosen(options.get("where") or {})
     counts = np.column_stack([table.numbers(header) for header in headers])
     if len(gaps := np.argwhere(np.isnan(counts))):
@@ -123,6 +121,7 @@ def _of_counts(table: Table, headers: list[str], options: dict[str, Any]) -> lis
     for row, column in np.argwhere((counts < 0) | ((counts % 1 > 0) & ~are_shares[:, None])):
         message = "this must be a whole number of quadrats, or one of shares that sum to 1."
         raise table.error(row, headers[column], message)
+    counts[are_shares] *= usual / counts[are_shares].sum(axis=1, keepdims=True)
     return _with_quadrats(_labelled(table, options), counts, table.name)
 
 
@@ -153,7 +152,7 @@ def _tally_headers(table: Table, options: dict[str, Any]) -> tuple[str, str] | N
 
 def _of_tallies(
     table: Table, state: str, count: str, states: Sequence[str], options: dict[str, Any]
-) -> list[Field]:
+) -> Visits:
     table = table.chosen(options.get("where") or {})
     seen, *spelled = (
         [squash(str(label).removesuffix(".0")) for label in labels]
@@ -194,27 +193,17 @@ def _labelled(table: Table, options: dict[str, Any], unnamed: str = "") -> pd.Da
     return rows
 
 
-def _with_quadrats(rows: pd.DataFrame, counts: Array, file: str) -> list[Field]:
-    """The fields that have any quadrats, each at its latest year."""
-    rows = rows.assign(place=np.arange(len(rows)))
+def _with_quadrats(rows: pd.DataFrame, counts: Array, file: str) -> Visits:
+    """The counts of the fields that have any quadrats."""
     if len(empty := rows[counts.sum(axis=1) == 0]):
         warn(f"These fields have no quadrats, and were left out: {listing(empty['field'])}.")
-    rows = _latest(rows.drop(empty.index), file)
-    return [Field(r.farm, r.field, r.crop, counts[r.place]) for r in rows.itertuples()]
-
-
-def _latest(rows: pd.DataFrame, file: str) -> pd.DataFrame:
+    rows, counts = rows.drop(empty.index), counts[counts.sum(axis=1) > 0]
     year = pd.to_numeric(rows["year"].str.extract(r"(\d{4}|^\d+$)")[0])
-    earlier = year < year.groupby([rows["farm"], rows["field"]]).transform("max")
-    if earlier.any():
-        warn(
-            f"Left out {counted(earlier.sum(), 'row')} of earlier years: counts do not say which "
-            "quadrat was which, so each field starts from its latest."
-        )
-    rows = rows[~earlier]
-    for row, name in rows["field"][rows.duplicated(["farm", "field", "crop"])].items():
+    latest = year.groupby([rows["farm"], rows["field"]]).transform("max")
+    rows = rows.assign(year=year.fillna(latest).fillna(0))
+    for row, name in rows["field"][rows.duplicated()].items():
         raise InputError(f"Row {row} of {file} repeats the field {name}. Give each one row a year.")
-    return rows
+    return counted_visits(rows, counts)
 
 
 def _survey(source: Source, states: Sequence[str], options: dict[str, Any]) -> Survey:
@@ -231,33 +220,9 @@ def _survey(source: Source, states: Sequence[str], options: dict[str, Any]) -> S
     return survey
 
 
-def _of_survey(survey: Survey) -> list[Field]:
-    keys, fields = ["farm", "field"], []
-    single = dict(list(survey.all_unpaired.groupby(keys, dropna=False)))
-    for key, rows in survey.rows.groupby(keys, dropna=False, sort=False):
-        own = single.pop(key, survey.all_unpaired[:0])
-        history = Survey(_rows=rows, _unpaired=own, states=survey.states)
-        crops = pd.concat([rows["next_crop"], own["crop"]]).to_numpy()
-        years = np.r_[rows["year"] + 1, own["year"]]
-        for crop in dict.fromkeys(crops[years == years.max()]):
-            fields.append(Field(label_text(key[0]), label_text(key[1]), crop, history))
-    for rows in single.values():
-        fields += _counted(rows[rows["year"] == rows["year"].max()], len(survey.states))
-    return fields
-
-
-def _counted(rows: pd.DataFrame, states: int) -> list[Field]:
-    """Fields without a history, from a row for each quadrat."""
-    parts = rows.groupby(["farm", "field", "crop"], dropna=False, sort=False)["state"]
-    return [
-        Field(label_text(farm), label_text(name), crop, np.bincount(state, minlength=states))
-        for (farm, name, crop), state in parts
-    ]
-
-
 def _of_one_year(
     table: Table, year: str | None, states: Sequence[str], options: dict[str, Any]
-) -> list[Field]:
+) -> Visits:
     """A row for each quadrat. The reader wants two years, and so is given this one twice."""
     cells = {h: table.text(h) for h in table.columns if h != year and squash(h) != "quadrat"}
     once = pd.DataFrame(cells).assign(quadrat=np.arange(len(table)))
@@ -275,4 +240,5 @@ def _of_one_year(
             f"{table.name} needs a column of counts for each of {listing(states)}, or else a row "
             f"for each quadrat. As a survey of one year: {error}"
         ) from None
-    return _counted(rows if has_crop else rows.assign(crop=""), len(states))
+    rows = rows.assign(year=0) if has_crop else rows.assign(year=0, crop="")
+    return counted_visits(rows, np.eye(len(states))[rows["state"]])

@@ -2,99 +2,165 @@
 
 This is the forward algorithm, but the quadrats are not independent: a bad year shows in all of
 them. So each year's two field-wide effects, on the bank and on what is seen, are integrated out on
-a grid, and each quadrat keeps its own chances of each class (an assumed-density filter).
+a grid, and each quadrat keeps its own chances of each class (an assumed-density filter). A quadrat
+with no history of its own, as in a table of counts, enters with its field's.
 
 Over many years the filter's faults add up, so a forecast averages it with what the latest survey
 says alone. That has half the weight in the crop that shows the bank best, and none in one that
 hides it.
 """
 
-from collections.abc import Mapping
-from functools import lru_cache
+from __future__ import annotations
+
+from collections.abc import Iterator
 
 import numpy as np
 
 from weeddemog.core.arrays import Array
 from weeddemog.core.checks import fold
-from weeddemog.fitting.life_cycle.visits import UNSEEN, Visits
+from weeddemog.core.parallel import chunks
+from weeddemog.fitting.life_cycle.visits import LONGEST_GAP, UNSEEN, Visits
 from weeddemog.models import ordered
-from weeddemog.models.hidden_seedbank import HiddenSeedbank, Lines
+from weeddemog.models.bank_model import BankModel, Lines
 from weeddemog.models.survey_model import mean_state
+from weeddemog.tables.keys import firsts, groups
 
-_EFFECTS = np.linspace(-3.5, 3.5, 21)  # the grid, in standard deviations
+_EFFECTS = np.linspace(-3.5, 3.5, 15)  # the grid, in standard deviations
 _MOST_QUADRATS = 20
 """A field's quadrats count as at most this many for its effects, which a grid could not resolve
 more sharply, and which would then hang on small faults in the shape of the model."""
 _LEAST = 1e-12
 """Added to chances, so that a history which the model thinks impossible still has a bank."""
+_AT_ONCE = 100  # surveys
+BLEND = [0.5]
 
 
-def banks_after(model: HiddenSeedbank, visits: Visits, rows: Array) -> dict[int, Array]:
-    """The chance of each class that each survey leaves. `rows` are whole histories of one field.
+class Banks:
+    """The chance of each class that each visit leaves. It starts afresh after an unknown crop."""
 
-    A history starts afresh after a crop that the model does not have.
-    """
-    known, filtered, blended = set(map(fold, model.crops)), dict[int, Array](), dict[int, Array]()
-    clearest = max(_visibility(model, crop) for crop in model.crops or [None])
-    rows = rows[np.lexsort((visits.survey[rows], visits.year[rows]))]
-    # Each part is one survey of the field, or the quadrats that it missed.
-    for part in np.split(rows, np.flatnonzero(np.diff(visits.survey[rows])) + 1):
-        place, state = visits.crop[part[0]], visits.state[part]
-        if place != UNSEEN and known and fold(visits.crops[place]) not in known:
-            continue
-        goes_on = visits.history[part] == np.where(part, visits.history[part - 1], -1)
-        goes_on &= [row - 1 in filtered for row in part.tolist()]
-        before = np.array([filtered[row - 1] for row in part[goes_on].tolist()]).T
-        if state[0] == UNSEEN:
-            if goes_on.any():
-                crops = [visits.crops[place]] if place != UNSEEN else model.crops or ["any"]
-                move = np.mean([_unsurveyed(model, crop) for crop in crops], axis=0)
-                filtered.update(zip(part[goes_on].tolist(), (move @ before).T, strict=True))
-            continue
+    def __init__(self, model: BankModel, visits: Visits) -> None:
+        self.model, self.visits = model, visits
+        usual = {fold(crop): self._lines(crop, np.ones(1)) for crop in model.crops or ["any"]}
+        self._clearest = max(_visibility(below) for below in usual.values())
+        self._unknown_year = np.mean([_unsurveyed(below) for below in usual.values()], axis=0)
 
-        crop, counts = visits.crops[place], visits.counts[visits.survey[part[0]]]
-        field_mean = mean_state(counts[:, None]) / counts.sum()
-        below = model.cumulative(model.parameter_table.mean_params((crop, crop)), field_mean)
-        alone = ordered.chances(below.start)[:, state, 0]
+        self._kind = np.full(len(visits), -1)
+        """Each visit's column in the two tables, which visits with the same past share."""
+        self._filtered = self._blended = np.empty((model.classes, 0))
+        self._has_past = np.zeros(len(visits), dtype=bool)
+        self._of_field = np.zeros((model.classes, len(visits.fields)))
+        last_seen = np.full(len(visits.fields), -np.inf)
+        for year in np.unique(visits.year):
+            rows = np.flatnonzero(visits.year == year)
+            for field in np.unique(visits.field[rows]):
+                gap = year - last_seen[field] - 1
+                if gap > LONGEST_GAP:
+                    self._of_field[:, field] = 0
+                elif gap:
+                    move = np.linalg.matrix_power(self._unknown_year, int(gap))
+                    self._of_field[:, field] = move @ self._of_field[:, field]
+                last_seen[field] = year
+            self._add_year(rows)
+
+    def left_by(self, rows: Array) -> Array | None:
+        """The share of these quadrats in each class; None if nothing earlier bears on it."""
+        if not self._has_past[rows].any():
+            return None
+        kinds = np.bincount(self._kind[rows] - self._kind[rows].min(), self.visits.size[rows])
+        return self._blended[:, self._kind[rows].min() :][:, : len(kinds)] @ kinds / kinds.sum()
+
+    def _lines(self, crop: str, field_mean: Array) -> Lines:
+        return self.model.cumulative(
+            self.model.parameter_table.mean_params((crop, crop)), field_mean
+        )
+
+    def _add_year(self, rows: Array) -> None:
+        visits, filtered, blended = self.visits, [self._filtered], [self._blended]
+        count, of_field = self._filtered.shape[1], np.zeros_like(self._of_field)
+        for crop, part in self._parts(rows):
+            goes_on = visits.history[part] == np.where(part, visits.history[part - 1], -1)
+            earlier = np.where(goes_on, self._kind[part - 1], -1)
+            kind = groups(visits.survey[part], visits.state[part], earlier)
+            first, sizes = firsts(kind), np.bincount(kind, visits.size[part])
+            before = self._of_field[:, visits.field[part[first]]]
+            own = earlier[first] >= 0
+            before[:, own] = self._filtered[:, earlier[first][own]]
+            after, mixed = self._after(crop, part[first], before, sizes)
+            self._has_past[part] = before.any(axis=0)[kind]
+            self._kind[part] = np.where(after.any(axis=0)[kind], count + kind, -1)
+            count += len(first)
+            filtered.append(after)
+            blended.append(mixed)
+            np.add.at(of_field.T, visits.field[part[first]], (after * sizes).T)
+        self._filtered, self._blended = np.hstack(filtered), np.hstack(blended)
+        fields = np.unique(visits.field[rows])
+        self._of_field[:, fields] = of_field[:, fields] / (of_field[:, fields].sum(axis=0) + _LEAST)
+
+    def _parts(self, rows: Array) -> Iterator[tuple[str | None, Array]]:
+        """Whole surveys in one crop; or else quadrats that were missed, whose crop may be unknown."""
+        visits, known = self.visits, set(map(fold, self.model.crops))
+        part_of = groups(visits.crop[rows], (visits.state[rows] == UNSEEN).astype(int))
+        for number in range(part_of.max() + 1):
+            part = rows[part_of == number]
+            crop = None if visits.crop[part[0]] == UNSEEN else visits.crops[visits.crop[part[0]]]
+            if crop is None or (crop and (not known or fold(crop) in known)):
+                survey = groups(visits.survey[part])
+                for some in chunks(survey.max() + 1, _AT_ONCE):
+                    yield crop, part[(survey >= some.start) & (survey < some.stop)]
+
+    def _after(
+        self, crop: str | None, rows: Array, before: Array, sizes: Array
+    ) -> tuple[Array, Array]:
+        """The filtered and the blended banks of some kinds of quadrat, each with one of `rows`."""
+        state, survey = self.visits.state[rows], groups(self.visits.survey[rows])
+        if crop is None or state[0] == UNSEEN:
+            move = (
+                self._unknown_year if crop is None else _unsurveyed(self._lines(crop, np.ones(1)))
+            )
+            return move @ before, move @ before
+        counts = self.visits.counts[self.visits.survey[rows[firsts(survey)]]].T
+        below = self._lines(crop, mean_state(counts) / counts.sum(axis=0))
+        alone = ordered.chances(below.start)[:, state, survey]
         after = alone.copy()
-        if goes_on.any():
-            after[:, goes_on] = _updated(below, model.correlations, before, state[goes_on])
-        filtered.update(zip(part.tolist(), after.T, strict=True))
-        weight = _visibility(model, crop) / (2 * clearest + _LEAST)
-        blended.update(zip(part.tolist(), (after + weight * (alone - after)).T, strict=True))
-    return blended
+        if (known := before.any(axis=0)).any():
+            parts = before[:, known], state[known], groups(survey[known]), sizes[known]
+            after[:, known] = self._updated(below, *parts)
+        weight = BLEND[0] * _visibility(below) / (self._clearest + _LEAST)
+        return after, after + weight * (alone - after)
+
+    def _updated(
+        self, below: Lines, before: Array, state: Array, survey: Array, sizes: Array
+    ) -> Array:
+        """The classes left by quadrats that entered with the chances `before`, and showed `state`.
+
+        The axes are the kind of quadrat, its class, and a field's effect on the bank or on what is
+        seen.
+        """
+        correlations = self.model.correlations
+        entering = ordered.shares_given(before[..., None], correlations["start"], _EFFECTS)
+        seen = ordered.chances(ordered.given_effect(below.seen, correlations["seen"], _EFFECTS))
+        entering, seen = entering.transpose(1, 2, 0) + _LEAST, seen[state] + _LEAST
+        each = np.ascontiguousarray(entering) @ seen
+        counted = sizes * np.minimum(1, _MOST_QUADRATS / np.bincount(survey, sizes))[survey]
+        logs = np.tensordot(np.eye(survey.max() + 1)[survey].T * counted, np.log(each), 1)
+        logs -= np.add.outer(_EFFECTS[: each.shape[1]] ** 2, _EFFECTS[: each.shape[2]] ** 2) / 2
+        weights = np.exp(logs - logs.max(axis=(1, 2), keepdims=True))
+        classes = (entering * ((weights[survey] / each) @ seen.swapaxes(1, 2))).sum(axis=1)
+        classes /= classes.sum(axis=1, keepdims=True)
+        moves, left = ordered.chances(below.bank)[..., 0], np.empty_like(before)
+        for shown in np.unique(state):
+            left[:, state == shown] = (
+                moves[:, :, shown % moves.shape[2]] @ classes[state == shown].T
+            )
+        return left
 
 
-@lru_cache(maxsize=256)
-def _visibility(model: HiddenSeedbank, crop: str | None) -> float:
-    """How far apart the classes' mean states are in a crop."""
-    return float(np.ptp(mean_state(model.matrices(crop)[0])))
+def _visibility(below: Lines) -> float:
+    """How much of the weed a crop shows: the mean state of all the classes, above the lowest."""
+    return float(np.ptp(mean_state(ordered.chances(below.seen))))
 
 
-def _unsurveyed(model: HiddenSeedbank, crop: str) -> Array:
+def _unsurveyed(below: Lines) -> Array:
     """The matrix among classes over a year in which the state was not seen."""
-    seen, bank = model.matrices(crop)
-    return np.einsum("hzy,yz->hz", bank, seen)
-
-
-def _updated(below: Lines, correlations: Mapping[str, float], before: Array, state: Array) -> Array:
-    """The classes left by quadrats that entered with the chances `before`, and showed `state`.
-
-    In subscripts, q is a kind of quadrat, z its class and h the class left; a and b are the field's
-    effects on the bank and on what is seen.
-    """
-    table, kind, sizes = np.unique(
-        np.vstack([state, before]), axis=1, return_inverse=True, return_counts=True
-    )
-    shown, entering = table[0].astype(int), np.minimum(table[1:-1].cumsum(axis=0), 1)[..., None]
-    entering = ordered.given_effect(entering, correlations["start"], _EFFECTS)
-    seen = ordered.given_effect(below.seen, correlations["seen"], _EFFECTS)
-    entering, seen = ordered.chances(entering) + _LEAST, ordered.chances(seen)[shown] + _LEAST
-    joint = np.einsum("zqa,qzb->zqab", entering, seen)
-    each = joint.sum(axis=0)
-    logs = np.tensordot(sizes * min(1, _MOST_QUADRATS / sizes.sum()), np.log(each), 1)
-    logs = logs - np.add.outer(_EFFECTS[: each.shape[1]] ** 2, _EFFECTS[: each.shape[2]] ** 2) / 2
-    weights = np.exp(logs - logs.max())
-    classes = (joint / each * weights).sum(axis=(2, 3)) / weights.sum()
-    left = np.einsum("hzq,zq->hq", ordered.chances(below.bank)[..., shown, 0], classes)
-    return left[:, kind.ravel()]
+    seen, bank = ordered.chances(below.seen)[..., 0], ordered.chances(below.bank)[..., 0]
+    return (bank * seen.T).sum(axis=2)

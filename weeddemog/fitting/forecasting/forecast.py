@@ -3,10 +3,8 @@
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Mapping, Sequence
-from functools import cache
-from itertools import pairwise
-from typing import Any, NamedTuple
+from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -20,28 +18,18 @@ from weeddemog.core.checks import (
     seed_sequence,
     whole_number,
 )
-from weeddemog.core.engine.changes import uncertain_numbers
-from weeddemog.core.engine.year import Year
-from weeddemog.core.engine.year_maker import Slot, YearMaker
 from weeddemog.core.management.control import Treatment
 from weeddemog.core.management.rotation import Rotation
 from weeddemog.core.model.base import PeriodicModel
 from weeddemog.core.model.protocols import HasModel, model_of
 from weeddemog.core.notes import InputError, UndefinedError, counted
-from weeddemog.core.parameters.table import Cell
-from weeddemog.core.parameters.values import OneOf, drawn_from, is_uncertain
 from weeddemog.core.result import Result
 from weeddemog.fitting.forecasting.caveats import caveats
+from weeddemog.fitting.forecasting.forecaster import Forecaster
 from weeddemog.fitting.forecasting.starts import Start, given_start, surveyed_start
-from weeddemog.models import ordered
-from weeddemog.models.hidden_seedbank import HiddenSeedbank
 from weeddemog.models.spatial.model import SpatialDensity
 from weeddemog.models.survey_model import SurveyModel, mean_state
 from weeddemog.surveys.survey import Survey
-
-COVERAGE = 0.8
-_COUNTLESS = 10**12
-"""Quadrats beyond which more would change nothing, and could not be counted."""
 
 
 class Forecast(Result):
@@ -60,7 +48,7 @@ class Forecast(Result):
 
     Examples
     --------
-    >>> weed = wd.HiddenSeedbank(**wd.HiddenSeedbank.illustration)  # invented values
+    >>> weed = wd.example("black-grass").model
     >>> ahead = wd.forecast(weed, "wheat, osr", start="high")
     >>> ahead.shares.round(2).tolist()
     [[0.3, 0.2, 0.2, 0.2, 0.1], [0.59, 0.26, 0.1, 0.04, 0.01]]
@@ -85,11 +73,7 @@ class Forecast(Result):
 
     def to_frame(self) -> pd.DataFrame:
         """Rows of `time`, `crop`, `abundance`, `lower` and `upper`, and the share in each state."""
-        columns = {"time": np.arange(len(self.crops)), "crop": self.crops}
-        columns |= {"abundance": self.abundance, "lower": self.lower, "upper": self.upper}
-        return pd.concat(
-            [pd.DataFrame(columns), pd.DataFrame(self.shares, columns=self.states)], axis=1
-        )
+        return rows_of([self])
 
     def shown_table(self) -> pd.DataFrame:
         return self.to_frame().round(2)
@@ -100,6 +84,19 @@ class Forecast(Result):
             f"{self.crops[-1]} after {counted(len(self.crops) - 1, 'year')} is "
             f"{self.abundance[-1]:.2f} (80% interval {self.lower[-1]:.2f} to {self.upper[-1]:.2f})."
         )
+
+
+def rows_of(found: Sequence[Forecast]) -> pd.DataFrame:
+    """The tables of forecasts from one model, each below the last."""
+    shares = np.vstack([one.shares for one in found])
+    columns = {
+        "time": np.concatenate([np.arange(len(one.crops)) for one in found]),
+        "crop": [crop for one in found for crop in one.crops],
+        "abundance": mean_state(shares.T),
+        "lower": np.concatenate([one.lower for one in found]),
+        "upper": np.concatenate([one.upper for one in found]),
+    }
+    return pd.concat([pd.DataFrame(columns), pd.DataFrame(shares, columns=found[0].states)], axis=1)
 
 
 def forecast(
@@ -141,7 +138,7 @@ def forecast(
 
     Examples
     --------
-    >>> weed = wd.HiddenSeedbank(**wd.HiddenSeedbank.illustration)  # invented values
+    >>> weed = wd.example("black-grass").model
     >>> ahead = wd.forecast(weed, "wheat, osr, wheat", start=[20, 40, 20, 10, 10])
     >>> ahead.to_frame()[["crop", "abundance", "lower", "upper"]].round(1)
         crop  abundance  lower  upper
@@ -169,109 +166,35 @@ def forecast(
     if quadrats is not None:
         first = dataclasses.replace(first, quadrats=whole_number("quadrats", quadrats))
     check_limit("replicates times states", replicates * len(model.states), MOST_BATCH_VALUES)
-    rng = np.random.default_rng(seed_sequence(seed))
-    forecaster = Forecaster(model, replicates, rng)
-    _check_controls(forecaster, crops, rotation.controls)
-    found = forecaster.run(crops, first, rotation.controls)
-    return Forecast(
-        crops=tuple(crops),
-        states=model.density_states,
-        shares=found.shares,
-        lower=found.lower,
-        upper=found.upper,
-        simulated=model.simulated,
-        notes=[*first.notes, *caveats(fit, model, crops, first)],
-    )
+    return forecasts(fit, model, [crops], [first], rotation.controls, replicates, seed)[0]
 
 
-class Course(NamedTuple):
-    """The numbers of a `Forecast`."""
-
-    shares: Array
-    lower: Array
-    upper: Array
-
-
-class Forecaster:
-    """Forecasts from one model, with one of its posterior draws for each replicate."""
-
-    def __init__(self, model: SurveyModel, replicates: int, rng: np.random.Generator) -> None:
-        self.model, self.replicates, self.rng = model, replicates, rng
-        self.draws: dict[Cell, Array] = {}
-        for cell, draws in model.posterior.draws.items() if model.posterior else ():
-            if not is_uncertain(model.parameter_table.values[cell]):  # as field-years are drawn
-                self.draws[cell] = draws[..., np.arange(replicates) % draws.shape[-1]]
-        self.maker = YearMaker(model)
-        self._slot = cache(self.maker.slot)
-
-    def slots(self, crops: Sequence[str]) -> list[Slot]:
-        """The steps of a plan."""
-        steps = enumerate(pairwise(crops), 1)
-        return [self._slot(year + 1, crop, (year, left)) for year, (left, crop) in steps]
-
-    def run(self, crops: Sequence[str], start: Start, controls: Sequence[Treatment] = ()) -> Course:
-        """The expected shares in each crop, and the interval of the mean state."""
-        model = self.model
-        expected, drawn = self._first_states(start)
-        shares, surveyed = [start.shares], mean_state(start.shares)
-        ends = [(surveyed, surveyed)]
-        for slot in self.slots(crops):
-            covariates = {slot.cells[c]: np.array([x]) for c, x in start.covariates.items()}
-            usual = self.maker.year(slot, covariates, self.maker.changes_of(controls))
-            if controls:
-                self.maker.check(usual, f" in {slot.crop} (year {slot.year})")
-            expected = usual.step(expected)
-            drawn = self._drawn_year(slot, covariates, controls).sample_step(drawn, self.rng)
-            shares.append(model.seen_shares(expected)[:, 0])
-            ends.append(interval(self._mean_found(drawn, start), mean_state(shares[-1])))
-        return Course(np.array(shares), *np.array(ends).T)
-
-    def _first_states(self, start: Start) -> tuple[Array, Array]:
-        """The expected state, and one for each replicate. A history leaves the bank in doubt."""
-        model = self.model
-        if start.bank is None or not isinstance(model, HiddenSeedbank):
-            state = model.initial_state(start.shares) if start.state is None else start.state
-            return state[:, None], np.repeat(state[:, None], self.replicates, axis=1)
-        below = np.minimum(start.bank[:-1].cumsum(axis=0), 1)[..., None]
-        effects = self.rng.standard_normal(self.replicates)
-        drawn = ordered.given_effect(below, model.correlations["start"], effects)
-        expected = model.with_bank(start.shares, ordered.chances(below))
-        drawn = model.with_bank(start.shares, ordered.chances(drawn))
-        return expected, np.broadcast_to(drawn, (len(drawn), self.replicates))
-
-    def _drawn_year(
-        self, slot: Slot, covariates: Mapping[Cell, Array], controls: Sequence[Treatment]
-    ) -> Year:
-        """A year of its own for each replicate, such as one of the field-years of a fit."""
-        values, picks = dict(self.draws), dict[Any, Array]()
-        given = {cell: self.model.parameter_table.values[cell] for cell in slot.cells.values()}
-        for cell, value in (given | uncertain_numbers(self.maker.changes_of(controls))).items():
-            if isinstance(value := drawn_from(value), OneOf):
-                pick = self.rng.choice(len(value), self.replicates, p=value.weights)
-                values[cell] = value.stacked().take(picks.setdefault(value.group or cell, pick), -1)
-            elif is_uncertain(value):
-                values[cell] = value.rvs(size=self.replicates, random_state=self.rng)
-        return self.maker.year(slot, values | dict(covariates), self.maker.changes_of(controls))
-
-    def _mean_found(self, state: Array, start: Start) -> Array:
-        """The mean state that a survey finds in each replicate."""
-        shares = np.maximum(self.model.seen_shares(state), 0)
-        if isinstance(self.model, SpatialDensity) and start.state is not None:
-            return mean_state(shares)  # its own quadrats were drawn already
-        size = min(start.quadrats or self.model.quadrats, _COUNTLESS)
-        return mean_state(self.rng.multinomial(size, (shares / shares.sum(axis=0)).T).T) / size
-
-
-def interval(draws: Array, mean: Array) -> tuple[Array, Array]:
-    """The ends that hold 80% of `draws`, widened if need be to take in their `mean`.
-
-    A tenth lies beyond each end, unless many draws tie at the lower one, as clean fields do. What
-    that tail cannot leave out, the upper one does.
-    """
-    draws = np.sort(draws)
-    lower = draws[int(len(draws) * (1 - COVERAGE) / 2)]
-    upper = draws[np.searchsorted(draws, lower) + int(len(draws) * COVERAGE)]
-    return np.minimum(lower, mean), np.maximum(upper, mean)
+def forecasts(
+    fit: PeriodicModel | HasModel,
+    model: SurveyModel,
+    plans: Sequence[Sequence[str]],
+    starts: Sequence[Start],
+    controls: Sequence[Treatment],
+    replicates: int,
+    seed: Any,
+) -> list[Forecast]:
+    """Each start through its own plan of the model's crops, as one batch."""
+    forecaster = Forecaster(model, replicates, np.random.default_rng(seed_sequence(seed)), controls)
+    notes = {}
+    for crops, start in zip(plans, starts, strict=True):
+        if (kind := (*crops, *start.covariates)) not in notes:
+            _check_controls(forecaster, crops, controls)
+            notes[kind] = list(caveats(fit, model, crops, start))
+    return [
+        Forecast(
+            crops=tuple(crops),
+            states=model.density_states,
+            simulated=model.simulated,
+            notes=[*start.notes, *notes[*crops, *start.covariates]],
+            **course._asdict(),
+        )
+        for crops, start, course in zip(plans, starts, forecaster.run(plans, starts), strict=True)
+    ]
 
 
 def _model_and_start(model: SurveyModel, start: Any, crop: str) -> tuple[SurveyModel, Start]:

@@ -1,4 +1,4 @@
-"""Where a forecast starts: shares, counts, or one field's surveys."""
+"""Where a forecast starts: shares, counts, or fields' surveys."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -11,11 +11,13 @@ from weeddemog.core.arrays import Array
 from weeddemog.core.checks import fold, listing
 from weeddemog.core.notes import InputError, Note, counted
 from weeddemog.core.parameters.domains import PRINTED_ROUNDING
-from weeddemog.fitting.forecasting.filtering import banks_after
+from weeddemog.fitting.forecasting.filtering import Banks
+from weeddemog.fitting.labels import label_text
 from weeddemog.fitting.life_cycle.visits import UNSEEN, Visits, visits_of
-from weeddemog.models.hidden_seedbank import HiddenSeedbank
+from weeddemog.models.bank_model import BankModel
 from weeddemog.models.survey_model import SurveyModel
 from weeddemog.surveys.survey import Survey
+from weeddemog.tables.keys import groups
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,11 +27,25 @@ class Start:
     shares: Array
     quadrats: int | None = None
     bank: Array | None = None
-    """From the field's history: the chance of each class of bank, by state."""
+    """From the field's history: the share of its quadrats in each class of bank."""
     covariates: Mapping[str, float] = field(default_factory=dict)
     notes: tuple[Note, ...] = ()
     state: Array | None = None
     """The model's whole state, where that says more than the shares, as a map does."""
+
+
+@dataclass(frozen=True, eq=False)
+class Field:
+    """A field at its latest survey, or the part of it that was then in one crop."""
+
+    farm: str
+    name: str
+    year: int
+    crop: str
+    """Empty if it is not known."""
+    start: Start
+    survey: Survey | None = None
+    """The one that it is part of, for a model that needs its map."""
 
 
 def given_start(model: SurveyModel, start: Any) -> Start:
@@ -48,7 +64,7 @@ def given_start(model: SurveyModel, start: Any) -> Start:
 
 
 def surveyed_start(model: SurveyModel, survey: Survey, crop: str) -> Start:
-    """The quadrats that were in `crop` at the field's latest survey, with their histories."""
+    """The quadrats that were in `crop` at the one field's latest survey, with their histories."""
     check_states(model.density_states, survey.states)
     visits = visits_of(survey)
     if len(visits.fields) > 1:
@@ -56,25 +72,36 @@ def surveyed_start(model: SurveyModel, survey: Survey, crop: str) -> Start:
             f"A forecast starts from one field, but the survey has {len(visits.fields):,}.",
             f"Choose one, with survey.where(lambda rows: rows.field == {visits.fields[0][1]!r}).",
         )
-    year = visits.year.max()
-    latest = np.flatnonzero(visits.year == year)
-    grown = np.array([fold(name) for name in visits.crops])[visits.crop[latest]]
-    rows, notes = latest[grown == fold(crop)], []
-    if not len(rows):
-        found = listing(visits.crops[place] for place in np.unique(visits.crop[latest]))
-        raise InputError(
-            f"The plan begins with {crop}, but the field's latest survey, in {year}, was in "
-            f"{found}. A plan begins with the crop that was surveyed."
-        )
-    if len(rows) < len(latest):
-        part = f"{counted(len(rows), 'quadrat')} in {crop}"
-        fact = f"The field was split in {year}. This is for its {part}."
-        notes.append(Note(fact, topic="split field"))
-    last_pairs = survey.rows[survey.rows["year"] == survey.rows["year"].max()]
-    in_crop = last_pairs["next_crop"].astype(str).map(fold) == fold(crop)
-    start = start_at(visits, rows, field_banks(model, visits, np.arange(len(visits))))
-    covariates = _field_covariates(model, last_pairs[in_crop] if in_crop.any() else last_pairs)
-    return Start(start.shares, start.quadrats, start.bank, covariates, tuple(notes))
+    parts = latest_fields(model, visits, survey)
+    for part in parts:
+        if fold(part.crop) == fold(crop):
+            return part.start
+    raise InputError(
+        f"The plan begins with {crop}, but the field's latest survey, in {parts[0].year}, was in "
+        f"{listing(part.crop for part in parts)}. A plan begins with the crop that was surveyed."
+    )
+
+
+def latest_fields(model: SurveyModel, visits: Visits, survey: Survey | None = None) -> list[Field]:
+    """Every field at its own latest survey. Any covariates come from the `survey`."""
+    last_year = pd.Series(visits.year).groupby(visits.field).transform("max").to_numpy()
+    rows = np.flatnonzero((visits.year == last_year) & (visits.state != UNSEEN))
+    rows = rows[np.argsort(visits.survey[rows], kind="stable")]
+    banks, found = banks_of(model, visits), []
+    covariates = _latest_covariates(model, survey) if survey and model.covariates else {}
+    whole = np.bincount(visits.field[rows], visits.size[rows])
+    for part in np.split(rows, np.flatnonzero(np.diff(groups(visits.survey[rows]))) + 1):
+        place, year, crop = visits.field[part[0]], visits.year[part[0]], visits.crop[part[0]]
+        notes, size = [], visits.size[part].sum()
+        if size < whole[place]:
+            own = f"{counted(round(size), 'quadrat')} in {visits.crops[crop]}"
+            fact = f"The field was split in {year}. This is for its {own}."
+            notes.append(Note(fact, topic="split field"))
+        by_crop = covariates.get(visits.fields[place], {})
+        values = by_crop.get(visits.crops[crop], next(iter(by_crop.values()), {}))
+        start = start_at(visits, part, banks, values, tuple(notes))
+        found.append(Field(*visits.fields[place], int(year), visits.crops[crop], start))
+    return found
 
 
 def check_states(modelled: Sequence[str], states: Sequence[str]) -> None:
@@ -87,31 +114,55 @@ def check_states(modelled: Sequence[str], states: Sequence[str]) -> None:
         )
 
 
-def field_banks(model: SurveyModel, visits: Visits, rows: Array) -> Mapping[int, Array]:
-    """For these visits to one field: the chances of each class of bank, if the model has any."""
-    return banks_after(model, visits, rows) if isinstance(model, HiddenSeedbank) else {}
+def banks_of(model: SurveyModel, visits: Visits) -> Banks | None:
+    """What the visits say of the seed bank, if the model has one."""
+    return Banks(model, visits) if isinstance(model, BankModel) else None
 
 
-def start_at(visits: Visits, rows: Array, banks: Mapping[int, Array]) -> Start:
-    """The start that these visits make."""
-    state = visits.state[rows]
-    counts = np.bincount(state[state != UNSEEN], minlength=visits.states)
-    if not banks:
-        return Start(counts / counts.sum(), len(rows))
-    totals = np.array([banks[row] for row in rows.tolist()]).T @ np.eye(visits.states)[state]
-    return Start(counts / counts.sum(), len(rows), totals / np.maximum(counts, 1))
+def start_at(
+    visits: Visits,
+    rows: Array,
+    banks: Banks | None,
+    covariates: Mapping[str, float],
+    notes: tuple[Note, ...] = (),
+) -> Start:
+    """The start that these visits, all of one survey, make."""
+    counts = np.bincount(visits.state[rows], visits.size[rows], visits.states)
+    bank = banks.left_by(rows) if banks else None
+    return Start(counts / counts.sum(), round(counts.sum()), bank, covariates, notes)
 
 
-def _field_covariates(model: SurveyModel, rows: pd.DataFrame) -> dict[str, float]:
-    """The mean, over these rows, of each of the model's covariates that they have."""
+def _latest_covariates(
+    model: SurveyModel, survey: Survey
+) -> dict[tuple[str, str], dict[str, dict[str, float]]]:
+    """By field and then crop, their means in the last year. One that the user has set is kept."""
+    rows, keys = survey.second_years, ["farm", "field"]
+    last = rows.groupby(keys, dropna=False, observed=True)["year"].transform("max")
+    names = [name for name in model.covariates if not is_set(model, name)]
+    found: dict[tuple[str, str], dict[str, dict[str, float]]] = {}
+    parts = rows[rows["year"] == last].groupby([*keys, "next_crop"], dropna=False, observed=True)
+    for (farm, name, crop), own in parts:
+        by_crop = found.setdefault((label_text(farm), label_text(name)), {})
+        by_crop[str(crop)] = _means(model, names, own)
+    return found
+
+
+def is_set(model: SurveyModel, covariate: str) -> bool:
+    """Whether it has been given another value than that at which the model was fitted."""
+    years = (params for _, params in model.parameter_table.each_year())
+    return any((params[covariate] != params[f"reference({covariate})"]).any() for params in years)
+
+
+def _means(model: SurveyModel, names: Sequence[str], rows: pd.DataFrame) -> dict[str, float]:
+    """The mean, over these rows, of each of the covariates that they have."""
     found = {}
-    for name in model.covariates:
+    for name in names:
         category, _, level = name.partition("=")
         if name in rows:
             found[name] = float(pd.to_numeric(rows[name], errors="coerce").mean())
         elif level and category in rows:
             levels = rows[category].dropna().astype(str)
             for seen in levels.unique():
-                model.replace({category: seen})  # which refuses a level that was never fitted
+                model.indicators(category, seen)  # which refuses a level that was never fitted
             found[name] = float((levels.map(fold) == fold(level)).mean())
     return {name: value for name, value in found.items() if np.isfinite(value)}

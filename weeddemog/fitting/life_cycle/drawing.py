@@ -1,4 +1,4 @@
-"""Histories of quadrats, drawn from a hidden seed bank."""
+"""Histories of quadrats, drawn from a model with a seed bank."""
 
 from collections.abc import Sequence
 
@@ -7,13 +7,14 @@ import pandas as pd
 
 from weeddemog.core.arrays import Array
 from weeddemog.core.engine.schedule import Schedule
-from weeddemog.core.management.rotation import Rotation
-from weeddemog.models.hidden_seedbank import LINES, HiddenSeedbank
+from weeddemog.core.management.rotation import Rotation, has_rules
+from weeddemog.core.notes import InputError
+from weeddemog.models.bank_model import BankModel, Lines
 from weeddemog.surveys.survey import COLUMNS
 
 
 def drawn_histories(
-    model: HiddenSeedbank,
+    model: BankModel,
     rotations: Sequence[Rotation],
     first_maps: Array,
     years: int,
@@ -23,28 +24,34 @@ def drawn_histories(
 
     Each of the model's covariates varies by quadrat and year, as a standard normal about its value.
     """
+    if has_rules(rotations):
+        raise InputError("A simulated survey takes no control with above=.")
     cycles = [Schedule(model, rotation).cycle() for rotation in rotations]
     x, y = np.indices(first_maps.shape[1:]).reshape(2, -1) + 1.0
     digits = len(str(len(first_maps)))
     places, parts = {"quadrat": np.arange(1, len(x) + 1), "x": x, "y": y}, []
 
-    def levels(below: Array) -> Array:
-        """A level for each quadrat, from its chances of being at or below each."""
-        return (rng.random(len(x)) > below).sum(axis=0)
+    def levels(below: Array, *given: Array) -> Array:
+        """A level for each quadrat, from a line's chances at what it is `given`."""
+        own = (
+            place % size
+            for place, size in zip((*given, np.arange(len(x))), below.shape[1:], strict=True)
+        )
+        return (rng.random(len(x)) > below[:, *own]).sum(axis=0)
 
     for number, first_map in enumerate(first_maps):
         phase, which = divmod(number, len(rotations))
-        crops, state, quadrats = rotations[which].crops, first_map.ravel(), np.arange(len(x))
+        crops, state = rotations[which].crops, first_map.ravel()
         name, field_mean = f"field{number + 1:0{digits}}", state.mean() + 1
         for year in range(years - 1):
-            params = cycles[which][phase + year].params
+            params = cycles[which][phase + year].always
             covariates = {c: params[c] + rng.standard_normal(len(x)) for c in model.covariates}
             usual = model.cumulative({**params, **covariates}, np.array([field_mean]))
-            below = model.drawn(usual, rng.standard_normal(len(LINES)))
+            below = model.drawn(usual, rng.standard_normal(len(Lines._fields)))
             if year == 0:
-                bank = levels(below.start[:, state, 0])
-            following = levels(below.seen[:, bank, quadrats % below.seen.shape[-1]])
-            bank = levels(below.bank[:, bank, following, 0])
+                bank = levels(below.start, state)
+            following = levels(below.seen, bank)
+            bank = levels(below.bank, bank, following)
             crop, next_crop = (crops[(phase + year + i) % len(crops)] for i in (0, 1))
             labels = {"field": name, "year": year + 1, "crop": crop, "next_crop": next_crop}
             states = {"state": state, "next_state": following}

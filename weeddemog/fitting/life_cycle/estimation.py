@@ -1,81 +1,153 @@
-"""The seed-bank model's estimate, and how far it can be trusted.
+"""The life cycle's estimate, and how far it can be trusted.
 
-The likelihood treats quadrats as independent, which gives the right averages over fields but far
-too much certainty. So the covariance is the sandwich H^-1 S H^-1, where H is the Hessian, and S the
+The likelihood treats quadrats as independent, which gives the right averages over fields but the
+wrong certainty. So the covariance is the sandwich H^-1 S H^-1, where H is the Hessian, and S the
 spread of the gradient among whole farms, or else fields: the limit of a bootstrap of those.
+
+The search runs on *standard* values, whose prior is the standard normal.
 """
+
+from __future__ import annotations
 
 from dataclasses import dataclass
 
 import numpy as np
 
 from weeddemog.core.arrays import Array
+from weeddemog.core.notes import UndefinedError
+from weeddemog.core.parameters.posterior import seed_of
 from weeddemog.fitting.life_cycle.histories import Histories
-from weeddemog.fitting.life_cycle.layout import Layout
-from weeddemog.fitting.life_cycle.likelihood import log_likelihood
+from weeddemog.fitting.life_cycle.layout import BY_CROP, Layout
+from weeddemog.fitting.life_cycle.likelihood import Likelihood, year_of
+from weeddemog.models.quadrat.grid import covers, even_grid, extent
 
-_MOST_ITERATIONS = 3000
-_REMEMBERED = 100  # steps that teach the search its curvature; with fewer, large surveys need more
+_MOST_ITERATIONS = 1000
+_REMEMBERED = 100  # steps that teach the search its curvature
+_MOST_GRIDS = 4
+_FINEST = 0.2
 _NUDGE = 1e-5  # for differences of the gradient: well above rounding, and far below any error
-_NEAR = 0.1  # standard errors from the peak within which the search has converged
+_NEAR = 0.3  # standard errors from the peak within which the search has converged
+_MOST_UNITS = 100  # more farms or fields are dealt into so many groups, which tell S as well
+_LEAST_FREEDOM = 3
+DRAWS = 200
 
 
 @dataclass(frozen=True, eq=False)
-class Peak:
-    """The best vector. Adding `root` times standard normals to it gives draws."""
+class Objective:
+    """Less the logarithm of the likelihood times the prior, on one grid."""
 
-    vector: Array
-    root: Array
-    converged: bool
+    histories: Histories
+    layout: Layout
+    grid: Array
+
+    def vector(self, standard: Array) -> Array:
+        return (self.layout.centre + (self.layout.root @ standard).T).T
+
+    def likelihood(self, standard: Array) -> Likelihood:
+        return Likelihood(self.layout.values(self.vector(standard)), self.histories, self.grid)
+
+    def score(self, standard: Array, likelihood: Likelihood, weights: Array) -> Array:
+        by_value = likelihood.gradients(weights)
+        return self.layout.gradient(self.vector(standard), by_value) @ self.layout.root
+
+    def __call__(self, standard: Array) -> tuple[float, Array]:
+        likelihood = self.likelihood(standard)
+        score = self.score(standard, likelihood, self.histories.weight)
+        return standard @ standard / 2 - likelihood.total, standard - score
+
+    def lowest(self, start: Array, directions: Array) -> Array:
+        """The best point along these `directions`, which should be about a standard error long."""
+        from scipy.optimize import minimize
+
+        def along(steps: Array) -> tuple[float, Array]:
+            value, gradient = self(start + directions @ steps)
+            return value, gradient @ directions
+
+        options = {"maxiter": _MOST_ITERATIONS, "maxcor": _REMEMBERED, "ftol": 0, "gtol": 1e-3}
+        none = np.zeros(directions.shape[1])
+        with np.errstate(all="ignore"):  # a trial step may overflow, and is then shortened
+            found = minimize(along, none, jac=True, method="L-BFGS-B", options=options)
+        return start + directions @ found.x
 
 
-def find_peak(histories: Histories, layout: Layout, scales: Array, unit_of_field: Array) -> Peak:
-    """Maximise the likelihood times a normal prior with these `scales`.
+def _needed(values: dict[str, Array]) -> tuple[float, float, float]:
+    crops = np.arange(len(values["fecundity"]))
+    year = year_of(values, np.zeros(2), crops, np.zeros(1))
+    low, high, spacing = extent(year, values["start_sd"].item())
+    return low, high, max(spacing, _FINEST)
 
-    The search runs on `standard` values, whose prior is the standard normal.
-    """
-    from scipy.optimize import minimize
 
-    def scored(standard: Array, part: Histories) -> tuple[float, Array]:
-        vector = layout.centre + scales * standard
-        total, by_value = log_likelihood(layout.values(vector), part)
-        return total, scales * layout.gradient(vector, by_value)
+def _rough_directions(histories: Histories, layout: Layout) -> Array:
+    """From a guess at the Hessian, in which each value is known as well as its crop was seen."""
+    crops = histories.start_crop[histories.start]
+    sizes = np.bincount(crops, np.maximum(histories.weight, 0), layout.crops)
+    information = np.full(len(layout.centre), sizes.sum() / 10)
+    for name in BY_CROP:
+        information[layout.places[name]] = sizes / 10
+    hessian = np.eye(layout.root.shape[1]) + layout.root.T * information @ layout.root
+    return np.linalg.inv(np.linalg.cholesky(hessian)).T
 
-    def loss(standard: Array) -> tuple[float, Array]:
-        total, gradient = scored(standard, histories)
-        return standard @ standard / 2 - total, standard - gradient
 
-    size = len(scales)
-    options = {"maxiter": _MOST_ITERATIONS, "maxcor": _REMEMBERED, "ftol": 1e-11}
-    with np.errstate(all="ignore"):  # a trial step may overflow, and is then shortened
-        found = minimize(loss, np.zeros(size), jac=True, method="L-BFGS-B", options=options)
-    best, slope = found.x, loss(found.x)[1]
+def find_peak(histories: Histories, layout: Layout) -> tuple[Objective, Array]:
+    """The best standard values, on a grid that suits them."""
+    best, directions = np.zeros(layout.root.shape[1]), _rough_directions(histories, layout)
+    needed = _needed(layout.values(layout.centre))
+    for _ in range(_MOST_GRIDS):
+        objective = Objective(histories, layout, even_grid(*needed))
+        best = objective.lowest(best, directions)
+        needed = _needed(layout.values(objective.vector(best)))
+        if covers(objective.grid, *needed):
+            break
+    return objective, best
 
-    hessian = np.array([loss(best + _NUDGE * unit)[1] - slope for unit in np.eye(size)]) / _NUDGE
-    curvature, directions = np.linalg.eigh((hessian + hessian.T) / 2)
-    whitening = directions / np.sqrt(np.maximum(curvature, 1))  # never vaguer than the prior
 
-    unit = unit_of_field[histories.field]
-    order = np.argsort(unit, kind="stable")
-    parts = np.split(order, np.flatnonzero(np.diff(unit[order])) + 1)
-    scores = np.array([scored(best, histories.take(part))[1] for part in parts])
-    covariance = _sandwich(scores, hessian, whitening @ whitening.T, layout.is_effect)
-    variances, axes = np.linalg.eigh(covariance)
-    return Peak(
-        vector=layout.centre + scales * best,
-        root=scales[:, None] * axes * np.sqrt(np.maximum(variances, 0)),
-        converged=bool(np.linalg.norm(slope @ whitening) < _NEAR),
+def posterior_draws(objective: Objective, best: Array, unit_of_field: Array) -> Array:
+    """A vector for each draw. They come in opposite pairs, with as exact a spread as can be."""
+    size, slope = len(best), objective(best)[1]
+    nudged = [objective(best + _NUDGE * unit)[1] for unit in np.eye(size)]
+    hessian = (np.array(nudged) - slope) / _NUDGE
+    curvature, axes = np.linalg.eigh((hessian + hessian.T) / 2)
+    inverse = axes / np.maximum(curvature, 1) @ axes.T  # never vaguer than the prior
+    if not slope @ inverse @ slope < _NEAR**2:
+        raise UndefinedError(
+            "The search for the life cycle's best fit did not converge.",
+            'Give carry_over= and boundaries=, leave out covariates, or use model="pooled".',
+            topic="convergence",
+        )
+
+    variances, axes = np.linalg.eigh(_covariance(objective, best, inverse, unit_of_field))
+    rng = np.random.default_rng(seed_of(objective.vector(best).round(2) + 0.0))
+    left, _, right = np.linalg.svd(rng.standard_normal((len(axes), DRAWS // 2)), False)
+    normals = left @ right * max(len(axes), DRAWS // 2) ** 0.5
+    moves = axes * np.sqrt(np.maximum(variances, 0)) @ axes.T @ normals
+    moves = np.stack([moves, -moves], axis=-1).reshape(len(axes), -1)
+    return objective.vector(best)[:, None] + moves
+
+
+def _covariance(objective: Objective, best: Array, inverse: Array, unit_of_field: Array) -> Array:
+    """Of the vector. `inverse` is that of the Hessian by the standard values."""
+    from scipy.special import ndtri, stdtrit
+
+    histories, layout, likelihood = (
+        objective.histories,
+        objective.layout,
+        objective.likelihood(best),
     )
+    unit = np.unique(unit_of_field[histories.field], return_inverse=True)[1] % _MOST_UNITS
+    count = unit.max() + 1
+    weights = (histories.weight * (unit == number) for number in range(count))
+    scores = np.array([objective.score(best, likelihood, own) for own in weights])
+    moved = layout.root @ inverse
+    by_unit = moved @ (scores - scores.mean(axis=0)).T
+    from_prior = moved @ moved.T
 
-
-def _sandwich(scores: Array, hessian: Array, inverse: Array, is_effect: Array) -> Array:
-    """The covariance, from a row of the log-likelihood's gradient for each farm or field."""
-    scores = scores - scores.mean(axis=0)
-    spread = scores.T @ scores * len(scores) / max(len(scores) - 1, 1)
-    # The prior's own variance is added for effects alone. Far along a ridge of the other parameters
-    # a normal draw would leave the ridge, and forecast nonsense.
-    spread += np.diag(is_effect)
-    # A crop that few farms grew cannot show its own spread: it gets at least the Hessian's.
-    curvature = np.maximum(np.diag(hessian), 1)
-    lacking = is_effect * np.maximum(curvature - np.diag(spread), 0) / curvature**2
-    return inverse @ spread @ inverse + np.diag(lacking)
+    # A value that n farms tell is fitted to them, so their gradients show about 1/n too little of
+    # its spread. That part is taken from the Hessian. With one farm it is all that there is.
+    grew = np.zeros((count, layout.crops), dtype=bool)
+    grew[unit, histories.start_crop[histories.start]] = True
+    farms = np.full(len(layout.centre), float(count))
+    for name in BY_CROP:
+        farms[layout.places[name]] = np.maximum(grew.sum(axis=0), 1)
+    lacking = (moved @ layout.root.T - from_prior) / np.sqrt(np.outer(farms, farms))
+    student = stdtrit(max(count - 1, _LEAST_FREEDOM), 0.95) / ndtri(0.95)
+    return student**2 * by_unit @ by_unit.T + lacking + from_prior

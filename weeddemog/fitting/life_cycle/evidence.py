@@ -1,4 +1,4 @@
-"""How much a survey has to say about a hidden seed bank, and where that is too little."""
+"""How much a survey has to say about a life cycle, and where that is too little."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -59,7 +59,7 @@ def evidence_of(survey: Survey, visits: Visits) -> Evidence:
         fields=visits.fields,
         long_fields=len(np.unique(visits.field[starts[long_histories(visits)]])),
         histories=len(starts),
-        by_state=tuple(visits.counts.sum(axis=0).tolist()),
+        by_state=tuple(visits.counts.sum(axis=0).astype(int).tolist()),
         span=int(np.quantile(spans, 0.75, method="lower")),
         quadrats=int(np.median(visits.counts.sum(axis=1)[surveyed])),
     )
@@ -68,25 +68,25 @@ def evidence_of(survey: Survey, visits: Visits) -> Evidence:
 def thin_data(seen: Evidence, crops: Sequence[str], states: Sequence[str]) -> Iterator[Note]:
     """Notes on what a model of these crops has from its priors, rather than from the survey."""
     if seen.long_fields < _FEW_FIELDS:
-        fact = (
-            f"Only {counted(seen.long_fields, 'field')} had the same quadrats scored in three "
-            "years. That is too short a survey to tell the seed bank's parameters apart, so "
-            "they lean on their priors, and intervals may be too narrow."
-        )
-        yield Note(fact, topic="too short", about=crops, serious=True)
-    if thin := [crop for crop in crops if seen.sizes[crop] < MIN_FIELD_YEARS]:
-        names = listing((f"{crop} ({seen.sizes[crop]})" for crop in thin), 8)
-        fact = (
-            f"These crops have fewer than {MIN_FIELD_YEARS} field-years, and so are taken to be "
-            f"much like the average crop: {names}."
-        )
-        yield Note(fact, topic="thin data", about=thin, serious=True)
+        fact = f"Only {counted(seen.long_fields, 'field')} had the same quadrats scored in three years."
+        yield Note(fact, topic="too short", about=crops)
+    if thin := {crop: crop for crop in crops if seen.sizes[crop] < MIN_FIELD_YEARS}:
+        yield Note.naming(thin, _with_few_fields, "thin data")
     followed = dict(zip(seen.crops, seen.followed, strict=True))
     if last := [crop for crop in crops if not followed[crop] and crop not in thin]:
-        fact = f"No field was surveyed after {listing(last)}, so the seed left there is a guess."
-        yield Note(fact, topic="thin data", about=last, serious=True)
+        fact = (
+            f"No field was surveyed after {listing(last)}, so its seed is taken from other crops."
+        )
+        yield Note(fact, topic="thin data", about=last)
     if never := [name for name, count in zip(states, seen.by_state, strict=True) if not count]:
         fact = f"No quadrat was ever in these states, so they rest on priors: {listing(never)}."
         yield Note(fact, topic="thin data", about=crops)
     for note in map(Note.of, few_farms(seen.fields)):
         yield Note(note.fact, note.advice, note.topic, crops)
+
+
+def _with_few_fields(crops: list[str]) -> str:
+    return (
+        f"These crops have fewer than {MIN_FIELD_YEARS} field-years, so their values lean on the "
+        f"other crops', and their intervals are wide: {listing(crops, 8)}."
+    )

@@ -1,62 +1,144 @@
-"""The forward algorithm and its gradient, compiled. Importing this loads numba."""
+"""The likelihood of histories of one hidden state on a grid, and its gradient.
+
+A history is a start, and then a step for each year. A step is of some *kind*, such as a crop, which
+has a matrix that moves the state on; and it has a *look*, the chance at each point of what was seen.
+
+Histories that end alike share their ending, so each distinct ending is worked out once, from the
+last year backwards. In arrays here, the points of the grid are along the last axis.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from weeddemog.core.arrays import Array
-from weeddemog.core.jit import compiled
+from weeddemog.tables.keys import firsts, groups
 
-_LEAST = 1e-16
-"""Added to each chance, which rounding may have taken to 0, so that its logarithm is finite."""
-
-
-def _forward(
-    opening: Array, steps: Array, weight: Array, start: Array, seen: Array, move: Array, bank: Array
-) -> tuple[float, Array, Array, Array]:
-    """The weighted log-likelihood, and its gradients by `start`, `seen` and `bank`.
-
-    `start` has the chance of each class by opening, and `seen` the chance of what each step shows,
-    by class. `bank[move[step]]` has that of each class left, by class.
-    """
-    classes = start.shape[1]
-    by_start, by_seen, by_bank = np.zeros_like(start), np.zeros_like(seen), np.zeros_like(bank)
-    longest, total = steps.shape[1], 0.0
-    chances, inverses = np.empty((longest + 1, classes)), np.empty(longest)
-    later, earlier, joint = np.empty(classes), np.empty(classes), np.empty(classes)
-    for i in range(len(opening)):
-        years = 0
-        for z in range(classes):
-            chances[0, z] = start[opening[i], z]
-        while years < longest and steps[i, years] >= 0:
-            step, scale = steps[i, years], _LEAST
-            for z in range(classes):
-                joint[z] = chances[years, z] * seen[step, z]
-                scale += joint[z]
-            total += weight[i] * np.log(scale)
-            inverses[years], moved = 1 / scale, move[step]
-            years += 1
-            if years < longest and steps[i, years] >= 0:  # the last year's bank is never seen
-                for h in range(classes):
-                    left = 0.0
-                    for z in range(classes):
-                        left += bank[moved, h, z] * joint[z]
-                    chances[years, h] = left * inverses[years - 1]
-        for year in range(years - 1, -1, -1):
-            step, inverse = steps[i, year], inverses[year]
-            moved = move[step]
-            for z in range(classes):
-                onward, shown, before = weight[i], seen[step, z] * inverse, chances[year, z]
-                if year < years - 1:
-                    onward = 0.0
-                    for h in range(classes):
-                        onward += later[h] * bank[moved, h, z]
-                        by_bank[moved, h, z] += later[h] * shown * before
-                by_seen[step, z] += onward * before * inverse
-                earlier[z] = onward * shown
-            for z in range(classes):
-                later[z] = earlier[z]
-        for z in range(classes):
-            by_start[opening[i], z] += later[z]
-    return total, by_start, by_seen, by_bank
+_LEAST = 1e-300
 
 
-forward = compiled(_forward, nogil=True)
+@dataclass(frozen=True, eq=False)
+class Endings:
+    """The distinct endings of some histories, shortest first. Each is a step, and then the rest."""
+
+    step: Array
+    rest: Array
+    lengths: list[slice]
+    """The places of the endings of each length."""
+    of_history: Array
+    """The ending that is the whole of each history."""
+
+    @classmethod
+    def of(cls, steps: Array) -> Endings:
+        """`steps` has a row for each history, which is filled out with -1."""
+        years = (steps >= 0).sum(axis=1)
+        ending = np.zeros(len(steps), dtype=int)
+        own_steps, rests, lengths, count = [], [], [], 0
+        for length in range(1, years.max() + 1):
+            rows = np.flatnonzero(years >= length)
+            step = steps[rows, years[rows] - length]
+            alike = groups(step, ending[rows])
+            first = firsts(alike)
+            own_steps.append(step[first])
+            rests.append(ending[rows[first]])
+            lengths.append(slice(count, count + len(first)))
+            ending[rows] = count + alike
+            count += len(first)
+        return cls(np.concatenate(own_steps), np.concatenate(rests), lengths, ending)
+
+
+class Tables(NamedTuple):
+    """What a model says, or the gradients by that."""
+
+    starts: Array
+    """The chance of each point, by start."""
+    looks: Array
+    """The chance of what was seen at each point, by look."""
+    moves: Array
+    """By kind, the chance of each point from each point."""
+    blend: Array
+    """A step may lie between kinds. This is its weight on each, with a row for each step."""
+
+
+class Forward:
+    """`kinds` and `looks` say which of the `tables` each step blends. `start` is by history."""
+
+    def __init__(
+        self, endings: Endings, start: Array, kinds: Array, looks: Array, tables: Tables
+    ) -> None:
+        self.endings, self.start, self.tables = endings, start, tables
+        self.kinds, self.looks = kinds[endings.step], looks[endings.step]
+        self.blend = tables.blend[endings.step]
+        size, points = len(endings.step), tables.starts.shape[1]
+        self.onward = np.ones((*self.kinds.shape, points))
+        """The chance of the rest of each ending, from each point in its first year."""
+        self.chance, self.scale = np.empty((size, points)), np.empty(size)
+        """That of the whole ending, divided by `scale` so that it does not underflow."""
+        log_scale = np.zeros(size)
+        self._by_kind = [list(_by_kind(self.kinds, own)) for own in endings.lengths]
+        for length, own in enumerate(endings.lengths):
+            if length:
+                for kind, rows, columns in self._by_kind[length]:
+                    rest = self.chance[endings.rest[rows]]
+                    self.onward[rows, columns] = rest @ tables.moves[kind]
+                log_scale[own] = log_scale[endings.rest[own]]
+            parts = self.blend[own], tables.looks[self.looks[own]], self.onward[own]
+            chance = np.einsum("eb,ebx,ebx->ex", *parts)
+            self.scale[own] = chance.sum(axis=1) + _LEAST
+            self.chance[own] = chance / self.scale[own, None]
+            log_scale[own] += np.log(self.scale[own])
+        whole = endings.of_history
+        self._scaled = np.einsum("hx,hx->h", tables.starts[start], self.chance[whole]) + _LEAST
+        self.log_likelihoods = np.log(self._scaled) + log_scale[whole]
+        """Of each history."""
+
+    def gradients(self, weights: Array) -> Tables:
+        """Those of the sum of the `log_likelihoods`, each with its weight."""
+        from scipy.sparse import coo_array
+
+        endings, tables = self.endings, self.tables
+        places, shape = (self.start, endings.of_history), (len(tables.starts), len(self.chance))
+        ratios = coo_array((weights / self._scaled, places), shape)
+        by_chance, by_moves = ratios.T @ tables.starts, np.zeros_like(tables.moves)
+        looks = tables.looks[self.looks]
+        for length, own in reversed(list(enumerate(endings.lengths))):
+            by_chance[own] /= self.scale[own, None]
+            if not length:
+                break
+            by_onward = np.zeros_like(by_chance[own])
+            for kind, rows, columns in self._by_kind[length]:
+                here = by_chance[rows] * looks[rows, columns] * self.blend[rows, columns, None]
+                by_moves[kind] += self.chance[endings.rest[rows]].T @ here
+                by_onward[rows - own.start] += here @ tables.moves[kind].T
+            by_chance[: own.start] += _summed(by_onward, endings.rest[own], own.start)
+        weighted = by_chance[:, None] * self.onward
+        by_looks = (weighted * self.blend[..., None]).reshape(self.looks.size, -1)
+        by_blend = np.einsum("ebx,ebx->eb", weighted, looks)
+        return Tables(
+            starts=ratios @ self.chance,
+            looks=_summed(by_looks, self.looks.ravel(), len(tables.looks)),
+            moves=by_moves,
+            blend=_summed(by_blend, endings.step, len(tables.blend)),
+        )
+
+
+def _by_kind(kinds: Array, own: slice) -> Iterator[tuple[int, Array, Array]]:
+    """Each kind among these rows, with the rows and the columns that have it."""
+    flat = kinds[own].ravel()
+    order = np.argsort(flat, kind="stable")
+    rows, columns = np.divmod(order, kinds.shape[1])
+    ends = np.flatnonzero(np.diff(flat[order], append=-1)) + 1
+    for begin, end in zip([0, *ends[:-1]], ends, strict=True):
+        yield flat[order[begin]], rows[begin:end] + own.start, columns[begin:end]
+
+
+def _summed(rows: Array, into: Array, size: int) -> Array:
+    """The rows, added up into the places that `into` gives."""
+    from scipy.sparse import csc_array
+
+    count = len(into)
+    return csc_array((np.ones(count), into, np.arange(count + 1)), (size, count)) @ rows

@@ -7,13 +7,14 @@ survey counts once in all, and so that a field's quadrats, which are alike, coun
 
 from __future__ import annotations
 
-import dataclasses
 from dataclasses import dataclass
 
 import numpy as np
 
 from weeddemog.core.arrays import Array
+from weeddemog.fitting.life_cycle.forward import Endings
 from weeddemog.fitting.life_cycle.visits import UNSEEN, Visits
+from weeddemog.models.bank_model import infestation
 from weeddemog.models.survey_model import mean_state
 from weeddemog.tables.keys import firsts, groups
 
@@ -25,41 +26,24 @@ _LEAST_CORRELATION = 0.01
 
 @dataclass(frozen=True, eq=False)
 class Histories:
-    """A history is an opening survey of a quadrat, and a step for each year that followed."""
+    """A history is an opening survey of a quadrat, and a step for each year from that one on.
 
-    opening: Array
-    """For each history, its place among the `opening_` arrays."""
-    steps: Array
-    """Histories by years: places among the `step_` arrays, then -1."""
+    The likelihood is that of the later years given the first. So each opening is also there alone,
+    with the weight of its histories taken away.
+    """
+
+    endings: Endings
+    start: Array
+    """For each history, its place among the `start_` arrays."""
     weight: Array
     field: Array
-    opening_crop: Array
-    opening_state: Array
-    opening_mean: Array
-    """The mean state of the quadrat's field."""
+    start_crop: Array
+    start_infested: Array
+    """g(m), of the mean state of the quadrat's field."""
     step_crop: Array
     step_state: Array
     step_covariates: Array
     """Centred and scaled."""
-
-    def take(self, chosen: Array) -> Histories:
-        """Some of the histories, with only the openings and steps that they use."""
-        openings, opening = np.unique(self.opening[chosen], return_inverse=True)
-        steps = self.steps[chosen]
-        used = np.unique(steps[steps >= 0])
-        return dataclasses.replace(
-            self,
-            opening=opening,
-            steps=np.where(steps < 0, -1, np.searchsorted(used, steps)),
-            weight=self.weight[chosen],
-            field=self.field[chosen],
-            opening_crop=self.opening_crop[openings],
-            opening_state=self.opening_state[openings],
-            opening_mean=self.opening_mean[openings],
-            step_crop=self.step_crop[used],
-            step_state=self.step_state[used],
-            step_covariates=self.step_covariates[used],
-        )
 
 
 def field_correlation(visits: Visits) -> float:
@@ -86,15 +70,19 @@ def count_histories(visits: Visits, covariates: Array) -> Histories:
     """The histories in `visits`, with these values of the covariates for each visit."""
     seen = visits.state != UNSEEN
     covariates = covariates * seen[:, None]
+    # Every visit is a step. As an opening it is another, at the usual covariates, as in a forecast.
+    covariates = np.vstack([covariates, np.zeros_like(covariates)])
+    crop, state = np.tile(visits.crop, 2), np.tile(visits.state, 2)
     codes = (np.unique(column, return_inverse=True)[1] for column in covariates.T)
-    step = groups(visits.crop, visits.state, *codes)
+    step = groups(crop, state, *codes)
 
     rows = np.flatnonzero(seen & (visits.years_left > 0))  # each of which opens a history
     is_first = np.append(True, np.diff(visits.history[rows]) > 0)
     length = np.minimum(visits.years_left[rows], np.where(is_first, len(visits), LATER_YEARS))
-    steps = np.full((len(rows), length.max()), -1, dtype=np.int32)
-    for ahead in range(length.max()):
-        steps[length > ahead, ahead] = step[rows[length > ahead] + ahead + 1]
+    steps = np.full((len(rows), length.max() + 1), -1, dtype=np.int32)
+    steps[:, 0] = step[len(visits) + rows]
+    for ahead in range(1, length.max() + 1):
+        steps[length >= ahead, ahead] = step[rows[length >= ahead] + ahead]
 
     counts = visits.counts[visits.survey[rows]]
     size, history = counts.sum(axis=1), visits.history[rows]
@@ -102,18 +90,19 @@ def count_histories(visits: Visits, covariates: Array) -> Histories:
     design_effect = 1 + field_correlation(visits) * (size - 1)
     weight = years / np.bincount(history, length)[history] / design_effect
 
-    opening = groups(visits.survey[rows], visits.state[rows])
-    alike = groups(opening, *steps.T)
-    kept, opens, taken = firsts(alike), firsts(opening), firsts(step)
+    start = groups(visits.survey[rows])
+    opening, alike = groups(start, steps[:, 0]), groups(start, *steps.T)
+    alone = steps[firsts(opening)]
+    alone[:, 1:] = -1
+    kept, starts, taken = np.r_[firsts(alike), firsts(opening)], firsts(start), firsts(step)
     return Histories(
-        opening=opening[kept].astype(np.int64),
-        steps=steps[kept].astype(np.int64),
-        weight=np.bincount(alike, weight),
+        endings=Endings.of(np.vstack([steps[firsts(alike)], alone])),
+        start=start[kept],
+        weight=np.r_[np.bincount(alike, weight), -np.bincount(opening, weight)],
         field=visits.field[rows[kept]],
-        opening_crop=visits.crop[rows[opens]],
-        opening_state=visits.state[rows[opens]],
-        opening_mean=mean_state(counts[opens].T) / size[opens],
-        step_crop=visits.crop[taken],
-        step_state=visits.state[taken],
+        start_crop=visits.crop[rows[starts]],
+        start_infested=infestation(mean_state(counts[starts].T) / size[starts]),
+        step_crop=crop[taken],
+        step_state=state[taken],
         step_covariates=covariates[taken],
     )

@@ -1,10 +1,16 @@
-"""The model's parameters as one free vector, which has a normal prior.
+"""What the survey fit estimates, as one vector with a normal prior.
 
-Lists that must rise are held as the logarithms of their steps. `start_slope` is a common slope,
-and each crop's difference from it.
+The state is counted in the plants that it would give in the commonest crop, so that crop's
+establishment is 1 here. A crop's values are a common one, plus its own difference from that.
+
+Without boundaries, a survey hardly tells the scale of the densities: stretch them all, on the log
+scale, and little changes. So the other values are held in units of the mean step between the
+boundaries. That makes the ridge straight, and keeps the priors on crops from choosing the scale.
 """
 
-from collections.abc import Mapping
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -12,105 +18,118 @@ import numpy as np
 
 from weeddemog.core.arrays import Array
 
-BY_CROP = ("shift", "bank_shift", "start_shift", "start_slope")
-_CUTS = ("seen_cuts", "bank_cuts", "start_cuts")
-"""Rising lists whose first entry is free."""
-_FROM_ZERO = ("seen_by_class", "bank_by_class", "bank_by_state", "start_by_state")
-"""Rising lists whose first entry is 0, and is not in the vector."""
-CLASSES = 4
-_APART = 6
-"""Logits between classes in the prior, at which 90% of quadrats keep their class each year."""
 PRIORS = {
-    "cuts": 5.0,
-    "steps": 1.0,
-    "shift": 2.0,
-    "bank_shift": 1.0,
-    "start_shift": 1.0,
+    "establishment": 2.0,
+    "fecundity": 0.5,
+    "start_level": 1.0,
     "start_slope": 0.5,
+    "steps": 0.4,
     "effects": 2.0,
 }
-"""Standard deviations: of a line's first cut, of the logarithm of each step in a list, of each
-crop's values, and of the effect of one standard deviation of a covariate."""
+"""The standard deviations that `priors=` may change. The first four are among crops."""
+BY_CROP = ("establishment", "fecundity", "start_level", "start_slope")
+SPREADS = ("yearly_sd", "scoring_sd", "start_sd")
+_LOGGED = ("establishment", "fecundity", "crowding")
+_LOG_STEP = 0.3  # the prior's centre for ln(ln boundary - ln of the one before)
+_NUDGE = 1e-5
 
 
-@dataclass(frozen=True)
+def unknown_carry_over(score: Array) -> Array:
+    """The prior when nothing is given, at a standard normal score."""
+    return 0.9 / (1 + np.exp(-score))
+
+
+@dataclass(frozen=True, eq=False)
 class Layout:
-    """Where each parameter lies in the vector."""
+    """`crops` counts one more, for a crop that is not known."""
 
     states: int
-    classes: int
     crops: int
-    """Not counting the last entry by crop, which is for a crop that is not known."""
     covariates: int
+    boundaries: Array | None
+    carry_over: float | Callable[[Array], Array]
+    priors: Mapping[str, float]
 
     @cached_property
-    def _centres(self) -> dict[str, Array]:
-        """A bank that lasts, and whose classes span the states. The search starts here too."""
-        states, classes = self.states - 1, self.classes - 1
+    def _cuts(self) -> tuple[Array, Array]:
+        """The log boundaries are the first, plus the second times the steps that are estimated."""
+        count = self.states - 1
+        if self.boundaries is None or not self.boundaries.any():
+            return np.zeros(count), np.tri(count, count - 1, -1)
+        if self.boundaries[0] > 0:
+            return np.log(self.boundaries), np.zeros((count, 0))
+        return np.log(np.maximum(self.boundaries, self.boundaries[1])), -np.eye(count, 1)
 
-        def rising(span: float, count: int) -> Array:
-            return np.log(np.full(count, span) / count)
+    @cached_property
+    def _parts(self) -> dict[str, tuple[float, Array]]:
+        """For each part, the prior's mean, and the matrix that gives it from standard normals."""
+        known, by_step = self._cuts
+        cuts = known + by_step.sum(axis=1) * np.exp(_LOG_STEP)
+        priors, each = self.priors, np.eye(self.crops)
 
+        def by_crop(name: str, common_sd: float) -> Array:
+            return np.column_stack([np.full(self.crops, common_sd), priors[name] * each])
+
+        # A first boundary of 0 leaves it open how many plants go unseen.
+        step_sd = priors["steps"] * (1 if self.boundaries is None else 2)
         return {
-            "seen_cuts": np.r_[3.0, rising(6, states - 1)],
-            "seen_by_class": rising(9, classes),
-            "bank_cuts": np.r_[_APART / 2, rising(_APART * (classes - 1), classes - 1)],
-            "bank_by_class": rising(_APART * classes, classes),
-            "bank_by_state": rising(2, states),
-            "start_cuts": np.r_[2.0, rising(3 * (classes - 1), classes - 1)],
-            "start_by_state": rising(4, states),
-            **{name: np.zeros(self.crops + 1) for name in BY_CROP},
-            "common_slope": np.ones(1),
-            "effects": np.zeros(self.covariates),
+            "establishment": (0, priors["establishment"] * (each - each[0])),
+            "fecundity": (0, by_crop("fecundity", 2)),
+            "start_level": (cuts[0] - 3, by_crop("start_level", 4)),
+            "start_slope": (1.5, by_crop("start_slope", 1.5)),
+            "crowding": (-cuts[-1] - 1, 2 * np.eye(1)),
+            "yearly_sd": (np.log(0.6), 0.7 * np.eye(1)),
+            "scoring_sd": (np.log(0.7), 0.7 * np.eye(1)),
+            "start_sd": (0, 0.7 * np.eye(1)),
+            "carry_over": (0, np.eye(int(callable(self.carry_over)))),
+            "steps": (_LOG_STEP, step_sd * np.eye(by_step.shape[1])),
+            "effects": (0, priors["effects"] * np.eye(self.covariates)),
         }
 
     @cached_property
     def places(self) -> dict[str, slice]:
-        """The entries that each parameter takes."""
-        ends = np.cumsum([len(part) for part in self._centres.values()])
-        parts = zip(self._centres.items(), ends, strict=True)
-        return {name: slice(end - len(part), end) for (name, part), end in parts}
+        """The entries of the vector that each part takes."""
+        places, end = {}, 0
+        for name, (_, matrix) in self._parts.items():
+            places[name] = slice(end, end + len(matrix))
+            end += len(matrix)
+        return places
 
     @cached_property
     def centre(self) -> Array:
         """The prior's mean."""
-        return np.concatenate(list(self._centres.values()))
+        return np.concatenate([np.full(len(m), float(mean)) for mean, m in self._parts.values()])
 
     @cached_property
-    def is_effect(self) -> Array:
-        """Whether each entry is the effect of a crop or a covariate."""
-        found = np.zeros(len(self.centre), dtype=bool)
-        for name in (*BY_CROP, "effects"):
-            found[self.places[name]] = True
-        return found
+    def root(self) -> Array:
+        """Times standard normals, this gives the prior's differences from its `centre`."""
+        from scipy.linalg import block_diag
 
-    def scales(self, priors: Mapping[str, float]) -> Array:
-        """The prior's standard deviations."""
-        scales = np.empty(len(self.centre))
-        for name, place in self.places.items():
-            scales[place] = priors.get(name, priors["steps"])
-            if name in (*_CUTS, "common_slope"):
-                scales[place.start] = priors["cuts"]
-        return scales
+        return block_diag(*(matrix for _, matrix in self._parts.values()))
 
     def values(self, vector: Array) -> dict[str, Array]:
-        """The parameters. Any second axis of `vector` is a batch."""
+        """The parameters, and the `cuts`. Any second axis of `vector` is a batch."""
         found = {name: vector[place] for name, place in self.places.items()}
-        for name in (*_CUTS, *_FROM_ZERO):
-            part = found[name]
-            first, steps = (part[:1], part[1:]) if name in _CUTS else (0 * part[:1], part)
-            found[name] = np.concatenate([first, np.exp(steps)]).cumsum(axis=0)
-        found["start_slope"] = found["start_slope"] + found.pop("common_slope")
+        steps, stretch = found.pop("steps"), 1.0
+        if self.boundaries is None and len(steps):
+            stretch = np.exp(steps.mean(axis=0) - _LOG_STEP)
+        for name in (*BY_CROP, "crowding", "effects"):
+            found[name] = found[name] * stretch
+        for name in _LOGGED:
+            found[name] = np.exp(found[name])
+        for name in SPREADS:
+            found[name] = np.exp(found[name]) * stretch
+        if callable(self.carry_over):
+            found["carry_over"] = self.carry_over(found["carry_over"])
+        else:
+            found["carry_over"] = np.full_like(found["crowding"], self.carry_over)
+        known, by_step = self._cuts
+        found["cuts"] = (known + (by_step @ np.exp(steps)).T).T
         return found
 
     def gradient(self, vector: Array, by_value: Mapping[str, Array]) -> Array:
-        """The gradient by the vector, from those by its `values`."""
-        found = {**by_value, "common_slope": by_value["start_slope"].sum(keepdims=True)}
-        for name in (*_CUTS, *_FROM_ZERO):
-            # The first entry, or a step, moves every entry from there on.
-            onward, part = found[name][::-1].cumsum()[::-1], vector[self.places[name]]
-            if name in _CUTS:
-                found[name] = np.concatenate([onward[:1], onward[1:] * np.exp(part[1:])])
-            else:
-                found[name] = onward[1:] * np.exp(part)
-        return np.concatenate([found[name] for name in self.places])
+        """The gradient by the vector, from those by its `values`, whose slopes are numerical."""
+        nudges = _NUDGE * np.eye(len(vector))
+        moved = self.values(vector[:, None] + np.hstack([nudges, -nudges]))
+        totals = sum(by_value[name] @ values for name, values in moved.items())
+        return np.subtract(*np.split(totals, 2)) / (2 * _NUDGE)

@@ -1,81 +1,95 @@
-"""The likelihood of histories under `HiddenSeedbank`, given each one's opening survey."""
+"""The likelihood of quadrats' histories under `QuadratModel`, given each one's opening survey."""
 
 from collections.abc import Mapping
+from functools import cache
 
 import numpy as np
 
 from weeddemog.core.arrays import Array
+from weeddemog.fitting.life_cycle.forward import Forward, Tables
 from weeddemog.fitting.life_cycle.histories import Histories
-from weeddemog.models import ordered
-from weeddemog.models.hidden_seedbank import infestation
+from weeddemog.models.annual import Annual
+from weeddemog.models.quadrat.grid import GridYear, normal_gradients, normal_on, resolved
+
+_SHIFT_STEP = 0.125
+"""Covariates could give every quadrat a year of its own. So years are worked out at shifts this far
+apart, and each step is shared among its three nearest by a quadratic B-spline."""
+_MOST_SHIFT = 12
 
 
-def log_likelihood(
-    values: Mapping[str, Array], histories: Histories
-) -> tuple[float, dict[str, Array]]:
-    """The weighted log-likelihood, and its gradient by each of `values`.
+@cache
+def _annual() -> Annual:
+    return Annual(**Annual.illustration)
 
-    These are the model's parameters, and `effects`. Those by crop have an entry for each, and a
-    last one for a crop that is not known.
 
-    `by_x` is the gradient by x, and `on_x` that by the logits of x. In subscripts, z is the class
-    that enters a year, y the state seen, h the class left, and c the crop.
-    """
-    from weeddemog.fitting.life_cycle.forward import forward
+def year_of(values: Mapping[str, Array], grid: Array, crop: Array, shift: Array) -> GridYear:
+    """A year with a run for each of these crops, at these shifts."""
+    own = {name: values[name] for name in ("carry_over", "crowding")}
+    own["establishment"] = values["establishment"][crop] * np.exp(shift)
+    own["fecundity"] = values["fecundity"][crop]
+    scoring = values["cuts"][:, None], values["scoring_sd"], values["yearly_sd"]
+    return GridYear(_annual(), "plants", grid, own, *scoring)
 
-    crops, states = len(values["shift"]), len(values["bank_by_state"])
-    # Each % turns UNSEEN, which is -1, into the place after the known crops or states.
-    opened, level = histories.opening_crop % crops, infestation(histories.opening_mean)
-    eta = values["start_shift"][opened] + values["start_slope"][opened] * level
-    eta += values["start_by_state"][histories.opening_state]
-    start = ordered.at_or_below(values["start_cuts"], eta)
 
-    # The steps come first, and then each crop as it is in a year without a survey.
-    grown, shown = histories.step_crop % crops, histories.step_state % (states + 1)
-    steps = np.arange(len(grown))
-    shift = values["shift"][grown] + histories.step_covariates @ values["effects"]
-    eta = values["seen_by_class"][:, None] + np.r_[shift, values["shift"]]
-    seen = ordered.at_or_below(values["seen_cuts"], eta)
-    seen_chances = ordered.chances(seen)
-    usual = seen_chances[..., len(steps) :]
-    seen_chances = np.concatenate([seen_chances, np.ones_like(seen[:1])])
+class Likelihood:
+    """At one set of `values`, as a `Layout` gives them."""
 
-    eta = np.add.outer(values["bank_by_class"], values["bank_by_state"])[..., None]
-    bank = ordered.at_or_below(values["bank_cuts"], eta + values["bank_shift"])
-    bank_chances = ordered.chances(bank)
-    unsurveyed = np.einsum("hzyc,yzc->hzc", bank_chances, usual)
-    moves = np.concatenate([bank_chances, unsurveyed[:, :, None]], axis=2).transpose(3, 2, 0, 1)
+    def __init__(self, values: Mapping[str, Array], histories: Histories, grid: Array) -> None:
+        self.values, self.histories, self.grid = values, histories, grid
+        crops = len(values["fecundity"])
+        # Each % turns UNSEEN, which is -1, into the place after the known crops or states.
+        nearest, blend, self._blend_slopes = _splined(histories.step_covariates, values["effects"])
+        keys = nearest * crops + histories.step_crop[:, None] % crops
+        used, kinds = np.unique(keys, return_inverse=True)
+        shift, self._crop = np.divmod(used, crops)
+        self._shift = shift * _SHIFT_STEP
+        self.year = year_of(values, grid, self._crop, self._shift)
 
-    total, by_start, by_step, by_move = forward(
-        histories.opening,
-        histories.steps,
-        histories.weight,
-        np.ascontiguousarray(ordered.chances(start).T),
-        np.ascontiguousarray(seen_chances[shown, :, steps]),
-        grown * (states + 1) + shown,
-        np.ascontiguousarray(moves).reshape(-1, *moves.shape[2:]),
-    )
+        seen = np.concatenate([self.year.seen, np.ones_like(self.year.seen[:1])])
+        looks = kinds * len(seen) + histories.step_state[:, None] % len(seen)
+        level, slope = (
+            values[name][histories.start_crop] for name in ("start_level", "start_slope")
+        )
+        self._start = level + slope * histories.start_infested, resolved(grid, values["start_sd"])
+        tables = Tables(
+            starts=np.ascontiguousarray(normal_on(grid, *self._start).T),
+            looks=seen.transpose(2, 0, 1).reshape(-1, len(grid)),
+            moves=np.ascontiguousarray(self.year.move.transpose(2, 0, 1)),
+            blend=blend,
+        )
+        self.forward = Forward(histories.endings, histories.start, kinds, looks, tables)
+        self.total = float(histories.weight @ self.forward.log_likelihoods)
 
-    by_move = by_move.reshape(moves.shape).transpose(2, 3, 1, 0)
-    by_unsurveyed = by_move[:, :, -1]
-    by_seen = np.zeros_like(seen_chances)
-    by_seen[shown, :, steps] = by_step
-    by_seen[:-1, :, len(steps) :] = np.einsum("hzc,hzyc->yzc", by_unsurveyed, bank_chances)
-    by_bank = by_move[:, :, :-1] + by_unsurveyed[:, :, None] * usual.swapaxes(0, 1)
-    on_start, on_seen = ordered.by_logit(start, by_start.T), ordered.by_logit(seen, by_seen[:-1])
-    on_bank = ordered.by_logit(bank, by_bank)
-    by_opening, by_shift = -on_start.sum(axis=0), -on_seen.sum(axis=(0, 1))
-    return total, {
-        "seen_cuts": on_seen.sum(axis=(1, 2)),
-        "seen_by_class": -on_seen.sum(axis=(0, 2)),
-        "shift": np.bincount(np.r_[grown, :crops], by_shift),
-        "effects": by_shift[steps] @ histories.step_covariates,
-        "bank_cuts": on_bank.sum(axis=(1, 2, 3)),
-        "bank_by_class": -on_bank.sum(axis=(0, 2, 3)),
-        "bank_by_state": -on_bank.sum(axis=(0, 1, 3)),
-        "bank_shift": -on_bank.sum(axis=(0, 1, 2)),
-        "start_cuts": on_start.sum(axis=1),
-        "start_by_state": np.bincount(histories.opening_state, by_opening, states),
-        "start_shift": np.bincount(opened, by_opening, crops),
-        "start_slope": np.bincount(opened, by_opening * level, crops),
-    }
+    def gradients(self, weights: Array) -> dict[str, Array]:
+        """By each of the values, of the log-likelihood of the histories with these weights."""
+        histories, crops = self.histories, len(self.values["fecundity"])
+        by = self.forward.gradients(weights)
+        by_seen = by.looks.reshape(len(self._crop), -1, len(self.grid)).transpose(1, 2, 0)[:-1]
+        by_kind = self.year.gradients(by_seen, by.moves.transpose(1, 2, 0))
+        by_kind["establishment"] = by_kind["establishment"] * np.exp(self._shift)
+        found = {name: gradient.sum(axis=-1, keepdims=True) for name, gradient in by_kind.items()}
+        found["cuts"] = found["cuts"][:, 0]
+        for name in ("establishment", "fecundity"):
+            found[name] = np.bincount(self._crop, by_kind[name], crops)
+        found["effects"] = (by.blend * self._blend_slopes).sum(axis=1) @ histories.step_covariates
+
+        starts = self.forward.tables.starts.T
+        by_centre, by_sd = normal_gradients(self.grid, *self._start, starts, by.starts.T)
+        found["start_level"] = np.bincount(histories.start_crop, by_centre, crops)
+        by_slope = by_centre * histories.start_infested
+        found["start_slope"] = np.bincount(histories.start_crop, by_slope, crops)
+        found["start_sd"] = by_sd.sum() * (self._start[1] == self.values["start_sd"])
+        return found
+
+
+def _splined(covariates: Array, effects: Array) -> tuple[Array, Array, Array]:
+    """For each step: its nearest shifts, in steps; the weights on those; and the weights' slopes."""
+    if not len(effects):
+        none = np.zeros((len(covariates), 1), dtype=int)
+        return none, none + 1.0, none
+    place = np.clip(covariates @ effects, -_MOST_SHIFT, _MOST_SHIFT)[:, None] / _SHIFT_STEP
+    middle = np.rint(place)
+    off = place - middle
+    weights = np.hstack([(0.5 - off) ** 2 / 2, 0.75 - off**2, (0.5 + off) ** 2 / 2])
+    slopes = np.hstack([off - 0.5, -2 * off, off + 0.5]) / _SHIFT_STEP
+    return middle.astype(int) + np.arange(-1, 2), weights, slopes

@@ -9,121 +9,70 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from weeddemog.core.arrays import Array, FrozenMap, read_only
+from weeddemog.core.arrays import Array
 from weeddemog.core.checks import listing, seed_sequence, whole_number
 from weeddemog.core.notes import Note, counted
 from weeddemog.core.parameters.domains import entry_name
-from weeddemog.core.parameters.posterior import Posterior, independent_units, seed_of
 from weeddemog.core.parameters.table import Cell
 from weeddemog.core.result import Result
-from weeddemog.fitting.covariates import Covariate, column_names
-from weeddemog.fitting.life_cycle import long_run
-from weeddemog.fitting.life_cycle.estimation import Peak
+from weeddemog.fitting.covariates import Covariate
 from weeddemog.fitting.life_cycle.evidence import Evidence, thin_data
-from weeddemog.fitting.life_cycle.layout import BY_CROP, Layout
-from weeddemog.fitting.life_cycle.spread import MOST_CORRELATION
-from weeddemog.models.hidden_seedbank import HiddenSeedbank
+from weeddemog.models.bank_model import BankModel
 from weeddemog.surveys.survey import SIMULATED
 
-_FORGOTTEN = 0.2
-"""The share of a start that may remain at the survey's end, for the long run to have been seen."""
-_DRAWS = 400
-_ENDS = (0.05, 0.95)
+ENDS = (0.05, 0.95)
 
 
 class SeedbankFit(Result):
-    """What `fit_survey(model="seedbank")` returns: a hidden seed bank, from quadrats' histories.
+    """What `fit_survey` returns from quadrats' histories: a life cycle, as the survey saw it.
 
     Attributes
     ----------
-    model : HiddenSeedbank
-        The fitted model, whose values are averages over fields and years.
+    model : QuadratModel
+        The fitted model, with its posterior. Its `.life_cycle` is the `Annual` inside.
     crops : tuple of str
         The crops of the model, most quadrats first.
     pairs : tuple
         The successions of those crops that were surveyed. The model takes any other too.
     left_out : DataFrame
-        The crops with too few field-years. They link histories, but are not in the model.
+        The crops with fewer than `min_field_years`. They link histories, but are not in the model.
 
     Examples
     --------
-    >>> truth = wd.HiddenSeedbank(**wd.HiddenSeedbank.illustration)
-    >>> survey = wd.simulate_survey(model=truth, rotations=["wheat, osr"], years=3, seed=1)
-    >>> fit = wd.fit_survey(survey, model="seedbank", classes=2)
-    >>> for model in (truth, fit.model):
-    ...     path = wd.project(model, "wheat, osr", start="high", years=2)
-    ...     print(path.abundance.round(1).tolist())
-    [2.6, 1.6, 2.1]
-    [2.6, 1.6, 1.9]
+    >>> weed = wd.Annual(
+    ...     carry_over=0.3, establishment={"wheat": 0.1, "osr": 0.02}, fecundity=12, crowding=0.001
+    ... )
+    >>> truth = wd.QuadratModel(weed, boundaries=[0, 160, 450, 1450])
+    >>> survey = wd.simulate_survey(model=truth, fields=30, seed=1)
+    >>> fit = wd.fit_survey(survey, boundaries=[0, 160, 450, 1450], carry_over=0.3)
+    >>> fit.diagnostics()[["crop", "growth", "lower", "upper"]].round(1)  # truly 1.5 and 0.54
+        crop  growth  lower  upper
+    0  wheat     1.5    1.4    1.7
+    1    osr     0.5    0.5    0.6
     """
 
-    states: tuple[str, ...]
-    simulated: bool
-    """Whether the survey was simulated."""
+    model: BankModel
     options: Mapping[str, Any]
-    """How it was fitted: `model`, `method`, `classes`, `priors` and `min_field_years`."""
-    _peak: Peak
-    _correlations: Mapping[str, float]
+    """How it was fitted: `model`, `method`, `priors`, `min_field_years` and what was given."""
     _covariates: tuple[Covariate, ...]
-    _centre: Array
     _evidence: Evidence
 
     _figure = "forecasts.crops"
 
-    @cached_property
-    def model(self) -> HiddenSeedbank:
-        """The fitted model, whose values are averages over fields and years."""
-        values = self._parameters(self._peak.vector)
-        columns = column_names(self._covariates)
-        model = HiddenSeedbank(
-            effects={name: values.pop(f"effect({name})") for name in columns},
-            covariates=dict(zip(columns, self._centre, strict=True)),
-            states=self.states,
-            correlations=self._correlations,
-            quadrats=self._evidence.quadrats,
-            **values,
-        ).with_levels({c.name: c.levels for c in self._covariates if c.levels})
-        draws = self.posterior_values(
-            _DRAWS, np.random.default_rng(seed_of(self._peak.vector.round(2) + 0.0))
-        )
-        notes = tuple(self._on_the_long_run())
-        return model.with_attributes(
-            simulated=self.simulated, notes=notes, posterior=Posterior(draws)
-        )
+    @property
+    def states(self) -> tuple[str, ...]:
+        """The names of the density states, lowest first."""
+        return self.model.density_states
 
-    def posterior_models(self, *, draws: int = 200, seed: Any = None) -> list[HiddenSeedbank]:
-        """Versions of `.model` that a survey of other farms, or else other fields, might give.
-
-        Parameters
-        ----------
-        draws : int, default 200
-            How many versions.
-        seed : int or numpy Generator, optional
-            The same seed gives the same random draws. With `None`, each call draws afresh.
-
-        Returns
-        -------
-        list of HiddenSeedbank
-            The models, as `posterior=` takes them in `rank_rotations` and `budget`.
-        """
-        draws = whole_number("draws", draws, most=100_000)
-        vectors = self._vectors(draws, np.random.default_rng(seed_sequence(seed)))
-        return [self.model.with_checked_values(self._parameters(v)) for v in vectors.T]
-
-    def posterior_values(self, draws: int, rng: np.random.Generator) -> dict[Cell, Array]:
-        """The values of `posterior_models` as one batch."""
-        values = self._parameters(self._vectors(draws, rng))
-        return {
-            (name, crop): value
-            for name, given in values.items()
-            for crop, value in (given if name in BY_CROP else {None: given}).items()
-        }
+    @property
+    def simulated(self) -> bool:
+        """Whether the survey was simulated."""
+        return self.model.simulated
 
     @property
     def crops(self) -> tuple[str, ...]:
         """The crops of the model, most quadrats first."""
-        fewest = self.options["min_field_years"]
-        return tuple(crop for crop, size in self._evidence.sizes.items() if size >= fewest)
+        return self.model.crops
 
     @property
     def pairs(self) -> tuple[tuple[str, str], ...]:
@@ -136,50 +85,78 @@ class SeedbankFit(Result):
         rows = pd.DataFrame(self._evidence.sizes.items(), columns=["crop", "field_years"])
         return rows[~rows["crop"].isin(self.crops)].reset_index(drop=True)
 
+    def posterior_values(self, draws: int, rng: np.random.Generator) -> dict[Cell, Array]:
+        """The values of `posterior_models` as one batch."""
+        assert self.model.posterior is not None
+        chosen = np.resize(rng.permutation(len(self.model.posterior)), draws)
+        return {cell: values[..., chosen] for cell, values in self.model.posterior.draws.items()}
+
+    def posterior_models(self, *, draws: int = 200, seed: Any = None) -> list[BankModel]:
+        """Versions of `.model` that a survey of other farms, or else other fields, might give.
+
+        Parameters
+        ----------
+        draws : int, default 200
+            How many versions. They are those of the model's posterior, which has 200.
+        seed : int or numpy Generator, optional
+            The same seed gives the same random draws. With `None`, each call draws afresh.
+
+        Returns
+        -------
+        list of QuadratModel
+            The models, as `posterior=` takes them in `rank_rotations` and `budget`.
+        """
+        draws = whole_number("draws", draws, most=100_000)
+        drawn = self.posterior_values(draws, np.random.default_rng(seed_sequence(seed)))
+        versions = []
+        for draw in range(draws):
+            changes: dict[str, Any] = {}
+            for (name, crop), values in drawn.items():
+                value = values[..., draw][()]
+                changes[name] = value if crop is None else {**changes.get(name, {}), crop: value}
+            versions.append(self.model.with_checked_values(changes))
+        return versions
+
+    def _draws(self) -> Mapping[Cell, Array]:
+        """Those behind `to_frame`. The surveyed year's copies of the values are left out."""
+        assert self.model.posterior is not None
+        draws = self.model.posterior.draws
+        return {cell: values for cell, values in draws.items() if "surveyed(" not in cell[0]}
+
     def to_frame(self) -> pd.DataFrame:
-        """A row for each parameter, by crop where it has one. `lower` to `upper` is 90%."""
+        """A row for each estimate, by crop where it has one. `lower` to `upper` is 90%."""
         rows, means = [], self.model.parameter_table.means
-        for (name, crop), drawn in self.posterior_values(4000, np.random.default_rng(0)).items():
+        for (name, crop), drawn in self._draws().items():
             for index in np.ndindex(drawn.shape[:-1]):
-                estimate, ends = means[name, crop][index][0], np.quantile(drawn[index], _ENDS)
+                estimate, ends = means[name, crop][index][0], np.quantile(drawn[index], ENDS)
                 rows.append((entry_name(name, index), crop or "", estimate, *ends))
-        for line, correlation in self._correlations.items():
-            rows.append((f"correlations.{line}", "", correlation, np.nan, np.nan))
+        for name, correlation in self._correlations().items():
+            rows.append((name, "", correlation, np.nan, np.nan))
         return pd.DataFrame(rows, columns=["parameter", "crop", "estimate", "lower", "upper"])
 
+    def _correlations(self) -> Mapping[str, float]:
+        return {"correlation": self.model.correlations["bank"]}
+
     def diagnostics(self) -> pd.DataFrame:
-        """A row for each crop, grown for ever: is the `long_run` mean state `determined`?
+        """A row for each crop, with its `growth` when rare in the median year, and a 90% interval.
 
-        `persistence` is the share of a difference between two banks that is left after a year. The
-        long run counts as determined if, even at its upper bound, the survey lasted long enough for
-        four fifths of such a difference to go. Intervals are 90%.
+        `shown` is the plants that come up from a given bank, against those in the commonest crop.
         """
-        rows = self._persistence.copy()
-        levels = [_with_interval(long_run.level(*self._continuous(crop))) for crop in self.crops]
-        rows[["long_run", "long_run_lower", "long_run_upper"]] = levels
-        return rows.assign(determined=rows.pop("determined"))
-
-    @cached_property
-    def _persistence(self) -> pd.DataFrame:
-        sizes = self._evidence.sizes
-        rows = pd.DataFrame({"crop": self.crops, "field_years": [sizes[c] for c in self.crops]})
-        roots = [_with_interval(long_run.persistence(self._continuous(c)[0])) for c in self.crops]
-        rows[["persistence", "persistence_lower", "persistence_upper"]] = roots
-        return rows.assign(determined=rows["persistence_upper"] ** self._evidence.span < _FORGOTTEN)
-
-    def _continuous(self, crop: str) -> tuple[Array, Array]:
-        """The chain of a crop grown every year: at the estimate, and then at each draw."""
-        return long_run.chain(self._estimate_and_draws, self._evidence.crops.index(crop))
-
-    @cached_property
-    def _estimate_and_draws(self) -> Mapping[str, Array]:
-        drawn = self._vectors(_DRAWS, np.random.default_rng(0))
-        return self._layout.values(np.column_stack([self._peak.vector, drawn]))
+        table, rows = self.model.parameter_table, []
+        for crop, (_, drawn) in zip(self.crops, table.each_year(self._draws()), strict=True):
+            usual = table.mean_params(crop)
+            growth = [p["carry_over"] + p["establishment"] * p["fecundity"] for p in (usual, drawn)]
+            shown = usual["establishment"] / table.example()["establishment"]
+            own = self._evidence.sizes[crop], growth[0].item(), *np.quantile(growth[1], ENDS)
+            rows.append((crop, *own, shown.item()))
+        return pd.DataFrame(
+            rows, columns=["crop", "field_years", "growth", "lower", "upper", "shown"]
+        )
 
     @cached_property
     def caveats(self) -> tuple[Note, ...]:
-        """Doubts about the fit, each knowing which crops, or pairs of crops, it is about."""
-        return (*self._doubts(), *self._on_the_long_run(), *self._never_grown())
+        """Facts about the evidence, each knowing which crops, or pairs of crops, it is about."""
+        return (*self._on_the_evidence(), *self._never_grown())
 
     def remarks(self) -> list[Note]:
         """The fit's `notes`, worked out afresh."""
@@ -189,40 +166,34 @@ class SeedbankFit(Result):
             fewer = f"fewer than {self.options['min_field_years']} field-years"
             fact = f"Left out {counted(len(thin), 'crop')} with {fewer}: {names}."
             notes.append(Note(fact, topic="left out"))
-        if bound := [line for line, r in self._correlations.items() if r >= MOST_CORRELATION]:
-            words = (
-                f"The correlation of quadrats within a field-year is at its limit of "
-                f"{MOST_CORRELATION} for: {listing(bound)}. It is chosen to make forecasts of "
-                "whole fields as wide as their errors, so simulated maps may be more even than "
-                "real ones."
-            )
-            notes.append(Note(words, topic="correlations"))
-        return [*notes, *self._doubts(), *self._on_the_long_run()]
+        return [*notes, *self._on_the_values(), *self._on_the_evidence()]
 
-    def _doubts(self) -> Iterator[Note]:
-        if not self._peak.converged:
-            fact = "The search for the seed-bank model's best fit did not converge."
-            yield Note(fact, "Try fewer classes=.", "convergence", self.crops, serious=True)
-        yield from thin_data(self._evidence, self.crops, self.states)
+    def _on_the_values(self) -> Iterator[Note]:
+        params = self.model.parameter_table.example()
+        fact = (
+            f"Growth is that of the median year; the mean is "
+            f"{np.exp(params['yearly_sd'].item() ** 2 / 2):.2f} times as great. Plants cannot tell "
+            f"the size of the bank, so seeds are on the scale at which "
+            f"{params['establishment'].item():g} of them establish in {self.crops[0]}."
+        )
+        yield Note(fact, topic="median year")
+        if self.options["boundaries"] is None:
+            fact = "The states' boundaries were estimated, so densities are in units of the first."
+            yield Note(
+                fact, "If you know them, boundaries= sharpens the effect of a control.", "scale"
+            )
+        if self.options["carry_over"] is None:
+            fact = "A survey says little about how long seeds last, and every interval allows for that."
+            yield Note(fact, "If burial studies give it, carry_over= narrows them.", "carry-over")
+
+    def _on_the_evidence(self) -> Iterator[Note]:
+        return thin_data(self._evidence, self.crops, self.states)
 
     def _never_grown(self) -> Iterator[Note]:
         grown = set(self.pairs)
         for crop in self.crops:
             if never := {(crop, to): to for to in self.crops if (crop, to) not in grown}:
                 yield Note.naming(never, partial(_pieced_together, crop), "never grown")
-
-    def _on_the_long_run(self) -> Iterator[Note]:
-        rows = self._persistence
-        if len(open_ended := rows[~rows["determined"]]):
-            first = open_ended.iloc[0]
-            yield Note(
-                f"The long run is not determined: in {first['crop']} the bank keeps "
-                f"{first['persistence_lower']:.0%} to {first['persistence_upper']:.0%} of a "
-                f"difference each year, and the surveys span only {self._evidence.span + 1} years.",
-                "Judge rotations at a stated horizon, as wd.Mean(years) does.",
-                "long run",
-                open_ended["crop"],
-            )
 
     def fit_name(self) -> str:
         """The model and its covariates."""
@@ -232,34 +203,12 @@ class SeedbankFit(Result):
         seen = self._evidence
         quadrats = counted(seen.histories, "simulated quadrat" if self.simulated else "quadrat")
         return (
-            f"{self.fit_name()} with {self.options['classes']} classes, fitted to the histories of "
-            f"{quadrats} in {counted(len(seen.fields), 'field')}."
+            f"{self.fit_name()}, fitted to the histories of {quadrats} in "
+            f"{counted(len(seen.fields), 'field')}."
         )
 
     def shown_table(self) -> pd.DataFrame:
-        rows = self._persistence[["crop", "field_years", "persistence"]]
-        shifts = {n: list(self.model.parameters[n].values()) for n in ("shift", "bank_shift")}
-        return rows.assign(**shifts)
-
-    @cached_property
-    def _layout(self) -> Layout:
-        sizes = len(self._evidence.crops), len(self._centre)
-        return Layout(len(self.states), self.options["classes"], *sizes)
-
-    def _vectors(self, draws: int, rng: np.random.Generator) -> Array:
-        """Student's t about the peak, since few farms give only a rough covariance."""
-        freedom = max(independent_units(self._evidence.fields)[1].max(), 3)
-        normals = rng.standard_normal((len(self._peak.vector), draws))
-        spread = np.sqrt(freedom / rng.chisquare(freedom, draws))
-        return self._peak.vector[:, None] + self._peak.root @ normals * spread
-
-    def _parameters(self, vector: Array) -> dict[str, Any]:
-        values: dict[str, Any] = {k: read_only(v) for k, v in self._layout.values(vector).items()}
-        places = {crop: self._evidence.crops.index(crop) for crop in self.crops}
-        for name in BY_CROP:
-            values[name] = FrozenMap((crop, values[name][i]) for crop, i in places.items())
-        effects = zip(column_names(self._covariates), values.pop("effects"), strict=True)
-        return values | {f"effect({name})": effect for name, effect in effects}
+        return self.diagnostics().round(2)
 
 
 def _pieced_together(crop: str, following: list[str]) -> str:
@@ -267,8 +216,3 @@ def _pieced_together(crop: str, following: list[str]) -> str:
         f"No surveyed field went from {crop} to {' or '.join(following)}: that is pieced "
         "together from each crop's effects in other successions."
     )
-
-
-def _with_interval(values: Array) -> list[float]:
-    """The first, which is the estimate, and the 90% interval of the others."""
-    return [values[0], *np.quantile(values[1:], _ENDS)]

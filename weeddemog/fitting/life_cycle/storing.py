@@ -1,43 +1,70 @@
-"""What a saved fit of format 2 holds: a `SeedbankFit`, as plain values and numbered arrays."""
+"""What a saved fit of format 4 holds: a `SeedbankFit`, as its model's values and their draws."""
 
 import dataclasses
 from collections.abc import Callable, Mapping
 from typing import Any
 
+import numpy as np
+
 from weeddemog.core.arrays import Array
-from weeddemog.fitting.covariates import Covariate
-from weeddemog.fitting.life_cycle.estimation import Peak
+from weeddemog.core.parameters.posterior import Posterior
+from weeddemog.fitting.covariates import Covariate, column_names
+from weeddemog.fitting.labels import anonymous
 from weeddemog.fitting.life_cycle.evidence import Evidence
+from weeddemog.fitting.life_cycle.format_two import HiddenSeedbankFit
 from weeddemog.fitting.life_cycle.result import SeedbankFit
+from weeddemog.models.annual import Annual
+from weeddemog.models.quadrat.model import QuadratModel
 
 
-def described(fit: SeedbankFit, stored: Callable[[Array], int]) -> dict[str, Any]:
+def described(fit: SeedbankFit, stored: Callable[[Array], int], names: bool) -> dict[str, Any]:
     """The header's entries. `stored` keeps an array, and gives its number."""
-    peak = fit._peak
+    evidence, model = dataclasses.asdict(fit._evidence), fit.model
+    if not names:
+        evidence["fields"] = list(anonymous(evidence["fields"]).values())
+    if isinstance(fit, HiddenSeedbankFit):
+        arrays = {name: stored(v) for name, v in fit.header.items() if isinstance(v, np.ndarray)}
+        return {**fit.header, **arrays, "evidence": evidence}
+    assert model.posterior is not None and model.default_start is not None
+    taken = [*Annual.ranges, *QuadratModel.ranges]
     return {
+        "format": 4,
         "states": fit.states,
         "simulated": bool(fit.simulated),
         "options": fit.options,
-        "vector": stored(peak.vector),
-        "root": stored(peak.root),
-        "converged": peak.converged,
-        "correlations": fit._correlations,
+        "values": {name: model.parameters[name] for name in taken if name in model.parameters},
+        "effects": [model.parameters[f"effect({name})"] for name in model.covariates],
+        "centre": [model.parameters[name] for name in model.covariates],
+        "correlation": model.correlations["bank"],
+        "main_crop": model.main_crop,
+        "start": model.seen_shares(model.default_start),
+        "draws": [(*cell, stored(values)) for cell, values in fit._draws().items()],
         "covariates": [{"name": c.name, "levels": c.levels} for c in fit._covariates],
-        "centre": stored(fit._centre),
-        "evidence": dataclasses.asdict(fit._evidence),
+        "evidence": evidence,
     }
 
 
 def restored(header: Mapping[str, Any], array: Callable[[int], Array]) -> SeedbankFit:
     """The inverse of `described`."""
-    fit = SeedbankFit(
+    covariates = tuple(Covariate(**covariate) for covariate in header["covariates"])
+    columns, evidence = column_names(covariates), Evidence(**header["evidence"])
+    values = dict(header["values"])
+    model = QuadratModel(
+        Annual(**{name: values.pop(name) for name in Annual.ranges}),
+        effects=dict(zip(columns, header["effects"], strict=True)),
+        covariates=dict(zip(columns, header["centre"], strict=True)),
         states=header["states"],
+        correlation=header["correlation"],
+        quadrats=evidence.quadrats,
+        **values,
+    ).with_levels({c.name: c.levels for c in covariates if c.levels})
+    draws = {(name, crop): array(number) for name, crop, number in header["draws"]}
+    model = model.starting_at(header["start"]).with_attributes(
+        posterior=Posterior(model.also_surveyed(draws)),
+        main_crop=header["main_crop"],
         simulated=header["simulated"],
-        options=header["options"],
-        _peak=Peak(array(header["vector"]), array(header["root"]), header["converged"]),
-        _correlations=header["correlations"],
-        _covariates=tuple(Covariate(**covariate) for covariate in header["covariates"]),
-        _centre=array(header["centre"]),
-        _evidence=Evidence(**header["evidence"]),
+    )
+    fit = SeedbankFit(
+        model=model, options=header["options"], _covariates=covariates, _evidence=evidence
     )
     return dataclasses.replace(fit, notes=fit.remarks())

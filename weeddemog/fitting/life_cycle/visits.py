@@ -11,7 +11,7 @@ from weeddemog.core.arrays import Array
 from weeddemog.fitting.covariates import Covariate, design
 from weeddemog.fitting.labels import label_text
 from weeddemog.surveys.survey import Survey
-from weeddemog.tables.keys import firsts, groups
+from weeddemog.tables.keys import firsts, groups, key
 
 UNSEEN = -1
 """The state of a quadrat in a year without a survey, and its crop if that is not known either."""
@@ -31,8 +31,10 @@ class Visits:
     crop: Array
     """Places in `crops`."""
     state: Array
+    size: Array
+    """The quadrats that each row stands for, which is 1 unless they were only counted."""
     covariates: Array
-    """Rows by columns of the design. A pair of years gives them to its second year."""
+    """Rows by columns of the design. A quadrat's first year has those of its second."""
     fields: tuple[tuple[str, str], ...]
     """The farm and name of each."""
     crops: tuple[str, ...]
@@ -57,7 +59,7 @@ class Visits:
         """The quadrats of each `survey` in each state."""
         seen, size = self.state != UNSEEN, self.survey.max() + 1
         cells = self.survey[seen] * self.states + self.state[seen]
-        return np.bincount(cells, minlength=size * self.states).reshape(size, self.states)
+        return np.bincount(cells, self.size[seen], size * self.states).reshape(size, self.states)
 
 
 def long_histories(visits: Visits) -> Array:
@@ -65,13 +67,16 @@ def long_histories(visits: Visits) -> Array:
     return np.bincount(visits.history, visits.state != UNSEEN) >= 3
 
 
-def visits_of(survey: Survey, covariates: Sequence[Covariate] = ()) -> Visits:
-    """Every quadrat's history. One ends where two pairs disagree about the year they share."""
-    pairs, single = survey.rows, _unpaired(survey)
+def visits_of(
+    survey: Survey, covariates: Sequence[Covariate] = (), once_too: bool = False
+) -> Visits:
+    """Every quadrat's history. One ends where two pairs disagree about the year they share.
+
+    `once_too` takes in the fields that make no pair of years.
+    """
+    pairs, single = survey.second_years, survey.all_unpaired if once_too else _unpaired(survey)
     rows = pd.concat([pairs[list(single)], single], ignore_index=True) if len(single) else pairs
     field, year = field_numbers(rows), rows["year"].to_numpy(np.int64)
-    labels = rows[["farm", "field"]].iloc[firsts(field)].itertuples(index=False)
-    fields = tuple((label_text(farm), label_text(name)) for farm, name in labels)
     names = pd.concat([pairs["next_crop"].astype(str), rows["crop"].astype(str)])
     sizes = names.value_counts().sort_index().sort_values(ascending=False, kind="stable")
     values = design(pairs, covariates)
@@ -94,6 +99,7 @@ def visits_of(survey: Survey, covariates: Sequence[Covariate] = ()) -> Visits:
     added = np.where(follows, gap, ~is_repeat)
     own = np.repeat(np.arange(len(row)), added)
     back = np.cumsum(added)[own] - 1 - np.arange(len(own))
+    fields = _field_names(rows, field)
     field, year = field[row[own]], year[own] - back
     return Visits(
         history=np.cumsum(~follows & ~is_repeat)[own] - 1,
@@ -101,6 +107,7 @@ def visits_of(survey: Survey, covariates: Sequence[Covariate] = ()) -> Visits:
         year=year,
         crop=_filled(np.where(back, UNSEEN, crop[own]), groups(field, year)),
         state=np.where(back, UNSEEN, state[own]),
+        size=np.ones(len(own)),
         covariates=values[row[own]],
         fields=fields,
         crops=tuple(sizes.index),
@@ -111,7 +118,7 @@ def visits_of(survey: Survey, covariates: Sequence[Covariate] = ()) -> Visits:
 def _unpaired(survey: Survey) -> pd.DataFrame:
     """Observations in no pair of years, but none from after the years that `where` has kept."""
     single = survey.unpaired
-    if single.empty or survey.all_rows is survey.rows:
+    if single.empty or len(survey.all_rows.dropna(subset="next_state")) == len(survey):
         return single
     keys = ["farm", "field"]
     kept, whole = (
@@ -122,8 +129,44 @@ def _unpaired(survey: Survey) -> pd.DataFrame:
 
 
 def field_numbers(rows: pd.DataFrame) -> Array:
-    """For each row of a survey, the place of its field in `Visits.fields`."""
-    return groups(_codes(rows["farm"]), _codes(rows["field"]))
+    """For each row of a survey, the place of its field in `Visits.fields`: by farm and name."""
+    return pd.factorize(key(_ranks(rows["farm"]), _ranks(rows["field"])), sort=True)[0]
+
+
+def _ranks(column: pd.Series) -> Array:
+    codes, labels = column.factorize(use_na_sentinel=False)
+    return np.argsort(np.argsort([label_text(label) for label in labels], kind="stable"))[codes]
+
+
+def in_order(survey: Survey) -> Survey:
+    """The survey with its rows in an order that does not depend on the file's."""
+    rows = survey.rows
+    names = ["quadrat", "next_state", "state", "y", "x", "next_crop", "crop", "year"]
+    order = np.lexsort([*(_ranks(rows[name]) for name in names), field_numbers(rows)])
+    return survey.reduced_to(rows.iloc[order])
+
+
+def counted_visits(labels: pd.DataFrame, counts: Array) -> Visits:
+    """From counts by state, each of a `farm`, `field`, `year` and `crop`, with no quadrat named."""
+    row, state = np.nonzero(counts)
+    field, (crop, crops) = field_numbers(labels), labels["crop"].factorize()
+    return Visits(
+        history=np.arange(len(row)),
+        field=field[row],
+        year=labels["year"].to_numpy(np.int64)[row],
+        crop=crop[row],
+        state=state,
+        size=counts[row, state].astype(float),
+        covariates=np.empty((len(row), 0)),
+        fields=_field_names(labels, field),
+        crops=tuple(crops),
+        states=counts.shape[1],
+    )
+
+
+def _field_names(rows: pd.DataFrame, field: Array) -> tuple[tuple[str, str], ...]:
+    labels = rows[["farm", "field"]].iloc[firsts(field)].itertuples(index=False)
+    return tuple((label_text(farm), label_text(name)) for farm, name in labels)
 
 
 def _codes(column: pd.Series) -> Array:

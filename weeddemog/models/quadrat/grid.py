@@ -18,6 +18,7 @@ import numpy as np
 from weeddemog.core.arrays import Array
 from weeddemog.core.model.base import PeriodicModel
 from weeddemog.core.parameters.values import Params
+from weeddemog.models import ordered
 
 FINEST = 0.125
 """The least spacing that is chosen unasked."""
@@ -124,6 +125,10 @@ class GridYear:
     @cached_property
     def _next_year(self) -> tuple[Array, Array]:
         return np.log(self.following), resolved(self.grid, self.yearly_sd)
+
+    def seen_given(self, correlation: float, effect: Array) -> Array:
+        """`seen` in a field-year whose standard normal `effect` has this share of the error."""
+        return ordered.chances(ordered.given_effect(self.below, correlation, effect))
 
     def move_given(self, correlation: float, effect: Array) -> Array:
         """`move` in a field-year whose standard normal `effect` has this share of the variance."""

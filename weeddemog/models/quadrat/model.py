@@ -212,10 +212,11 @@ class QuadratModel(BankModel, family="quadrat"):
         self.ranges, self.meanings = FrozenMap(ranges), FrozenMap(meanings)
         self.control_stages, self.simulated = weed.control_stages, weed.simulated
         if weed.posterior:
-            self.posterior = Posterior(self._also_surveyed(weed.posterior.draws))
+            self.posterior = Posterior(self.also_surveyed(weed.posterior.draws))
         return copies
 
-    def _also_surveyed(self, draws: Mapping[Cell, Array]) -> dict[Cell, Array]:
+    def also_surveyed(self, draws: Mapping[Cell, Array]) -> dict[Cell, Array]:
+        """The draws, with those of the life cycle for the surveyed year too."""
         own = {cell: values for cell, values in draws.items() if cell[0] in self._weed.parameters}
         return {**{(surveyed(name), key): v for (name, key), v in own.items()}, **draws}
 
@@ -342,8 +343,7 @@ class QuadratModel(BankModel, family="quadrat"):
         return np.r_[by_share, 2 * by_share, np.zeros(self.classes)]
 
     def with_bank(self, shares: Array, bank: Array) -> Array:
-        bank = (bank * shares[:, None]).sum(axis=1)
-        return self._joined(shares[:, None] + 0 * bank[0], bank)
+        return self._joined(np.broadcast_to(shares, (len(shares), *bank.shape[1:])), bank)
 
     def _known_bank(self, state: Array) -> Array:
         """The two halves are equal in any real state. Their gap keeps the total of any other."""
@@ -379,7 +379,7 @@ class QuadratModel(BankModel, family="quadrat"):
         if first.any():
             left = self._first_survey(params).left(first)
             entering = entering + ordered.shares_given(left, correlation, at_start)
-        seen = ordered.chances(ordered.given_effect(year.below, correlation, on_seen))
+        seen = year.seen_given(correlation, on_seen)
         move = year.move_given(correlation, on_bank)
         seen, bank = ordered.applied(seen, entering), ordered.applied(move, entering)
         return self._joined(seen, bank)

@@ -18,15 +18,12 @@ import pandas as pd
 from weeddemog.core.arrays import Array
 from weeddemog.core.checks import (
     MOST_BATCH_VALUES,
-    MOST_DENSITY_STATES,
     MOST_YEARS,
-    brief,
     check_limit,
     choose,
     distinct_names,
     listing,
     number,
-    numbers,
     whole_number,
 )
 from weeddemog.core.engine.draws import drawn_notes, drawn_years
@@ -37,6 +34,7 @@ from weeddemog.core.model.base import PeriodicModel
 from weeddemog.core.model.protocols import checked_model
 from weeddemog.core.notes import InputError, UndefinedError, format_number
 from weeddemog.core.parallel import run_tasks, runs_per_task, seeded_parts
+from weeddemog.models.survey_model import checked_boundaries
 from weeddemog.solvers.paths import check_path
 from weeddemog.surveys.survey import COLUMNS, SIMULATED, Survey
 
@@ -170,17 +168,18 @@ def sample_survey(
     seen = np.bincount(scores[:-1].ravel(), minlength=len(names))
     if unseen := [name for name, count in zip(names, seen, strict=True) if not count]:
         notes.append(f"No quadrat starts a year in: {listing(unseen)}. A fit cannot learn those.")
-    return Survey(_rows=_rows(plan, scores), states=names, simulated=True, notes=notes)
+    return Survey(
+        _rows=_rows(plan, scores),
+        states=names,
+        simulated=True,
+        notes=notes,
+        boundaries=tuple(edges.tolist()),
+    )
 
 
 def _density_states(boundaries: Any, states: Any) -> tuple[Array, tuple[str, ...]]:
     """The boundaries between the density states, and the states' names."""
-    edges = np.atleast_1d(numbers("boundaries", boundaries))
-    if edges.ndim != 1 or not len(edges) or edges[0] < 0 or (np.diff(edges) <= 0).any():
-        raise InputError(
-            f"boundaries must be rising densities, from 0 up, not {brief(boundaries)}."
-        )
-    check_limit("density states", len(edges) + 1, MOST_DENSITY_STATES)
+    edges = checked_boundaries(boundaries)
     names = _state_names(edges) if states is None else distinct_names("states", states)
     if len(names) != len(edges) + 1:
         raise InputError(
