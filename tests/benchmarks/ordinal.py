@@ -41,7 +41,7 @@ def counts():
 def fit_quietly(survey, **options):
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", wd.WeeddemogWarning)
-        return wd.fit_survey(survey, seed=1, **options)
+        return wd.fit_survey(survey, seed=1, **{"model": "IV", **options})
 
 
 def timed_fit(survey):

@@ -13,7 +13,7 @@ BREAKS = ("barley", "beans", "osr", "potatoes", "sugar.beet", "v.peas")
 
 def bench_variance_partition():
     survey = wd.read_survey(shared("data/blackgrass_survey.csv.gz"), infested_only=True)
-    model = wd.fit_survey(survey, draws=300, seed=1).model
+    model = wd.fit_survey(survey, model="IV", draws=300, seed=1).model
     runs = wd.project_pairings(model, ["wheat", "barley", *(f"wheat, {crop}" for crop in BREAKS)])
     with tempfile.TemporaryDirectory() as folder:
         runs.to_frame().to_csv(Path(folder, "rows.csv"), index=False)

@@ -32,7 +32,8 @@ def use(fit):
     """Everything that a fit offers, as tables and arrays."""
     pair = fit.pairs[0]
     found = [fit.to_frame(), fit.diagnostics(), fit.left_out, fit.model.matrix(*pair)]
-    found.append(fit.new_field_model(fields=2, seed=1).matrix(*pair))
+    if fit.options["model"] != "V":
+        found.append(fit.new_field_model(fields=2, seed=1).matrix(*pair))
     found.append(fit.check(replicates=20, seed=1).to_frame())
     found.append(fit.posterior_models(draws=1, seed=1)[0].matrix(*pair))
     if fit.options["method"] == "nuts":
@@ -54,7 +55,7 @@ def test_a_loaded_fit_does_all_that_the_original_did(tmp_path, model):
         seed=1,
         **how,
     )
-    loaded = wd.load_fit(wd.save_fit(fit, tmp_path / "a fit é.fit"))
+    loaded = wd.load_fit(wd.save_fit(fit, tmp_path / "a fit é.fit", names=True))
     assert (repr(loaded), loaded.options) == (repr(fit), fit.options)
     kinds = [[(n.topic, n.about, n.serious) for n in one.notes] for one in (fit, loaded)]
     assert kinds[0] == kinds[1]

@@ -10,11 +10,13 @@ import numpy as np
 
 from weeddemog.core.arrays import Array
 from weeddemog.core.checks import choose, listing
-from weeddemog.core.notes import InputError, counted, warn
+from weeddemog.core.notes import InputError, Note, counted, warn
 from weeddemog.field.grid import Grid
 from weeddemog.field.lattice import Lattice, Spacing, find_lattice
 from weeddemog.surveys.survey import FIELD_YEAR, Survey
 
+UNMAPPED = "unmapped"
+"""The topic of a note on what was left out. After a colon, it may name fields and positions."""
 _EXAMPLES = 6
 _TURNED, _DIAGONAL = 3, 40
 """Degrees from x beyond which a grid is said to be turned, and has no clear "up"."""
@@ -104,10 +106,10 @@ class Layout:
 
     def notes(self) -> list[str]:
         """After iterating: the faults, and what was taken as the spacing."""
-        notes = [
-            warn(f"Left out {words}.") if serious else f"Left out {words}."
-            for words, serious in self.faults()
-        ]
+        notes = []
+        for words, serious in self.faults():
+            note = Note(f"Left out {words}.", topic=UNMAPPED)
+            notes.append(warn(note) if serious else note)
         return [*notes, self._spacing_note()] if self.spacing is None and self._found else notes
 
     def _spacing_note(self) -> str:

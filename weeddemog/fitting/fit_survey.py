@@ -11,6 +11,7 @@ from weeddemog.core.notes import InputError, warn
 from weeddemog.fitting import covariates as covariate_columns
 from weeddemog.fitting.life_cycle.fit import SEEDBANK, fit_seedbank
 from weeddemog.fitting.life_cycle.result import SeedbankFit
+from weeddemog.fitting.main_crop import TYPICAL, by_size, starting_fields
 from weeddemog.fitting.ordinal.assessment import notes
 from weeddemog.fitting.ordinal.cells import collapse
 from weeddemog.fitting.ordinal.fit import enough_field_years, estimate, settings
@@ -140,6 +141,10 @@ def fit_survey(  # type: ignore[misc]  # the overloads leave the other options t
     remarks += [warn(note) if note.serious else note for note in found]
     if spatial and spatial.kernel.weights:
         remarks.append(MEAN_FIELD)
+    main_crop, typical = None, None
+    if model == "pooled" and not (spatial and spatial.kernel.weights):  # which starts from a map
+        main_crop = str(by_size(used.transitions())[0])
+        typical = tuple(starting_fields(survey, main_crop)[TYPICAL].tolist())
     return SurveyFit(
         states=survey.states,
         simulated=survey.simulated,
@@ -148,6 +153,8 @@ def fit_survey(  # type: ignore[misc]  # the overloads leave the other options t
         _estimates=estimates,
         _covariates=described,
         _left_out=left_out,
+        _main_crop=main_crop,
+        _typical=typical,
     )
 
 

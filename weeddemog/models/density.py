@@ -19,7 +19,6 @@ from weeddemog.core.arrays import Array, FrozenMap, times
 from weeddemog.core.checks import MOST_DENSITY_STATES, check_limit, distinct_names, listing
 from weeddemog.core.management.rotation import ANY_CROP
 from weeddemog.core.model.base import Gradients
-from weeddemog.core.model.user_step import is_ours
 from weeddemog.core.notes import InputError, UndefinedError
 from weeddemog.core.parameters.domains import REAL, TRANSITIONS
 from weeddemog.core.parameters.values import Params, by_key, shape_of, stage_labels
@@ -195,9 +194,18 @@ class DensityStructured(SurveyModel, family="density_structured"):
         return self._moved(state, params)
 
     def jvp(self, state: Array, params: Params, direction: Array) -> Array:
-        if is_ours(type(self).step):  # a direction is no path, so it may be in any state
+        if self._unknown_states:  # a direction is no path, and may be in any state
             return self._moved(direction, params)
         return super().jvp(state, params, direction)
+
+    def low_density_step(self, state: Array, params: Params) -> Array:
+        if self._unknown_states and self.linear:  # by which tools read the matrix
+            return self._moved(state, params)
+        return super().low_density_step(state, params)
+
+    def period_matrices(self, params: Params) -> list[tuple[str | None, Array]]:
+        self._refuse_unknown(np.ones((len(self.states), 1)))  # their analysis needs every column
+        return super().period_matrices(params)
 
     def _moved(self, state: Array, params: Params) -> Array:
         shift = self._shift(params)
@@ -210,7 +218,7 @@ class DensityStructured(SurveyModel, family="density_structured"):
         if shares[list(self._unknown_states)].sum() > _FEW:
             names = listing(self.density_states[i] for i in self._unknown_states)
             raise UndefinedError(
-                f"This path has over {_FEW:.0%} of its quadrats in states for which the fit has no "
+                f"This needs over {_FEW:.0%} of quadrats to be in states for which the fit has no "
                 f"data, since no surveyed quadrat started in them: {names}.",
                 "Merge them with their neighbours in the survey, or start from another field.",
             )

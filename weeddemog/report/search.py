@@ -6,7 +6,7 @@ from itertools import product
 from pathlib import Path
 from typing import Any
 
-from weeddemog.core.checks import choose, fold, listing
+from weeddemog.core.checks import choose, listing
 from weeddemog.core.management.control import Treatment, crop_names
 from weeddemog.core.management.economics import Economics
 from weeddemog.core.model.base import PeriodicModel
@@ -18,11 +18,11 @@ from weeddemog.report.ranking.advice import Advice, advise
 from weeddemog.report.ranking.money import lacks_a_price
 from weeddemog.report.ranking.verdict import interval_in, named
 from weeddemog.report.run import fit_notes, ranked
-from weeddemog.report.survey import horizon
 from weeddemog.scenarios.read_scenario import Run, Scenario, read_scenario, scenario_of_fit
 from weeddemog.scenarios.usual_practices import all_practices, named_practices, usual_practices
 from weeddemog.tools.decisions.search_rotations import RotationSearch, search_rotations
 from weeddemog.tools.of import After, Mean, Of, Profit, money_of, start_of
+from weeddemog.tools.outcomes import YEARS
 
 _EXAMINED = 5
 
@@ -46,9 +46,10 @@ def search_chapter(
         model, run = scenario.models[name], scenario.run
         if of is not None:
             run = _judged_by(of, scenario, model, options)
-        elif is_fit and isinstance(model, HiddenSeedbank):
-            run = _at_a_horizon(run, model, options)
         crops = _searched_crops(model, run, options)
+        if of is None and is_fit and isinstance(model, HiddenSeedbank):
+            # Its long run is seldom determined, and it was saved without a main crop.
+            run = dataclasses.replace(run, of=Mean(YEARS, crop=crops[0]))
         if controls is None:
             applied = usual_practices(scenario, crops)
         else:
@@ -160,19 +161,3 @@ def _profit(scenario: Scenario, model: PeriodicModel, options: dict[str, Any]) -
             options["crops"] = [crop for crop in model.crops if crop not in unpriced]
             warn(f"The search leaves out {listing(unpriced)}, for lack of a margin.")
     return Profit(money, run.years, start_of(run.of))
-
-
-def _at_a_horizon(run: Run, model: HiddenSeedbank, options: dict[str, Any]) -> Run:
-    """A fitted bank's long run is seldom determined, so the first crop is judged over six years.
-
-    `options` gains the rule that it is grown.
-    """
-    crop = choose("crop", crop_names(options.get("crops") or model.crops)[0], model.crops)
-    shares = options.get("min_share") or {}
-    if fold(crop) not in map(fold, shares):
-        options["min_share"] = {crop: 1 / horizon.YEARS, **shares}
-    warn(
-        f"Rotations with {crop} are judged by the weed in it over {horizon.YEARS} years, from "
-        "equal shares of quadrats in each state. To judge by another crop, put it first in crops=."
-    )
-    return dataclasses.replace(run, of=Mean(horizon.YEARS, crop=crop))

@@ -75,7 +75,9 @@ def linear_orbits(cycle: Cycle, start: Array) -> Orbits:
     """The fate of a linear model. `state` is the limit for one that neither grows nor shrinks,
     and otherwise the limiting structure."""
     if cycle.model.conserved:
-        matrix, log_scale = matrix_of(cycle.advance, start.shape), np.zeros(cycle.size)
+        matrix, log_scale = np.eye(len(start)), np.zeros(cycle.size)
+        for year in cycle.years:
+            matrix = matrix_of(year.low_density_step, start.shape) @ matrix
     else:
         matrix, log_scale = scaled_product(cycle)
     roots = spectrum.roots(matrix)

@@ -2,17 +2,17 @@
 
 from dataclasses import replace
 
-from weeddemog.core.checks import brief, choose, listing, unknown
+from weeddemog.core.checks import brief, choose, fold, listing, unknown
 from weeddemog.core.engine.schedule import Schedule
-from weeddemog.core.management.rotation import RotationLike
+from weeddemog.core.management.rotation import RotationLike, turned
 from weeddemog.core.model.base import PeriodicModel
 from weeddemog.core.notes import InputError, Label, UndefinedError
 from weeddemog.solvers.growth import check_grows
 from weeddemog.tools.evaluation import Outcome
-from weeddemog.tools.of import After, Mean, Of, Profit, money_of, start_of
+from weeddemog.tools.of import After, Mean, Of, Profit, money_of, start_of, years_of
 from weeddemog.tools.outcome_kinds import Growth, OnAttractor, OverYears, PresentValue
 
-__all__ = ["Outcome", "outcome", "scheduled"]
+__all__ = ["Outcome", "outcome", "schedule_for", "scheduled"]
 
 YEARS = 6
 """Over which a fitted survey model is judged. A survey of a few years can tell no more."""
@@ -27,8 +27,27 @@ def scheduled(
     best: str | None = None,
 ) -> tuple[Schedule, Outcome]:
     """What the arguments of a tool for one rotation mean."""
-    schedule = Schedule(model, rotation, money_of(of))
+    schedule = schedule_for(model, rotation, of)
     return schedule, outcome(model, of, output, best=best, ruled=schedule.has_rules)
+
+
+def schedule_for(model: PeriodicModel, rotation: RotationLike, of: Of) -> Schedule:
+    """The rotation, begun in the model's main crop if `of` runs from a start surveyed in that."""
+    schedule = Schedule(model, rotation, money_of(of))
+    of = _or_default(model, of, schedule.has_rules)
+    if not model.main_crop or years_of(of) is None or start_of(of) is not None:
+        return schedule
+    crops = [fold(crop) for crop in schedule.rotation]
+    if fold(model.main_crop) not in crops:
+        raise InputError(
+            f"{schedule.rotation.label!r} has no {model.main_crop}, in which the model's start "
+            "was surveyed.",
+            f"Give an outcome with a start of its own, such as of=Mean({YEARS}, start=...), or "
+            'of="long_run".',
+        )
+    if first := crops.index(fold(model.main_crop)):
+        return Schedule(model, turned(schedule.rotation, first), money_of(of))
+    return schedule
 
 
 def outcome(
@@ -55,6 +74,14 @@ def outcome(
     return replace(found, highest=best == "highest")
 
 
+def _or_default(model: PeriodicModel, of: Of, ruled: bool) -> Of:
+    if of is not None:
+        return of
+    if model.main_crop:  # other crops may hide the weed
+        return Mean(YEARS, crop=model.main_crop)
+    return "growth_rate" if model.linear and not model.conserved and not ruled else "long_run"
+
+
 def _profit(model: PeriodicModel, of: Profit, output: str | None) -> Outcome:
     if output is not None:
         raise InputError(f"Profit is money, so output={output!r} means nothing for it.")
@@ -66,8 +93,7 @@ def _profit(model: PeriodicModel, of: Profit, output: str | None) -> Outcome:
 def _of_the_weed(
     model: PeriodicModel, of: Of, output: str | None, yearly: bool, ruled: bool
 ) -> Outcome:
-    if of is None:
-        of = "growth_rate" if model.linear and not model.conserved else "long_run"
+    of = _or_default(model, of, ruled)
     if of == "growth_rate":
         check_grows(model)
         if output not in (None, "abundance"):

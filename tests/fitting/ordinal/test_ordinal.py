@@ -40,7 +40,7 @@ def survey():
 
 @pytest.fixture(scope="module")
 def fit(survey):
-    return wd.fit_survey(survey, seed=1)
+    return wd.fit_survey(survey, model="IV", seed=1)
 
 
 @pytest.fixture(scope="module")
@@ -51,7 +51,7 @@ def soils():
     return changed(survey, soil=soil, wet=lambda rows: 100 + 10 * rows["wet"])
 
 
-def test_default_fit_converges_and_finds_the_truth(fit):
+def test_model_four_converges_and_finds_the_truth(fit):
     assert fit.pairs == (WW, WO)
     assert fit.left_out.values.tolist() == [["osr", "wheat", 2, 200]]
     assert fit.simulated
@@ -84,11 +84,11 @@ def test_posterior_models_average_to_the_model(fit):
     assert wd.long_run(models[0], "wheat").abundance != wd.long_run(models[1], "wheat").abundance
 
 
-def test_new_fields_follow_the_fitted_distribution(fit):
-    first_column = np.array(
-        fit.new_field_model(fields=1000, seed=1).parameters["T"][WW].alternatives
-    )
-    assert stats.kstest(special.logit(first_column[:, 0, 0]), "norm").pvalue > 0.001
+def test_new_fields_follow_the_fitted_distribution(survey):
+    fit = wd.fit_survey(survey, model="II", method="ml")
+    matrices = np.array(fit.new_field_model(fields=1000, seed=1).parameters["T"][WW].alternatives)
+    fitted = tuple(table(fit).loc[["cutpoint[1]", "tau"], "estimate"])
+    assert stats.kstest(special.logit(matrices[:, 0, 0]), "norm", fitted).pvalue > 0.001
 
 
 def test_results_keep_the_contract(fit, survey):
@@ -135,24 +135,27 @@ def test_checks_expose_a_model_without_field_effects(fit, survey):
 def test_every_model_fits_any_number_of_states(model, states):
     survey = wd.simulate_survey([WW], fields=3, grid=(4, 4), states=states, seed=1)
     fit = wd.fit_survey(survey, model=model, draws=40, chains=2, seed=1)
-    assert any("only 3 field-years" in note for note in fit.notes)
     assert any("did not converge" in note for note in fit.notes)
-    assert fit.model.matrix().shape == fit.new_field_model(fields=3).matrix().shape == (states,) * 2
+    assert fit.model.matrix().shape == (states, states)
+    if model not in ("IV", "V"):
+        assert fit.new_field_model(fields=3).matrix().shape == (states, states)
     assert np.isfinite([fit.loo().looic, *fit.to_frame()["mean"]]).all()
     assert fit.posterior.posterior.sizes["draw"] == 40
 
 
 def test_same_seed_gives_the_same_fit_on_any_executor(survey):
-    here = wd.fit_survey(survey, draws=30, seed=5)
+    here = wd.fit_survey(survey, model="IV", draws=30, seed=5)
     with ThreadPoolExecutor(2) as executor:
-        there = wd.fit_survey(survey, draws=30, seed=5, executor=executor)
+        there = wd.fit_survey(survey, model="IV", draws=30, seed=5, executor=executor)
     pd.testing.assert_frame_equal(here.to_frame(), there.to_frame())
-    assert not here.to_frame().equals(wd.fit_survey(survey, draws=30, seed=6).to_frame())
+    assert not here.to_frame().equals(
+        wd.fit_survey(survey, model="IV", draws=30, seed=6).to_frame()
+    )
 
 
 def test_a_failing_run_is_tried_again_for_longer(survey, monkeypatch):
     monkeypatch.setattr(sampling, "DRAWS", 110)
-    fit = wd.fit_survey(survey.select(*WW), seed=1)
+    fit = wd.fit_survey(survey.select(*WW), model="IV", seed=1)
     assert fit._pairs[0].quality["transitions"] > 440 == fit._estimates.size
 
 
@@ -178,15 +181,17 @@ def test_joined_runs_keep_each_chain_apart_and_every_divergence():
 
 
 def test_priors_can_be_changed(survey):
-    fit = wd.fit_survey(survey.select(*WW), priors={"beta": (3, 0.001)}, draws=50, seed=1)
+    fit = wd.fit_survey(
+        survey.select(*WW), model="IV", priors={"beta": (3, 0.001)}, draws=50, seed=1
+    )
     assert table(fit).loc["beta[2]", "mean"] == pytest.approx(3, abs=0.005)
 
 
 @pytest.mark.parametrize("options", [{"draws": 100}, {"model": "I", "method": "ml"}])
 def test_a_pair_that_stays_absent_gives_a_finite_fit(options):
     empty = changed(wd.simulate_survey([WW], fields=7, grid=(5, 5), seed=1), state=0, next_state=0)
-    with pytest.warns(wd.WeeddemogWarning, match=r"four columns \(low, medium, high, very high\)"):
-        fit = wd.fit_survey(empty, seed=1, **options)
+    fit = wd.fit_survey(empty, seed=1, **options)
+    assert any("low, medium, high, very high" in note for note in fit.caveats)
     assert fit.model.matrix()[0, 0] > 0.9
     assert fit.diagnostics()["uninformed"][0] == "low, medium, high, very high"
     if "method" in options:
@@ -201,7 +206,7 @@ def test_pooling_fills_columns_that_a_pair_never_saw():
     assert table(fit, OW).loc["beta[3]", "mean"] == pytest.approx(2, abs=0.6)
     assert any("borrowed" in note and "osr to wheat" in note for note in fit.notes)
     for plan, borrows in {"wheat, osr": True, "wheat, wheat": False}.items():
-        ranking = wd.rank_rotations(fit, [plan], replicates=20, seed=1)
+        ranking = wd.rank_rotations(fit, [plan], of="long_run", replicates=20, seed=1)
         assert any("borrowed" in note for note in ranking.notes) == borrows
 
 
@@ -313,7 +318,7 @@ def test_bad_options_are_refused(soils, options, message):
     x = soils.to_frame()["x"]
     faulty = changed(soils, gappy=x.where(x > 1), typo=x.astype(str).where(x > 1, "n/a"))
     with pytest.raises(wd.InputError, match=message):
-        wd.fit_survey(faulty, **options)
+        wd.fit_survey(faulty, **{"model": "IV", **options})
 
 
 def test_simulator_follows_its_equation():

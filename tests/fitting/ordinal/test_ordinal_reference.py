@@ -47,7 +47,7 @@ def test_posterior_matches_stan(survey, reference, model):
 
 @pytest.mark.slow
 def test_every_pair_converges_and_gives_the_recomputed_values(survey):
-    fit = wd.fit_survey(survey, seed=1)
+    fit = wd.fit_survey(survey, model="IV", seed=1)
     assert fit.diagnostics()["converged"].all()
     assert fit.model.matrix("wheat", "wheat")[1, 0] == pytest.approx(0.285, abs=0.002)
     assert fit.model.matrix("barley", "barley")[1, 0] == pytest.approx(0.125, abs=0.002)

@@ -131,7 +131,9 @@ def test_only_fits_to_the_same_rows_are_compared():
 def test_the_model_on_a_field_predicts_what_the_fit_does(missing):
     survey = read(ROWS)
     fit = fitted(survey, missing_neighbours=missing)
-    check, matrices = fit.check_maps(seed=1), fit.model.parameters["T"]["wheat", "wheat"]
+    matrices = fit.model.parameters["T"]["wheat", "wheat"]
+    vars(fit)["_drawn"] = fit._estimates  # so that the check, like the model, is at the estimates
+    check = fit.check_maps(seed=1)
     assert fit.model.shape == (20, 20)
     for field in ("f2", "f3"):
         model = fit.model.on_field(survey, field, year=2020).replace(
@@ -195,7 +197,7 @@ def test_a_saved_fit_works_from_a_scenario_and_a_search(tmp_path, capsys):
     fit = fitted(
         ROWS, {"west": [[0, 0, 0], [2, 0, 0], [1, 0, 0]]}, missing_neighbours="absent", spacing=1
     )
-    loaded = wd.load_fit(wd.save_fit(fit, tmp_path / "spatial.fit"))
+    loaded = wd.load_fit(wd.save_fit(fit, tmp_path / "spatial.fit", names=True))
     assert dict(loaded.options) == dict(fit.options) | {
         "neighbourhood": loaded.options["neighbourhood"]
     }

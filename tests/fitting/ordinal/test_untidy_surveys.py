@@ -82,5 +82,7 @@ def test_a_forecast_starts_from_the_latest_map():
 def test_a_ranking_carries_the_caveats_of_the_pairs_that_it_uses():
     thin = ROWS.assign(crop="osr", next_crop="osr", state=0, field=FIELD + 100)
     fit = fitted(pd.concat([ROWS, thin]))
-    assert "osr to osr has no data" in " ".join(wd.rank_rotations(fit, ["wheat", "osr"]).notes)
+    assert "borrowed from the other pairs: osr to osr" in " ".join(
+        wd.rank_rotations(fit, ["wheat", "osr"]).notes
+    )
     assert not wd.rank_rotations(fit, ["wheat"]).notes

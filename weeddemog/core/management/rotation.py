@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import dataclasses
 import math
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 from weeddemog.core.checks import MOST_ROTATION_YEARS, brief, check_limit, fold, unknown
 from weeddemog.core.management.control import Control, Treatment, crop_names
@@ -158,6 +160,20 @@ def with_controls(crops: Iterable[str], controls: Iterable[Treatment]) -> Rotati
     """A rotation with as much of each control as applies to its crops."""
     crops = list(crops)
     return Rotation(crops, filter(None, (control.within(crops) for control in controls)))
+
+
+def turned(rotation: Rotation, years: int) -> Rotation:
+    """The same cycle, begun so many `years` later. Each control stays with its crop."""
+
+    def moved(control: Any) -> Any:
+        changes = {}
+        if control.years:
+            changes["years"] = [(year - 1 - years) % len(rotation) + 1 for year in control.years]
+        if not isinstance(control, Control):  # a practice's effects may have years of their own
+            changes["controls"] = list(map(moved, control.controls))
+        return dataclasses.replace(control, **changes)
+
+    return Rotation(rotation.crops[years:] + rotation.crops[:years], map(moved, rotation.controls))
 
 
 def acts_in(control: Treatment, crops: Sequence[str]) -> bool:

@@ -211,7 +211,7 @@ def from_versions(
         raise InputError("A posterior needs two draws or more.")
     for version in versions:
         _check_alike(table, version)
-    weights = _random_weights(table, len(versions)) if of_fields and resample else {}
+    weights = random_weights(table, len(versions)) if of_fields and resample else {}
     draws = {}
     for cell in versions[0].values:
         values = [version.values[cell] for version in versions]
@@ -256,7 +256,7 @@ def independent_units(fields: Sequence[tuple[str, str]]) -> tuple[str, Array]:
     return "farm" if by_farm else "field", np.array(found, dtype=int)
 
 
-def _random_weights(table: ParameterTable, count: int) -> dict[Cell, Array]:
+def random_weights(table: ParameterTable, count: int) -> dict[Cell, Array]:
     """A row of weights in each draw. Surveyed fields share theirs with all of their farm."""
     rng = np.random.default_rng(0)
     sampled = {cell: value for cell, value in table.values.items() if isinstance(value, OneOf)}

@@ -1,6 +1,6 @@
 """From estimates to density-structured models."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -12,6 +12,9 @@ from weeddemog.fitting.ordinal.estimates import Estimates, matrices
 from weeddemog.fitting.ordinal.neighbours import Neighbourhood
 from weeddemog.models.density import DensityStructured
 from weeddemog.models.spatial.model import SpatialDensity
+
+_UNBOUNDED = 12.0
+"""In log odds. A level with no weed at all has an effect that runs off beyond this."""
 
 
 def density_model(
@@ -38,7 +41,20 @@ def density_model(
         model = SpatialDensity(by_pair, **common).with_attributes(_spacing=spacing)
     else:
         model = DensityStructured(by_pair, **common)
-    return model.with_levels({c.name: c.levels for c in covariates if c.levels})
+    return _at_baselines(model, covariates, effects).with_levels(
+        {c.name: c.levels for c in covariates if c.levels}
+    )
+
+
+def _at_baselines(
+    model: DensityStructured, covariates: Sequence[Covariate], effects: Mapping[str, Any]
+) -> DensityStructured:
+    """A category with an unbounded effect is put at its first level: its mean is arbitrary."""
+    for category in (covariate for covariate in covariates if covariate.levels):
+        for pair in model.pairs:
+            if any(abs(effects[name][pair]) > _UNBOUNDED for name in category.columns):
+                model = model.replace({name: {pair: 0} for name in category.columns})
+    return model
 
 
 def drawn_models(

@@ -40,7 +40,8 @@ class Cells:
     """Rows by next states."""
     quadrat_cell: Array
     """For each quadrat, its place among `np.nonzero(counts)`, in an order that is the same
-    whatever the covariates, so that two fits can be compared quadrat by quadrat."""
+    whatever the covariates, so that two fits can be compared quadrat by quadrat. Empty if that
+    order follows their positions, and was not saved."""
     places: Array = dataclasses.field(default_factory=lambda: np.zeros((0, 2), dtype=np.int32))
     """In that order, the row and column of each on its field's grid. Empty unless spatial."""
 
@@ -130,10 +131,10 @@ def design_rank(pairs: Sequence[Cells]) -> int:
 
 
 def fingerprint(pairs: Sequence[Cells]) -> str:
-    """The same text for the same quadrats, whatever their order and covariates."""
+    """The same text for the same quadrats, whatever their order, covariates and names."""
     digest = hashlib.sha256()
     for cells in pairs:
-        digest.update(repr((cells.pair, cells.field_years)).encode())
+        digest.update(repr(cells.pair).encode())
         digest.update(cells.transitions().astype("<i8").tobytes())
     return digest.hexdigest()
 

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from weeddemog.core.checks import check_limit, choose, listing, whole_number
-from weeddemog.core.notes import InputError, Note, counted, warn
+from weeddemog.core.notes import InputError, Note, counted
 from weeddemog.core.parallel import cores, in_threads, run_tasks
 from weeddemog.fitting.ordinal import priors as prior_constants
 from weeddemog.fitting.ordinal.cells import Cells
@@ -47,20 +47,13 @@ def settings(
 def enough_field_years(
     survey: Survey, least: Any, model: str
 ) -> tuple[pd.DataFrame, tuple[tuple[str, str, int, int], ...], list[str]]:
-    """The rows of the pairs to fit, the pairs left out with their sizes, and notes on both."""
-    table, remarks = survey.transitions(), []
+    """The rows of the pairs to fit, the pairs left out with their sizes, and a note on those."""
+    table, remarks = survey.transitions(), list[str]()
     most = int(table["field_years"].max())
     if least is not None:
         least = whole_number("min_field_years", least)
     else:
         least = 1 if model == "pooled" or len(table) == 1 else MIN_FIELD_YEARS
-        if len(table) == 1 and most < MIN_FIELD_YEARS:
-            remarks.append(
-                warn(
-                    f"The survey has only {counted(most, 'field-year')}, which says little about "
-                    f"variation among fields; {MIN_FIELD_YEARS} is the usual minimum."
-                )
-            )
     if most < least:
         raise InputError(
             f"No crop pair has {least} field-years: the most is {most}, for "

@@ -158,9 +158,7 @@ def normal_draws(pair: PairEstimates, size: int) -> Estimates:
     loss = Marginal(pair.cells, "tau" in pair.draws)
     theta, covariance, _ = _search(loss, pair.cells)
     rng = np.random.default_rng(seed_of(theta))
-    variances, vectors = np.linalg.eigh(covariance)
-    sds = np.sqrt(np.where(variances < FLAT**2, np.abs(variances), 0))
-    moves = rng.normal(size=(size, len(theta))) @ (vectors * sds @ vectors.T)
+    moves = rng.normal(size=(size, len(theta))) @ _root(covariance)
     each = [_draws(loss, theta + move) for move in moves]
     draws = {name: np.concatenate([one[name] for one in each]) for name in each[0]}
     if loss.field_effects:  # they follow the other parameters, and have an error of their own
@@ -169,6 +167,43 @@ def normal_draws(pair: PairEstimates, size: int) -> Estimates:
         draws["gamma"] = gamma + moves @ follow + errors * rng.normal(size=(size, len(gamma)))
     drawn = dataclasses.replace(pair, draws=_filled_in(draws, pair.cells))
     return Estimates((drawn,), diverging=np.zeros(size, dtype=bool))
+
+
+def resampled(pair: PairEstimates, weights: Array) -> PairEstimates:
+    """Model I's draws, each moved as the peak would be if its field-years had those `weights`.
+
+    The model takes all quadrats for independent, so its own draws are far too sure where fields
+    differ. Each move is one step of Newton's method, which has the sandwich estimate's variance.
+    """
+    cells, loss = pair.cells, Marginal(pair.cells, field_effects=False)
+    theta, covariance, _ = _search(loss, cells)
+    whole, gradients = loss.terms, []
+    for field, ends in enumerate(cells.transitions().sum(axis=1)):
+        own = loss.field == field
+        loss.terms = dataclasses.replace(whole, below=whole.below * own, size=whole.size * own)
+        loss.between = ends[1:-1]
+        gradients.append(loss(theta)[1])
+    root = _root(covariance)
+    moves = (1 - len(gradients) * weights) @ np.array(gradients) @ root @ root
+    beta, effect, first, log_gaps = np.split(
+        moves, [loss.states - 1, loss.first, loss.first + 1], 1
+    )
+    cuts = pair.draws["cutpoint"]
+    draws = {
+        "beta": pair.draws["beta"] + np.pad(beta, [(0, 0), (1, 0)]),
+        "effect": pair.draws["effect"] + effect * loss.unscale,
+        "cutpoint": np.cumsum(
+            np.hstack([cuts[:, :1] + first, np.diff(cuts) * np.exp(log_gaps)]), 1
+        ),
+    }
+    return dataclasses.replace(pair, draws=draws)
+
+
+def _root(covariance: Array) -> Array:
+    """Its square root, without the directions in which the likelihood has no peak."""
+    variances, vectors = np.linalg.eigh(covariance)
+    sds = np.sqrt(np.where(variances < FLAT**2, np.abs(variances), 0))
+    return np.asarray(vectors * sds @ vectors.T)
 
 
 def _filled_in(draws: dict[str, Array], cells: Cells) -> dict[str, Array]:
@@ -185,10 +220,11 @@ def _standard_errors(loss: Marginal, cells: Cells, theta: Array, covariance: Arr
         return np.concatenate(list(named(_draws(loss, point), cells).values()))
 
     jacobian = _differences(reported, theta, 1e-6)
-    se = np.sqrt(np.einsum("ij,ik,kj->j", jacobian, covariance, jacobian))
-    flat = np.sqrt(np.diag(covariance)) > FLAT
-    variance_from_flat = np.diag(covariance)[flat] @ jacobian[flat] ** 2
-    se[(variance_from_flat > 0.01 * se**2) | (se == 0)] = np.nan
+    # A flat direction may move several parts of theta, and yet leave a reported parameter alone.
+    variances, vectors = np.linalg.eigh(covariance)
+    parts, flat = np.abs(variances)[:, None] * (vectors.T @ jacobian) ** 2, variances > FLAT**2
+    se = np.sqrt(parts[~flat].sum(axis=0))
+    se[(parts[flat].sum(axis=0) > 0.01 * se**2) | (se == 0)] = np.nan
     if loss.field_effects and abs(theta[-1]) < LEAST_TAU:
         se[-1] = np.nan
     return se

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from weeddemog.core.checks import check_limit
-from weeddemog.core.notes import InputError, warn
+from weeddemog.core.notes import InputError
 from weeddemog.field.kernels import Kernel
 from weeddemog.field.lattice import Spacing, checked_spacing
 from weeddemog.field.layout import Layout
@@ -84,15 +84,12 @@ class Neighbourhood:
                 f"neighbourhood= needs the x and y of quadrats, but the survey has only {faults}."
             )
         rows = survey.rows[placed].assign(**dict(zip(names, table[placed].T, strict=True)))
-        notes = layout.notes()
         if layout.is_diagonal() and not isinstance(self.kernel.plain, str):
-            notes.append(
-                warn(
-                    "Some grids run at about 45 degrees to x and y, so your weights may be turned "
-                    "differently in each. Give x and y as grid indices."
-                )
+            raise InputError(
+                "Some grids run at about 45 degrees to x and y, so it is not clear which way up "
+                "your weights go. Give x and y as grid indices."
             )
-        return dataclasses.replace(survey, _rows=rows, _whole=whole), notes
+        return dataclasses.replace(survey, _rows=rows, _whole=whole), layout.notes()
 
 
 def _column(term: str) -> str:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import Any
@@ -18,6 +19,7 @@ from weeddemog.core.checks import (
     whole_number,
 )
 from weeddemog.core.notes import InputError, Note, UndefinedError, counted
+from weeddemog.core.parameters.posterior import random_weights
 from weeddemog.core.parameters.values import OneOf
 from weeddemog.core.result import Result
 from weeddemog.fitting.compare_fits import Entry
@@ -26,6 +28,7 @@ from weeddemog.fitting.ordinal import building
 from weeddemog.fitting.ordinal.assessment import checks, map_checks, scores
 from weeddemog.fitting.ordinal.assessment.export import to_arviz
 from weeddemog.fitting.ordinal.assessment.notes import FEW_QUADRATS, caveats, thin_states
+from weeddemog.fitting.ordinal.borrowing import borrowed, unknown_states
 from weeddemog.fitting.ordinal.cells import fingerprint
 from weeddemog.fitting.ordinal.estimates import (
     SUMMARY,
@@ -34,7 +37,7 @@ from weeddemog.fitting.ordinal.estimates import (
     mean_matrices,
     named,
 )
-from weeddemog.fitting.ordinal.laplace import normal_draws
+from weeddemog.fitting.ordinal.laplace import normal_draws, resampled
 from weeddemog.fitting.ordinal.likelihood import probabilities
 from weeddemog.fitting.ordinal.neighbours import Neighbourhood
 from weeddemog.fitting.ordinal.sampler.sampling import MODELS, converged
@@ -97,6 +100,11 @@ class SurveyFit(Result):
     _estimates: Estimates
     _covariates: tuple[Covariate, ...]
     _left_out: tuple[tuple[str, str, int, int], ...]
+    _main_crop: str | None = None
+    _typical: tuple[float, ...] | None = None
+    """The shares in a typical field of the main crop, where the model starts."""
+    _borrows: bool = True
+    """Whether columns without data are borrowed or refused. Fits saved without that keep theirs."""
 
     _figure = "fits.transitions"
 
@@ -120,7 +128,7 @@ class SurveyFit(Result):
 
     @cached_property
     def _estimate(self) -> DensityStructured:
-        estimates = self._estimates
+        estimates = self._filled(self._estimates)
         alternatives = [
             OneOf(
                 mean_matrices(estimates.draws(pair), pair.cells), labels=pair.cells.labels
@@ -129,12 +137,27 @@ class SurveyFit(Result):
         ]
         return self._model_of(alternatives)
 
+    @cached_property
+    def _versions(self) -> Estimates:
+        """The draws from which models are made."""
+        drawn = self._drawn
+        if self.options["model"] == "I":  # its field-years are alike, so reweighting them is idle
+            weights = random_weights(self._estimate.parameter_table, drawn.size)
+            pairs = map(resampled, drawn.pairs, weights.values())
+            drawn = dataclasses.replace(drawn, pairs=tuple(pairs))
+        return self._filled(drawn)
+
+    def _filled(self, estimates: Estimates) -> Estimates:
+        is_separate = self.options["model"] != "pooled"
+        return borrowed(estimates) if self._borrows and is_separate else estimates
+
     def posterior_models(self, *, draws: int = 200, seed: Any = None) -> list[DensityStructured]:
         """A model like `.model` for each of some posterior draws.
 
         With `method="ml"`, the draws are from the normal approximation at the estimates.
         Differences between these models are uncertainty about the fit. Differences between the
-        matrices within one are variation among fields.
+        matrices within one are variation among fields. Model I has none of that, so each of its
+        draws also weights the fields at random.
 
         Parameters
         ----------
@@ -155,13 +178,13 @@ class SurveyFit(Result):
         check_limit("matrix entries", 4 * draws * entries, MOST_STORED_VALUES, "Lower draws=.")
         which = np.random.default_rng(seed_sequence(seed)).choice(size, draws, replace=False)
         columns = column_names(self._covariates)
-        return building.drawn_models(self._drawn, self._estimate, columns, which)
+        return building.drawn_models(self._versions, self._estimate, columns, which)
 
     def new_field_model(self, *, fields: int = 500, seed: Any = None) -> DensityStructured:
         """The model of a field that was not surveyed.
 
         Each simulated field is drawn from the fitted distribution of field effects, at a posterior
-        draw of its own. Only `"pooled"`, II and III learn where that distribution lies.
+        draw of its own. Models IV and V do not learn where that lies, and are refused.
 
         Parameters
         ----------
@@ -175,13 +198,19 @@ class SurveyFit(Result):
         DensityStructured
             For each pair, `OneOf` the matrices of those fields.
         """
+        if self.options["model"] in ("IV", "V"):
+            raise UndefinedError(
+                f"Model {self.options['model']} cannot describe a new field: it takes the first "
+                "cut-point from its prior, whatever the data.",
+                'Fit model="pooled".',
+            )
         fields = whole_number("fields", fields, most=100_000)
         rng = np.random.default_rng(seed_sequence(seed))
         which = rng.integers(self._estimates.size, size=fields)
         labels = [f"new field {i + 1}" for i in range(fields)]
-        alternatives = []
-        for pair in self._pairs:
-            draws = self._estimates.draws(pair, which)
+        estimates, alternatives = self._filled(self._estimates), []
+        for pair in estimates.pairs:
+            draws = estimates.draws(pair, which)
             z = rng.standard_normal((fields, len(self.states)))
             cuts = MODELS[self.options["model"]].new_field(draws, self.options.get("priors", {}), z)
             chances = probabilities(cuts.astype(float) - draws["beta"][..., None])
@@ -198,6 +227,8 @@ class SurveyFit(Result):
     @cached_property
     def caveats(self) -> tuple[Note, ...]:
         """The notes on thin data and on convergence, each knowing which crop pairs it is about."""
+        if not self._borrows:  # its own notes say which columns rest on the prior
+            return tuple(note for note in map(Note.of, self.notes) if note.about)
         columns = column_names(self._covariates)
         return tuple(caveats(self._estimates, self.options, self.states, columns))
 
@@ -334,7 +365,7 @@ class SurveyFit(Result):
             `.plot()` draws predicted against observed, and `.summary()` has each statistic's bias,
             RMSE and coverage.
         """
-        return checks.check(self._estimates, self.states, replicates, edges, seed)
+        return checks.check(self._drawn, self.states, replicates, edges, seed)
 
     def check_maps(self, *, replicates: int = 100, seed: Any = None) -> map_checks.MapCheck:
         """Draw each field-year's next map from a spatial fit, and compare it with what was seen.
@@ -352,7 +383,7 @@ class SurveyFit(Result):
             `.plot()` draws Moran's I over the eight neighbours, observed against drawn, and
             `.maps()` shows one field-year.
         """
-        return map_checks.check_maps(self._estimates, self.states, self.simulated, replicates, seed)
+        return map_checks.check_maps(self._drawn, self.states, self.simulated, replicates, seed)
 
     # The machinery behind those.
 
@@ -365,7 +396,14 @@ class SurveyFit(Result):
             self._estimates, alternatives, self.states, self._covariates, self._spatial
         )
         sizes = np.concatenate([p.cells.transitions().sum(axis=(1, 2)) for p in self._pairs])
-        return model.with_attributes(simulated=self.simulated, quadrats=int(np.median(sizes)))
+        unknown = unknown_states([pair.cells for pair in self._pairs]) if self._borrows else ()
+        model = model.with_attributes(
+            simulated=self.simulated,
+            quadrats=int(np.median(sizes)),
+            main_crop=self._main_crop,
+            _unknown_states=unknown,
+        )
+        return model.starting_at(self._typical) if self._typical else model
 
     @cached_property
     def _loo(self) -> scores.Loo:
@@ -385,11 +423,12 @@ class SurveyFit(Result):
         if sampled:
             score = self.loo() if criterion == "loo" else self.waic()
             notes += score.notes
+            is_paired = all(len(pair.cells.quadrat_cell) for pair in self._pairs)
             parts = {
                 "criterion": score._criterion.lower(),
                 "value": -2 * score.elpd,
                 "row": {name: getattr(score, name) for name in ("se", "parameters", "unreliable")},
-                "pointwise": scores.by_quadrat(self._estimates, score),
+                "pointwise": scores.by_quadrat(self._estimates, score) if is_paired else None,
             }
         else:
             row = {"log_likelihood": self.log_likelihood, "parameters": table["parameters"].sum()}

@@ -6,7 +6,6 @@ from typing import Any
 
 import pandas as pd
 
-from weeddemog.core.engine.schedule import Schedule
 from weeddemog.core.glossary import in_words, meaning_of, with_meanings
 from weeddemog.core.notes import UndefinedError, format_number
 from weeddemog.core.parameters.domains import split_entry
@@ -15,8 +14,8 @@ from weeddemog.report.output.document import Section, Table, picture, titled
 from weeddemog.report.ranking.verdict import span
 from weeddemog.scenarios.read_scenario import Run
 from weeddemog.tools.decisions.rank_rotations import Ranking
-from weeddemog.tools.of import After, money_of, start_of
-from weeddemog.tools.outcomes import outcome
+from weeddemog.tools.of import After, start_of
+from weeddemog.tools.outcomes import outcome, schedule_for
 from weeddemog.tools.perturbation.sensitivity import Sensitivity, slopes_of
 from weeddemog.tools.results import largest_first
 
@@ -133,7 +132,7 @@ def _elasticities(ranking: Ranking, name: str, run: Run) -> tuple[Sensitivity | 
     reasons = []
     for of, output in choices:
         try:
-            schedule = Schedule(ranking.model, ranking.rotations[name], money_of(of))
+            schedule = schedule_for(ranking.model, ranking.rotations[name], of)
             target = outcome(ranking.model, of, output, yearly=True, ruled=schedule.has_rules)
             slopes = slopes_of(schedule, target, "elasticity")
         except UndefinedError as error:

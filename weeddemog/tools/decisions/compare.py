@@ -22,8 +22,8 @@ from weeddemog.core.result import Result
 from weeddemog.core.run_warnings import concerning, tool
 from weeddemog.tools.decisions.standings import TIE, chances
 from weeddemog.tools.expectation import Estimate, expected
-from weeddemog.tools.of import Of, money_of
-from weeddemog.tools.outcomes import Outcome, outcome
+from weeddemog.tools.of import Of
+from weeddemog.tools.outcomes import Outcome, outcome, schedule_for
 from weeddemog.tools.rotations import Rotations, name_of, named_rotations
 
 
@@ -160,8 +160,9 @@ def compare(
     of : str, After, Mean or Profit, optional
         The outcome: `"growth_rate"`, `"long_run"`, `After(years)`, `Mean(years)` or
         `Profit(money, years)`. The default is `"growth_rate"` for a linear seed or stage model,
-        such as a `StageModel`, and `"long_run"` for any other. Growth is per year, so that
-        rotations of any length compare.
+        such as a `StageModel`, unless a control has `above=`; the next six years in the main crop
+        for a model that has a `main_crop`; and `"long_run"` for any other. Growth is per year, so
+        that rotations of any length compare.
     output : str, optional
         What is measured: any of `model.output_names`, such as `"plants"`. The default is the
         abundance. A growth rate or a profit takes no other.
@@ -232,7 +233,7 @@ def _tasks(
         reasons = []
         for row, (name, (model, target)) in enumerate(models.items()):
             try:
-                (schedule := Schedule(model, rotation, money_of(target.of))).cycle()
+                (schedule := schedule_for(model, rotation, target.of)).cycle()
                 tasks[row, column] = (f"{name}: {title}", target, schedule)
             except InputError as error:
                 reasons.append(f"{name} cannot run {title}: {error}")

@@ -31,8 +31,8 @@ from weeddemog.tools.decisions.standings import (
     winner,
 )
 from weeddemog.tools.expectation import RUNS, expected, outcome_measure, quantiles
-from weeddemog.tools.of import Of, money_of
-from weeddemog.tools.outcomes import Outcome, outcome
+from weeddemog.tools.of import Of
+from weeddemog.tools.outcomes import Outcome, outcome, schedule_for
 from weeddemog.tools.results import ModelResult, OutcomeResult
 from weeddemog.tools.rotations import Rotations, name_of, named_rotations
 
@@ -149,8 +149,9 @@ def rank_rotations(
     of : str, After, Mean or Profit, optional
         The outcome: `"growth_rate"`, `"long_run"`, `After(years)`, `Mean(years)` or
         `Profit(money, years)`. The default is `"growth_rate"` for a linear seed or stage model,
-        such as a `StageModel`, and `"long_run"` for any other. Growth is per year, so that
-        rotations of any length compare.
+        such as a `StageModel`, unless a control has `above=`; the next six years in the main crop
+        for a model that has a `main_crop`; and `"long_run"` for any other. Growth is per year, so
+        that rotations of any length compare.
     output : str, optional
         What is measured: any of `model.output_names`, such as `"plants"`. The default is the
         abundance. A growth rate or a profit takes no other.
@@ -200,7 +201,7 @@ def rank_rotations(
     replicates = whole_number("replicates", replicates, 0)
     check_limit("replicates times states", replicates * len(model.states), MOST_BATCH_VALUES)
     order = 0 if seed is None else int(seed_sequence(seed).generate_state(1)[0])
-    schedules = {name: Schedule(model, rotation, money_of(of)) for name, rotation in named.items()}
+    schedules = {name: schedule_for(model, rotation, of) for name, rotation in named.items()}
     tasks = [(*item, target, replicates, order) for item in schedules.items()]
     found = dict(zip(named, run_tasks(_evaluate, tasks, executor, "Ranking"), strict=True))
     found = dict(sorted(found.items(), key=lambda item: item[1].place(target)))

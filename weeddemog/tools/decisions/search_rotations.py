@@ -44,7 +44,8 @@ from weeddemog.tools.accounts import accounts, long_run_margins, loses_yield
 from weeddemog.tools.decisions.sequences import ADVICE, Rules, by_crop
 from weeddemog.tools.decisions.standings import chances, declines, rounded, too_close, winner
 from weeddemog.tools.expectation import Expectation, interval, where_defined
-from weeddemog.tools.of import Of, Profit, money_of, start_of
+from weeddemog.tools.of import Mean, Of, Profit, money_of, start_of
+from weeddemog.tools.outcome_kinds import OverYears
 from weeddemog.tools.outcomes import Outcome, outcome
 from weeddemog.tools.results import ModelResult, OutcomeResult
 
@@ -160,6 +161,10 @@ def search_rotations(
     has. An outcome over some years depends on the first crop, so each cycle is tried from each of
     its years and listed from the best.
 
+    With `Mean(crop=)`, only rotations that grow that crop are kept. A survey model's start was seen
+    in one crop, so every rotation has that crop and begins in it. It is the model's `main_crop`,
+    for its own start; or else the judged crop, the main crop, or the first of `crops`.
+
     Parameters
     ----------
     model : model
@@ -171,8 +176,9 @@ def search_rotations(
     of : str, After, Mean or Profit, optional
         The outcome: `"growth_rate"`, `"long_run"`, `After(years)`, `Mean(years)` or
         `Profit(money, years)`. The default is `"growth_rate"` for a linear seed or stage model,
-        such as a `StageModel`, and `"long_run"` for any other. Growth is per year, so that
-        rotations of any length compare.
+        such as a `StageModel`, unless a control has `above=`; the next six years in the main crop
+        for a model that has a `main_crop`; and `"long_run"` for any other. Growth is per year, so
+        that rotations of any length compare.
     output : str, optional
         What is measured: any of `model.output_names`, such as `"plants"`. The default is the
         abundance. A growth rate or a profit takes no other.
@@ -235,13 +241,16 @@ def search_rotations(
     rules = Rules(names, allowed, min_share, max_run, min_break, forbidden, max_share)
     check_limit("rotations to search", rules.count(max_years), MOST_SEARCHED_ROTATIONS, ADVICE)
     size = runs_per_task(len(model.states))
-    batches = [same[part] for same in rules.cycles(max_years) for part in chunks(len(same), size)]
+    needs = _Needs.of(model, target, names)
+    cycles = [same[needs.met_by(same).any(axis=0)] for same in rules.cycles(max_years)]
+    batches = [same[part] for same in cycles if len(same) for part in chunks(len(same), size)]
     if not batches:
         raise InputError(
             f"No rotation of up to {counted(max_years, 'year')} is possible with these crops and "
             f"rules{', from the pairs of crops that the model has' if model.pairs else ''}."
         )
-    search = _Search(target, steps, kinds, kind_of, money is not None, _fixed_order(model, names))
+    places = _fixed_order(model, names)
+    search = _Search(target, steps, kinds, kind_of, money is not None, places, needs)
     expectation = search.expectation(max_years)
     with nullcontext() if expectation.is_plain else set_aside():
         found = list(run_tasks(search.evaluate, [(one,) for one in batches], executor, "Searching"))
@@ -265,6 +274,7 @@ def search_rotations(
         rows.loc[~screened, ["margin_lower", "margin_upper"]] = interval(margin_draws).T
     keys = alphabetical, rows["years"], growth, rounded(target.badness(values)), screened
     order, notes = np.lexsort(keys), _notes(model, target, values, money)
+    notes += needs.notes(names)
     if screened.any():
         rows["screened"] = screened
         fact = (
@@ -383,6 +393,63 @@ def _fixed_order(model: PeriodicModel, crops: Sequence[str]) -> Array:
     return np.argsort(np.argsort([known.index(fold(crop)) for crop in crops]))
 
 
+def _turnings(sequences: Array) -> Array:
+    """The cycles begun in each of their years, along a new first axis."""
+    return np.array([np.roll(sequences, -year, axis=1) for year in range(sequences.shape[1])])
+
+
+@dataclasses.dataclass(frozen=True)
+class _Needs:
+    """The numbers of the crops that an outcome needs a cycle to have."""
+
+    surveyed: int | None
+    """That of a survey's start. The same survey would mean another field in any other crop."""
+    judged: int | None
+    times: range | None
+    """The years in which the judged crop counts, unless all do."""
+
+    @classmethod
+    def of(cls, model: PeriodicModel, target: Outcome, crops: Sequence[str]) -> _Needs:
+        def place(crop: str | None, role: str) -> int | None:
+            if crop and fold(crop) not in map(fold, crops):
+                raise InputError(f"crops= must include {crop}, in which {role}.")
+            return list(map(fold, crops)).index(fold(crop)) if crop else None
+
+        judged = target.of.crop if isinstance(target.of, Mean) else None
+        if not model.between_surveys or target.horizon is None:
+            surveyed = None
+        elif model.main_crop and start_of(target.of) is None:
+            surveyed = model.main_crop
+        else:
+            surveyed = judged or (model.main_crop if model.main_crop in crops else crops[0])
+        return cls(
+            place(surveyed, "the start was surveyed"),
+            place(judged, "the weed is judged"),
+            target.times if isinstance(target, OverYears) else None,
+        )
+
+    def met_by(self, sequences: Array) -> Array:
+        """For each year in which a cycle could begin, and each cycle."""
+        turnings, length = _turnings(sequences), sequences.shape[1]
+        met = np.ones(turnings.shape[:2], dtype=bool)
+        if self.surveyed is not None:
+            met &= turnings[..., 0] == self.surveyed
+        if self.judged is not None:
+            years = np.array((self.times or range(length))[:length]) % length
+            met &= (turnings[..., years] == self.judged).any(axis=-1)
+        return met
+
+    def notes(self, crops: Sequence[str]) -> list[str]:
+        if self.surveyed is not None:
+            crop = crops[self.surveyed]
+            return [
+                f"The start is a survey of {crop}, so every rotation has {crop}, and begins in it."
+            ]
+        if self.judged is not None:
+            return [f"Only rotations with {crops[self.judged]} are searched."]
+        return []
+
+
 @dataclasses.dataclass(frozen=True)
 class _Search:
     """Evaluates cycles, given as `sequences`: a row of crop numbers for each."""
@@ -393,20 +460,20 @@ class _Search:
     kind_of: Array
     with_margins: bool
     places: Array
+    needs: _Needs
 
     def evaluate(self, sequences: Array) -> tuple[Array, Array]:
         """The cycles as they are to be listed; and rows of their outcome, their margin, and what
         breaks ties: the weed's `declines`, and then their alphabetical order."""
-        turnings = np.array(
-            [np.roll(sequences, -year, axis=1) for year in range(sequences.shape[1])]
-        )
+        turnings = _turnings(sequences)
         digits = float(len(self.places)) ** -np.arange(sequences.shape[1])
         spelling = (self.places[turnings] * digits).sum(axis=-1)
         if self.target.horizon is not None and len(turnings) > 1:
             with set_aside():
                 tried = np.array([self._at_the_means(turning) for turning in turnings])
             keys = spelling, -rounded(tried[:, 1]), rounded(self.target.badness(tried[:, 0]))
-            sequences = turnings[np.lexsort(keys, axis=0)[0], np.arange(len(sequences))]
+            chosen = np.lexsort((*keys, ~self.needs.met_by(sequences)), axis=0)[0]
+            sequences = turnings[chosen, np.arange(len(sequences))]
         values, margin = self._at_the_means(sequences)
         growth = declines(self.target, self._batch(sequences), values, drawn=False)
         return sequences, np.array([values, margin, growth, spelling.min(axis=0)])
@@ -480,15 +547,9 @@ def _notes(
     model: PeriodicModel, target: Outcome, values: Array, money: Economics | None
 ) -> list[str]:
     notes = []
-    if target.horizon is not None:
+    if target.horizon is not None and not model.between_surveys:
         notes.append(
             "The outcome depends on which crop comes first; each cycle is listed from its best."
-        )
-    if target.horizon is not None and model.between_surveys:
-        notes.append(
-            "The start is read as a survey made in each rotation's first crop. The same survey "
-            "means more weed in a crop that hides it, so for a field that was surveyed in one "
-            "crop, rank rotations that begin with that crop, with rank_rotations."
         )
     dying = target.is_long_run and not target.highest and not model.conserved
     if dying and (gone := int((values == 0).sum())) > 1:

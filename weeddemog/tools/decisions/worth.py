@@ -120,8 +120,9 @@ def worth(
     of : str, After, Mean or Profit, optional
         The outcome: `"growth_rate"`, `"long_run"`, `After(years)`, `Mean(years)` or
         `Profit(money, years)`. The default is `"growth_rate"` for a linear seed or stage model,
-        such as a `StageModel`, and `"long_run"` for any other. Growth is per cycle of the rotation.
-        Only `Profit` counts the costs.
+        such as a `StageModel`, unless a control has `above=`; the next six years in the main crop
+        for a model that has a `main_crop`; and `"long_run"` for any other. Growth is per cycle of
+        the rotation. Only `Profit` counts the costs.
     output : str, optional
         What is measured: any of `model.output_names`, such as `"plants"`. The default is the
         abundance. A growth rate or a profit takes no other.

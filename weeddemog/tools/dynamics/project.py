@@ -212,7 +212,8 @@ def _outputs(start: Any, years: int, names: list[str], cycle: Cycle) -> Array:
         seen = cycle[time].observe(state)
         for row, name in zip(rows, names, strict=True):
             row[time] = seen[name]
-        state = cycle[time].step(state)
+        if time < years:
+            state = cycle[time].step(state)
     return rows.reshape(-1, cycle.size)
 
 

@@ -27,8 +27,8 @@ from weeddemog.solvers.orbits import Orbits
 from weeddemog.tools.accounts import loses_yield
 from weeddemog.tools.doubting import UNDEFINED
 from weeddemog.tools.expectation import Expectation, weighted_mean, where_defined
-from weeddemog.tools.of import Of, Profit, money_of
-from weeddemog.tools.outcomes import outcome
+from weeddemog.tools.of import Of, Profit
+from weeddemog.tools.outcomes import outcome, schedule_for
 
 Side = PeriodicModel | tuple[PeriodicModel, RotationLike]
 _SAME_STEP = 1e-9  # two ways of running one set of equations differ only by rounding
@@ -38,10 +38,10 @@ _SAME_OUTCOME = 1e-8  # an attractor is solved for less exactly than a step is t
 def schedule_of(what: str, side: Any, of: Of, rotation: RotationLike = None) -> Schedule:
     """The schedule of a `(model, rotation)`, or of a bare model under `rotation`."""
     if not isinstance(side, tuple | list):
-        return Schedule(side, rotation, money_of(of))
+        return schedule_for(side, rotation, of)
     if len(side) != 2:
         raise InputError(f"{what} must be a model or (model, rotation), not {brief(side)}.")
-    return Schedule(side[0], side[1], money_of(of))
+    return schedule_for(side[0], side[1], of)
 
 
 class Entry(NamedTuple):
@@ -75,7 +75,8 @@ class Alignment:
         if any((self.target.counts(own) != self.target.counts(cycles[0])).any() for own in cycles):
             raise InputError(
                 f"An LTRE of the {self.target.label.plain} needs that crop in the same years of "
-                "each rotation."
+                "each rotation.",
+                'Give an outcome over all crops, such as of=Mean(6) or of="long_run".',
             )
         self._tabulate(cycles)
         self.means, self._weights = self.table, [np.ones((1, 1))]

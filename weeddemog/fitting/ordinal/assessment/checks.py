@@ -21,7 +21,6 @@ from weeddemog.fitting.ordinal.estimates import Estimates, PairEstimates, row_lo
 from weeddemog.fitting.ordinal.likelihood import probabilities
 
 MEAN_STATE, LOG_DENSITY = "mean state", "mean log density"
-WITHOUT_POSTERIOR = "Replicates come from the estimates alone, so the intervals are too narrow."
 _ROUNDING = 1e-12
 """A value at the very end of its interval is inside it."""
 
@@ -78,10 +77,9 @@ def check(
     edges = _edges(edges, count)
     rng = np.random.default_rng(seed_sequence(seed))
     which = rng.choice(estimates.size, replicates, replace=replicates > estimates.size)
-    tables, narrow = [], 0
+    tables = []
     for pair in progress(estimates.pairs, "Checking"):
         observed = pair.cells.transitions().sum(axis=1)
-        narrow += int(((observed > 0).sum(axis=1) < 3).sum())
         counts = np.concatenate([observed[None], _replicated(estimates, pair, which, rng)])
         shares = counts / counts.sum(axis=-1, keepdims=True)
         values = {f"share {state}": shares[..., k] for k, state in enumerate(states)}
@@ -89,18 +87,8 @@ def check(
         if count > 2:
             values[LOG_DENSITY] = gamma_means(counts, edges)
         tables += [_compared(pair, name, v[0], v[1:]) for name, v in values.items()]
-    notes = []
-    if count < 3:
-        notes.append("There is no gamma summary: it needs at least three states.")
-    elif narrow:
-        notes.append(
-            f"In {counted(narrow, 'field-year')} fewer than three states were seen, which does not "
-            f"determine a gamma distribution: their {LOG_DENSITY} is only a rough guide."
-        )
-    if estimates.size == 1:
-        notes.append(WITHOUT_POSTERIOR)
     rows = pd.concat(tables, ignore_index=True)
-    return PredictiveCheck(replicates=replicates, _rows=rows, notes=notes)
+    return PredictiveCheck(replicates=replicates, _rows=rows)
 
 
 def covered(rows: pd.DataFrame) -> pd.Series:

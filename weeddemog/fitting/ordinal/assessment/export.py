@@ -8,6 +8,7 @@ import numpy as np
 
 from weeddemog.core.arrays import Array
 from weeddemog.core.checks import check_limit, whole_number
+from weeddemog.core.notes import UndefinedError
 from weeddemog.fitting.ordinal import libraries
 from weeddemog.fitting.ordinal.assessment.scores import pointwise
 from weeddemog.fitting.ordinal.estimates import BY_FIELD, Estimates, PairEstimates
@@ -75,6 +76,11 @@ def to_arviz(
 
 def _log_likelihood(estimates: Estimates, kept: Array) -> Array:
     """By chain, draw and quadrat."""
+    if not all(len(pair.cells.quadrat_cell) for pair in estimates.pairs):
+        raise UndefinedError(
+            "This fit was saved without the order of its quadrats, by which ArviZ pairs them.",
+            "Use its own loo(), or save it with names=True.",
+        )
     quadrats, chains = sum(pair.cells.quadrats for pair in estimates.pairs), len(kept)
     room = max(MOST_POINTWISE // (quadrats * chains), 1)
     advice = (

@@ -20,7 +20,7 @@ from weeddemog.core.parallel import chunks, progress
 from weeddemog.core.result import Result
 from weeddemog.field.grid import Grid
 from weeddemog.field.maps import FieldMaps
-from weeddemog.fitting.ordinal.assessment.checks import WITHOUT_POSTERIOR, covered
+from weeddemog.fitting.ordinal.assessment.checks import covered
 from weeddemog.fitting.ordinal.estimates import Estimates, PairEstimates, row_logits
 from weeddemog.surveys.survey import SIMULATED
 
@@ -116,7 +116,8 @@ def check_maps(
     """See `SurveyFit.check_maps`."""
     if not estimates.pairs[0].cells.places.size:
         raise UndefinedError(
-            'Maps need a fit with neighbourhood=. For one without a spatial term, give "none".'
+            'Maps need a fit with neighbourhood=. For one without a spatial term, give "none". '
+            "A saved fit keeps its maps only with save_fit(..., names=True)."
         )
     replicates = whole_number("replicates", replicates, 20)
     largest = max(pair.cells.transitions().sum(axis=(1, 2)).max() for pair in estimates.pairs)
@@ -143,8 +144,6 @@ def check_maps(
             f"No Moran's I for {counted(lost, 'field-year')}: the observed map, or every drawn "
             "one, is in one state throughout, or has no quadrats that touch."
         )
-    if estimates.size == 1:
-        notes.append(WITHOUT_POSTERIOR)
     return MapCheck(
         replicates=replicates,
         states=states,

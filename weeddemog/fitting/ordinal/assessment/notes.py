@@ -8,12 +8,12 @@ import numpy as np
 
 from weeddemog.core.checks import listing
 from weeddemog.core.notes import Note, counted
+from weeddemog.fitting.ordinal.borrowing import unknown_states
 from weeddemog.fitting.ordinal.cells import Cells, design_rank, standardised
 from weeddemog.fitting.ordinal.estimates import Estimates, PairEstimates, named
 from weeddemog.fitting.ordinal.sampler.sampling import LEAST_ESS, MOST_R_HAT, converged, diverged
 
 FEW_QUADRATS = 5
-_NUMBERS = ("no", "one", "two", "three", "four", "five", "six", "seven", "eight", "nine")
 _ALL = "all crop pairs"
 _POOL = 'model="pooled" lets thin crop pairs borrow from the others.'
 _LONGER = "Try more draws, or narrower priors."
@@ -29,53 +29,34 @@ def caveats(
     """The notes on thin data and on convergence."""
     method, draws_set = options["method"], options.get("draws") is not None
     pairs = [pair.cells for pair in estimates.pairs]
+    yield from _without_data(pairs, states)
     if options["model"] == "pooled":
-        yield from _borrowed(pairs, states)
         yield from _confounded(_ALL, pairs, columns)
         yield from _sampling(_ALL, pairs, estimates.pairs[0].quality, draws_set, _LONGER)
-        yield from _few_divergences({_ALL: estimates.pairs[0]})
         return
     for pair in estimates.pairs:
         cells = pair.cells
-        if unseen := [states[i] for i in cells.uninformed()]:
-            basis = "rests on prior alone" if method == "nuts" else "has no data"
-            filled = "" if method == "nuts" else " Each copies the nearest state that has some."
-            yield _caveat(
-                "thin data",
-                [cells],
-                f"The matrix for {cells.name} {basis} in {_columns(len(unseen))} "
-                f"({listing(unseen)}): no quadrat started there.{filled}",
-                _POOL,
-            )
         yield from _confounded(cells.name, [cells], columns)
         if method == "nuts":
             yield from _sampling(cells.name, [cells], pair.quality, draws_set, _POOL)
         else:
             yield from _maximum(pair, columns)
     yield from _sparse(pairs, states)
-    if method == "nuts":
-        yield from _few_divergences({pair.cells.name: pair for pair in estimates.pairs})
 
 
 def _caveat(topic: str, pairs: Sequence[Cells], fact: str, advice: str = "") -> Note:
     return Note(fact, advice, topic, (cells.pair for cells in pairs), serious=True)
 
 
-def _columns(count: int) -> str:
-    number = _NUMBERS[count] if count < len(_NUMBERS) else count
-    return "one column" if count == 1 else f"{number} columns"
-
-
-def _borrowed(pairs: Sequence[Cells], states: Sequence[str]) -> Iterator[Note]:
-    seen = np.unique(np.concatenate([cells.state for cells in pairs]))
-    if nowhere := [state for i, state in enumerate(states) if i not in seen]:
-        yield _caveat(
-            "thin data",
-            pairs,
-            f"Every matrix rests on prior alone in {_columns(len(nowhere))} ({listing(nowhere)}): "
-            "no quadrat of any crop pair started there.",
+def _without_data(pairs: Sequence[Cells], states: Sequence[str]) -> Iterator[Note]:
+    if unknown := unknown_states(pairs):
+        yield Note(
+            "No quadrat started in these states, so tools refuse a path through them: "
+            f"{listing(states[i] for i in unknown)}.",
+            topic="thin data",
+            about=(cells.pair for cells in pairs),
         )
-    if names := {c.pair: c.name for c in pairs if np.isin(c.uninformed(), seen).any()}:
+    if names := {c.pair: c.name for c in pairs if set(c.uninformed()) - set(unknown)}:
         yield Note.naming(names, _borrowed_in, "thin data")
 
 
@@ -158,18 +139,6 @@ def _sampling(
             f"The sampler diverged in {quality['divergences']:,} of {quality['transitions']:,} "
             f"steps for {name}, so it may have missed part of the posterior.",
             advice,
-        )
-
-
-def _few_divergences(runs: Mapping[str, PairEstimates]) -> Iterator[Note]:
-    few = [
-        f"{name} ({pair.quality['divergences']} of {pair.quality['transitions']:,})"
-        for name, pair in runs.items()
-        if pair.quality["divergences"] and not diverged(pair.quality)
-    ]
-    if few:
-        yield Note(
-            f"The sampler diverged in a few steps, which may blur the far tails: {listing(few)}."
         )
 
 
