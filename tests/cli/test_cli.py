@@ -192,7 +192,7 @@ def test_a_crop_may_have_a_comma_and_a_control_may_serve_several_rotations(run):
 def test_a_survey_is_ranked_saved_and_used_again(run, survey_file):
     with open(survey_file, "a") as file:
         file.write(",".join(pd.read_csv(survey_file, dtype=str).assign(year="").iloc[0].fillna("")))
-    status, printed, _ = run("survey", survey_file, "--draws", 200, "-o", "out")
+    status, printed, _ = run("survey", survey_file, "--model", "IV", "--draws", 200, "-o", "out")
     assert re.search("Warning: .*1 row.*year", printed)
     ranking = pd.read_csv("out/ranking.csv", index_col="rotation")
     assert status == 0
@@ -208,7 +208,7 @@ def test_a_survey_is_ranked_saved_and_used_again(run, survey_file):
     Path("cut").write_bytes(saved.read_bytes()[:5000])
     assert "not a text file" not in run("search", "cut")[2]
     assert "Model IV" in run("check", saved)[1]
-    status, _, errors = run("survey", survey_file, "--rotation", "osr", "-o", "out")
+    status, _, errors = run("survey", survey_file, "--model=IV", "--rotation", "osr", "-o", "out")
     assert (status, "--min-field-years" in errors, saved.exists()) == (1, True, True)
 
 
@@ -253,3 +253,14 @@ def test_the_real_survey(run, shared):
     }
     expected = {"wheat": 1.62, "barley": 1.20} | {f"wheat, {c}": v for c, v in with_wheat.items()}
     assert values[list(expected)].to_dict() == pytest.approx(expected, abs=0.015)
+
+
+@pytest.mark.usefixtures("unpainted")
+@pytest.mark.parametrize("judged", [(), ("--of", "profit")])
+def test_a_search_of_a_surveyed_weed_begins_every_rotation_in_the_surveyed_crop(run, judged):
+    scenario = Path(wd.__file__).parent / "scenarios" / "examples" / "black-grass.toml"
+    status, printed, _ = run("search", scenario, "--max-years", 2, *judged, "-o", "out")
+    rotations = pd.read_csv("out/search.csv")["rotation"]
+    assert (status, "surveyed in wheat" in " ".join(printed.split())) == (0, True)
+    assert len(rotations) > 3
+    assert rotations.str.startswith("wheat").all()

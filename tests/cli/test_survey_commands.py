@@ -53,8 +53,8 @@ def test_the_default_report_leads_with_the_model_that_forecast_better(run):
     assert "uses the seed-bank" in printed
     for words in ("“no change”", "stand-in", "observational", "1 rotation"):
         assert words in printed
-    assert "Warning: Model IV" in printed
-    assert wd.load_fit("out/survey.fit").options["model"] == "IV"
+    assert "Warning: Pooled model" in printed
+    assert wd.load_fit("out/survey.fit").options["model"] == "pooled"
     assert len(pd.read_csv("out/ranking.csv")) == 2
     rows = pd.read_csv("out/next-six-years.csv", index_col=["field", "rotation"])
     start = pd.read_csv("out/starting-fields.csv", index_col="field").loc["infested"].tolist()

@@ -83,7 +83,7 @@ def fit_survey(  # type: ignore[misc]  # the overloads leave the other options t
         found from the coordinates.
     priors : mapping, optional
         Maps a prior's name to its scale or, for a normal prior of an ordered logit, to (mean,
-        standard deviation), as in `{"beta": 3, "mu": (2, 1)}`.
+        standard deviation), as in `{"level": 3, "log_gap": (1, 0.5)}`.
     min_field_years : int, optional
         Crop pairs with fewer are left out. By default none is, except that Models I to V need 7
         where there are several pairs. For `"seedbank"` it leaves out crops, and by default none.

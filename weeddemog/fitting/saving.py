@@ -108,7 +108,7 @@ def load_fit(path: str | os.PathLike[str]) -> SurveyFit | SeedbankFit:
     Returns
     -------
     SurveyFit or SeedbankFit
-        The fit. It can do all that the original could.
+        The fit, with the same estimates and intervals as the original.
 
     Examples
     --------

@@ -21,7 +21,7 @@ from weeddemog.report.run import fit_notes, ranked
 from weeddemog.scenarios.read_scenario import Run, Scenario, read_scenario, scenario_of_fit
 from weeddemog.scenarios.usual_practices import all_practices, named_practices, usual_practices
 from weeddemog.tools.decisions.search_rotations import RotationSearch, search_rotations
-from weeddemog.tools.of import After, Mean, Of, Profit, money_of, start_of
+from weeddemog.tools.of import After, Mean, Of, Profit, money_of, start_of, years_of
 from weeddemog.tools.outcomes import YEARS
 
 _EXAMINED = 5
@@ -104,10 +104,10 @@ def _chapter(title: str, found: RotationSearch, advice: Advice) -> Chapter:
     rows, whole = found.to_frame(), section_of("The search", found, "search")
     close = len(found.too_close())
     doubt = f", and the first is not sure to beat {close:,} of them" if close else ""
-    opening = (
-        f"The search covered {counted(len(rows), 'rotation')}{doubt}. Here the best few are set "
-        "against the worst."
-    )
+    covered = counted(len(rows), "rotation")
+    if found.model.between_surveys and years_of(found.of):
+        covered += f" from a field that was surveyed in {found.best.crops[0]}"
+    opening = f"The search covered {covered}{doubt}. Here the best few are set against the worst."
     chapter = Chapter(title, [opening, advice.conclusion], sections=[whole, *advice.sections])
     chapter.pictures = list(advice.sections[0].pictures)
     chapter.more = [advice.driver] if advice.driver else []

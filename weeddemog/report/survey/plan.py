@@ -78,9 +78,8 @@ class SurveyPlan:
         if self.has_seedbank:  # which goes by single crops
             return
         least = self.fitting.get("min_field_years")
-        left_out = {
-            row[:2]: row[2] for row in enough_field_years(self.used, least, self.model or "IV")[1]
-        }
+        model = self.model or ("II" if self.spatial else "pooled")
+        left_out = {row[:2]: row[2] for row in enough_field_years(self.used, least, model)[1]}
         for pair in candidates.successions(rotation):
             found = tuple(self.used.select(*pair).transitions().iloc[0, :2])
             if found in left_out:

@@ -274,7 +274,6 @@ def search_rotations(
         rows.loc[~screened, ["margin_lower", "margin_upper"]] = interval(margin_draws).T
     keys = alphabetical, rows["years"], growth, rounded(target.badness(values)), screened
     order, notes = np.lexsort(keys), _notes(model, target, values, money)
-    notes += needs.notes(names)
     if screened.any():
         rows["screened"] = screened
         fact = (
@@ -438,16 +437,6 @@ class _Needs:
             years = np.array((self.times or range(length))[:length]) % length
             met &= (turnings[..., years] == self.judged).any(axis=-1)
         return met
-
-    def notes(self, crops: Sequence[str]) -> list[str]:
-        if self.surveyed is not None:
-            crop = crops[self.surveyed]
-            return [
-                f"The start is a survey of {crop}, so every rotation has {crop}, and begins in it."
-            ]
-        if self.judged is not None:
-            return [f"Only rotations with {crops[self.judged]} are searched."]
-        return []
 
 
 @dataclasses.dataclass(frozen=True)
