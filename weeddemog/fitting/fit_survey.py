@@ -12,6 +12,7 @@ from weeddemog.fitting import covariates as covariate_columns
 from weeddemog.fitting.life_cycle.fit import SEEDBANK, fit_seedbank, has_histories
 from weeddemog.fitting.life_cycle.layout import PRIORS
 from weeddemog.fitting.life_cycle.result import SeedbankFit
+from weeddemog.fitting.main_crop import TYPICAL, by_size, starting_fields
 from weeddemog.fitting.ordinal.assessment import notes
 from weeddemog.fitting.ordinal.cells import collapse
 from weeddemog.fitting.ordinal.fit import enough_field_years, estimate, settings
@@ -83,7 +84,7 @@ def fit_survey(  # type: ignore[misc]  # the overloads leave the other options t
         found from the coordinates.
     priors : mapping, optional
         Maps a prior's name to its scale or, for a normal prior of an ordered logit, to (mean,
-        standard deviation), as in `{"beta": 3, "mu": (2, 1)}`.
+        standard deviation), as in `{"level": 3, "log_gap": (1, 0.5)}`.
     min_field_years : int, optional
         Crop pairs with fewer are left out. By default none is, except that Models I to V need 7
         where there are several pairs. For `"seedbank"` it leaves out crops, and by default none.
@@ -146,6 +147,10 @@ def fit_survey(  # type: ignore[misc]  # the overloads leave the other options t
     remarks += [warn(note) if note.serious else note for note in found]
     if spatial and spatial.kernel.weights:
         remarks.append(MEAN_FIELD)
+    main_crop, typical = None, None
+    if model == "pooled" and not (spatial and spatial.kernel.weights):  # which starts from a map
+        main_crop = str(by_size(used.transitions())[0])
+        typical = tuple(starting_fields(survey, main_crop)[TYPICAL].tolist())
     return SurveyFit(
         states=survey.states,
         simulated=survey.simulated,
@@ -154,6 +159,8 @@ def fit_survey(  # type: ignore[misc]  # the overloads leave the other options t
         _estimates=estimates,
         _covariates=described,
         _left_out=left_out,
+        _main_crop=main_crop,
+        _typical=typical,
     )
 
 
