@@ -178,6 +178,15 @@ def hidden_seedbank(rng):
     return Case(model, [0.6, 0.3, 0.1], "bank_shift", (-1, 1), control)
 
 
+def quadrat(rng):
+    """Wide spreads allow a coarse grid."""
+    weed = wd.Annual(
+        carry_over=0.3, establishment=by_crop(rng, 0.05, 0.2), fecundity=12, crowding=0.05
+    )
+    model = wd.QuadratModel(weed, boundaries=[5, 30], yearly_sd=0.8, scoring_sd=0.4, spacing=1.1)
+    return Case(model, [0.6, 0.3, 0.1], "fecundity", (8, 16), wd.Control("early", kill=0.4))
+
+
 def equations(rng):
     model = wd.EquationModel(
         {"S": "s * (1 - gamma) * S + lambda * E", "I": "E * 0.3 + 0.2 * I"},
@@ -221,6 +230,7 @@ OWN_CASES = {
     "stage": [stages, matrices],
     "density_structured": [density, spatial],
     "hidden_seedbank": [hidden_seedbank],
+    "quadrat": [quadrat],
     "equations": [equations, step_only],
     "ricker": [illustrated("ricker")],
 }
