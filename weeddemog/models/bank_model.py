@@ -15,6 +15,7 @@ import numpy as np
 
 from weeddemog.core.arrays import Array
 from weeddemog.core.model.base import is_list_of
+from weeddemog.core.model.user_step import is_ours
 from weeddemog.core.parameters.values import Params
 from weeddemog.models import ordered
 from weeddemog.models.survey_model import SurveyModel, as_shares
@@ -51,6 +52,10 @@ class BankModel(SurveyModel):
     """The number of classes of seed bank."""
     correlations: Mapping[str, float]
     """For each of the `Lines`, the share of its luck that a field-year's quadrats share."""
+
+    @property
+    def linear_once_begun(self) -> bool:  # type: ignore[override]
+        return is_ours(type(self).step)
 
     @abstractmethod
     def cumulative(self, params: Params, field_mean: Array) -> Lines:

@@ -77,7 +77,7 @@ def linear_orbits(cycle: Cycle, start: Array) -> Orbits:
     if cycle.model.conserved:
         matrix, log_scale = np.eye(len(start)), np.zeros(cycle.size)
         for year in cycle.years:
-            matrix = matrix_of(year.low_density_step, start.shape) @ matrix
+            matrix = matrix_of(year.step, start.shape) @ matrix
     else:
         matrix, log_scale = scaled_product(cycle)
     roots = spectrum.roots(matrix)

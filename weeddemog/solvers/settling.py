@@ -1,6 +1,7 @@
 """Finding the attractor that each run of a batch reaches, for any model."""
 
 from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 
@@ -29,6 +30,8 @@ def settle(
     with np.errstate(all="ignore"):
         if cycle.linear:
             return linear_orbits(cycle, start)
+        if cycle.model.linear_once_begun and not cycle.has_rules and cycle.turns == 1:
+            return replace(linear_orbits(cycle, cycle.advance(start)), start=np.array(start))
         if cycle.turns > 1:
             return _through_drawn_years(cycle, start)
         orbits = iterated_orbits(cycle, start, cycle_matrix, multipliers)

@@ -175,6 +175,8 @@ class PeriodicModel(Sealed):
     unit: str = "individuals"
     linear: bool = False
     conserved: bool = False
+    linear_once_begun: bool = False
+    """Whether a `conserved` model is linear after its first step, as its long run then is."""
     frequency_dependent: bool = False
     _crowding_only: bool = False
     """See `Cycle.crowding_only`. A subclass does not inherit it."""
