@@ -32,7 +32,11 @@ def crowded(crowding):
     resistance = wd.Resistance(resistant_survival=SURVIVING, dominance=0.5, **bank, **biomass)
     partitioned = wd.Partitioned(c=0, d=0, g=0, b=0, f_max=SEEDS_EACH, i=crowding, j=1, k=CARRIED)
     partitioned = partitioned.without(survival=ESTABLISHING, flowering=1)
+    annual = wd.Annual(
+        carry_over=CARRIED, establishment=ESTABLISHING, fecundity=SEEDS_EACH, crowding=crowding
+    )
     return {
+        "Annual": annual.with_yield_loss(**LOSS),
         "Hassell": hassell.with_yield_loss(**LOSS, density=f"{ESTABLISHING} * competing"),
         "equations": typed.with_yield_loss(**LOSS, density="plants"),
         "biomass": wd.SeedbankBiomass(**bank, **biomass).with_yield_loss(**LOSS),
@@ -98,10 +102,35 @@ def test_one_life_cycle_answers_alike_in_every_family(crowding):
             assert run.outputs["yield_loss"] == pytest.approx(loss), (name, kills)
 
 
+@pytest.mark.parametrize("stage", STAGES)
+def test_quadrats_follow_their_life_cycle_under_each_stage(stage):
+    """Against quadrats that are followed one by one, through two treated years."""
+    weed = wd.Annual(
+        carry_over=CARRIED, establishment=ESTABLISHING, fecundity=SEEDS_EACH, crowding=0.05
+    )
+    start = {"start_level": 5, "start_slope": 0, "start_sd": 1}
+    field = wd.QuadratModel(weed, boundaries=[10], yearly_sd=0.4, scoring_sd=0.5, **start)
+    rng = np.random.default_rng(0)
+    seeds, shares, weights = np.exp(rng.normal(5, 1, 400_000)), [], None
+    for kills in ({}, {stage: 0.6}, {stage: 0.6}):
+        left = {each: 1 - kills.get(each, 0) for each in STAGES}
+        bank = seeds * left["seedbank"]
+        plants = ESTABLISHING * bank * left["early"]
+        above = 1 / (1 + (10 / plants) ** 2)
+        if weights is None:  # every quadrat was above the boundary at the first survey
+            weights = above
+        shares.append(np.average(above, weights=weights))
+        made = SEEDS_EACH * plants / (1 + 0.05 * plants) * left["late"] * left["fecundity"]
+        seeds = (CARRIED * bank + made) * rng.lognormal(0, 0.4, len(seeds))
+    run = wd.project(field, wd.Control(stage, kill=0.6), start=[0, 1], years=2)
+    assert run.abundance[1:] - 1 == pytest.approx(shares[1:], abs=0.003)
+
+
 @pytest.mark.parametrize("name", example_names())
 def test_every_bundled_life_cycle_takes_all_four(name):
     for model in wd.example(name).models.values():
-        assert model.between_surveys or set(STAGES) <= set(model.control_stages)
+        if not isinstance(model, wd.DensityStructured):
+            assert set(STAGES) <= set(model.control_stages)
 
 
 @pytest.mark.parametrize("family", ["stage", "equations"])

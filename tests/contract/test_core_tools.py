@@ -78,7 +78,7 @@ def check_derivatives(family, seed, crops, choose, rows_checked=8):
         assert result.value == pytest.approx(outcome_of(case.model, rotation, of, output), rel=1e-9)
         rows = result.to_frame()
         for row in rows.sample(min(len(rows), rows_checked), random_state=seed).itertuples():
-            h = 1e-5 * abs(row.value)
+            h = 1e-5 * (abs(row.value) or 1)
             up, down = (
                 outcome_of(case.model, nudged(case, crops, row, change), of, output)
                 for change in (h, -h)

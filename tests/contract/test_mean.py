@@ -41,8 +41,8 @@ def test_values_and_derivatives_match_plain_projections(family, years, crop):
 def test_a_search_counts_each_rotations_own_years_in_the_crop(family):
     case = alike_fields(case_of(family))
     of = wd.Mean(4, case.start, "wheat")
-    with pytest.warns(wd.WeeddemogWarning, match="In 3 of 6 rotations the crop .* not grown"):
-        found = wd.search_rotations(case.model, crops=ROTATION[1:], max_years=2, of=of).to_frame()
+    found = wd.search_rotations(case.model, crops=ROTATION[1:], max_years=2, of=of).to_frame()
+    assert found["rotation"].str.contains("wheat").tolist() == [True] * 3
     expected = [by_hand(case.model, rotation, of) for rotation in found["rotation"]]
     np.testing.assert_allclose(found["value"], expected, rtol=1e-9)
 

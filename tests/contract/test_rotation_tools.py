@@ -33,13 +33,16 @@ def test_the_search_equals_a_brute_force(family):
         for word in cycles:
             crops = [CROPS[i] for i in word]
             turnings = [crops[turn:] + crops[:turn] for turn in range(len(crops))]
+            if case.model.between_surveys and not isinstance(of, str):  # surveyed in the first crop
+                turnings = [turning for turning in turnings if turning[0] == CROPS[0]]
             values = {
                 ", ".join(turning): yearly(
                     case.model, wd.Rotation(turning, [control] * (1 in word)), of
                 )
                 for turning in turnings[: 1 if isinstance(of, str) else None]
             }
-            expected[min(values, key=values.get)] = min(values.values())
+            if values:
+                expected[min(values, key=values.get)] = min(values.values())
         result = wd.search_rotations(
             case.model, crops=CROPS, max_years=3, of=of, controls=[control]
         )
@@ -73,7 +76,7 @@ def test_the_ranking_equals_single_runs_on_any_executor(family):
 
 def test_pairings_equal_single_runs(family):
     case = case_of(family)
-    if case.parameter.endswith("]") or case.model.between_surveys:
+    if "OneOf" in repr(dict(case.model.parameters)):
         rows = wd.pairings(case.model, "barley, wheat", of=case.outcomes[0]).to_frame()
         mean = outcome_of(case.model, "barley, wheat", wd.After(2, case.start))
         short = wd.pairings(case.model, "barley, wheat", of=wd.After(2, case.start)).to_frame()

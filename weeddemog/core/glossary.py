@@ -124,6 +124,8 @@ def _of_parameter(model: PeriodicModel, name: str) -> tuple[str, str]:
 
 def _of_covariate(model: PeriodicModel, name: str) -> tuple[str, str]:
     if part := re.fullmatch(r"(effect|reference)\((.+)\)", name):
+        if part[1] == "effect" and model.survey_parameters:
+            return f"effect of {part[2]} on establishment", "log scale, per unit"
         if part[1] == "effect":
             return f"effect of {part[2]} on the infestation", "log odds per unit"
         return f"value of {part[2]} that has no effect", "as recorded"

@@ -16,6 +16,11 @@ _INCREASES = 1e-9  # growth must pass 1 by this, since a limit at low density is
 
 def check_grows(model: PeriodicModel) -> None:
     """Refuse to measure the growth of a model that only moves shares about."""
+    if model.survey_parameters:
+        raise UndefinedError(
+            "This model follows shares of a field, which have no growth rate.",
+            "For that of the weed itself, in the median year, give model.life_cycle in its place.",
+        )
     if model.conserved:
         raise UndefinedError(
             "This model moves shares of a field among states, so it always grows by 1.",

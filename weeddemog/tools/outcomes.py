@@ -6,7 +6,7 @@ from weeddemog.core.checks import brief, choose, fold, listing, unknown
 from weeddemog.core.engine.schedule import Schedule
 from weeddemog.core.management.rotation import RotationLike, turned
 from weeddemog.core.model.base import PeriodicModel
-from weeddemog.core.notes import InputError, Label, UndefinedError
+from weeddemog.core.notes import InputError, Label, Note, UndefinedError
 from weeddemog.solvers.growth import check_grows
 from weeddemog.tools.evaluation import Outcome
 from weeddemog.tools.of import After, Mean, Of, Profit, money_of, start_of, years_of
@@ -74,6 +74,14 @@ def outcome(
     return replace(found, highest=best == "highest")
 
 
+def when_it_holds(model: PeriodicModel, ruled: bool) -> str:
+    """The words that must follow "growth rate". A linear model without rules may need none."""
+    words = "" if model.linear and not ruled else " at low density"
+    if any(Note.of(note).topic == "median year" for note in model.notes):
+        words += " in the median year"
+    return words
+
+
 def _or_default(model: PeriodicModel, of: Of, ruled: bool) -> Of:
     if of is not None:
         return of
@@ -102,8 +110,7 @@ def _of_the_weed(
                 'for it. Use of=After(years) or of="long_run".'
             )
         name = f"growth rate per {'year' if yearly else 'cycle'}"
-        always = model.linear and not ruled
-        return Growth(of, None, Label(name if always else f"{name} at low density"), yearly)
+        return Growth(of, None, Label(name + when_it_holds(model, ruled)), yearly)
     name = choose("output", "abundance" if output is None else output, model.output_names)
     if isinstance(of, str) and of != "long_run":
         raise unknown("outcome", of, _CHOICES, "for of=")

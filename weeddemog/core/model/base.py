@@ -198,6 +198,9 @@ class PeriodicModel(Sealed):
     main_crop: str | None = None
     """The crop in which `default_start` was surveyed. With one, tools that are given no `of=` judge
     the weed in that crop over the next six years, and begin each rotation in it."""
+    survey_parameters: frozenset[str] = frozenset()
+    """In a model that has a `life_cycle`, those that describe how a survey saw it. No grower can
+    change them, so they are never offered as what drives an outcome."""
     _changes: tuple[Mapping[str, Any], ...] = ()
     """What was replaced since it had a posterior, which a fit's own versions of it still lack."""
     _calling: str = ""

@@ -79,14 +79,13 @@ class GridYear:
         return np.repeat(np.exp(self.grid), runs)[None], params
 
     def _by_point(self, values: Array) -> Array:
-        return np.maximum(values, _NOTHING).reshape(len(self.grid), -1)
+        everywhere = values + 0 * self._at_every_point[0][0]
+        return np.maximum(everywhere, _NOTHING).reshape(len(self.grid), -1)
 
     @cached_property
     def plants(self) -> Array:
         """What is scored at each point."""
-        state, params = self._at_every_point
-        found = self.life_cycle._output(self.output, state, params)
-        return self._by_point(found + 0 * state[0])
+        return self._by_point(self.life_cycle._output(self.output, *self._at_every_point))
 
     @cached_property
     def following(self) -> Array:

@@ -15,6 +15,7 @@ quadrats at each point of the grid. The last two hold the same quadrats, and so 
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import Any, Self
 
@@ -171,7 +172,7 @@ class QuadratModel(BankModel, family="quadrat"):
             )
         self.correlations = FrozenMap(dict.fromkeys(Lines._fields, _correlation(correlation)))
         self.quadrats = whole_number("quadrats", quadrats)
-        self._spacing = spacing if spacing is None else POSITIVE.accept("spacing", "", spacing, [])
+        self.spacing = spacing if spacing is None else POSITIVE.accept("spacing", "", spacing, [])
 
         own = {"boundaries": edges, "yearly_sd": yearly_sd, "scoring_sd": scoring_sd}
         if edges[0] == 0:
@@ -210,6 +211,7 @@ class QuadratModel(BankModel, family="quadrat"):
             means = {key: mean(value)[..., 0].tolist() for key, value in by_key(given)}
             copies[surveyed(name)] = means.get(None, means)
         self.ranges, self.meanings = FrozenMap(ranges), FrozenMap(meanings)
+        self.survey_parameters = frozenset([*QuadratModel.ranges, *copies]) - {"shift"}
         self.control_stages, self.simulated = weed.control_stages, weed.simulated
         if weed.posterior:
             self.posterior = Posterior(self.also_surveyed(weed.posterior.draws))
@@ -223,6 +225,8 @@ class QuadratModel(BankModel, family="quadrat"):
     def with_posterior(self, draws: Any, *, resample_fields: bool = True) -> Self:
         """As for any model. A value's draws also hold in the surveyed year, unless it has others."""
         model = super().with_posterior(draws, resample_fields=resample_fields)
+        if isinstance(draws, Sequence):  # whole models, which each say what held in that year
+            return model
         means, kept = self.parameter_table.means, dict(model._draws)
         for cell, values in model._draws.items():
             twin = surveyed(cell[0]), cell[1]
@@ -234,7 +238,7 @@ class QuadratModel(BankModel, family="quadrat"):
         """The grid is kept through small changes, so that they change results smoothly."""
         super().seal()
         low, high, spacing = extent(self._in_every_crop(), self._lowest("start_sd"))
-        needed = low, high, self._spacing or spacing
+        needed = low, high, self.spacing or spacing
         if "grid" in vars(self) and covers(self.grid, *needed):
             return
         check_limit("points in the grid", (high - low) / needed[2], MOST_MATRIX_ROWS)
@@ -325,6 +329,11 @@ class QuadratModel(BankModel, family="quadrat"):
         own = {name: params[surveyed(name)] for name in self._weed.parameters}
         starts = (params[name] for name in ("start_level", "start_slope", "start_sd"))
         return FirstSurvey(self._year(params, self.grid, own), *starts)
+
+    def on_grid(self, params: Params, grid: Array) -> tuple[GridYear, FirstSurvey]:
+        """The year that a step enters, and the surveyed one, at any values of x."""
+        first = self._first_survey(params)
+        return self._year(params, grid), replace(first, year=replace(first.year, grid=grid))
 
     # The state.
 

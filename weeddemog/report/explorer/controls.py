@@ -192,7 +192,7 @@ def _is_like(standard: Control, source: Treatment) -> bool:
 
 
 def _standard_controls(model: PeriodicModel) -> Iterator[Control]:
-    if model.between_surveys and "shift" in model.parameters:
+    if model.between_surveys and "shift" in model.parameters and not model.control_stages:
         yield Control(parameter="shift", add=_FIRST_SHIFT)
     if not isinstance(model, StageModel):
         yield from (Control(stage, kill=_FIRST_KILL) for stage in model.control_stages)

@@ -12,6 +12,7 @@ from weeddemog.core.engine.year import Year
 from weeddemog.core.engine.year_maker import Slot, YearMaker
 from weeddemog.core.glossary import entry_words, meaning_of
 from weeddemog.core.management.economics import Economics
+from weeddemog.core.management.rotation import ANY_CROP
 from weeddemog.core.model.base import PeriodicModel
 from weeddemog.core.notes import InputError, Note, relevant, sentence
 from weeddemog.core.parameters.domains import (
@@ -25,6 +26,7 @@ from weeddemog.core.parameters.domains import (
 )
 from weeddemog.core.parameters.table import Cell, Meaning, fits
 from weeddemog.core.parameters.values import Params, fold_key, is_uncertain, key_label
+from weeddemog.models.quadrat.model import QuadratModel
 from weeddemog.models.survey_model import SurveyModel
 from weeddemog.report.explorer.controls import Catalogue
 from weeddemog.report.explorer.mathml import equations_of
@@ -65,7 +67,7 @@ class Export:
         """Each year that the model has, under the place of its crop or pair of crops."""
         unpriced = YearMaker(self.model)
         places = range(len(self.crops))
-        for key in itertools.product(places, repeat=2 if self.model.between_surveys else 1):
+        for key in itertools.product(places, repeat=2 if self.maker.remembers(()) else 1):
             for maker in (self.maker, unpriced):  # the page names a crop that has no price
                 with contextlib.suppress(InputError):
                     slot = maker.slot(2, self.crops[key[-1]], (1, self.crops[key[0]]))
@@ -139,17 +141,21 @@ class Export:
     def data(self) -> Json:
         """All that the page's scripts know of the model, but for its programs."""
         model, prices = self.model, self.maker.prices
+        main_crop = model.main_crop and fold(model.main_crop)
         lines, reading = equations_of(Year(model, model.parameter_table.example()))
         return {
-            "states": model.states,
+            "states": model.density_states if isinstance(model, QuadratModel) else model.states,
             "outputs": [*map(self._output, model.output_names)],
             "linear": model.linear,
             "conserved": model.conserved,
             "mixed": model.frequency_dependent,
             "surveyed": model.between_surveys,
+            "mainCrop": next((c for c in self.crops if fold(c) == main_crop), None),
+            "quadrats": self._quadrats(model) if isinstance(model, QuadratModel) else None,
             "parameters": [*map(self._parameter, self.names), self._start_parameter()],
             "cells": [*map(self._cell, self.cells), self._start_cell()],
             "prices": prices and {n: self.names.index(n) for n in PRICES if n in self.names},
+            "paired": self.maker.remembers(()),
             "years": self._years,
             "kinds": self._kinds,
             "controls": list(self.catalogue.described(model, self.crops, self.unit)),
@@ -158,6 +164,15 @@ class Export:
             "equations": lines,
             "reading": reading,
         }
+
+    def _quadrats(self, model: QuadratModel) -> Json:
+        """The grid, and the cells that the life cycle takes in each crop, which it must suit."""
+        inputs = [self.names[place] for place in self._kinds[0]["inputs"]]
+        years = []
+        for crop in model.crops or [ANY_CROP]:
+            cells = model.parameter_table.cells((crop, crop))
+            years.append([self.cells.get(cells.get(name)) for name in inputs])
+        return {"grid": model.grid.tolist(), "spacing": model.spacing, "years": years}
 
     def _output(self, name: str) -> Json:
         model = self.model
@@ -179,11 +194,14 @@ class Export:
         if is_price:
             words = Meaning("", words.meaning, words.unit or self.unit)
         signed = self.model.between_surveys and not is_price  # such as log odds
+        if isinstance(self.model, QuadratModel) and name in self.model.life_cycle.parameters:
+            signed = False
         found = quantity(words, domain, values or [np.zeros(1)], signed)
         if is_price and name == DISCOUNT:
             found |= {"high": max(_HIGHEST_RATE, values[0][0]), "bend": 1}
             found |= {"upper": 1, "range": "between 0 and 1"}
-        return found | {"section": "prices" if is_price else "weed", "early": domain.previous_crop}
+        section = "survey" if name in self.model.survey_parameters else "weed"
+        return found | {"section": "prices" if is_price else section, "early": domain.previous_crop}
 
     def _cell(self, cell: Cell) -> Json:
         (name, key), value = cell, self.maker.means[cell][..., 0]

@@ -16,6 +16,7 @@ from weeddemog.equations.symbolic import SymbolicModel
 from weeddemog.models.density import DensityStructured
 from weeddemog.models.hidden_seedbank import HiddenSeedbank
 from weeddemog.models.layered import LayeredSeedbank
+from weeddemog.models.quadrat.model import QuadratModel
 from weeddemog.models.stage.model import StageModel
 from weeddemog.report.explorer.programs import on_symbols
 from weeddemog.report.explorer.tracing import Where, expression_of
@@ -77,6 +78,8 @@ def _latex_of(year: Year) -> tuple[Iterable[tuple[str, str]], str]:
         if thinned := listing(dict.fromkeys(model.removals.values())):
             words.append(f"A control may also remove a share of {thinned} before all this.")
         return _typed(model), " ".join(words)
+    if isinstance(model, QuadratModel):
+        return _quadrats(model)
     if isinstance(model, StageModel):
         return _periods(model, year), (
             f"{_NEXT} The periods act from right to left. An entry goes from its column's stage "
@@ -101,6 +104,29 @@ def _latex_of(year: Year) -> tuple[Iterable[tuple[str, str]], str]:
             f"whose mean state is m. {_COVARIATES if model.covariates else ''}"
         )
     return [], "This model is written in Python, and has no equations to show."
+
+
+def _quadrats(model: QuadratModel) -> tuple[Iterable[tuple[str, str]], str]:
+    """The life cycle's own lines, and then how a survey sees it."""
+    weed = model.life_cycle
+    lines, reading = _latex_of(Year(weed, weed.parameter_table.example()))
+    if not lines:
+        reading = "The life cycle is written in Python, and has no equations to show."
+    scored = rf"\frac{{\ln(\text{{boundaries}}_k) - \ln({_name(model.output)})}}"
+    chance = rf"\text{{logistic}}\left({scored}{{\text{{scoring_sd}}}}\right)"
+    words = [
+        reading,
+        "Each quadrat follows this life cycle, which is that of the median year: its next state is "
+        "then multiplied by its luck, whose logarithm is normal with the spread yearly_sd. The "
+        "last line is the chance that it is scored in density state k or lower.",
+    ]
+    if "unseen" in model.parameters:
+        words.append("There, unseen stands for the first boundary.")
+    if "shift" in model.parameters:
+        words.append("Establishment is first multiplied by exp(shift).")
+    if model.covariates:
+        words.append(_COVARIATES)
+    return [*lines, (r"P(\text{state} \le k)", chance)], " ".join(words)
 
 
 def _typed(model: SymbolicModel) -> list[tuple[str, str]]:

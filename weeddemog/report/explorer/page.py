@@ -22,7 +22,8 @@ from weeddemog.scenarios.read_scenario import Scenario
 
 MOST_YEARS = 1000
 """More could not be told apart in the chart, nor redrawn in a frame."""
-_SCRIPTS = ("numbers", "engine", "growth", "settings", "widgets", "chart", "rotations", "results")
+_ARITHMETIC = ("numbers", "engine", "quadrats", "growth")
+_INTERFACE = ("settings", "widgets", "chart", "rotations", "results", "main")
 _FUNCTIONS = {"Exceeds": "oneIfGreater", "Where": "either"}  # which numbers.js defines
 
 
@@ -49,7 +50,7 @@ def page_of(
     data = _data(scenario, crops, catalogue, exports)
     data["currency"] = money.unit if money else ""
     data["edition"] = hashlib.sha256(json.dumps(data).encode()).hexdigest()[:8]
-    scripts = (_asset(f"{name}.js") for name in (*_SCRIPTS, "main"))
+    scripts = (_asset(f"{name}.js") for name in (*_ARITHMETIC, *_INTERFACE))
     environment = jinja2.Environment(autoescape=True, trim_blocks=True)
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
     return environment.from_string(_asset("explorer.html")).render(
@@ -83,13 +84,14 @@ def _data(
 
 
 def _programs(exports: list[Export]) -> str:
-    """For each model and kind of year: the step, the rules and the slope."""
+    """For each model and kind of year: its `YearPrograms`."""
     models = []
     for export in exports:
         kinds = []
         for year in export.programs:
-            step, rules, slope = map(_javascript, (year.step, year.rules, year.slope))
-            kinds.append(f"{{step:{step},rules:{rules},slope:{slope}}}")
+            programs = year.step, year.rules, year.slope, year.point
+            step, rules, slope, point = map(_javascript, programs)
+            kinds.append(f"{{step:{step},rules:{rules},slope:{slope},point:{point}}}")
         models.append(f"[{','.join(kinds)}]")
     return f"const PROGRAMS = [{','.join(models)}];"
 

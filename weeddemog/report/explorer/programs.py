@@ -4,7 +4,7 @@ Each is checked against the model itself before it goes into a page.
 """
 
 import contextlib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -16,6 +16,7 @@ from weeddemog.core.model.low_density import TINY
 from weeddemog.core.notes import UndefinedError
 from weeddemog.core.parameters.domains import entry_name
 from weeddemog.equations.program import Program
+from weeddemog.models.quadrat.model import QuadratModel
 from weeddemog.models.spatial.model import SpatialDensity
 from weeddemog.models.stage.model import StageModel
 from weeddemog.report.explorer.tracing import PLACEHOLDER, Tape, Traced
@@ -39,6 +40,8 @@ class YearPrograms:
     """For each rule: words, the place of a quoted number, words, and so on."""
     slope: Program | None
     """The Jacobian when rare, times a direction that follows the inputs. None if it is unknown."""
+    point: Program | None = None
+    """For a `QuadratModel`, `_at_a_point`. Its `step` is then only the outputs, from the shares."""
 
 
 def check_exportable(model: PeriodicModel) -> None:
@@ -49,10 +52,26 @@ def check_exportable(model: PeriodicModel) -> None:
             "map.",
             "Explore the same model or fit without its neighbourhood.",
         )
-    if len(model.states) > MOST_STATES:
+    if isinstance(model, QuadratModel):
+        _check_quadrats(model)
+    elif len(model.states) > MOST_STATES:
         raise UndefinedError(
             f"A page holds a model of at most {MOST_STATES} states, and this has "
             f"{len(model.states):,}."
+        )
+
+
+def _check_quadrats(model: QuadratModel) -> None:
+    """The page's scripts follow the grid themselves, from a first survey."""
+    if type(model) is not QuadratModel:
+        raise UndefinedError(
+            f"A page cannot hold {type(model).__name__}, a subclass of QuadratModel.",
+            "Put what is your own in the life cycle.",
+        )
+    if model.start_or_default(None)[len(model.density_states) :].any():
+        raise UndefinedError(
+            "A page starts a QuadratModel from a survey, not from a known seed bank.",
+            "Give as the start the share of quadrats in each density state.",
         )
 
 
@@ -60,23 +79,39 @@ def year_programs(year: Year) -> YearPrograms:
     """The programs for every year whose parameters have the names and shapes of this one's."""
     with _failures_explained(year.model):
         tape, unknown, state = on_symbols(year)
-        step = tape.program(_step_and_outputs(unknown, state))
-        _check_against_model(step, year)
+        point = None
+        if isinstance(year.model, QuadratModel):
+            step, point = _quadrat_programs(year)
+        else:
+            step = tape.program(_step_and_outputs(unknown, state))
+            start = year.model.start_or_default(None)[:, None]
+            states = [start * size for size in _SIZES]
+            if year.model.conserved:
+                states = [start, year.step(start)]
+            _check_against_model(step, _step_and_outputs, year, states)
         rules = list(_rules(unknown))
         return YearPrograms(
             step=step,
             rules=tape.program([*(broken for broken, _ in rules), tape.quoted]),
             complaints=[words.split(PLACEHOLDER) for _, words in rules],
             slope=None if year.model.conserved else _jacobian_when_rare(year, step),
+            point=point,
         )
 
 
-def on_symbols(year: Year) -> tuple[Tape, Year, Traced]:
-    """A new tape, with the year and a state as its inputs."""
-    tape = Tape(shortcuts=type(year.model).__module__.startswith("weeddemog."))
-    state = tape.unknown((len(year.model.states), 1))
+def on_symbols(year: Year, rows: int | None = None) -> tuple[Tape, Year, Traced]:
+    """A new tape, with a state or some other `rows`, and then the year, as its inputs."""
+    tape = Tape(shortcuts=type(_stepped(year.model)).__module__.startswith("weeddemog."))
+    model = year.model
+    states = model.density_states if isinstance(model, QuadratModel) else model.states
+    state = tape.unknown((rows or len(states), 1))
     params = {name: tape.unknown(value.shape) for name, value in year.params.items()}
     return tape, Year(year.model, params), state  # type: ignore[arg-type]
+
+
+def _stepped(model: PeriodicModel) -> PeriodicModel:
+    """The model whose step is recorded."""
+    return model.life_cycle if isinstance(model, QuadratModel) else model
 
 
 @contextlib.contextmanager
@@ -90,13 +125,36 @@ def _failures_explained(model: PeriodicModel) -> Iterator[None]:
         raise UndefinedError(f"This model is too large for a page: {error}.") from None
     except Exception as error:  # whatever a user's code raises when it is given symbols
         raise UndefinedError(
-            f"The Python code of {type(model).__name__} cannot be turned into a page: {error}.",
+            f"The Python code of {type(_stepped(model)).__name__} cannot be turned into a page: "
+            f"{error}.",
             "Write the model as an EquationModel, or with numpy's arithmetic alone.",
         ) from error
 
 
 def _step_and_outputs(year: Year, state: Array) -> list[Array]:
     return [year.step(state), *year.observe(state).values()]
+
+
+def _quadrat_programs(year: Year) -> tuple[Program, Program]:
+    """The outputs, from the shares in the density states; and `_at_a_point`."""
+    model = year.model
+    assert isinstance(model, QuadratModel)
+    tape, unknown, shares = on_symbols(year)
+    rest = np.zeros((len(model.states) - len(shares), 1))
+    outputs = tape.program(unknown.observe(np.concatenate([shares, rest])).values())
+    tape, unknown, x = on_symbols(year, 1)
+    point = tape.program(_at_a_point(unknown, x))
+    _check_against_model(point, _at_a_point, year, model.grid[:, None, None])
+    return outputs, point
+
+
+def _at_a_point(year: Year, x: Array) -> list[Array]:
+    """All that the page's grid needs to know of the quadrats at one point, in its order."""
+    assert isinstance(year.model, QuadratModel)
+    entered, first = year.model.on_grid(year.params, x[0])
+    found = [entered.plants, entered.following, first.year.plants, first.year.following]
+    found += [entered.scoring_sd, entered.yearly_sd, first.level, first.slope, first.sd]
+    return [*found, entered.cuts]
 
 
 def _rules(year: Year) -> Iterator[tuple[Array, str]]:
@@ -131,11 +189,15 @@ def _jacobian_when_rare(year: Year, step: Program) -> Program | None:
     return slope if np.allclose(found, np.ravel(expected), _AGREED, _AS_GOOD_AS_0) else None
 
 
-def _check_against_model(step: Program, year: Year) -> None:
-    function, start = step.compile(), year.model.start_or_default(None)[:, None]
-    states = [start, year.step(start)] if year.model.conserved else [start * s for s in _SIZES]
+def _check_against_model(
+    program: Program,
+    recorded: Callable[[Year, Array], list[Array]],
+    year: Year,
+    states: Iterable[Array],
+) -> None:
+    function = program.compile()
     for state in states:
-        expected = np.concatenate([np.ravel(part) for part in _step_and_outputs(year, state)])
+        expected = np.concatenate([np.ravel(part) for part in recorded(year, state)])
         rounding = _AGREED * np.abs(state).max()
         found = _evaluated(function, year, state)
         if not np.allclose(found, expected, _AGREED, rounding, equal_nan=True):

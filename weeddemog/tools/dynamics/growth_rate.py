@@ -18,7 +18,7 @@ from weeddemog.solvers import spectrum
 from weeddemog.solvers.growth import cycle_matrix
 from weeddemog.tools.doubting import doubt_decline
 from weeddemog.tools.expectation import expected
-from weeddemog.tools.outcomes import outcome
+from weeddemog.tools.outcomes import outcome, when_it_holds
 from weeddemog.tools.results import Estimated, RotationResult, spread_words
 
 
@@ -74,6 +74,7 @@ def growth_rate(model: PeriodicModel, rotation: RotationLike = None) -> GrowthRa
     It is the same whichever year the rotation starts in, but depends on the order of the crops.
     With `Yearly` values it is the stochastic growth rate. Values that differ among fields are at
     their means. There is no growth rate where seeds arrive from outside, or for a survey model.
+    For that of the weed under a `QuadratModel`, give its `life_cycle`.
 
     Parameters
     ----------
@@ -128,8 +129,8 @@ def growth_rate(model: PeriodicModel, rotation: RotationLike = None) -> GrowthRa
 
 
 def when_rare(result: RotationResult) -> str:
-    """` at low density`, unless the growth rate holds at any: in a linear model without rules."""
-    return "" if result.model.linear and not has_rules([result.rotation]) else " at low density"
+    """When a result's growth rate holds, such as ` at low density`."""
+    return when_it_holds(result.model, has_rules([result.rotation]))
 
 
 def structure_notes(roots: Array) -> list[str]:

@@ -230,7 +230,8 @@ def elasticity(
     """The percentage change in an outcome for a rise of 1% in each parameter, in each year.
 
     The rows are those of `sensitivity`, sorted and plotted by the size of the elasticity. A
-    parameter that is 0 has an elasticity of 0, however much it matters.
+    parameter that is 0 has an elasticity of 0, however much it matters. Those with which a
+    `QuadratModel` describes its survey, such as `scoring_sd`, are left to `sensitivity`.
 
     Parameters
     ----------
@@ -303,7 +304,10 @@ def slopes_of(schedule: Schedule, target: Outcome, measure: str) -> Sensitivity:
     is_own = [name in means[steps[0]].params for name, _, steps in by_step + together]
     own, result = np.array(is_own), float(found.value[0, 0])
     rows = _by_year(schedule, by_step, table[: len(by_step)])
-    entries, rows = rows[~own[rows.index]], rows[own[rows.index]]
+    entries = rows[~own[rows.index]]
+    if measure == "elasticity":  # which is for ranking what matters
+        own &= [name not in schedule.model.survey_parameters for name, _, _ in by_step + together]
+    rows = rows[own[rows.index]]
     rows = rows.reset_index(names="place")
     ordered = largest_first(rows, measure) if measure == "elasticity" else rows
     places = ordered["place"].to_numpy()
@@ -403,6 +407,8 @@ def _notes(
         fact = "The outcome is 0, so it has no elasticities."
         return (Note(fact, advice if target.is_long_run else ""),)
     zero = rows[(rows["value"] == 0) & (rows["sensitivity"] != 0)]
+    if model.survey_parameters:  # establishment tells what shift would; a loss of 0 is no loss
+        zero = zero[~zero["parameter"].str.match(r"shift$|loss\(")]
     zero = zero[[not split_entry(name)[1] for name in zero["parameter"]]] if len(zero) else zero
     return tuple(
         f"The value of {in_words(model, str(name))} is 0, so its elasticity says nothing; its "

@@ -278,7 +278,10 @@ def threshold(
 def _without(experiment: Experiment, measured: Outcome, lever: Lever) -> Estimate:
     """The profit without the lever's control. Any other outcome needs a target of the user's."""
     if experiment.schedule.prices is None or not (lever.is_control or lever.owners):
-        raise InputError(f"Say with target= what the {measured.label} should be.")
+        advice = ""
+        if experiment.schedule.model.survey_parameters:
+            advice = "To find where the weed stops increasing, give model.life_cycle as the model."
+        raise InputError(f"Say with target= what the {measured.label} should be.", advice)
     return experiment.without(lever, outcome_measure(measured), intervals=True)
 
 

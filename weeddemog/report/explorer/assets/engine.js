@@ -6,6 +6,12 @@ const BELOW_ZERO = 1e-14; // how far rounding may take a state below 0, as a sha
 const cropLabel = (side, place) => DATA.crops[side.crops[place]] || `year ${place + 1}`;
 const placeBefore = (side, place) => (place + side.crops.length - 1) % side.crops.length;
 
+/** A year's values, which go by the crop before too if the model or its prices do. */
+function yearOf(model, side, place) {
+  const crop = side.crops[place];
+  return model.years[model.paired ? [side.crops[placeBefore(side, place)], crop] : crop];
+}
+
 /** Whether a year is within the limits of a control, or of one of its parts. */
 function isWithin({ crops, after, years }, side, place) {
   const allows = (list, item) => !list || list.includes(item);
@@ -24,7 +30,7 @@ class Year {
     const model = (this.model = DATA.models[settings.model]);
     const before = placeBefore(side, place);
     const places = model.surveyed ? [before, place] : [place];
-    this.entry = model.years[places.map((p) => side.crops[p])];
+    this.entry = yearOf(model, side, place);
     this.crop = cropLabel(side, place);
     this.label = places.map((p) => cropLabel(side, p)).join(" to ");
     if (!this.entry) throw new Impossible(`The model has no values for ${this.label}.`);
@@ -140,7 +146,9 @@ const outputPlace = (model, name) => model.outputs.findIndex((output) => output.
 
 function cycleOf(settings, side) {
   const lag = Number(DATA.models[settings.model].surveyed);
-  const cycle = side.crops.map((_, time) => new Year(settings, side, (time + lag) % side.crops.length));
+  const grid = DATA.models[settings.model].quadrats && gridFor(settings);
+  const Kind = grid ? QuadratYear : Year;
+  const cycle = side.crops.map((_, time) => new Kind(settings, side, (time + lag) % side.crops.length, grid));
   cycle.forEach((year, time) => (year.following = cycle[(time + 1) % cycle.length]));
   return cycle;
 }

@@ -70,8 +70,13 @@ function showSummary(model, outcomes, output, lines) {
   const rows = [["last", `${output.label} after ${years}`, output.unit, lines.map((line) => line[settings.years] ?? null)]];
   if (model.conserved) {
     // Shares of a field always sum to 1, so they have no growth rate.
-    const mean = (line) => (line.length > settings.years ? sum(line.slice(1)) / settings.years : null);
-    rows.push(["mean", `Average of those ${years}`, DATA.crops.length > 1 && "in all crops", lines.map(mean)]);
+    const mean = (line, i) => {
+      // Other crops may hide the weed, so it is judged in the main one.
+      const judged = line.filter((_, time) => time > 0 && (!model.mainCrop || cropAt(outcomes[i].side, time) === model.mainCrop));
+      return line.length > settings.years && judged.length ? sum(judged) / judged.length : null;
+    };
+    const where = DATA.crops.length > 1 && `in ${model.mainCrop ?? "all crops"}`;
+    rows.push(["mean", `Average of those ${years}`, where, lines.map(mean)]);
   } else {
     const words = `a year${model.linear ? "" : ", while rare"}; above 1 the weed increases`;
     rows.push(["growth", "Growth rate", words, outcomes.map((outcome) => outcome.growth)]);

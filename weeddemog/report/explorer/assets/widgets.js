@@ -106,7 +106,7 @@ function cellNode(place) {
 
 function buildSliders() {
   const model = DATA.models[settings.model];
-  for (const section of ["start", "weed", "prices"]) {
+  for (const section of ["start", "weed", "prices", "survey"]) {
     const groups = model.parameters.map((quantity, parameter) => {
       const cells = range(model.cells.length).filter((cell) => model.cells[cell].parameter === parameter);
       if (quantity.section !== section || !cells.length) return null;
@@ -127,9 +127,8 @@ function hideIdleCells() {
   const model = DATA.models[settings.model];
   const used = new Set([model.cells.length - 1]);
   for (const side of [settings.a, settings.b]) {
-    side.crops.forEach((crop, place) => {
-      const key = model.surveyed ? [side.crops[placeBefore(side, place)], crop] : crop;
-      model.years[key]?.cells.forEach(([, cell]) => used.add(cell));
+    side.crops.forEach((_, place) => {
+      yearOf(model, side, place)?.cells.forEach(([, cell]) => used.add(cell));
     });
   }
   for (const node of document.querySelectorAll("[data-cell]")) node.hidden = !used.has(Number(node.dataset.cell));
