@@ -77,8 +77,8 @@ def search_chapter(
 def _searched_crops(model: PeriodicModel, run: Run, options: Mapping[str, Any]) -> Sequence[str]:
     """Those asked for, or else the model's, or else those that have a margin."""
     crops, money = options.get("crops") or model.crops, money_of(run.of)
-    if not crops and money and isinstance(money.margins, Mapping):
-        crops = list(money.margins)
+    if not crops and money:
+        crops = money.crops
     return crop_names(crops, "crops=") if crops else ()
 
 
@@ -155,7 +155,7 @@ def _profit(scenario: Scenario, model: PeriodicModel, options: dict[str, Any]) -
         )
     elif money is None or revenues:
         raise InputError("of=profit needs margins=, or a scenario with a [money] table.")
-    if not options.get("crops") and isinstance(money.margins, Mapping) and model.crops:
+    if not options.get("crops") and money.crops and model.crops:
         unpriced = [crop for crop in model.crops if lacks_a_price(money, [crop])]
         if 0 < len(unpriced) < len(model.crops):
             options["crops"] = [crop for crop in model.crops if crop not in unpriced]

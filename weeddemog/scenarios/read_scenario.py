@@ -345,8 +345,8 @@ def _check_controls(names: Names) -> None:
     """Refuse a control for a crop that the file has nowhere else, and point out an unused one."""
     crops = [crop for model in names.models.values() for crop in model.crops]
     crops += [crop for rotation in names.rotations.values() for crop in rotation]
-    if names.money and isinstance(names.money.margins, Mapping):
-        crops += names.money.margins
+    if names.money:
+        crops += names.money.crops
     known = {fold(crop): crop for crop in crops}.values()
     for crop in (crop for control in effects_of(names.used) for crop in control.crops or ()):
         choose("crop", crop, known, "in a control")

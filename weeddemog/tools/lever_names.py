@@ -113,8 +113,8 @@ def years_at(schedule: Schedule, place: str) -> dict[str, Any]:
         return {"crops": [place]}
     if years := re.fullmatch(r"years? (\d{1,9}(?: and \d{1,9})*)", place):
         return {"years": [int(year) for year in years[1].split(" and ")]}
-    if schedule.model.between_surveys and " to " in place:
-        steps = [(f"{slot.previous_crop} to {slot.crop}", slot.year) for slot in schedule.slots]
+    if schedule.remembers(()) and " to " in place:
+        steps = [(f"{s.before[1]} to {s.crop}", s.year) for s in schedule.slots if s.before]
         if found := [year for pair, year in steps if fold(pair) == fold(place)]:
             return {"years": found}
         raise unknown("transition", place, dict(steps), f"in {schedule.rotation.label!r}")

@@ -17,7 +17,7 @@ from weeddemog.core.engine.year import Year
 from weeddemog.core.management.control import Control, Treatment, crops_of, watch_of
 from weeddemog.core.management.economics import Economics, PriceList
 from weeddemog.core.management.patch import PatchShift
-from weeddemog.core.management.rotation import effects_of
+from weeddemog.core.management.rotation import effects_of, follows_crops
 from weeddemog.core.model.base import PeriodicModel, refuse_violations
 from weeddemog.core.model.protocols import checked_model
 from weeddemog.core.notes import InputError, warn
@@ -112,6 +112,11 @@ class YearMaker:
         """Controls and practices, as `year` takes them."""
         return as_changes(controls, self.model.control_stages, like)
 
+    def remembers(self, controls: Iterable[Treatment]) -> bool:
+        """Whether a year with these controls depends on the crop before it."""
+        by_price = self.prices is not None and self.prices.follow_crops
+        return self.model.between_surveys or by_price or follows_crops(controls)
+
     def cells_of(self, slot: Slot) -> list[Cell]:
         """Where each value that a step uses is held, those of its controls included."""
         cells = list(slot.cells.values())
@@ -129,7 +134,7 @@ class YearMaker:
         """The step that grows `crop`. A survey model needs the year `before`."""
         left = before[1] if before and self.model.between_surveys else None
         cells = self.model.parameter_table.cells(crop if left is None else (left, crop))
-        prices = self.prices.cells(crop) if self.prices else {}
+        prices = self.prices.cells(crop, before[1] if before else None) if self.prices else {}
         return Slot(year, crop, left, cells | prices, before)
 
     def year(

@@ -12,12 +12,21 @@ from dataclasses import KW_ONLY, dataclass
 from functools import cached_property
 from typing import Any
 
-from weeddemog.core.checks import brief, fold, listing, unknown
+from weeddemog.core.arrays import FrozenMap
+from weeddemog.core.checks import as_mapping, brief, fold, listing, unknown
 from weeddemog.core.management.rotation import ANY_CROP
 from weeddemog.core.notes import InputError
-from weeddemog.core.parameters.domains import DISCOUNT, MARGIN, NON_NEGATIVE, REAL, REVENUE
+from weeddemog.core.parameters.domains import DISCOUNT, MARGIN, NON_NEGATIVE, REAL, REVENUE, Domain
 from weeddemog.core.parameters.table import Cell
-from weeddemog.core.parameters.values import by_key, described, fold_key, mean, resolve
+from weeddemog.core.parameters.values import (
+    Key,
+    by_key,
+    described,
+    fold_key,
+    key_label,
+    mean,
+    resolve,
+)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -26,6 +35,9 @@ class Economics:
 
     A year's margin is the crop's, less the share of its revenue that is lost to the weed, less the
     cost of control. Any number may instead be a `scipy.stats` distribution or a `OneOf`.
+
+    A crop may earn less after some crops, as a second wheat does. Beside its usual margin or
+    revenue, give that of the pair `(crop before, crop)`, or of `"wheat to wheat"`.
 
     Parameters
     ----------
@@ -56,7 +68,7 @@ class Economics:
         domains = {"margins": REAL, "revenues": NON_NEGATIVE, "discount": NON_NEGATIVE}
         for name, domain in domains.items():
             if name != "revenues" or self.revenues is not None:
-                resolved = resolve(name, getattr(self, name), domain, False, [])
+                resolved = _resolved(name, getattr(self, name), domain)
                 object.__setattr__(self, name, resolved)
         if isinstance(self.discount, Mapping):
             raise InputError("discount is one rate for all crops, such as 0.05.")
@@ -67,9 +79,28 @@ class Economics:
         if not isinstance(self.unit, str):
             raise InputError(f"unit must be text, not {brief(self.unit)}.")
         if isinstance(self.revenues, Mapping) and isinstance(self.margins, Mapping):
-            for crop in self.revenues:
-                if fold(crop) not in map(fold, self.margins):
-                    raise unknown("crop", crop, self.margins, "in revenues, which margins lacks")
+            for crop in _crops_of(self.revenues):
+                if fold(crop) not in map(fold, self.crops):
+                    raise unknown("crop", crop, self.crops, "in revenues, which margins lacks")
+        self._check_pairs()
+
+    @property
+    def crops(self) -> list[str]:
+        """The crops that have a margin of their own. There are none if one serves for all."""
+        return _crops_of(self.margins)
+
+    def _check_pairs(self) -> None:
+        """A misspelt pair would never apply, and so is refused."""
+        for name, prices in (("margins", self.margins), ("revenues", self.revenues)):
+            for key, _ in by_key(prices):
+                if not isinstance(key, tuple):
+                    continue
+                before, crop = key
+                if fold(crop) not in map(fold, _crops_of(prices)):
+                    raise InputError(f"{name} has {key_label(key)!r}, but not {crop!r} itself.")
+                if self.crops and fold(before) not in map(fold, self.crops):
+                    where = f"in {key_label(key)!r}, which margins lacks"
+                    raise unknown("crop", before, self.crops, where)
 
     def __repr__(self) -> str:
         given = {name: getattr(self, name) for name in ("margins", "revenues", "discount")}
@@ -77,6 +108,32 @@ class Economics:
         if self.unit:
             parts.append(f"unit={self.unit!r}")
         return f"Economics({', '.join(parts)})"
+
+
+def _crops_of(prices: Any) -> list[str]:
+    return [key for key, _ in by_key(prices) if isinstance(key, str)]
+
+
+def _resolved(name: str, given: Any, domain: Domain) -> Any:
+    """Prices as a parameter is resolved, but that crops and pairs of crops may both be keys."""
+    given = as_mapping(given)
+    if not isinstance(given, Mapping):
+        return resolve(name, given, domain, False, [])
+    crops = {fold(key) for key in given if isinstance(key, str)}
+    alone: dict[Any, Any] = {}
+    pairs: dict[Any, Any] = {}
+    for key, value in given.items():
+        halves = fold(key).split(" to ") if isinstance(key, str) else []
+        if len(halves) == 2 and crops & set(halves):  # otherwise the words are one crop's name
+            key = tuple(halves)
+        if key in pairs:
+            raise InputError(f"{name} is given twice for {key_label(key)!r}.")
+        group = pairs if isinstance(key, tuple) else alone
+        group[key] = value
+    if not pairs:
+        return resolve(name, given, domain, False, [])
+    usual = resolve(name, alone, domain, False, []) if alone else {}
+    return FrozenMap({**usual, **resolve(name, pairs, domain, True, [])})
 
 
 def checked_money(given: object) -> Economics:
@@ -108,9 +165,14 @@ class PriceList:
         """The crops that it names."""
         return list(dict.fromkeys(key for _, key in self.values if isinstance(key, str)))
 
-    def cells(self, crop: str) -> dict[str, Cell]:
+    @property
+    def follow_crops(self) -> bool:
+        """Whether any price depends on the crop before."""
+        return any(isinstance(key, tuple) for _, key in self.values)
+
+    def cells(self, crop: str, before: str | None = None) -> dict[str, Cell]:
         """Where the prices of a year in `crop` are held. It may have no revenue of its own."""
-        if (margin := self._find(MARGIN, crop)) is None:
+        if (margin := self._find(MARGIN, crop, before)) is None:
             if crop == ANY_CROP:
                 raise InputError(
                     f"The margins go by crop ({listing(self.crops)}), so name the crops to grow, "
@@ -118,12 +180,16 @@ class PriceList:
                 )
             raise InputError(f"margins has no value for {crop!r}. It has: {listing(self.crops)}.")
         found: dict[str, Cell] = {MARGIN: margin}
-        if (revenue := self._find(REVENUE, crop)) is not None:
+        if (revenue := self._find(REVENUE, crop, before)) is not None:
             found[REVENUE] = revenue
         return found | {DISCOUNT: (DISCOUNT, None)}
 
-    def _find(self, name: str, crop: str) -> Cell | None:
-        return self._index.get((name, fold(crop))) or self._index.get((name, None))
+    def _find(self, name: str, crop: str, before: str | None = None) -> Cell | None:
+        keys: list[Key] = [(fold(before or ""), fold(crop)), fold(crop), None]
+        for key in keys:
+            if (name, key) in self._index:
+                return self._index[name, key]
+        return None
 
 
 def annuity(npv: float, discount: float, years: int) -> float:

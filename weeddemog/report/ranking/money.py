@@ -10,7 +10,7 @@ from weeddemog.core.management.economics import Economics, PriceList, annuity
 from weeddemog.core.management.rotation import Rotation
 from weeddemog.core.model.base import PeriodicModel
 from weeddemog.core.notes import UndefinedError, format_number, warn
-from weeddemog.core.parameters.values import Yearly, described, drawn_from, mean
+from weeddemog.core.parameters.values import Yearly, described, drawn_from, key_label, mean
 from weeddemog.report.output.document import Section, Table, picture, table_of, titled
 from weeddemog.report.ranking.verdict import Verdict, interval_in, marks, span
 from weeddemog.scenarios.read_scenario import Run
@@ -37,8 +37,7 @@ def a_year(npv: float, money: Economics, years: int) -> float:
 
 def lacks_a_price(money: Economics, crops: Sequence[str] | Rotation) -> bool:
     """Whether any of the crops has no margin."""
-    priced = money.margins
-    return isinstance(priced, Mapping) and not set(map(fold, crops)) <= set(map(fold, priced))
+    return bool(money.crops) and not set(map(fold, crops)) <= set(map(fold, money.crops))
 
 
 def budget_section(ranking: Ranking, run: Run, model_name: str) -> Section:
@@ -115,7 +114,7 @@ def as_given(value: Any) -> str:
 def prices_section(money: Economics) -> Section:
     """The prices as they were given."""
     rows = [
-        {"price": str(name), "crop": crop or "all", "value": as_given(value)}
+        {"price": str(name), "crop": key_label(crop) or "all", "value": as_given(value)}
         for (name, crop), value in PriceList(money).values.items()
     ]
     words = [f"Margins and revenues are in {money.unit}."] if money.unit else []

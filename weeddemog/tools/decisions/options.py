@@ -12,7 +12,7 @@ from weeddemog.core.arrays import Array
 from weeddemog.core.checks import choose, fold
 from weeddemog.core.engine.year import Year, mix, with_all_kills
 from weeddemog.core.engine.year_maker import YearMaker
-from weeddemog.core.management.rotation import ANY_CROP, Rotation, follows_crops
+from weeddemog.core.management.rotation import ANY_CROP, Rotation
 from weeddemog.core.notes import InputError
 from weeddemog.core.parameters.domains import DISCOUNT, YIELD_LOSS
 from weeddemog.core.parameters.values import fold_key, mean
@@ -58,7 +58,7 @@ class Options:
         self.before = list(spelled).index(fold(previous)) if previous else -1
         controls = [control for option in self.rotations for control in option.controls]
         maker.check_controls(controls, self.crops)
-        self.remembers = self.model.between_surveys or follows_crops(controls)
+        self.remembers = maker.remembers(controls)
         known = set(map(fold_key, self.model.pairs))
         self.follows = np.array(
             [[not known or fold_key((a, b)) in known for b in self.crops] for a in self.crops]

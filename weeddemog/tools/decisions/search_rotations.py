@@ -32,16 +32,16 @@ from weeddemog.core.engine.year import Year, mix, with_all_kills
 from weeddemog.core.engine.year_maker import Step, YearMaker
 from weeddemog.core.management.control import Treatment, crop_names
 from weeddemog.core.management.economics import Economics
-from weeddemog.core.management.rotation import Rotation, acts_in, follows_crops, with_controls
+from weeddemog.core.management.rotation import Rotation, acts_in, with_controls
 from weeddemog.core.model.base import PeriodicModel
 from weeddemog.core.model.protocols import model_of
 from weeddemog.core.notes import InputError, Note, counted
 from weeddemog.core.parallel import chunks, run_tasks, runs_per_task
-from weeddemog.core.parameters.values import fold_key
+from weeddemog.core.parameters.values import Key, by_key, fold_key, key_label
 from weeddemog.core.run_warnings import set_aside, tool
 from weeddemog.equations.crop_loss import YIELD_LOSS
 from weeddemog.tools.accounts import accounts, long_run_margins, loses_yield
-from weeddemog.tools.decisions.sequences import ADVICE, Rules, by_crop
+from weeddemog.tools.decisions.sequences import ADVICE, Rules
 from weeddemog.tools.decisions.standings import chances, declines, rounded, too_close, winner
 from weeddemog.tools.expectation import Expectation, interval, where_defined
 from weeddemog.tools.of import Mean, Of, Profit, money_of, start_of
@@ -315,8 +315,8 @@ def _listed(batches: list[Array], crops: list[str], longest: int) -> tuple[pd.Da
 def _crops(
     model: PeriodicModel, crops: str | Iterable[str] | None, money: Economics | None
 ) -> list[str]:
-    if crops is None and not model.crops and money and isinstance(money.margins, Mapping):
-        crops = list(money.margins)
+    if crops is None and not model.crops and money and money.crops:
+        crops = money.crops
     if crops is None and not model.crops:
         raise InputError("The model names no crops, so say which to search with crops=.")
     given = sorted(crops) if isinstance(crops, set | frozenset) else crops
@@ -348,7 +348,7 @@ def _years(
     maker.check_controls(controls, crops)
     model, steps = maker.model, []
     known, kinds = set(map(fold_key, model.pairs)), list[Year]()
-    remembers = model.between_surveys or follows_crops(controls)
+    remembers = maker.remembers(controls)
     kind_of = np.full((len(crops),) * 3, -1)
     for (i, before), (j, crop) in itertools.product(enumerate(crops), repeat=2):
         if (known and fold_key((before, crop)) not in known) or (i and not remembers):
@@ -371,19 +371,31 @@ def _money(
         raise InputError("revenues= needs margins=, and a model with a yield loss to act on them.")
     if margins is None:
         return None
-    table, margins, revenues = [], as_mapping(margins), as_mapping(revenues)
-    for what, given in (("margins", margins), ("revenues", revenues or margins)):
-        if isinstance(given, Mapping):  # a price list may cover more crops than are searched
-            idle = set(map(fold, model.crops)) - set(map(fold, crops))
-            given = {crop: value for crop, value in given.items() if fold(str(crop)) not in idle}
-        found = by_crop(what, given, crops)
-        if missing := [crop for place, crop in enumerate(crops) if place not in found]:
-            raise InputError(f"{what}= has no value for {listing(missing)}.")
-        table.append([number(f"{what} of {crop}", found[i]) for i, crop in enumerate(crops)])
-    margins, revenues = (
-        dict(zip(crops, row, strict=True)) for row in (table[0], np.maximum(table[1], 0))
-    )
-    return Economics(margins, revenues=revenues)
+    listed = Economics(margins, revenues=as_mapping(revenues) or None)
+    margins = _searched_prices("margins", listed.margins, model, crops)
+    if listed.revenues is not None:
+        revenues = _searched_prices("revenues", listed.revenues, model, crops)
+        return Economics(margins, revenues=revenues)
+    return Economics(margins, revenues={key: max(value, 0) for key, value in margins.items()})
+
+
+def _searched_prices(
+    what: str, given: object, model: PeriodicModel, crops: Sequence[str]
+) -> dict[Key, float]:
+    """A number for each crop and for any pairs of them. A price list may cover more crops."""
+    searched, found = set(map(fold, crops)), dict[Key, float]()
+    for key, value in by_key(given):
+        price = number(f"{what} of {key_label(key) or 'every crop'}", value)
+        if key is None:
+            found |= dict.fromkeys(crops, price)
+        elif isinstance(key, tuple):
+            if set(map(fold, key)) <= searched:
+                found[key] = price
+        elif fold(key) in searched or fold(key) not in map(fold, model.crops):
+            found[choose("crop", key, crops, f"in {what}")] = price
+    if missing := [crop for crop in crops if crop not in found]:
+        raise InputError(f"{what}= has no value for {listing(missing)}.")
+    return found
 
 
 def _fixed_order(model: PeriodicModel, crops: Sequence[str]) -> Array:
