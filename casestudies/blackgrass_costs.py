@@ -26,7 +26,7 @@ def with_losses(losses):
 
 def plan(losses, field):
     return wd.best_plan(
-        with_losses(losses), list(weed.money.margins), money=weed.money, years=YEARS,
+        with_losses(losses), weed.money.crops, money=weed.money, years=YEARS,
         start=FIELDS[field], previous_crop="wheat", min_break=BREAKS,
     )  # fmt: skip
 

@@ -46,7 +46,9 @@ class Names:
         return self.models[choose("model", given, self.models)]
 
     def rotation(self, given: Any) -> Rotation:
-        """A rotation of the file by name, or a new one by its crops."""
+        """A rotation of the file by name, or a new one by its crops or as a table."""
+        if isinstance(given, Mapping):
+            return self.written_rotation(given)[1]
         if not any(model.crops for model in self.models.values()):  # any word would pass as a crop
             given = choose("rotation", given, {**self.rotations, **self.aliases})
         given = self.label(given)
@@ -133,6 +135,8 @@ class Names:
             return getattr(self, key)(given)
         if key == "models":
             return {str(name): self.model(name) for name in settings.array(key, given)}
+        if key == "rotations" and isinstance(given, Mapping):
+            return {name: self.rotation(item) for name, item in given.items()}
         if key == "rotations":
             found = {r if isinstance(r, str) else None: r for r in settings.array(key, given)}
             if None in found:
