@@ -48,9 +48,10 @@ def test_every_example_runs_and_its_report_stands_alone(run, name):
     Path("s.toml").write_text(example_text(name), encoding="utf-8")
     status, printed, errors = run("run", "s.toml", "-o", "out")
     assert (status, errors) == (0, "")
-    assert " down best" in " ".join(printed.split())
+    verdict = "too close to call" if name == "black-grass" else " down best"
+    assert verdict in " ".join(printed.split())
     report = page("out")
-    assert report.index(" down best") < report.index("<img")
+    assert report.index(verdict) < report.index("<img")
     assert all(source.startswith("data:") for source in re.findall(r'src="([^"]{9})', report))
     tables = re.findall(r'href="([^"#]+)"', report)
     assert sorted(tables) == sorted(file.name for file in Path("out").glob("*.csv"))
@@ -63,7 +64,7 @@ def test_the_demo_writes_one_story_and_offers_the_others(run):
     assert status == run("demo", "black-grass", "-o", "named")[0] == 0
     assert all(name in printed for name in example_names())
     assert sorted(os.listdir("first")) == sorted(os.listdir("named"))
-    assert Path("first/ranking.csv").read_bytes() == Path("named/ranking.csv").read_bytes()
+    assert Path("first/breaks.csv").read_bytes() == Path("named/breaks.csv").read_bytes()
 
 
 @pytest.mark.thorough
