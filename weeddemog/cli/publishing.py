@@ -19,7 +19,8 @@ from weeddemog.report.output.folder import OutputFolder, write_new
 
 if TYPE_CHECKING:
     from weeddemog.report.output.document import Chapter
-    from weeddemog.report.survey.plan import Keep
+
+_FIT = "survey.fit"
 
 
 def flagged(text: str) -> str:
@@ -28,39 +29,28 @@ def flagged(text: str) -> str:
 
 
 @contextmanager
-def keeping_fits(folder: OutputFolder) -> Iterator[tuple[Keep, dict[str, bytes]]]:
-    """A way to save each fit as it finishes, and the files for the report to hold.
+def keeping(fit: AnySurveyFit, folder: OutputFolder, names: bool) -> Iterator[dict[str, bytes]]:
+    """Save a fit at once, so that nothing which follows can lose it, and give the report its file.
 
-    A fit goes to disk at once, so that nothing which follows can lose it. Until the report is
-    written it takes no earlier file's place: if one has its name, it waits under another.
+    Until the report is written it takes no earlier file's place: it waits under another name.
     """
-    files: dict[str, bytes] = {}
-    saved: dict[str, Path] = {}
-
-    def keep(name: str, fit: AnySurveyFit) -> None:
-        with tempfile.TemporaryDirectory() as scratch:
-            files[name] = save_fit(fit, Path(scratch, name)).read_bytes()
-        if os.path.lexists(folder.path / name):
-            saved[name] = write_new(folder.path / f"new-{name}", files[name])
-        else:
-            folder.write({name: files[name]})
-            saved[name] = folder.path / name
-
+    with tempfile.TemporaryDirectory() as scratch:
+        content = save_fit(fit, Path(scratch, _FIT), names=names).read_bytes()
+    path = folder.path / _FIT
+    if waits := os.path.lexists(path):
+        path = write_new(folder.path / f"new-{_FIT}", content)
+    else:
+        folder.write({_FIT: content})
     try:
-        yield keep, files
+        yield {_FIT: content}
     except BrokenPipeError:  # only the summary was cut short
-        _remove_waiting(saved)
         raise
     except BaseException:
-        for path in saved.values():
-            say(f"The finished fit is saved as {path}.", error=True)
+        waits = False
+        say(f"The finished fit is saved as {path}.", error=True)
         raise
-    _remove_waiting(saved)
-
-
-def _remove_waiting(saved: dict[str, Path]) -> None:
-    for name, path in saved.items():
-        if path.name != name:
+    finally:
+        if waits:
             path.unlink(missing_ok=True)
 
 

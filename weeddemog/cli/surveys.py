@@ -1,6 +1,7 @@
 """The commands that work on surveys and their fits."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -18,21 +19,57 @@ from weeddemog.cli.options import (
     seed_option,
     survey_options,
 )
-from weeddemog.cli.publishing import keeping_fits, publish
+from weeddemog.cli.publishing import keeping, publish
 from weeddemog.core.notes import collected_warnings
 from weeddemog.report.output.folder import OutputFolder
 from weeddemog.tables.text import file_name
 
-_FITTING = ("model", "min_field_years", "covariates", "draws", "seed")
+_FITTING = ("model", "min_field_years", "covariates", "draws", "seed", "carry_over")
 _SPATIAL = ("neighbourhood", "missing_neighbours", "spacing")
 _RULES = ("max_years", "crops", "min_share", "max_share", "max_run", "min_break", "forbidden")
+
+
+def _densities(_context: click.Context, _option: click.Parameter, text: str | None) -> Any:
+    try:
+        return None if text is None else [float(part) for part in text.strip("[] ").split(",")]
+    except ValueError:
+        raise click.BadParameter(f"{text!r} is not like 0,160,450,1450.") from None
+
+
+def _carry_over(_context: click.Context, _option: click.Parameter, text: str | None) -> Any:
+    """A number or, for a range, the uniform distribution over it."""
+    if text is None:
+        return None
+    with suppress(ValueError):
+        return float(text)
+    try:
+        low, high = map(float, text.replace("\N{EN DASH}", "-").split("-"))
+    except ValueError:
+        raise click.BadParameter(f"{text!r} is not like 0.3, or a range like 0.2-0.4.") from None
+    if not 0 <= low < high <= 1:
+        raise click.BadParameter(f"{text!r} must rise, between 0 and 1, like 0.2-0.4.")
+    from scipy.stats import uniform
+
+    return uniform(low, round(high - low, 12))
 
 
 @click.command(cls=Command)
 @click.argument("file", type=FILE)
 @click.option(
     "--model",
-    help="seedbank, I, II, III, IV, V or pooled.  [default: IV and seedbank; II if spatial]",
+    help="seedbank, pooled, or I to V.  [default: seedbank with three-year histories, else pooled]",
+)
+@click.option(
+    "--densities",
+    metavar="A,B,C",
+    callback=_densities,
+    help="Most plants a quadrat in each state but the last, like 0,160,450,1450.",
+)
+@click.option(
+    "--carry-over",
+    metavar="SHARE",
+    callback=_carry_over,
+    help="Share of seeds that last a year in the soil, like 0.3 or 0.2-0.4.",
 )
 @click.option("--neighbourhood", metavar="KERNEL", help="uniform, diagonal, axis or full.")
 @click.option("--missing-neighbours", metavar="HOW", help="ignored or absent.  [default: ignored]")
@@ -50,9 +87,12 @@ _RULES = ("max_years", "crops", "min_share", "max_share", "max_run", "min_break"
 )
 @click.option("--crops", metavar="A,B,C", help="The crops to use.  [default: the survey's]")
 @rule_options
-@click.option("--min-field-years", type=int, help="Leave out thinner crop pairs.  [default: 7]")
+@click.option(
+    "--min-field-years", type=WholeNumber(1), metavar="N", help="Rank no thinner crop pairs."
+)
 @click.option("--covariates", callback=as_list, metavar="A,B", help="Columns to add.")
-@click.option("--draws", type=int, help="Draws for each chain.  [default: until converged]")
+@click.option("--draws", type=int, help="For each chain of a sampled model.  [default: enough]")
+@click.option("--keep-names", is_flag=True, help="Keep farms' and fields' names in survey.fit.")
 @prices.options
 @seed_option
 @survey_options
@@ -61,29 +101,28 @@ def survey(
     file: Path,
     rotations: Sequence[str],
     main_crop: str | None,
+    keep_names: bool,
     folder: OutputFolder,
     **options: Any,
 ) -> None:
-    """Fit the survey in FILE, test its forecasts, rank rotations, and save the fits."""
+    """Fit the survey in FILE, test its forecasts, rank rotations, and save the fit."""
     from weeddemog.report.survey.chapter import survey_chapter
-    from weeddemog.report.survey.money import Prices, price_rotations
+    from weeddemog.report.survey.money import Prices
     from weeddemog.report.survey.plan import SurveyPlan
 
     priced = Prices(**prices.taken_from(options))
     fitting = {name: options.pop(name) for name in (*_FITTING, *_SPATIAL)}
+    fitting["boundaries"] = options.pop("densities")  # --boundaries is for reading counts
     rules = {name: options.pop(name) for name in _RULES}
     if rotations and (flags := [name.replace("_", "-") for name in rules if rules[name]]):
         raise click.UsageError(f"--rotation lists the rotations, so --{flags[0]} has no use.")
     with collected_warnings() as raised:
         data = wd.read_survey(file, **options)
     plan = SurveyPlan(data, fitting, rotations, rules, main_crop)
-    priced.check(data, plan.candidates)
-    with keeping_fits(folder) as (keep, files):
-        title, fits = f"Rotations in {file_name(file)}", plan.fit(keep)
-        chapter = survey_chapter(title, data, fits, plan.candidates, plan.crop, fitting["seed"])
-        with collected_warnings() as later:
-            price_rotations(chapter, data, fits.lead, plan.candidates, plan.crop, priced)
-        chapter.warnings += later
+    priced.check(plan)
+    fit = plan.fit()
+    with keeping(fit, folder, keep_names) as files:
+        chapter = survey_chapter(f"Rotations in {file_name(file)}", plan, fit, priced)
         chapter.warnings[:0] = raised
         chapter.files |= files
         publish(chapter, folder)

@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
+import pandas as pd
 from matplotlib.axes import Axes
 
 from weeddemog.core.checks import choose
@@ -61,21 +62,35 @@ def _mean_state(result: Forecast) -> str:
     )
 
 
-def outlook(rankings: Mapping[str, Ranking]) -> Axes:
-    """The same rotations ranked for each kind of field, in the order of the middle kind."""
-    middle = list(rankings.values())[len(rankings) // 2]
-    names = list(middle.rotations)[:_MOST_ROWS]
-    ax, places = style.category_axes(None, names, row=0.36, extra=0.4)
-    for i, (kind, ranking) in enumerate(rankings.items()):
-        rows = ranking.to_frame().set_index("rotation").reindex(names)
-        at = places + 0.24 * (i - (len(rankings) - 1) / 2)
-        label = f"{kind} field"
-        ax.plot(rows["value"], at, style.marker(i), color=style.colour(i), ms=4, label=label)
-        intervals.bars(ax, at, rows, style.colour(i))
+def fields(results: Mapping[str, Sequence[Forecast]]) -> Axes:
+    """For each plan, every field's mean state at its end against that at the survey."""
+    ax = style.axes(None)
+    for i, (name, own) in enumerate(results.items()):
+        now, then = np.array([one.abundance[[0, -1]] for one in own]).T
+        look = {"color": style.colour(i), "ms": 3, "alpha": 0.6}
+        ax.plot(now, then, style.marker(i), label=style.plain(name, 60), **look)
+    ax.axline((1, 1), slope=1, color=style.GREY, linestyle="--", linewidth=1, label="No change")
     style.legend(ax)
-    if middle.model.simulated:
+    if own[0].simulated:
         style.mark_simulated(ax)
-    return style.label(ax, sentence(middle.label), "Rotation")
+    return style.label(ax, f"{_mean_state(own[0])} at the survey", "Forecast for the last crop")
+
+
+def outlook(ranking: Ranking, rows: pd.DataFrame) -> Axes:
+    """A ranking's rotations in each kind of field. `rows` goes by field and rotation."""
+    names = list(ranking.rotations)[:_MOST_ROWS]
+    ax, places = style.category_axes(None, names, row=0.3, extra=0.4)
+    kinds = rows.index.unique("field")
+    for i, kind in enumerate(kinds):
+        own = rows.loc[kind].reindex(names)
+        at = places + 0.24 * (i - (len(kinds) - 1) / 2)
+        label = f"{kind} field"
+        ax.plot(own["value"], at, style.marker(i), color=style.colour(i), ms=4, label=label)
+        intervals.bars(ax, at, own, style.colour(i))
+    style.legend(ax)
+    if ranking.model.simulated:
+        style.mark_simulated(ax)
+    return style.label(ax, sentence(ranking.label), "Rotation")
 
 
 def backtest(

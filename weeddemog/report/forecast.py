@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
@@ -22,17 +22,23 @@ from weeddemog.fitting.forecasting.starts import Field
 from weeddemog.fitting.labels import label_text
 from weeddemog.models.spatial.model import SpatialDensity
 from weeddemog.models.survey_model import SurveyModel
-from weeddemog.report.output.document import Chapter, Section, Table, picture
+from weeddemog.report.output.document import Chapter, Picture, Section, Table, picture
 from weeddemog.report.survey.money import Prices, price_forecasts
 from weeddemog.scenarios.read_scenario import Scenario, any_scenario
 from weeddemog.tables.text import file_name
 
 OWN_CROP = "any"
 """As the first crop of a plan: whichever each field was surveyed in."""
-_MOST_DRAWN = 12
+_MOST_DRAWN = 6
+"""Fields that each get a figure. More than that share one."""
 _REPLICATES = (400, 2000)
 """The fewest and the most for each field."""
 _IN_ALL = 100_000
+_LEGEND = (
+    "“abundance” is the mean density state, and “lower” to “upper” its 80% interval. Then comes "
+    "the share of quadrats in each state. One year in a field can be far from its forecast, so the "
+    "intervals overlap even where one plan is better on average."
+)
 
 
 def forecast_chapter(
@@ -52,19 +58,18 @@ def forecast_chapter(
         fields = _chosen(read_fields(file, model, **reading), names)
         found, rows = _forecast_all(source, model, fields, crops, seed)
     notes = merged(Note.of(n) for own in found.values() for one in own.values() for n in one.notes)
+    notes = _never_grown_in_one([note for note in notes if note.topic != "split field"])
     answer = _answer(found, list(crops))
-    section = Section("Year by year", [_legend(len(found))])
+    section = Section("Year by year", [_LEGEND])
     section.tables = [Table(rows, "forecasts", rows.drop(columns="farm").round(2))]
-    for label, own in list(found.items())[:_MOST_DRAWN]:
-        words = f"The field “{label}” under each plan."
-        section.pictures.append(picture(partial(drawings.plans, own, label), words, words))
+    section.pictures = _pictures(found)
     conclusion, legend = _conclusion(found, list(crops), model)
     chapter = Chapter(
         f"Forecasts for {file_name(file)}",
         [conclusion],
         answer,
         scenario.description,
-        [*raised, *(note for note in notes if note.topic != "split field")],
+        [*raised, *notes],
         [Section("At the end of each plan", tables=[Table(answer, "final states")]), section],
         model.simulated,
         more=[legend],
@@ -73,6 +78,41 @@ def forecast_chapter(
         price_forecasts(chapter, found, model, prices or Prices(), scenario.money)
     chapter.warnings += later
     return chapter
+
+
+def _never_grown_in_one(notes: Sequence[Note]) -> list[Note]:
+    """The notes, with those on successions that nobody grew as one, which cannot bury the rest."""
+    others, pairs = [], set[tuple[str, str]]()
+    for note in notes:
+        if note.topic == "never grown":
+            pairs |= cast(frozenset[tuple[str, str]], note.about)
+        else:
+            others.append(note)
+    if len(notes) - len(others) < 2:
+        return list(notes)
+    fact = (
+        "No surveyed field had these successions, which are pieced together from each crop's "
+        f"effects in others: {listing((' to '.join(pair) for pair in sorted(pairs)), 6)}."
+    )
+    return [*others, Note(fact, topic="never grown", about=pairs)]
+
+
+def _pictures(found: Mapping[str, Mapping[str, Forecast]]) -> list[Picture]:
+    if len(found) <= _MOST_DRAWN:
+        pictures = []
+        for label, own in found.items():
+            words = f"The field “{label}” under each plan."
+            pictures.append(picture(partial(drawings.plans, own, label), words, words))
+        return pictures
+    by_plan: dict[str, list[Forecast]] = {}
+    for own in found.values():
+        for plan, one in own.items():
+            by_plan.setdefault(plan, []).append(one)
+    words = (
+        "Each mark is a field's expected mean state; below the line it gets cleaner. Choose up to "
+        f"{_MOST_DRAWN} fields with --field to see them year by year, with their intervals."
+    )
+    return [picture(partial(drawings.fields, by_plan), words, words)]
 
 
 def _forecast_all(
@@ -242,12 +282,3 @@ def _answer(found: Mapping[str, Mapping[str, Forecast]], plans: Sequence[str]) -
         for label, own in found.items()
     ]
     return pd.DataFrame(rows, columns=["field", "now", *plans])
-
-
-def _legend(fields: int) -> str:
-    words = (
-        "“abundance” is the mean density state, and “lower” to “upper” its 80% interval. Then "
-        "comes the share of quadrats in each state. One year in a field can be far from its "
-        "forecast, so the intervals overlap even where one plan is better on average."
-    )
-    return f"{words} The first {_MOST_DRAWN} fields are drawn." if fields > _MOST_DRAWN else words

@@ -1,5 +1,6 @@
 """Which rotations a survey's report ranks, and what it says of the others."""
 
+from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -14,15 +15,18 @@ from weeddemog.core.management.rotation import Rotation
 from weeddemog.core.model.base import PeriodicModel
 from weeddemog.core.notes import InputError, collected_warnings, counted, warn
 from weeddemog.fitting.main_crop import by_size
-from weeddemog.surveys.survey import PAIR
+from weeddemog.surveys.survey import FIELD_YEAR, MIN_FIELD_YEARS, PAIR, Survey
 from weeddemog.tools.decisions.search_rotations import search_rotations
 from weeddemog.tools.decisions.sequences import ADVICE, Rules
 from weeddemog.tools.of import Of
+from weeddemog.tools.outcomes import YEARS
 
 Cycle = tuple[int, ...]
 """A rotation, as the places of its crops in a list of all."""
 USUAL_YEARS = 3
 _LONGEST = 8
+_FEW_ENOUGH = 25
+"""Rotations for a readable table. Only a survey with more leaves out its rare successions."""
 _MOST_RANKED = 200
 _MOST_LISTED = 100_000
 """Cycles that may be gone through for a longer one that the report would otherwise miss."""
@@ -67,25 +71,38 @@ def named(pairs: pd.DataFrame, rotations: Sequence[str]) -> Candidates:
 
 
 def covered(
-    pairs: pd.DataFrame, least: int, max_years: int | None, crops: str | None = None, **rules: Any
+    survey: Survey,
+    least: int | None,
+    max_years: int | None = None,
+    crops: str | None = None,
+    **rules: Any,
 ) -> Candidates:
-    """The cycles of those successions in `pairs` that have `least` field-years, under `rules`.
+    """The cycles of those successions that have `least` field-years, under `rules`.
 
     By default they are up to three years long, or as long as it takes to find two; and a succession
-    that is in none of those brings the shortest cycle that has it.
+    or a run of three crops that is in none of those brings the shortest cycle that has it.
     """
+    pairs = survey.transitions()
     every = by_size(pairs)
     wanted = {choose("crop", crop, every) for crop in crop_names(crops or every, "crops=")}
     sizes = pairs.set_index(PAIR)["field_years"].unstack().reindex(index=every, columns=every)
     chosen = np.isin(every, list(wanted))
-    allowed = (sizes.to_numpy() >= least) & np.outer(chosen, chosen)
+    sizes = sizes.to_numpy() * np.outer(chosen, chosen)
+    if least is None:
+        for least in range(1, MIN_FIELD_YEARS + 1):
+            if Rules(every, sizes >= least).count(USUAL_YEARS) <= _FEW_ENOUGH:
+                break
+    assert least is not None
+    allowed = sizes >= least
     ruled = Rules(every, allowed, **rules)
     years = max_years or next(
         (n for n in range(USUAL_YEARS, _LONGEST) if _has_two(ruled, n)), USUAL_YEARS
     )
     check_limit("rotations to rank", ruled.count(years), MOST_SEARCHED_ROTATIONS, ADVICE)
     cycles = list(_cycles(ruled, years))
-    cycles += [] if max_years else _longer(ruled, cycles, years)
+    if not max_years:
+        cycles += _longer(ruled, cycles, years)
+        cycles += _grown(ruled, cycles, _runs_of_three(survey, every, least))
     if not cycles and Rules(every, allowed).count(years) and any(rules.values()):
         raise InputError(
             f"No rotation of up to {counted(years, 'year')} in the survey keeps to these rules."
@@ -149,6 +166,35 @@ def _longer(rules: Rules, cycles: Sequence[Cycle], years: int) -> list[Cycle]:
         unused -= {step for cycle in new for step in _steps(cycle)}
         found += new
     return found
+
+
+def _runs_of_three(survey: Survey, crops: list[str], least: int) -> set[Cycle]:
+    """The crops of three years running that `least` fields had."""
+    first = survey.rows[[*FIELD_YEAR, *PAIR]].drop_duplicates()
+    second = first.assign(year=first["year"] - 1)
+    second.columns = [*FIELD_YEAR, "next_crop", "third"]
+    sizes = Counter(first.merge(second)[[*PAIR, "third"]].itertuples(index=False))
+    return {tuple(map(crops.index, run)) for run, size in sizes.items() if size >= least}
+
+
+def _grown(rules: Rules, cycles: Sequence[Cycle], runs: set[Cycle]) -> list[Cycle]:
+    """The shortest cycles made wholly of `runs`, for those that none of `cycles` has.
+
+    Pairs alone would take "wheat, osr, wheat, barley, beans" for two shorter rotations.
+    """
+    unused = runs.difference(*map(_threes, cycles))
+    found: list[Cycle] = []
+    for cycle in _cycles(rules, YEARS) if rules.count(YEARS) <= _MOST_LISTED else ():
+        if len(cycles) + len(found) >= _FEW_ENOUGH:
+            break
+        if (own := _threes(cycle)) <= runs and own & unused:
+            found.append(cycle)
+            unused -= own
+    return found
+
+
+def _threes(cycle: Cycle) -> set[Cycle]:
+    return {(cycle * 3)[place : place + 3] for place in range(len(cycle))}
 
 
 def _as_search(crops: Sequence[str], rules: Rules, years: int) -> dict[str, Any]:

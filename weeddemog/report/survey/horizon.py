@@ -1,186 +1,165 @@
-"""The survey report's answer: the weed in the main crop over six years, in three kinds of field."""
+"""A survey's ranking: the weed in the main crop over six years, in three kinds of field."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 from functools import partial
 
+import numpy as np
 import pandas as pd
 
 from weeddemog.core.arrays import Array
+from weeddemog.core.engine.batch import Settings
+from weeddemog.core.engine.cycle import Cycle
 from weeddemog.core.management.rotation import Rotation
+from weeddemog.core.notes import Note
+from weeddemog.core.run_warnings import set_aside
 from weeddemog.figures import forecasts as drawings
 from weeddemog.fitting.fit_survey import AnySurveyFit
 from weeddemog.fitting.main_crop import TYPICAL
-from weeddemog.models.survey_model import at_least
-from weeddemog.report.output.document import Section, Table, picture
-from weeddemog.report.ranking.verdict import Verdict
-from weeddemog.tools.decisions.rank_rotations import Ranking, rank_rotations
-from weeddemog.tools.decisions.standings import SURE
+from weeddemog.fitting.ordinal.result import SurveyFit
+from weeddemog.models.survey_model import SurveyModel, at_least
+from weeddemog.report.output.document import Chapter, Section, Table, picture
+from weeddemog.report.ranking.verdict import Verdict, named
+from weeddemog.report.survey.first_order import thin_evidence
+from weeddemog.report.survey.plan import SurveyPlan
+from weeddemog.tools.decisions.rank_rotations import rank_rotations
+from weeddemog.tools.decisions.standings import SURE, chance_below
+from weeddemog.tools.expectation import Estimate, Expectation
 from weeddemog.tools.of import Mean
-from weeddemog.tools.outcomes import YEARS
+from weeddemog.tools.outcomes import YEARS, scheduled
 
 _NEGLIGIBLE = 0.005
 """A difference in mean state that no survey would notice, however sure it is."""
 
 
-def from_main_crop(rotation: Rotation, crop: str) -> Rotation | None:
-    """The rotation begun in `crop`, if that comes round again in time."""
-    crops = list(rotation.crops)
-    if crop not in crops:
-        return None
-    crops = crops[crops.index(crop) :] + crops[: crops.index(crop)]
-    return Rotation(crops) if crop in (crops * (YEARS + 1))[1 : YEARS + 1] else None
-
-
-def _in_a(kind: str) -> str:
-    return f"In {'an' if kind[0] in 'aeiou' else 'a'} {kind} field"
-
-
-@dataclass(frozen=True)
 class Outlook:
-    """Rotations ranked by the mean state in `crop`, for each kind of field."""
+    """What rotations that begin in the main crop leave in it, from each kind of field.
 
-    crop: str
-    states: tuple[str, ...]
-    starts: Mapping[str, Array]
-    rankings: Mapping[str, Ranking]
-    rows: pd.DataFrame
-    """By kind of field and rotation, with the shares of quadrats that are weedy and dense."""
+    `rows` goes by field and rotation. Its `value` is the mean state, and the columns `present` and
+    `dense` are shares of quadrats. Each has its 90% interval.
+    """
 
-    @property
-    def dense(self) -> str:
-        """The middle state, from which a quadrat counts as dense."""
-        return self.states[len(self.states) // 2]
+    def __init__(
+        self,
+        model: SurveyModel,
+        rotations: Mapping[str, Rotation],
+        crop: str,
+        starts: Mapping[str, Array],
+    ) -> None:
+        states = model.density_states
+        self.present, self.dense = at_least(states[1]), at_least(states[len(states) // 2])
+        outputs = list(dict.fromkeys(["abundance", self.present, self.dense]))
+        self.draws: dict[tuple[str, str], Array] = {}
+        rows = {}
+        for name, rotation in rotations.items():
+            found = _estimate(model, rotation, crop, list(starts.values()), outputs)
+            shape = len(starts), len(outputs), -1
+            numbers = np.stack([found.value, *found.interval()], axis=-1).reshape(shape)
+            for kind, own, draws in zip(starts, numbers, found.draws.reshape(shape), strict=True):
+                rows[kind, name], self.draws[kind, name] = own.ravel(), draws[0]
+        columns = ["value", "lower", "upper"]
+        for output in outputs[1:]:
+            columns += [output, f"lower_{output}", f"upper_{output}"]
+        self.rows = pd.DataFrame(rows, columns).T.rename_axis(["field", "rotation"]).loc[[*starts]]
 
-    @property
-    def present(self) -> str:
-        """The column of the share of quadrats with the weed."""
-        return at_least(self.states[1])
-
-    def best(self, kind: str) -> str:
-        return next(iter(self.rankings[kind].rotations))
-
-    def verdicts(self) -> list[str]:
-        """The verdict for a typical field, which says if the others agree, and then theirs."""
-        kinds, calls = list(self.starts), set()
-        for kind in kinds:
-            found, rival = self._judged(kind)
-            calls.add((found.best, frozenset(found.close), rival))
-        others = [kind for kind in kinds if kind != TYPICAL]
-        if others and len(calls) == 1:
-            first, *rest = (f"{self._field(k)}, {self._leaves(k)}" for k in (TYPICAL, *others))
-            return [f"In every kind of field, {self._call(TYPICAL, kinds)} {first}", " ".join(rest)]
-        differing = ""
-        for kind in others:
-            found = self._judged(kind)[0]
-            if self.best(TYPICAL) not in (found.best, *found.close):
-                differing += f" {_in_a(kind)}, {found.call('is best', most=1)}."
-        return [self.verdict(TYPICAL) + differing, *map(self.verdict, others)]
-
-    def verdict(self, kind: str) -> str:
-        """Which rotation is best in one kind of field, and what it leaves."""
-        return f"{self._field(kind)}, {self._call(kind, [kind])} There {self._leaves(kind)}"
-
-    def _field(self, kind: str) -> str:
-        return f"{_in_a(kind)} (weed in {1 - self.starts[kind][0]:.0%} of quadrats now)"
-
-    def _judged(self, kind: str) -> tuple[Verdict, str]:
-        """The verdict, and the rotation to set the best against: if possible, one that it beats."""
-        found = Verdict(self.rankings[kind], _NEGLIGIBLE)
-        return found, found.rival(passing=found.close)
-
-    def _call(self, kind: str, alike: Sequence[str]) -> str:
-        """Which is best. The chance quoted is the least among the kinds of field `alike`."""
-        found, rival = self._judged(kind)
-        if not rival:
-            return f"“{found.best}” is the only rotation ranked."
-        words = found.call("is best", most=1)
-        if rival not in found.close:
-            words += found.beats(rival, alike=[self.rankings[other] for other in alike])
-        return f"{words}."
-
-    def _leaves(self, kind: str) -> str:
-        best, rival = self.best(kind), self._judged(kind)[1]
-        words = f"“{best}” leaves it in {self._shares(kind, best)}"
-        if rival:
-            words += f", against {self._shares(kind, rival, brief=True)} under “{rival}”"
-        present = self.rows.loc[kind, self.present].round(2)
-        if present.min() < present[best]:
-            words += f"; “{present.idxmin()}” leaves it in fewer quadrats, but denser"
-        return f"{words}."
-
-    def _shares(self, kind: str, rotation: str, brief: bool = False) -> str:
-        present, dense = self.rows.loc[(kind, rotation), [self.present, at_least(self.dense)]]
-        words = f"{present:.0%}" if brief else f"{present:.0%} of quadrats"
-        asides = []
-        if not brief and "lower" in self.rows:
-            asides.append(f"90% interval {self._interval(kind, rotation)}")
-        if len(self.states) > 2:
-            asides.append(f"{dense:.0%}" if brief else f"{dense:.0%} “{self.dense}” or worse")
-        return f"{words} ({'; '.join(asides)})" if asides else words
-
-    def _interval(self, kind: str, rotation: str) -> str:
+    def share(self, kind: str, rotation: str, before: str = "") -> str:
+        """The share of quadrats with the weed, and its interval."""
         row = self.rows.loc[(kind, rotation)]
-        return f"{row['lower_' + self.present]:.0%} to {row['upper_' + self.present]:.0%}"
+        ends = f"{row['lower_' + self.present]:.0%} to {row['upper_' + self.present]:.0%}"
+        return f"{row[self.present]:.0%} ({before}{ends})"
 
-    def legend(self) -> str:
-        dense = f", and in brackets the share at “{self.dense}” or worse" if self.states[2:] else ""
-        return (
-            f"The table gives the share of quadrats with the weed in {self.crop}{dense}. "
-            "The order is that of the mean density state "
-            "in a typical field, lowest first."
-        )
-
-    def answer(self) -> pd.DataFrame:
-        names = list(self.rankings[TYPICAL].rotations)
-        cells = {}
-        for kind in self.starts:
-            cells[f"{kind} field"] = [self._shares(kind, name, brief=True) for name in names]
-            if kind == TYPICAL and "lower" in self.rows:
-                cells["90% interval"] = [self._interval(kind, name) for name in names]
-        return pd.DataFrame({"rotation": names, **cells})
-
-    def section(self) -> Section:
-        words = (
-            f"Each field is in {self.crop} now. The clean one is the average of the cleanest tenth "
-            f"of the surveyed {self.crop} fields, the typical one of the middle fifth, and the "
-            "infested one of the worst tenth. Rotations are ranked by the mean density state in "
-            f"{self.crop}, because other crops may hide the weed. A line is the 90% interval of "
-            "that average; single fields vary far more. Two rotations are too close to call when "
-            f"the chance that one beats the other is under {SURE:.0%}."
-        )
-        starts = pd.DataFrame(self.starts, self.states).T.rename_axis("field").reset_index()
-        tables = [
-            Table(
-                self.rows.drop(columns="relative").reset_index(), "next six years", self.answer()
-            ),
-            Table(starts, "starting fields", starts.round(2)),
-        ]
-        caption = (
-            f"Each mark is the expected mean density state in {self.crop}, from one kind of "
-            "field; lower is better. A line is its 90% interval."
-        )
-        drawn = picture(partial(drawings.outlook, self.rankings), words, caption)
-        text = [words, f"{self.legend()} The second table has each field's shares of quadrats now."]
-        return Section(f"The next {YEARS} years", text, [drawn], tables)
+    def beating(self, kind: str, rotation: str) -> list[str]:
+        """The rotations that are surely better than this one in a kind of field, best first."""
+        values, better = self.rows.loc[kind, "value"].sort_values(), []
+        for name in values.index[values < values[rotation] - _NEGLIGIBLE]:
+            if chance_below(self.draws[kind, name], self.draws[kind, rotation]) >= SURE:
+                better.append(name)
+        return better
 
 
-def outlook(
-    fit: AnySurveyFit,
-    rotations: Sequence[Rotation],
+@set_aside()  # the ranking has the same doubts
+def _estimate(
+    model: SurveyModel,
+    rotation: Rotation,
     crop: str,
-    starts: Mapping[str, Array],
-) -> Outlook:
-    """Rank `rotations`, which begin in `crop`, from each of the `starts`."""
-    rank = partial(rank_rotations, fit.model, rotations, replicates=0)
-    states, rankings, tables = fit.states, {}, {}
-    for kind, start in starts.items():
-        of = Mean(YEARS, start, crop)
-        rankings[kind] = rank(of=of)
-        tables[kind] = rankings[kind].to_frame().set_index("rotation")
-        for name in dict.fromkeys(map(at_least, (states[1], states[len(states) // 2]))):
-            found = rank(of=of, output=name).to_frame().set_index("rotation")
-            tables[kind][name] = found["value"]
-            for end in found.filter(["lower", "upper"]):
-                tables[kind][f"{end}_{name}"] = found[end]
-    return Outlook(crop, states, starts, rankings, pd.concat(tables, names=["field"]))
+    starts: Sequence[Array],
+    outputs: Sequence[str],
+) -> Estimate:
+    """A row for each start and output. One path serves all the outputs, which saves most of the
+    time that a ranking for each would take."""
+    times = [time for time in range(1, YEARS + 1) if rotation.crops[time % len(rotation)] == crop]
+
+    def measure(cycle: Cycle) -> Array:
+        rows = []
+        for start in starts:
+            path = cycle.path(cycle.start(start), times[-1])
+            for output in outputs:
+                rows.append(np.mean([cycle[t].output(output, path[t]) for t in times], axis=0))
+        return np.array(rows)
+
+    schedule, target = scheduled(model, rotation, Mean(YEARS, starts[0], crop), None)
+    return Expectation.of(schedule, target, choice=True).estimate(measure, Settings(schedule.steps))
+
+
+def add_ranking(chapter: Chapter, plan: SurveyPlan, fit: AnySurveyFit) -> None:
+    """Rank the plan's rotations in a typical field, and show what they leave in each kind."""
+    of = Mean(YEARS, plan.starts[TYPICAL], plan.crop)
+    rotations = plan.candidates.shortlist(fit.model, plan.rotations, of)
+    ranking = rank_rotations(fit, rotations, of=of, replicates=0)
+    verdict = Verdict(ranking, _NEGLIGIBLE)
+    found = Outlook(fit.model, ranking.rotations, plan.crop, plan.starts)
+    chapter.conclusion.append(_in_words(verdict, found, plan))
+    if isinstance(fit, SurveyFit):
+        chapter.conclusion += thin_evidence(ranking, fit)
+    chapter.warnings += [n for n in map(Note.of, ranking.notes) if n.topic == "never grown"]
+
+    chapter.answer = pd.DataFrame({"rotation": list(ranking.rotations)})
+    for kind in plan.starts:
+        chapter.answer[f"{kind} field"] = [found.share(kind, name) for name in ranking.rotations]
+    legend = (
+        f"The table gives the share of quadrats with the weed in {plan.crop}, with its 90% "
+        "interval. The order is that of the mean density state in a typical field, lowest first."
+    )
+    chapter.more.append(legend)
+    words = (
+        f"Each field is in {plan.crop} now. The clean one is the average of the cleanest tenth of "
+        f"the surveyed {plan.crop} fields, the typical one of the middle fifth, and the infested "
+        f"one of the worst tenth. Rotations are judged in {plan.crop}, because other crops may "
+        "hide the weed. Two are too close to call when the chance that one beats the other is "
+        f"under {SURE:.0%}."
+    )
+    caption = (
+        f"Each mark is the expected mean density state in {plan.crop}, from one kind of field; "
+        "lower is better. A line is its 90% interval; single fields vary far more."
+    )
+    starts = pd.DataFrame(plan.starts, fit.states).T.rename_axis("field").reset_index()
+    section = Section(f"The next {YEARS} years", notes=list(ranking.notes))
+    section.text = [words, f"{legend} The second table has each field's shares of quadrats now."]
+    section.pictures = [picture(partial(drawings.outlook, ranking, found.rows), words, caption)]
+    section.tables = [
+        Table.only_saved(ranking.to_frame(), "ranking"),
+        Table(found.rows.reset_index(), "next six years", chapter.answer),
+        Table(starts, "starting fields", starts.round(2)),
+    ]
+    chapter.sections.append(section)
+
+
+def _in_words(verdict: Verdict, found: Outlook, plan: SurveyPlan) -> str:
+    """Which is best in a typical field, what it leaves, and whether other fields differ."""
+    best, rival = verdict.best, verdict.rival(passing=verdict.close)
+    call = verdict.call("is best", most=1) if rival else f"only “{best}” is ranked"
+    if rival and rival not in verdict.close:
+        call += verdict.beats(rival)
+    words = (
+        f"In a typical field, with the weed in {1 - plan.starts[TYPICAL][0]:.0%} of its quadrats "
+        f"now, {call}. Over the {plan.crop} crops of the next {YEARS} years, the share of quadrats "
+        f"with the weed is {found.share(TYPICAL, best, '90% interval ')} under “{best}”"
+    )
+    words += f", against {found.share(TYPICAL, rival)} under “{rival}”." if rival else "."
+    present = found.rows.loc[TYPICAL, found.present].round(2)
+    if present.min() < present[best]:
+        words += f" “{present.idxmin()}” leaves it in fewer quadrats, but denser."
+    for kind in plan.starts:
+        if better := found.beating(kind, best):
+            which = f"{named(better, 2)} do" if better[1:] else f"“{better[0]}” does"
+            words += f" In the {kind} field, {which} better."
+    return words

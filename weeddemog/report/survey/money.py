@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,21 +14,19 @@ from weeddemog.core.management.economics import Economics
 from weeddemog.core.notes import InputError, counted, format_number
 from weeddemog.core.parameters.domains import DISCOUNT, MARGIN, REVENUE
 from weeddemog.fitting.fit_survey import AnySurveyFit
-from weeddemog.fitting.forecasting.backtest import can_forecast
 from weeddemog.fitting.forecasting.forecast import Forecast
-from weeddemog.fitting.main_crop import starting_fields
+from weeddemog.fitting.main_crop import TYPICAL
 from weeddemog.models import state_loss
 from weeddemog.models.survey_model import SurveyModel
 from weeddemog.report.output.document import Chapter, Section, Table, picture
 from weeddemog.report.ranking.money import LEGEND, a_year, amount, lacks_a_price
 from weeddemog.report.ranking.verdict import Verdict, interval_in, marks, span
-from weeddemog.report.survey import horizon
-from weeddemog.report.survey.candidates import Candidates
-from weeddemog.surveys.survey import Survey
+from weeddemog.report.survey.plan import SurveyPlan
 from weeddemog.tools.accounts import Account, loses_yield
 from weeddemog.tools.decisions.budget import columns_of, rows_of
 from weeddemog.tools.decisions.rank_rotations import Ranking, rank_rotations
 from weeddemog.tools.of import Profit
+from weeddemog.tools.outcomes import YEARS
 
 _NEEDS_LOSSES = (
     "Prices need the yield that each density state loses, in percent.",
@@ -45,17 +44,17 @@ class Prices:
     losses: Mapping[str, Sequence[float]] | Sequence[float] | None = None
 
     def money(self, otherwise: Economics | None = None) -> Economics | None:
-        """The prices. New margins replace a scenario's revenues too."""
-        if self.margins is not None:
-            usual = otherwise.discount if otherwise else 0.0
-            rate = usual if self.discount is None else self.discount
-            return Economics(self.margins, revenues=self.revenues, discount=rate)
+        """The prices: each of these, or else the scenario's."""
         if self == Prices():
             return otherwise
         if otherwise is None:
-            raise InputError("--revenues, --losses and --discount need --margins.")
+            if self.margins is None:
+                raise InputError("--revenues, --losses and --discount need --margins.")
+            return Economics(self.margins, revenues=self.revenues, discount=self.discount or 0.0)
+        margins = otherwise.margins if self.margins is None else self.margins
+        revenues = self.revenues or _of_priced_crops(otherwise.revenues, Economics(margins))
         rate = otherwise.discount if self.discount is None else self.discount
-        return replace(otherwise, revenues=self.revenues or otherwise.revenues, discount=rate)
+        return replace(otherwise, margins=margins, revenues=revenues, discount=rate)
 
     def with_losses(self, model: SurveyModel) -> SurveyModel:
         """The model with these losses, or else with its own."""
@@ -65,75 +64,75 @@ class Prices:
             raise InputError(*_NEEDS_LOSSES)
         return model
 
-    def check(self, survey: Survey, candidates: Candidates) -> None:
+    def check(self, plan: SurveyPlan) -> None:
         """Find mistakes before the survey is fitted."""
         if (money := self.money()) is None:
             return
         if self.losses is None:
             raise InputError(*_NEEDS_LOSSES)
-        state_loss.parameters(self.losses, survey.states)
-        grown = pd.unique(survey.transitions().to_numpy()[:, :2].ravel())
+        state_loss.parameters(self.losses, plan.survey.states)
+        grown = pd.unique(plan.survey.transitions().to_numpy()[:, :2].ravel())
         for crop in self.losses if isinstance(self.losses, Mapping) else ():
             choose("crop", crop, grown, "in --losses")
-        if candidates.rotations and all(lacks_a_price(money, r) for r in candidates.rotations):
-            lacking = [crop for crop in candidates.crops if lacks_a_price(money, [crop])]
+        if plan.rotations and all(lacks_a_price(money, r) for r in plan.rotations):
+            lacking = [crop for crop in plan.candidates.grown if lacks_a_price(money, [crop])]
             raise InputError(f"--margins has no value for {listing(lacking)}.")
 
 
-def price_rotations(
-    chapter: Chapter,
-    survey: Survey,
-    fit: AnySurveyFit,
-    candidates: Candidates,
-    crop: str | None,
-    prices: Prices,
-) -> None:
+def _of_priced_crops(revenues: Any, money: Economics) -> Any:
+    """A scenario's revenues, less those that name a crop for which `money` has no margin."""
+    if not isinstance(revenues, Mapping):
+        return revenues
+    kept = {}
+    for key, revenue in revenues.items():
+        if not lacks_a_price(money, key if isinstance(key, tuple) else [key]):
+            kept[key] = revenue
+    return kept or None
+
+
+def price_rotations(chapter: Chapter, plan: SurveyPlan, fit: AnySurveyFit, prices: Prices) -> None:
     """Add to a survey's report which rotation earns most, in each of its three kinds of field."""
-    if (money := prices.money()) is None or not candidates.rotations:
+    if (money := prices.money()) is None:
         return
-    main = crop or candidates.grown[0]
-    turned = filter(None, (horizon.from_main_crop(r, main) for r in candidates.rotations))
-    fitted = [r for r in dict.fromkeys(turned) if can_forecast(fit.model, [*r.crops, main])]
+    fitted = plan.from_main_crop
     if lacking := sorted({c for r in fitted for c in r if lacks_a_price(money, [c])}):
         chapter.warnings.append(f"Rotations with {listing(lacking)} are unpriced: see --margins.")
     if not (rotations := [r for r in fitted if not lacks_a_price(money, r)]):
         return
     model = prices.with_losses(fit.model)
     rankings, tables = {}, {}
-    for kind, start in starting_fields(survey, main).items():
-        of = Profit(money, horizon.YEARS, start)
+    for kind, start in plan.starts.items():
+        of = Profit(money, YEARS, start)
         rankings[kind] = rank_rotations(model, rotations, of=of, replicates=0)
         tables[kind] = rankings[kind].to_frame().drop(columns="relative")
     verdicts = {kind: _verdict(kind, ranking, money) for kind, ranking in rankings.items()}
     counted_years = (
-        f"These are average margins over the next {horizon.YEARS} years; the weed that is left "
+        f"These are average margins over the next {YEARS} years; the weed that is left "
         "after that is not priced."
     )
-    differing, usual = [], next(iter(rankings[horizon.TYPICAL].rotations))
+    differing, usual = [], next(iter(rankings[TYPICAL].rotations))
     for kind, ranking in rankings.items():
         found = Verdict(ranking)
         if usual not in (found.best, *found.close):
             differing.append(f"In the {kind} field {found.call('earns most', most=1)}.")
-    opening = [verdicts.pop(horizon.TYPICAL), *differing, counted_years]
-    chapter.conclusion.insert(-1, " ".join(opening))
-    chapter.more.insert(-1, " ".join(verdicts.values()))
-    chapter.sections.insert(1, _earnings_section(rankings[horizon.TYPICAL], tables, main, money))
+    opening = [verdicts.pop(TYPICAL), *differing, counted_years]
+    chapter.conclusion.append(" ".join(opening))
+    chapter.more.append(" ".join(verdicts.values()))
+    chapter.sections.append(_earnings_section(rankings[TYPICAL], tables, plan.crop, money))
 
 
 def _earnings_section(
     typical: Ranking, tables: Mapping[str, pd.DataFrame], crop: str, money: Economics
 ) -> Section:
     rows = pd.concat(tables, names=["field"]).reset_index("field").rename(columns={"value": "npv"})
-    rows.insert(4, "annuity", [a_year(npv, money, horizon.YEARS) for npv in rows["npv"]])
+    rows.insert(4, "annuity", [a_year(npv, money, YEARS) for npv in rows["npv"]])
     shown = rows.pivot(index="rotation", columns="field", values="annuity")[list(tables)]
     shown = shown.loc[list(typical.rotations)].round().add_suffix(" field")
     if typical.uncertainty:
-        ends = (
-            Verdict(typical).rows[["lower", "upper"]].map(a_year, money=money, years=horizon.YEARS)
-        )
+        ends = Verdict(typical).rows[["lower", "upper"]].map(a_year, money=money, years=YEARS)
         shown.insert(2, "90% interval", span(ends))
     words = (
-        f"Each field is in {crop} now, and the {horizon.YEARS} crops after it are counted. The "
+        f"Each field is in {crop} now, and the {YEARS} crops after it are counted. The "
         "table gives the equal yearly margin, and the figure a typical field's net present value. "
         "The intervals are those of the fit alone: prices and losses are taken as known. A crop "
         "earns the same margin wherever it stands in a rotation, less only what this weed costs."
@@ -148,7 +147,7 @@ def _verdict(kind: str, ranking: Ranking, money: Economics) -> str:
     words = f"In the {kind} field {found.call('earns most')}"
     if ranking.uncertainty and found.others:
         words += found.beats(found.rival())
-    yearly = partial(a_year, money=money, years=horizon.YEARS)
+    yearly = partial(a_year, money=money, years=YEARS)
     best = found.rows.iloc[0].filter(["value", "lower", "upper"]).map(yearly)
     against = found.against(lambda npv: format_number(yearly(npv)))
     return f"{words}. It earns {amount(best['value'], money)} a year{interval_in(best)}{against}."

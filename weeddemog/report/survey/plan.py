@@ -1,35 +1,29 @@
 """What `weeddemog survey` will fit and rank. All that can be refused is, before any long work."""
 
-from collections.abc import Callable, Mapping, Sequence
-from typing import Any, cast
+import dataclasses
+from collections.abc import Mapping, Sequence
+from typing import Any
 
-from weeddemog.core.checks import choose
+from weeddemog.core.checks import choose, listing
 from weeddemog.core.management.rotation import Rotation
-from weeddemog.core.notes import InputError, WeeddemogError, collected_warnings, counted
+from weeddemog.core.notes import InputError, counted
 from weeddemog.fitting.fit_survey import MODELS, AnySurveyFit, fit_survey
 from weeddemog.fitting.forecasting.backtest import backtest
 from weeddemog.fitting.forecasting.counted import COUNTED
 from weeddemog.fitting.forecasting.scoring import Backtest
-from weeddemog.fitting.life_cycle.fit import SEEDBANK, long_histories
+from weeddemog.fitting.life_cycle.fit import SEEDBANK, has_histories
 from weeddemog.fitting.life_cycle.result import SeedbankFit
-from weeddemog.fitting.life_cycle.visits import visits_of
+from weeddemog.fitting.main_crop import TYPICAL, starting_fields
 from weeddemog.fitting.ordinal.fit import enough_field_years
 from weeddemog.fitting.ordinal.neighbours import Neighbourhood
-from weeddemog.fitting.ordinal.result import SurveyFit
 from weeddemog.report.survey import candidates
-from weeddemog.report.survey.chapter import Fits
 from weeddemog.scenarios.settings import located
 from weeddemog.surveys.survey import MIN_FIELD_YEARS, Survey
+from weeddemog.tools.outcomes import YEARS
 from weeddemog.tools.rotations import named_rotations
 
-Keep = Callable[[str, AnySurveyFit], None]
-"""Saves a finished fit under a file's name."""
+POOLED = "pooled"
 _FOLDS = 5
-_UNUSED_HISTORIES = (
-    "The survey has three-year histories. Without --model and --neighbourhood, the report also "
-    "fits a seed-bank model, which remembers them, and tests its forecasts."
-)
-_SEEDBANK_OPTIONS = ("covariates", "seed")
 
 
 class SurveyPlan:
@@ -43,43 +37,60 @@ class SurveyPlan:
         rules: Mapping[str, Any] | None = None,
         crop: str | None = None,
     ) -> None:
-        self.survey, self.fitting = survey, dict(fitting)
-        self.model = choose("model", fitting["model"], MODELS) if fitting.get("model") else None
+        self.survey, self.seed = survey, fitting["seed"]
+        self.fitting = {name: value for name, value in fitting.items() if value is not None}
+        self.least = self.fitting.pop("min_field_years", None)
         self.spatial = Neighbourhood.of(
             *map(fitting.get, ("neighbourhood", "missing_neighbours", "spacing"))
         )
         self.used = self.spatial.mapped(survey)[0] if self.spatial else survey
-        self.has_histories = bool(long_histories(visits_of(survey)).any())
-        by_default = self.model is None and not self.spatial and self.has_histories
-        self.has_seedbank = self.model == SEEDBANK or by_default
+        self.has_histories = has_histories(survey)
+        self.model = self.fitting["model"] = self._model()
+        self.in_long_run = self.model not in (SEEDBANK, POOLED)
+        """Whether rotations are ranked as in the paper, over every crop and for ever."""
+        if self.model != SEEDBANK:  # which fits every crop, however few its fields
+            self.fitting["min_field_years"] = self.least
 
-        pairs = self.used.transitions()
-        self.least = fitting.get("min_field_years") or MIN_FIELD_YEARS
-        if rotations:
-            self.candidates = candidates.named(pairs, rotations)
-            for rotation in named_rotations(self.candidates.rotations).values():
-                with located(f"The rotation {rotation.label!r}"):
-                    self._check_covered(rotation)
+        self.candidates = self._named(rotations) if rotations else self._covered(rules or {})
+        grown = self.candidates.grown
+        if crop:
+            crop = choose("crop", crop, grown, "among the rotations to rank")
+        self.crop = crop or (grown or self.candidates.crops)[0]
+        self.starts = starting_fields(survey, self.crop)
+        self.from_main_crop, without = self._turned()
+        self.rotations = self.candidates.rotations if self.in_long_run else self.from_main_crop
+        if without and not self.in_long_run:
+            words = f"{listing(without, 4)}, with no {self.crop} in the next {YEARS} years"
+            self.candidates.unranked.insert(0, words)
+
+    def _model(self) -> str:
+        given = self.fitting.keys()
+        life_cycle_is_meant = bool(given & {"boundaries", "carry_over"})
+        if "model" in given:
+            model = choose("model", self.fitting["model"], MODELS)
+        elif self.spatial:
+            model = "II"
+        elif life_cycle_is_meant or (self.has_histories and "draws" not in given):
+            model = SEEDBANK
         else:
-            rules = {"max_years": None, **(rules or {})}
-            self.candidates = candidates.covered(pairs, self.least, **rules)
-            if not self.candidates.rotations and self._fits_thin_pairs(len(pairs)):
-                self.least = 1
-                self.candidates = candidates.covered(pairs, self.least, **rules)
-        self.crop = crop and choose(
-            "crop", crop, self.candidates.grown, "among the rotations to rank"
-        )
+            model = POOLED
+        if life_cycle_is_meant and model != SEEDBANK:
+            raise InputError(
+                f"--densities and --carry-over describe the life cycle, so {model} has no use "
+                "for them."
+            )
+        return model
 
-    def _fits_thin_pairs(self, pairs: int) -> bool:
-        takes_all = self.model in ("pooled", SEEDBANK) or pairs == 1
-        return takes_all and self.fitting.get("min_field_years") is None
+    def _named(self, rotations: Sequence[str]) -> candidates.Candidates:
+        named = candidates.named(self.used.transitions(), rotations)
+        for rotation in named_rotations(named.rotations).values():
+            if self.model != SEEDBANK:  # which goes by single crops
+                with located(f"The rotation {rotation.label!r}"):
+                    self._check_pairs(rotation)
+        return named
 
-    def _check_covered(self, rotation: Rotation) -> None:
-        if self.has_seedbank:  # which goes by single crops
-            return
-        least = self.fitting.get("min_field_years")
-        model = self.model or ("II" if self.spatial else "pooled")
-        left_out = {row[:2]: row[2] for row in enough_field_years(self.used, least, model)[1]}
+    def _check_pairs(self, rotation: Rotation) -> None:
+        left_out = {r[:2]: r[2] for r in enough_field_years(self.used, self.least, self.model)[1]}
         for pair in candidates.successions(rotation):
             found = tuple(self.used.select(*pair).transitions().iloc[0, :2])
             if found in left_out:
@@ -88,59 +99,49 @@ class SurveyPlan:
                     'Lower min_field_years=, or use model="pooled".'
                 )
 
-    def fit(self, keep: Keep) -> Fits:
-        """Fit the models, and hand each to `keep` as soon as it is finished."""
-        if self.model == SEEDBANK:
-            fits = Fits(seedbank=self._seedbank(self.fitting))
-            keep("survey.fit", fits.lead)
-            return self._tested(fits)
-        first_order = cast(SurveyFit, fit_survey(self.survey, **self.fitting))
-        keep("survey.fit", first_order)
-        fits = self._beside_first_order()
-        fits.first_order = first_order
-        if fits.seedbank:
-            keep("seedbank.fit", fits.seedbank)
-        if first_order.options.get("neighbourhood", "none") != "none":
-            plain = fit_survey(self.survey, **self.fitting | {"neighbourhood": "none"})
-            fits.spatial, fits.first_order = first_order, cast(SurveyFit, plain)
-        return fits
+    def _covered(self, rules: Mapping[str, Any]) -> candidates.Candidates:
+        least = self.least
+        if least is None and self.in_long_run and len(self.used.transitions()) > 1:
+            least = MIN_FIELD_YEARS
+        found = candidates.covered(self.used, least, **rules)
+        # A life cycle can follow any crops, so it has a baseline even if nobody grew that.
+        if self.model == SEEDBANK and len(found.rotations) < 2 and not any(rules.values()):
+            continuous = Rotation((found.grown or found.crops)[:1])
+            found.rotations = list(dict.fromkeys([continuous, *found.rotations]))
+        return found
 
-    def _beside_first_order(self) -> Fits:
-        """The seed bank and the backtest. Beside another fit, a failure is a note in the report."""
-        if not self.has_seedbank:
-            return Fits(notes=[_UNUSED_HISTORIES] if self.has_histories else [])
-        try:
-            seedbank = self._seedbank({name: self.fitting.get(name) for name in _SEEDBANK_OPTIONS})
-        except WeeddemogError as error:
-            return Fits(notes=[f"No seed-bank model was fitted. {error}"])
-        return self._tested(Fits(seedbank=seedbank))
+    def _turned(self) -> tuple[list[Rotation], list[str]]:
+        """The candidates begun in the main crop, and those in which it does not return in time."""
+        turned, without = [], []
+        for rotation in self.candidates.rotations:
+            crops = list(rotation.crops)
+            if self.crop in crops:
+                crops = crops[crops.index(self.crop) :] + crops[: crops.index(self.crop)]
+            if self.crop in (crops * (YEARS + 1))[1 : YEARS + 1]:
+                turned.append(Rotation(crops))
+            else:
+                without.append(f"“{rotation.label}”")
+        return list(dict.fromkeys(turned)), without
 
-    def _seedbank(self, options: Mapping[str, Any]) -> SeedbankFit:
-        own = {"model": SEEDBANK, "min_field_years": self._least_for_a_crop()}
-        return cast(SeedbankFit, fit_survey(self.survey, **{**options, **own}))
+    def fit(self, **changes: Any) -> AnySurveyFit:
+        """The fit, whose tools then judge by the same crop and typical field as the report."""
+        fit = fit_survey(self.survey, **self.fitting | changes)
+        if fit.model.main_crop in (None, self.crop):
+            return fit
+        typical = self.starts[TYPICAL]
+        if isinstance(fit, SeedbankFit):
+            model = fit.model.starting_at(typical).with_attributes(main_crop=self.crop)
+            return dataclasses.replace(fit, model=model)
+        return dataclasses.replace(fit, _main_crop=self.crop, _typical=tuple(typical.tolist()))
 
-    def _tested(self, fits: Fits) -> Fits:
-        try:
-            with collected_warnings():  # they are among its notes
-                fits.backtest = self._backtest()
-        except WeeddemogError as error:
-            fits.notes.append(f"No backtest was possible. {error.note.fact}")
-        return fits
-
-    def _least_for_a_crop(self) -> int:
-        """The usual field-years, or few enough that no crop to be ranked is left out."""
-        pairs = self.survey.transitions()
-        sizes = pairs.groupby("crop")["field_years"].max()
-        return min([self.least, *(int(sizes.get(name, 1)) for name in self.candidates.grown)])
-
-    def _backtest(self) -> Backtest:
-        """A fold has fewer field-years than the whole, so the stand-in asks for half as many."""
+    def backtest(self) -> Backtest:
+        """That of the life cycle. A sampled model would take minutes, so it has a stand-in."""
         fields = len(self.survey.rows[["farm", "field"]].drop_duplicates())
-        return backtest(
-            self.survey,
-            models=[COUNTED, SEEDBANK],
-            folds=max(2, min(_FOLDS, fields)),
-            min_field_years=max(1, self.least // 2),
-            covariates=self.fitting.get("covariates"),
-            seed=self.fitting.get("seed"),
-        )
+        options: dict[str, Any] = {"folds": max(2, min(_FOLDS, fields)), "seed": self.seed}
+        if self.model == SEEDBANK:
+            for name in ("covariates", "boundaries", "carry_over"):
+                options[name] = self.fitting.get(name)
+            return backtest(self.survey, models=SEEDBANK, **options)
+        # A fold has fewer field-years than the whole, so it asks for half as many.
+        least = self.least or (MIN_FIELD_YEARS if self.in_long_run else 1)
+        return backtest(self.survey, models=COUNTED, min_field_years=max(1, least // 2), **options)

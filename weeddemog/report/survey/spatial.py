@@ -26,7 +26,7 @@ _CLEAR = 2
 def add_space(
     chapter: Chapter, spatial: SurveyFit, plain: SurveyFit, ranking: Ranking | None, seed: int
 ) -> None:
-    """Set a spatial fit beside the `plain` one to the same rows, which gave the `ranking`."""
+    """Set a spatial fit beside its `plain` twin, which gave any long-run `ranking`."""
     compared = compare_fits({WITH: spatial, WITHOUT: plain})
     words = _do_neighbours_matter(compared)
     section = section_of("Do neighbours matter?", compared, "spatial comparison")
@@ -37,8 +37,7 @@ def add_space(
         runs = _drawn_runs(spatial, ranking, seed)
         text, table = [_RUNS_TEXT, _verdict(runs)], Table(runs, WITH)
         chapter.sections.append(Section("Rotations with neighbours", text, [], [table]))
-        words += f" The advice above comes from the fit {WITHOUT}."
-    chapter.conclusion.append(words)
+    chapter.conclusion.append(f"{words} Rotations are ranked by the fit {WITHOUT}.")
     chapter.sections += _maps(spatial, plain, seed)
 
 

@@ -9,8 +9,8 @@ from weeddemog.report.output.document import Table
 
 SCALE = (
     "The last table explains the symbols in the file of parameters. They are in log odds, on a "
-    "scale of infestation that cut-points divide into the states. A number in [ ] counts states, "
-    "classes or cut-points, from the lowest."
+    "scale of infestation that cut-points divide into the states. A number in [ ] counts states "
+    "or cut-points, from the lowest."
 )
 _FIRST_ORDER = {
     "beta": "how much denser next year is after this state than after the lowest",
@@ -35,26 +35,19 @@ _POOLED = _FIRST_ORDER | {
         for name, words in [("level", "level"), ("log_tau", "log(tau)"), ("log_gap", "log_gap")]
     },
 }
-_SEEDBANK = {
-    f"correlations.{name}": f"how alike a field's quadrats are in {words}, from 0 to 1"
-    for name, words in [
-        ("start", "their seed bank at the first survey"),
-        ("seen", "the weed that shows in a year"),
-        ("bank", "the seed that a year leaves"),
-    ]
-}
+_CORRELATION = "the share of luck and error that a field's quadrats have in common in a year"
 
 
-def parameter_table(fit: SurveyFit | SeedbankFit, name: str) -> Table:
+def parameter_table(fit: SurveyFit | SeedbankFit) -> Table:
     """The estimates are saved with a `meaning` each, and the page shows only the key to them."""
     rows = fit.to_frame()
     symbols = rows["parameter"].str.replace(r"\[.*", "", regex=True)
     key = {symbol: _meaning(fit, symbol) for symbol in symbols.unique()}
     shown = pd.DataFrame(key.items(), columns=["symbol", "meaning"])
-    return Table(rows.assign(meaning=symbols.map(key)), name, shown)
+    return Table(rows.assign(meaning=symbols.map(key)), "parameters", shown)
 
 
 def _meaning(fit: SurveyFit | SeedbankFit, symbol: str) -> str:
     if isinstance(fit, SeedbankFit):
-        return _SEEDBANK.get(symbol) or meaning_of(fit.model, symbol).meaning
+        return _CORRELATION if symbol == "correlation" else meaning_of(fit.model, symbol).meaning
     return (_POOLED if fit.options["model"] == "pooled" else _FIRST_ORDER).get(symbol, "")
