@@ -77,7 +77,9 @@ def linear_orbits(cycle: Cycle, start: Array) -> Orbits:
     if cycle.model.conserved:
         matrix, log_scale = np.eye(len(start)), np.zeros(cycle.size)
         for year in cycle.years:
-            matrix = matrix_of(year.step, start.shape) @ matrix
+            # A linear model's own step may refuse a state that no path of it would reach.
+            step = year.low_density_step if cycle.linear else year.step
+            matrix = matrix_of(step, start.shape) @ matrix
     else:
         matrix, log_scale = scaled_product(cycle)
     roots = spectrum.roots(matrix)

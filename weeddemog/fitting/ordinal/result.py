@@ -227,10 +227,13 @@ class SurveyFit(Result):
     @cached_property
     def caveats(self) -> tuple[Note, ...]:
         """The notes on thin data and on convergence, each knowing which crop pairs it is about."""
-        if not self._borrows:  # its own notes say which columns rest on the prior
-            return tuple(note for note in map(Note.of, self.notes) if note.about)
         columns = column_names(self._covariates)
-        return tuple(caveats(self._estimates, self.options, self.states, columns))
+        found = tuple(caveats(self._estimates, self.options, self.states, columns))
+        if self._borrows:
+            return found
+        # Its stored notes say which columns rest on the prior, but only fresh ones can be narrowed.
+        fresh = {str(note): note for note in found}
+        return tuple(fresh.get(note, note) for note in map(Note.of, self.notes) if note.about)
 
     @property
     def left_out(self) -> pd.DataFrame:
