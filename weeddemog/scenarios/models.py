@@ -8,7 +8,6 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from weeddemog.models.quadrat.model import QuadratModel
 from weeddemog.core.arrays import FrozenMap
 from weeddemog.core.checks import choose, listing
 from weeddemog.core.model.base import FAMILIES, PeriodicModel
@@ -22,6 +21,7 @@ from weeddemog.fitting.saving import load_fit
 from weeddemog.models.density import DensityStructured
 from weeddemog.models.equation import EquationModel
 from weeddemog.models.partitioned import Partitioned
+from weeddemog.models.quadrat.model import QuadratModel, surveyed
 from weeddemog.models.stage.model import StageModel
 from weeddemog.models.stage.read_matrices import read_matrices
 from weeddemog.models.survey_model import SurveyModel
@@ -58,11 +58,10 @@ def read_models(
             main_crop = spec.pop("main_crop", None)
             model, fit = _build(spec, folder)
             if main_crop is not None:
-                model = model.with_attributes(main_crop=choose("crop", main_crop, model.crops))
+                model = _with_main_crop(model, settings.text("main_crop", main_crop))
             if meanings:
-                model = model.with_attributes(
-                    meanings=declared_meanings(meanings, model.parameters)
-                )
+                reworded = declared_meanings(meanings, model.parameters)
+                model = model.with_attributes(meanings=FrozenMap({**model.meanings, **reworded}))
             settings.table("sources", noted, [*model.parameters, *spec.get("parameters", ())])
             sources[name] = FrozenMap(
                 (key, _source(key, given, model)) for key, given in noted.items()
@@ -71,7 +70,9 @@ def read_models(
         with settings.located(f"[{where}.posterior]"):
             draws[name] = {}
             if like is not None:
-                anew = own.get("parameters", {})
+                anew = list(own.get("parameters", {}))
+                if fit is None:  # the model is built afresh, so these hold in a surveyed year too
+                    anew += model.survey_parameters.intersection(map(surveyed, anew))
                 draws[name] = inherited_draws(draws[like], models[like], model, anew)
             if posterior is not None:
                 draws[name] = {**draws[name], **read_posterior(posterior, model, folder)}
@@ -79,6 +80,17 @@ def read_models(
         if fit is not None:
             fits[name] = ChangedFit(fit, models[name], spec.get("parameters", {}) | draws[name])
     return models, sources, fits
+
+
+def _with_main_crop(model: PeriodicModel, crop: str) -> PeriodicModel:
+    if not model.between_surveys:
+        raise InputError(
+            "main_crop is the crop in which a survey model's start was surveyed.",
+            'To judge this model in one crop, give the run of = { mean = 6, crop = "wheat" }.',
+        )
+    if model.crops:
+        crop = choose("crop", crop, model.crops, "for main_crop")
+    return model.with_attributes(main_crop=crop)
 
 
 def _also_with(draws: Draws, model: PeriodicModel) -> PeriodicModel:
@@ -114,6 +126,8 @@ def _build(spec: Mapping[str, Any], folder: Path) -> tuple[PeriodicModel, AnySur
     if "family" not in given and "fit" not in given:
         raise InputError(f"Give a family ({listing(FAMILIES)}), or fit, the path of a saved fit.")
     family = choose("family", given.pop("family", "density_structured"), FAMILIES)
+    if "fit" in given and family != "density_structured":
+        raise InputError("A saved fit brings its own family, so leave out family.")
     parameters = settings.table("parameters", given.pop("parameters", {}))
     values = {name: settings.value(name, value) for name, value in parameters.items()}
     for key in ("fit", "file"):
@@ -121,7 +135,7 @@ def _build(spec: Mapping[str, Any], folder: Path) -> tuple[PeriodicModel, AnySur
             given[key] = folder / Path(settings.text(key, given[key])).expanduser()
     loss, fit = given.pop("yield_loss", None), None
     model: PeriodicModel
-    if family == "density_structured" and "fit" in given:
+    if "fit" in given:
         fit = load_fit(settings.table("a model from a saved fit", given, ["fit"])["fit"])
         model = fit.model.replace(values) if values else fit.model
     else:
@@ -159,11 +173,22 @@ def _quadrat(options: dict[str, Any], values: dict[str, Any]) -> PeriodicModel:
     """The life cycle is a family's name or a table of its options, and takes its own parameters."""
     spec = options.pop("life_cycle", "annual")
     spec = settings.table("life_cycle", {"family": spec} if isinstance(spec, str) else spec)
-    family = choose("family", spec.pop("family", "equations"), FAMILIES, "for life_cycle")
-    seen = {name: values.pop(name) for name in QuadratModel.ranges if name in values}
-    later = {name: values.pop(name) for name in options.get("effects", ()) if name in values}
-    later |= {name: values.pop(name) for name in list(values) if name.startswith("surveyed(")}
-    options["life_cycle"] = _reader(family)(spec, values)
+    seedbanks = [name for name, family in FAMILIES.items() if not family.between_surveys]
+    family = choose("family", spec.pop("family", "equations"), seedbanks, "for life_cycle")
+    for key in spec.keys() & {"parameters", "meanings", "sources", "yield_loss", "posterior"}:
+        raise InputError(f"{key} belongs to the model, not to its life_cycle.")
+    covariates = settings.table("effects", options.get("effects", {}))
+    own, seen, later = {}, {}, {}
+    for name, value in values.items():
+        if name in QuadratModel.ranges:
+            seen[name] = value
+        elif name in covariates or name.startswith("surveyed("):
+            later[name] = value
+        else:
+            own[name] = value
+    if declared := FAMILIES[family].ranges:  # so that a misspelling of either kind is put right
+        settings.table("parameters", own, [*declared, *QuadratModel.ranges])
+    options["life_cycle"] = _reader(family)(spec, own)
     return _declared(QuadratModel, options, seen).replace(later)
 
 

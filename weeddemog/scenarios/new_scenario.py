@@ -40,7 +40,7 @@ controls = ["treatment"]
 
 [run]
 {start}
-years = 12
+years = {years}
 """
 
 
@@ -105,6 +105,6 @@ def _closing(model: PeriodicModel | type[PeriodicModel], other: str) -> str:
     if model.between_surveys:
         start = (
             "start = { absent = 0.6, low = 0.3, high = 0.1 }  # shares of quadrats\n"
-            'of = { mean = 12, crop = "wheat" }  # rank by the weed in wheat over 12 years'
+            'of = { mean = 6, crop = "wheat" }  # rank by the weed in wheat over 6 years'
         )
-    return _CLOSING.format(other=other, start=start)
+    return _CLOSING.format(other=other, start=start, years=6 if model.between_surveys else 12)
