@@ -19,7 +19,9 @@ _ROUGHLY = 1e-6  # relative: enough to place where a function ends, and the leas
 _NEGLIGIBLE = 1e-7  # relative: a step too small to be a jump, or what is left of a cusp's gap
 _PLATEAU = 1e-3  # the least relative width of a stretch on target that is more than a tangent
 _SAME_PLACE = 1e-9  # meetings this close, relatively, are told apart only by rounding
-_PARTS, _ROUNDS = 32, 12  # into which an interval is cut, and how often
+PARTS = 32
+"""Into which an interval is usually cut. Fewer take more calls, of fewer points in all."""
+_HALVINGS = 60  # that the cuts of one interval may come to
 _MOST_INTERVALS = 2_000
 _PER_DECADE = 16
 _UNDEFINED = 2  # the side of a point without a value
@@ -94,7 +96,11 @@ class Scan:
 
 
 def scan(
-    function: Callable[[Array], Array], grid: Array, target: float, typical: float
+    function: Callable[[Array], Array],
+    grid: Array,
+    target: float,
+    typical: float,
+    parts: int = PARTS,
 ) -> tuple[Scan, list[Meeting], bool]:
     """Every point tried, the meetings in order, and whether there were too many to follow.
 
@@ -104,12 +110,12 @@ def scan(
     x, rows, overwhelmed = grid, function(grid), False
     with np.errstate(all="ignore"):
         found = coarse = Scan(x, rows[0], rows[-1] == 1, target)
-        for _ in range(_ROUNDS):
+        for _ in range(round(_HALVINGS / np.log2(parts))):
             intervals = found.open_intervals()
             overwhelmed = len(intervals) > _MOST_INTERVALS
             if overwhelmed or not len(intervals):
                 break
-            more = np.linspace(x[intervals], x[intervals + 1], _PARTS + 1)[1:-1].ravel()
+            more = np.linspace(x[intervals], x[intervals + 1], parts + 1)[1:-1].ravel()
             new = function(more)
             x, first = np.unique(np.r_[x, more], return_index=True)
             rows = np.hstack([rows[[0, -1]], new[[0, -1]]])[:, first]

@@ -43,6 +43,7 @@ _LONG_RUNS = 64
 _IN_ALL_DRAWS, _LONG_IN_ALL_DRAWS = 20_000, 800  # runs that the posterior's draws share
 _FEWEST, _FEWEST_LONG, _FEWEST_FIELDS = 16, 2, 4  # runs in one draw
 _AT_ONCE = 2_000_000  # runs times years, whose values are held together
+_FEW_STATES = 20  # with more, the arithmetic of a step outweighs all else
 _SEARCHED, _FEWEST_LEADERS, _MOST_LEADERS = 15_000_000, 50, 5_000  # runs times years, and options
 _MOST_STEPS = 1_000_000_000
 NO_VALUE = Note(
@@ -147,6 +148,11 @@ class Expectation:
         in_draws = self.draws and (intervals or self.choice)
         runs = self.sample.size + (self.draws * self.sample_in_draws.size if in_draws else 0)
         return runs * max(self._years, 1)
+
+    @property
+    def step_cost(self) -> int:
+        """Roughly how many steps of a small model one of this model's is worth."""
+        return self._states**2 // 10 if self._states > _FEW_STATES else 1
 
     def affordable(self, passes: int = 1) -> int:
         """How many options a search values properly, if each takes so many times its years."""

@@ -16,7 +16,7 @@ from weeddemog.core.engine.cycle import Cycle
 from weeddemog.core.engine.schedule import Schedule
 from weeddemog.core.notes import InputError, UndefinedError, counted, warn
 from weeddemog.core.parallel import chunks, run_tasks, runs_per_task
-from weeddemog.core.parameters.domains import split_entry
+from weeddemog.core.parameters.domains import ROUNDING, split_entry
 from weeddemog.core.parameters.table import Cell
 from weeddemog.tools.expectation import Estimate, Expectation, Measure
 from weeddemog.tools.levers import Lever
@@ -183,7 +183,10 @@ class Experiment:
 
         def negative(cycle: Cycle) -> Array:
             with np.errstate(all="ignore"):
-                return np.asarray((cycle.path(cycle.start(), 2 * len(cycle)) < 0).any(axis=(0, 1)))
+                path = cycle.path(cycle.start(), 2 * len(cycle))
+                # Rounding may leave an all but empty state just below 0, beside full ones.
+                rounding = ROUNDING * np.nan_to_num(path, posinf=0).max(axis=1, keepdims=True)
+                return np.asarray((path < -np.abs(rounding)).any(axis=(0, 1)))
 
         exempt, found = negative(self.schedule.cycle()), []
         for part in chunks(settings.shape[1], runs_per_task(len(self.schedule.model.states))):

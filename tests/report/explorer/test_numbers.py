@@ -8,6 +8,8 @@ import pytest
 
 import weeddemog as wd
 from tests import families
+from weeddemog.core.glossary import meaning_of
+from weeddemog.core.notes import sentence
 from weeddemog.core.parameters.values import is_uncertain
 from weeddemog.report.explorer.explorer_page import explorer_page
 from weeddemog.scenarios.read_scenario import any_scenario, example_names
@@ -174,6 +176,53 @@ def test_controls_of_entries_prices_and_losses_keep_their_order(opened):
     ]
     rotations = [wd.Rotation("wheat, osr, barley", c) for c in (controls, controls[::-1])]
     check(opened(explorer_page(model, rotations, money=MONEY)), model, rotations, 20, MONEY)
+
+
+class OneState(wd.PeriodicModel):
+    def step(self, state, params):
+        return params["r"] * state / (1 + np.sqrt(0.01 * state))
+
+
+@pytest.mark.parametrize(
+    ("life_cycle", "options"),
+    [
+        (OneState(r=2), {}),
+        (wd.Ricker(lam=6, a=0.01, k=0.2), {"yearly_sd": 0.3}),
+        (wd.Annual(**wd.Annual.illustration), {"effects": {"day": -0.02}, "shift": 0.3}),
+    ],
+)
+def test_quadrats_around_any_life_cycle(opened, life_cycle, options):
+    model = wd.QuadratModel(life_cycle, boundaries=[0, 30, 300], **options)
+    reader = opened(explorer_page(model, years=5))
+    check(reader, after_sliding(reader, model, 9), [None, None], 5)
+
+
+def test_the_grid_of_quadrats_follows_the_sliders(opened):
+    weed = wd.Annual(**wd.Annual.illustration).replace(establishment={"wheat": 0.1, "osr": 0.01})
+    first, rotations = wd.QuadratModel(weed, boundaries=[0, 30, 300]), ["wheat", "wheat, osr"]
+    reader = opened(explorer_page(first, rotations, years=5))
+    shown = reader.page.locator("[type=range]:visible").evaluate_all("s => s.map(x => x.ariaLabel)")
+    assert "(carry_over)" in shown[0]
+    assert not [name for name in first.survey_parameters if f"({name})" in str(shown)]
+    assert "carry_over" in reader.text("#equations")
+    assert "median year" in reader.text("#reading")
+
+    reader.page.locator("summary", has_text="survey").press("Enter")
+    changes, grids = {}, {first.grid.tobytes()}
+    for name, value in [("crowding", 1e-7), ("scoring_sd", 1.2), ("yearly_sd", 0.2)]:
+        reader.type(sentence(str(meaning_of(first, name))), value)
+        changes[name] = value
+        check(reader, model := first.replace(changes), rotations, 5)
+        grids.add(model.grid.tobytes())
+    assert len(grids) == 4
+
+
+def test_a_survey_is_judged_in_its_main_crop(opened):
+    model = families.case_of(families.quadrat).model.with_attributes(main_crop="wheat")
+    rotations = ["wheat, osr", "wheat, osr, barley"]
+    reader = opened(explorer_page(model, rotations, years=6))
+    expected = [wd.sensitivity(model, rotation).value for rotation in rotations]
+    assert reader.figures("mean") == pytest.approx(expected, rel=CLOSE)
 
 
 class OwnNumpy(wd.PeriodicModel):

@@ -35,8 +35,9 @@ def normal_on(grid: Array, centre: Array, sd: Array) -> Array:
     scale = 0.5**0.5 / sd
     places = grid.reshape(-1, *[1] * centre.ndim) * scale
     shares = places - np.clip(centre, grid[0], grid[-1]) * scale
-    shares *= -shares
-    np.exp(shares, out=shares)
+    np.square(shares, out=shares)
+    np.minimum(shares, _MOST_LOGIT, out=shares)  # exp is several times slower where it underflows
+    np.exp(np.negative(shares, out=shares), out=shares)
     shares /= shares.sum(axis=0)
     return shares
 

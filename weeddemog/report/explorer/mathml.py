@@ -126,7 +126,7 @@ def _quadrats(model: QuadratModel) -> tuple[Iterable[tuple[str, str]], str]:
         words.append("Establishment is first multiplied by exp(shift).")
     if model.covariates:
         words.append(_COVARIATES)
-    return [*lines, (r"P(\text{state} \le k)", chance)], " ".join(words)
+    return [*lines, (r"\text{Pr}(\text{state} \le k)", chance)], " ".join(words)
 
 
 def _typed(model: SymbolicModel) -> list[tuple[str, str]]:

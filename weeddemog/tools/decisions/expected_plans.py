@@ -33,7 +33,7 @@ class ExpectedPlanning(Planning):
         self.steps, self._step_of = _steps(self.options, money)
         phases = [self.steps] * (self.years + self._lag)
         self.expectation = Expectation(phases, len(phases), in_money=True)
-        self.most = self.expectation.affordable()
+        self.most = self.expectation.affordable(self.expectation.step_cost)
         """How many plans one `run` values. Any others are screened out at the means."""
 
     def valued_alike(self, other: Planning) -> Planning:

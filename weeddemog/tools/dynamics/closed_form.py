@@ -17,6 +17,7 @@ from weeddemog.core.notes import InputError, UndefinedError, format_number
 from weeddemog.core.parameters.domains import POSITIVE
 from weeddemog.equations import latex
 from weeddemog.equations.symbolic import SymbolicModel
+from weeddemog.tools.life_cycle import refuse_quadrats
 from weeddemog.tools.results import RotationResult
 
 if TYPE_CHECKING:
@@ -142,6 +143,7 @@ def closed_form(
     from weeddemog.solvers import algebra, equilibria  # these load sympy
 
     schedule = Schedule(model, rotation)
+    refuse_quadrats(model, "closed_form")
     schedule.refuse_yearly("closed_form")
     if not isinstance(model, SymbolicModel):
         raise InputError(

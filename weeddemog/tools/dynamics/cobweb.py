@@ -19,6 +19,7 @@ from weeddemog.core.run_warnings import tool
 from weeddemog.solvers.paths import check_path
 from weeddemog.solvers.scanning import scan, scan_grid
 from weeddemog.tools.doubting import doubt_path
+from weeddemog.tools.life_cycle import refuse_quadrats
 from weeddemog.tools.results import RotationResult
 
 _MOST_STEPS = 10_000
@@ -102,6 +103,7 @@ def cobweb(
     1   40.0    0.2    True
     """
     schedule = Schedule(model, rotation)
+    refuse_quadrats(model, "cobweb")
     schedule.refuse_yearly("cobweb")
     if len(model.states) != 1:
         raise UndefinedError(

@@ -19,6 +19,7 @@ from weeddemog.core.management.rotation import RotationLike, effects_of, under
 from weeddemog.core.model.base import PeriodicModel
 from weeddemog.core.notes import InputError, format_number
 from weeddemog.tools.dynamics.long_run import LongRun, long_run
+from weeddemog.tools.life_cycle import refuse_quadrats
 from weeddemog.tools.results import RotationResult
 
 
@@ -108,6 +109,7 @@ def deconstruct(
     217079
     """
     schedule = Schedule(model, rotation)
+    refuse_quadrats(model, "deconstruct")
     variants = _variants(model, {} if constants is None else constants)
     full = schedule.rotation
     for control in effects_of(full.controls):

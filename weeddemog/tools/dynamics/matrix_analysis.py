@@ -30,6 +30,7 @@ from weeddemog.solvers.generations import Period
 from weeddemog.solvers.orbits import NO_ROOT
 from weeddemog.solvers.perron import Perron
 from weeddemog.tools.doubting import doubt_decline
+from weeddemog.tools.life_cycle import refuse_quadrats
 from weeddemog.tools.results import RotationResult
 
 if TYPE_CHECKING:
@@ -210,6 +211,7 @@ def matrix_analysis(
     if isinstance(model, list | tuple | np.ndarray):
         raise InputError("Make the matrix a model first, with StageModel.from_matrices(matrix).")
     schedule = Schedule(model, rotation)
+    refuse_quadrats(model, "matrix_analysis")
     schedule.refuse_yearly("matrix_analysis")
     check_limit("stages", len(model.states), MOST_MATRIX_ROWS)
     periods = generations.periods_of(schedule)

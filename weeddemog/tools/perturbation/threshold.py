@@ -10,13 +10,14 @@ import pandas as pd
 
 from weeddemog.core.arrays import Array
 from weeddemog.core.checks import listing, number
+from weeddemog.core.engine.schedule import Schedule
 from weeddemog.core.glossary import in_words, with_meanings
 from weeddemog.core.management.control import Control
 from weeddemog.core.management.rotation import RotationLike, under
 from weeddemog.core.model.base import PeriodicModel
 from weeddemog.core.notes import InputError, UndefinedError, format_number, warn
 from weeddemog.core.run_warnings import tool
-from weeddemog.solvers.scanning import Meeting, Scan, scan, scan_grid, stretches
+from weeddemog.solvers.scanning import PARTS, Meeting, Scan, scan, scan_grid, stretches
 from weeddemog.tools.axes import column_names
 from weeddemog.tools.expectation import Estimate, Expectation, outcome_measure
 from weeddemog.tools.experiments import Experiment, require_defined
@@ -31,6 +32,7 @@ _REACH = 1e6
 """How many times its present size, or 1 if that is more, an unbounded parameter is followed to."""
 _NEXT_TO = 1e-12  # as a share of a parameter's size, a distance from a bound or 0 that is none
 _STEPS, _WIDEST_STRIDE = 10_000_000, 12  # where each point is many runs, the grid is thinned
+_FEWER_PARTS = 4  # where each point is dear, and each call is not
 
 
 class Threshold(RotationResult, OutcomeResult):
@@ -157,9 +159,9 @@ def threshold(
 ) -> Threshold:
     """Every value of a parameter, or strength of a control, at which an outcome meets a target.
 
-    With none of `target`, `of` and `output`, it finds where the growth rate is 1. With
-    `of=Profit(...)` and no `target`, it finds the cost or the strength at which a control breaks
-    even.
+    With none of `target`, `of` and `output`, it finds where the growth rate is 1: for a
+    `QuadratModel`, that of its life cycle in the median year. With `of=Profit(...)` and no
+    `target`, it finds the cost or the strength at which a control breaks even.
 
     Parameters
     ----------
@@ -212,8 +214,9 @@ def threshold(
     >>> round(wd.threshold(weed, control="late", target=40).value, 6)
     0.7
     """
-    if of is None and target is None and output is None and not model.conserved:
-        of = "growth_rate"
+    if of is None and target is None and output is None:
+        model = _growing(model, rotation, parameter, control)
+        of = None if model.conserved else "growth_rate"
     rotation = with_varied_control(rotation, model, parameter, control)
     schedule, measured = scheduled(model, rotation, of, output)
     lever = chosen_lever(schedule, parameter, control)
@@ -228,8 +231,12 @@ def threshold(
     ends = _widest(lever) if between is None else lever.ends("between", between)
     size = min(abs(lever.typical) or 1, ends[1] - ends[0])
     grid = scan_grid(*ends, lever.typical or 1)
+    parts = PARTS
     if expectation.is_averaged:
-        stride = min(math.ceil(len(grid) * expectation.cost(False) / _STEPS), _WIDEST_STRIDE)
+        cost = expectation.cost(False) * expectation.step_cost
+        if expectation.step_cost > 1:
+            parts = _FEWER_PARTS
+        stride = min(math.ceil(len(grid) * cost / _STEPS), _WIDEST_STRIDE)
         grid = np.r_[grid[:-1:stride], grid[-1]]
     rules: list[str] = []
 
@@ -247,7 +254,7 @@ def threshold(
             require_defined(experiment, measured, grid[None], rows[0])
         return rows
 
-    curve, meetings, overwhelmed = scan(outcomes, grid, goal, size)
+    curve, meetings, overwhelmed = scan(outcomes, grid, goal, size, parts)
     notes = (
         [f"The target is the {measured.label.plain} without this control."] if break_even else []
     )
@@ -275,13 +282,28 @@ def threshold(
     )
 
 
+def _growing(
+    model: PeriodicModel,
+    rotation: RotationLike,
+    parameter: str | None,
+    control: Control | str | None,
+) -> PeriodicModel:
+    """The life cycle under a survey, if it takes all that was named. Otherwise the model itself."""
+    if not model.survey_parameters:
+        return model
+    weed: PeriodicModel = model.life_cycle  # type: ignore[attr-defined]
+    try:
+        varied = with_varied_control(rotation, weed, parameter, control)
+        chosen_lever(Schedule(weed, varied), parameter, control)
+    except InputError:
+        return model
+    return weed
+
+
 def _without(experiment: Experiment, measured: Outcome, lever: Lever) -> Estimate:
     """The profit without the lever's control. Any other outcome needs a target of the user's."""
     if experiment.schedule.prices is None or not (lever.is_control or lever.owners):
-        advice = ""
-        if experiment.schedule.model.survey_parameters:
-            advice = "To find where the weed stops increasing, give model.life_cycle as the model."
-        raise InputError(f"Say with target= what the {measured.label} should be.", advice)
+        raise InputError(f"Say with target= what the {measured.label} should be.")
     return experiment.without(lever, outcome_measure(measured), intervals=True)
 
 

@@ -19,9 +19,11 @@ from weeddemog.core.engine.schedule import Schedule
 from weeddemog.core.notes import InputError, warn
 from weeddemog.core.parameters.domains import ANY, Domain
 from weeddemog.core.parameters.table import Cell, cell_label
-from weeddemog.core.parameters.values import OneOf, is_distribution
+from weeddemog.core.parameters.values import OneOf, is_distribution, is_posterior
 from weeddemog.tools.levers import Lever, lever
 
+_POSTERIOR = "the posterior"
+_MOST_NAMED = 4  # values of a posterior that are listed as its name
 _TAIL = 1e-12  # the most extreme quantile that is tried of a distribution without ends
 _WORTH_TELLING = 1e-4  # the share of a distribution that is out of range
 
@@ -87,7 +89,17 @@ class Factors:
             else:
                 self._cells[cell_label(cell)] = cell
                 self._add(cell_label(cell), value, schedule.domain(cell[0]))
-        self.items += [Alternatives(" & ".join(map(cell_label, g)), g) for g in groups.values()]
+        for group in groups.values():
+            name = " & ".join(map(cell_label, group))
+            if len(group) > _MOST_NAMED and all(map(is_posterior, group.values())):
+                name = _POSTERIOR
+            self.items.append(Alternatives(name, group))
+        if [item.name for item in self.items] == [_POSTERIOR]:
+            raise InputError(
+                "Only the posterior varies, and its values are drawn together, so the spread "
+                "cannot be shared among them.",
+                "Say what to vary with ranges=, which maps parameters to (lowest, highest).",
+            )
 
     def _add_ranges(self, schedule: Schedule, ranges: Any, cells: list[Cell]) -> None:
         from scipy import stats

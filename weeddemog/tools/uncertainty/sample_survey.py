@@ -37,6 +37,7 @@ from weeddemog.core.parallel import run_tasks, runs_per_task, seeded_parts
 from weeddemog.models.survey_model import checked_boundaries
 from weeddemog.solvers.paths import check_path
 from weeddemog.surveys.survey import COLUMNS, SIMULATED, Survey
+from weeddemog.tools.life_cycle import refuse_quadrats
 
 _WIDEST = 10.0
 """The largest standard deviation of a log."""
@@ -137,6 +138,7 @@ def sample_survey(
     1  wheat       osr           20      2000
     """
     schedule = Schedule(checked_model(model).with_posterior(None), rotation)  # one truth
+    refuse_quadrats(model, "sample_survey")
     schedule.cycle()
     if model.conserved:
         raise UndefinedError(
