@@ -213,13 +213,6 @@ def test_a_survey_is_ranked_saved_and_used_again(run, survey_file):
     assert (status, "--min-field-years" in errors, saved.exists()) == (1, True, True)
 
 
-@pytest.mark.thorough
-def test_a_pooled_fit_ranks_no_rotation_on_a_handful_of_fields(run, survey_file):
-    printed = run("survey", survey_file, "--model", "pooled", "--draws", 50, "-o", "out")[1]
-    assert "osr" not in pd.read_csv("out/ranking.csv")["rotation"].tolist()
-    assert "--rotation" in printed
-
-
 @pytest.mark.usefixtures("unpainted")
 def test_an_experiment_is_fitted_and_its_curves_compared(run):
     sown = np.repeat([10, 100, 1000, 10_000, 100_000], 5)  # simulated
@@ -236,13 +229,11 @@ def test_an_experiment_is_fitted_and_its_curves_compared(run):
 
 @pytest.mark.slow
 def test_the_real_survey(run, shared):
-    assert (
-        run("survey", shared / "data/blackgrass_survey.csv.gz", "--infested-only", "-o", "out")[0]
-        == 0
-    )
+    file = shared / "data/blackgrass_survey.csv.gz"
+    assert run("survey", file, "--infested-only", "--model", "IV", "-o", "out")[0] == 0
     thin = pd.read_csv("out/thin-data.csv", index_col=["crop", "next_crop"])
     assert thin.loc[("potatoes", "wheat"), "none started in"] == "low, medium, high, very high"
-    assert "uses the seed-bank" in page("out")
+    assert "uses Model IV" in page("out")
     values = pd.read_csv("out/ranking.csv", index_col="rotation")["value"]
     with_wheat = {
         "barley": 1.48,

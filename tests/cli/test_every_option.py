@@ -29,16 +29,17 @@ MARGINS = (
 PRICES = f"{MARGINS} --losses wheat=0,0,0,7.45,25.6 --discount 0.05"
 PLANS = "--plan wheat,osr,wheat --plan any,barley,wheat"
 RUNS = {
-    "rules": f"survey REAL --draws 50 --min-field-years 12 --seed 2 {RULES} {PRICES}",
+    "rules": f"survey REAL --min-field-years 12 --seed 2 {RULES} {PRICES} "
+    "--densities 0,160,450,1450 --carry-over 0.2-0.4 --keep-names",
     "first-order": "survey REAL --model I --draws 50 --infested-only --jobs 1",
     "spatial": "survey REAL --neighbourhood uniform --missing-neighbours absent --spacing 1 "
     "--draws 50 --min-field-years 60 --rotation wheat,osr --rotation wheat --main-crop wheat",
     "untidy": f"survey {UNTIDY} --model seedbank --covariates Regen",
     "book": f"survey {BOOK} --model pooled --draws 50",
-    "histories": f"forecast rules/seedbank.fit REAL {PLANS} --field field001 --seed 2 {PRICES}",
+    "histories": f"forecast rules/survey.fit REAL {PLANS} --field field001 --seed 2 {PRICES}",
     "untidy-fields": f"forecast untidy/survey.fit {UNTIDY} {PLANS}",
-    "book-fields": f"forecast rules/survey.fit {BOOK} --plan wheat,osr,wheat --jobs 2",
-    "searched": f"search rules/seedbank.fit {RULES} --jobs 2",
+    "book-fields": f"forecast book/survey.fit {BOOK} --plan wheat,osr,wheat --jobs 2",
+    "searched": f"search rules/survey.fit {RULES} --jobs 2",
     "controlled": f"search plan.toml --encoding utf-8 --model iv --controls spray --of 6 "
     f"--crops wheat,osr --max-years 3 {MARGINS}",
     "checked": "check REAL --as survey",
@@ -48,7 +49,7 @@ RUNS = {
 SCENARIO = """format = 1
 rotations = ["wheat, osr"]
 [models.iv]
-fit = "rules/survey.fit"
+fit = "first-order/survey.fit"
 yield_loss.by_state.wheat = [0, 0, 0, 7.45, 25.6]
 [controls.spray]
 parameter = "shift"
@@ -107,4 +108,4 @@ def test_every_option_runs_on_the_real_survey(shared, tmp_path, monkeypatch, cap
     assert set(pd.read_csv("histories/forecasts.csv")["field"]) == {"field001"}
     assert "forgets" in printed["first-order"]
     assert "not converge" in printed["first-order"]
-    assert "seedbank.fit" in printed["book-fields"]
+    assert "remembers only the last survey" in printed["book-fields"]

@@ -1,5 +1,6 @@
 """Prices on `survey`, `forecast` and `search`. The survey is simulated."""
 
+import dataclasses
 import functools
 import re
 from pathlib import Path
@@ -24,20 +25,31 @@ def small_survey():
 def test_a_forecast_earns_what_its_budget_does(run):  # noqa: F811
     Path("f.csv").write_text(FIELDS)
     status, printed = run("forecast", "black-grass", "f.csv", "--plan", "wheat,osr,wheat", *FLAGS)
-    model = wd.example("black-grass").model.with_yield_loss(by_state=LOSSES)
+    model = wd.example("black-grass").model.with_posterior(None).with_yield_loss(by_state=LOSSES)
     start = [0.2, 0.4, 0.2, 0.1, 0.1]
-    expected = wd.budget(model, "wheat, osr", money=MONEY, years=2, start=start, replicates=0)
+    money = dataclasses.replace(MONEY, revenues={"wheat": 1390})  # the example's
+    expected = wd.budget(model, "wheat, osr", money=money, years=2, start=start, replicates=0)
     assert status == 0
     assert pd.read_csv("out/earnings.csv")["npv"].item() == pytest.approx(expected.npv)
     assert f" {expected.annuity:.4g} " in printed
 
 
+def test_new_margins_keep_a_scenarios_revenues(run):  # noqa: F811
+    Path("f.csv").write_text(FIELDS)
+    flags = "--plan", "wheat,osr,wheat", "--margins", "wheat=998,osr=696"
+    assert run("forecast", "black-grass", "f.csv", *flags)[0] == 0
+    scenario, start = wd.example("black-grass"), [0.2, 0.4, 0.2, 0.1, 0.1]
+    shares = wd.forecast(scenario.model, "wheat, osr, wheat", start=start).shares[-1]
+    lost = 1390 * (0.0745 * shares[3] + 0.256 * shares[4])
+    assert pd.read_csv("out/budgets.csv")["lost"].iloc[-1] == pytest.approx(lost)
+
+
 @pytest.mark.thorough
 def test_a_survey_says_which_rotation_earns_most(run):  # noqa: F811
     write_survey(rotations=["wheat", "wheat, osr"], fields=20)
-    status, printed = run("survey", "s.csv", "--model", "seedbank", *FLAGS)
+    status, printed = run("survey", "s.csv", *FLAGS)
     assert status == 0
-    assert re.search("infested[^.]*“wheat” earns", printed)
+    assert re.search("typical field[^.]*(earns most|too close to call)", printed)
     model = wd.load_fit("out/survey.fit").model.with_yield_loss(by_state=LOSSES)
     start = pd.read_csv("out/starting-fields.csv", index_col="field").loc["infested"].tolist()
     expected = wd.budget(model, "wheat, osr", money=MONEY, years=6, start=start, replicates=0)

@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from weeddemog.fitting.life_cycle.result import SeedbankFit
     from weeddemog.tools.decisions.rank_rotations import Ranking
 
-_MOST_ROWS = 20
+_MOST_ROWS = 12
 
 
 def forecast(result: Forecast, ax: Axes | None) -> Axes:
@@ -67,8 +67,8 @@ def fields(results: Mapping[str, Sequence[Forecast]]) -> Axes:
     ax = style.axes(None)
     for i, (name, own) in enumerate(results.items()):
         now, then = np.array([one.abundance[[0, -1]] for one in own]).T
-        look = {"color": style.colour(i), "ms": 3, "alpha": 0.6}
-        ax.plot(now, then, style.marker(i), label=style.plain(name, 60), **look)
+        label = style.plain(name, 60)
+        ax.plot(now, then, style.marker(i), color=style.colour(i), ms=3, alpha=0.6, label=label)
     ax.axline((1, 1), slope=1, color=style.GREY, linestyle="--", linewidth=1, label="No change")
     style.legend(ax)
     if own[0].simulated:
@@ -77,8 +77,10 @@ def fields(results: Mapping[str, Sequence[Forecast]]) -> Axes:
 
 
 def outlook(ranking: Ranking, rows: pd.DataFrame) -> Axes:
-    """A ranking's rotations in each kind of field. `rows` goes by field and rotation."""
+    """The best rotations and the baseline, from `rows` by kind of field and rotation."""
     names = list(ranking.rotations)[:_MOST_ROWS]
+    if ranking.baseline not in names:
+        names[-1] = ranking.baseline
     ax, places = style.category_axes(None, names, row=0.3, extra=0.4)
     kinds = rows.index.unique("field")
     for i, kind in enumerate(kinds):
@@ -130,13 +132,13 @@ def backtest(
 
 
 def crops(fit: SeedbankFit, ax: Axes | None) -> Axes:
-    """The weed's growth when rare in each crop."""
+    """The weed's growth when rare in each of the commonest crops."""
     rows = fit.diagnostics()[:_MOST_ROWS]
     ax, places = style.category_axes(ax, list(rows["crop"]), row=0.32, extra=0.4)
     ax.hlines(places, rows["lower"], rows["upper"], color=style.colour(0), alpha=0.5)
     ax.plot(rows["growth"], places, style.marker(0), color=style.colour(0))
     ax.axvline(1, color=style.GREY, linestyle="--", linewidth=1)
-    ax.set_xlim(left=0)
+    style.log_scale(ax, "x")  # or a crop with one field would squeeze the rest
     if fit.simulated:
         style.mark_simulated(ax)
     return style.label(ax, "Growth when rare in the median year, with 90% intervals", "Crop")

@@ -16,7 +16,7 @@ _COLUMNS = {
 }
 _ADVICE = (
     "Fill in the sheet called survey, with one row for each quadrat in each year.",
-    "Score the same quadrats in at least two years running.",
+    "Score the same quadrats in three years running; two allow only a simpler model.",
     "A pair of crops, such as wheat and then beans, needs several fields to be fitted.",
     "When it is filled in, run: weeddemog survey FILE",
 )

@@ -21,10 +21,11 @@ from weeddemog.surveys.survey import Survey
 
 _CLEAR = 2
 """Standard errors by which one RMSE must be under another for the difference to count."""
+_OBSERVED = "A crop's effect includes the way that growers managed it."
 _LIMITS = (
     "Unless rotations were assigned at random, the survey is observational: growers choose crops "
-    "and treat their worst fields hardest, so a crop's effect includes its management. The figures "
-    "are averages over fields, and one field can do much better or worse."
+    "and treat their worst fields hardest. The figures are averages over fields, and one field can "
+    "do much better or worse."
 )
 
 
@@ -36,10 +37,10 @@ def survey_chapter(title: str, plan: SurveyPlan, fit: AnySurveyFit, prices: Pric
         _, tested = in_threads(_on_cores, [(job, cores()) for job in jobs])
     uses = f"This report uses {model_in_words(plan.model)}"
     if isinstance(tested, Backtest):
-        chapter.conclusion.append(f"{uses}. {_how_well(tested)}")
+        chapter.conclusion.append(f"{uses}. {_how_well(tested)} {_OBSERVED}")
         chapter.sections.append(_backtest_section(tested))
     else:
-        chapter.conclusion.append(f"{uses}, whose forecasts were not tested on held-out fields.")
+        chapter.conclusion.append(f"{uses}, whose forecasts were not tested. {_OBSERVED}")
         chapter.warnings.append(f"No backtest was possible. {tested.fact}")
     chapter.more.append(_LIMITS)
     chapter.sections.append(_reading_section(plan.survey))

@@ -10,7 +10,6 @@ from weeddemog.core.arrays import Array
 from weeddemog.core.engine.batch import Settings
 from weeddemog.core.engine.cycle import Cycle
 from weeddemog.core.management.rotation import Rotation
-from weeddemog.core.notes import Note
 from weeddemog.core.run_warnings import set_aside
 from weeddemog.figures import forecasts as drawings
 from weeddemog.fitting.fit_survey import AnySurveyFit
@@ -110,7 +109,8 @@ def add_ranking(chapter: Chapter, plan: SurveyPlan, fit: AnySurveyFit) -> None:
     chapter.conclusion.append(_in_words(verdict, found, plan))
     if isinstance(fit, SurveyFit):
         chapter.conclusion += thin_evidence(ranking, fit)
-    chapter.warnings += [n for n in map(Note.of, ranking.notes) if n.topic == "never grown"]
+    else:
+        chapter.warnings += ranking.notes
 
     chapter.answer = pd.DataFrame({"rotation": list(ranking.rotations)})
     for kind in plan.starts:

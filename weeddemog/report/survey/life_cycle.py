@@ -6,11 +6,12 @@ from weeddemog.core.management.control import Control
 from weeddemog.core.notes import Note
 from weeddemog.fitting.life_cycle.result import SeedbankFit
 from weeddemog.fitting.main_crop import TYPICAL
+from weeddemog.models.quadrat.model import QuadratModel
 from weeddemog.report.output.document import Chapter, Section, Table, picture
 from weeddemog.report.survey.horizon import Outlook
 from weeddemog.report.survey.plan import SurveyPlan
 from weeddemog.report.survey.symbols import parameter_table
-from weeddemog.tools.decisions.rank_rotations import rank_rotations
+from weeddemog.tools.dynamics.growth_rate import growth_rate
 from weeddemog.tools.outcomes import YEARS
 
 _MOST_NAMED = 5
@@ -44,7 +45,7 @@ def add_fit(chapter: Chapter, plan: SurveyPlan, fit: SeedbankFit) -> None:
 
 
 def _growth_in_words(rows: pd.DataFrame) -> str:
-    parts = []
+    parts: list[str] = []
     for row in rows[:_MOST_NAMED].itertuples():
         before = "" if parts else "90% interval "
         parts.append(f"{row.growth:.2f} in {row.crop} ({before}{row.lower:.2f} to {row.upper:.2f})")
@@ -56,20 +57,22 @@ def _growth_in_words(rows: pd.DataFrame) -> str:
 
 def _add_further_control(chapter: Chapter, plan: SurveyPlan, fit: SeedbankFit) -> None:
     """The baseline rotation, with more of the seedlings killed in each of its main crops."""
-    baseline, treated = plan.rotations[0], {}
+    assert isinstance(fit.model, QuadratModel)
+    baseline, treated, growth = plan.rotations[0], {}, {}
     for kill in _KILLS:
-        control = Control("early", kill=kill, crops=[plan.crop])
-        treated[f"{kill:.0%}"] = baseline.with_control(control)
+        name = f"{kill:.0%}"
+        treated[name] = baseline.with_control(Control("early", kill=kill, crops=[plan.crop]))
+        rate = growth_rate(fit.model.life_cycle, treated[name])
+        growth[name] = rate.per_year, *(rate.interval or ())
+    rates = pd.DataFrame(growth, ["growth", "lower_growth", "upper_growth"]).T
     found = Outlook(fit.model, treated, plan.crop, {TYPICAL: plan.starts[TYPICAL]})
-    growth = rank_rotations(fit.model.life_cycle, treated, of="growth_rate", replicates=0)
-    rates = growth.to_frame().set_index("rotation").loc[list(treated), ["value", "lower", "upper"]]
 
     words = (
         f"Under “{baseline.label}”, killing a further {_QUOTED} of the seedlings in every "
         f"{plan.crop} crop would take the typical field's share from {found.share(TYPICAL, '0%')} "
         f"to {found.share(TYPICAL, _QUOTED)}. "
     )
-    enough = rates.index[rates["upper"] < 1]
+    enough = rates.index[rates["upper_growth"] < 1]
     if not len(enough):
         words += f"Even a further {rates.index[-1]} might not make a rare weed decline."
     elif enough[0] == "0%":
@@ -85,11 +88,9 @@ def _add_further_control(chapter: Chapter, plan: SurveyPlan, fit: SeedbankFit) -
         "yearly growth over the rotation in median years, each with its 90% interval."
     )
     shown = []
-    for kill, (value, lower, upper) in rates.iterrows():
-        shown.append(
-            (kill, found.share(TYPICAL, kill), f"{value:.2f} ({lower:.2f} to {upper:.2f})")
-        )
-    rates.columns = ["growth", "lower_growth", "upper_growth"]
+    for name, (value, lower, upper) in growth.items():
+        rate_in_words = f"{value:.2f} ({lower:.2f} to {upper:.2f})"
+        shown.append((name, found.share(TYPICAL, name), rate_in_words))
     rows = found.rows.loc[TYPICAL].join(rates).reset_index(drop=True)
     rows.insert(0, "kill", _KILLS)
     columns = ["further kill", "quadrats with the weed", "growth"]
