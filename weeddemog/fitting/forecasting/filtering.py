@@ -32,7 +32,6 @@ more sharply, and which would then hang on small faults in the shape of the mode
 _LEAST = 1e-12
 """Added to chances, so that a history which the model thinks impossible still has a bank."""
 _AT_ONCE = 100  # surveys
-BLEND = [0.5]
 
 
 class Banks:
@@ -41,7 +40,10 @@ class Banks:
     def __init__(self, model: BankModel, visits: Visits) -> None:
         self.model, self.visits = model, visits
         usual = {fold(crop): self._lines(crop, np.ones(1)) for crop in model.crops or ["any"]}
-        self._clearest = max(_visibility(below) for below in usual.values())
+        most = np.max([_shown(below) for below in usual.values()], axis=0)
+        self._middling = min(np.searchsorted(most, (1 + visits.states) / 2), len(most) - 1)
+        """The class that is halfway up the scale in the crop that shows it best."""
+        self._clearest = most[self._middling] - most[0] + _LEAST
         self._unknown_year = np.mean([_unsurveyed(below) for below in usual.values()], axis=0)
 
         self._kind = np.full(len(visits), -1)
@@ -97,7 +99,7 @@ class Banks:
         self._of_field[:, fields] = of_field[:, fields] / (of_field[:, fields].sum(axis=0) + _LEAST)
 
     def _parts(self, rows: Array) -> Iterator[tuple[str | None, Array]]:
-        """Whole surveys in one crop; or else quadrats that were missed, whose crop may be unknown."""
+        """Whole surveys in one crop; or quadrats that were missed, whose crop may be unknown."""
         visits, known = self.visits, set(map(fold, self.model.crops))
         part_of = groups(visits.crop[rows], (visits.state[rows] == UNSEEN).astype(int))
         for number in range(part_of.max() + 1):
@@ -125,7 +127,8 @@ class Banks:
         if (known := before.any(axis=0)).any():
             parts = before[:, known], state[known], groups(survey[known]), sizes[known]
             after[:, known] = self._updated(below, *parts)
-        weight = BLEND[0] * _visibility(below) / (self._clearest + _LEAST)
+        shown = _shown(below)
+        weight = (shown[self._middling] - shown[0]) / (2 * self._clearest)
         return after, after + weight * (alone - after)
 
     def _updated(
@@ -155,9 +158,9 @@ class Banks:
         return left
 
 
-def _visibility(below: Lines) -> float:
-    """How much of the weed a crop shows: the mean state of all the classes, above the lowest."""
-    return float(np.ptp(mean_state(ordered.chances(below.seen))))
+def _shown(below: Lines) -> Array:
+    """The mean state of each class."""
+    return mean_state(ordered.chances(below.seen))[:, 0]
 
 
 def _unsurveyed(below: Lines) -> Array:
