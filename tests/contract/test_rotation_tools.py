@@ -89,9 +89,12 @@ def test_pairings_equal_single_runs(family):
         result = wd.pairings(model, "wheat, osr", of=of)
         assert len(result) == 4
         for row in result.to_frame().itertuples():
+            steps = row.step_1, row.step_2
+            if case.model.between_surveys:  # whose first step enters the second crop
+                steps = steps[::-1]
             settings = [
                 wd.Control(parameter=case.parameter, value=value, years=[year])
-                for year, value in enumerate((row.step_1, row.step_2), 1)
+                for year, value in enumerate(steps, 1)
             ]
             alone = outcome_of(case.model, wd.Rotation("wheat, osr", settings), of)
             assert row.value == pytest.approx(alone)

@@ -112,12 +112,15 @@ def test_sensitivities_and_contributions(case):
 
 def test_rankings_searches_and_comparisons(case):
     model, draws = doubtful(case)
-    of, names = wd.After(3, case.start), ["osr", "wheat", "barley"]
+    of, crops = wd.After(3, case.start), ["osr", "wheat", "barley"]
+    names, longest = crops, 1
+    if model.between_surveys:  # a search keeps to the crop that was surveyed
+        names, longest = ["osr", "osr, wheat", "osr, barley"], 2
     each = pd.DataFrame({name: [outcome_of(draw, name, of) for draw in draws] for name in names})
     ranking = wd.rank_rotations(model, names, of=of)
     for result in (
         ranking,
-        wd.search_rotations(model, crops=names, max_years=1, of=of),
+        wd.search_rotations(model, crops=crops, max_years=longest, of=of),
         wd.compare({"one": model, "other": model}, names, of=of),
     ):
         rows = result.to_frame().drop_duplicates("rotation").set_index("rotation").loc[names]

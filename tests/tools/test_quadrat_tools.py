@@ -97,3 +97,24 @@ def test_a_large_posterior_is_one_factor_and_never_the_only_one():
         wd.global_sensitivity(model, of=OF)
     found = wd.global_sensitivity(model.replace(shift=stats.uniform()), of=OF, samples=64, seed=0)
     assert set(found.to_frame()["parameter"]) == {"shift", "the posterior"}
+
+
+def test_a_plan_starts_from_the_crop_that_was_surveyed():
+    weed = WEED.replace(establishment={"wheat": 0.1, "osr": 0.01})
+    model = wd.QuadratModel(weed, **SEEN).with_yield_loss(by_state=[0, 5, 30])
+    model = model.with_attributes(main_crop="wheat")
+    asked = {"options": ["osr", "wheat"], "money": wd.Economics(900), "years": 2}
+    in_wheat, in_osr = (wd.best_plan(model, previous_crop=c, **asked).npv for c in weed.crops)
+    assert wd.best_plan(model, **asked).npv == in_wheat != in_osr
+
+
+def test_the_intervals_of_an_ltre_are_those_of_its_draws():
+    values = np.linspace(8, 16, 40)
+    model = wd.QuadratModel(WEED.with_posterior({"fecundity": values}), **SEEN)
+    sprayed, each = wd.Control("early", kill=0.6), []
+    for value in values:
+        draw = model.with_posterior(None).replace({"surveyed(fecundity)": value}, fecundity=value)
+        each.append(by_projection(draw, sprayed) - by_projection(draw))
+    rows = wd.ltre((model, sprayed), (model, None), of=OF).to_frame()
+    ends = rows.set_index("parameter").loc["kill(early)", ["lower", "upper"]]
+    assert ends.tolist() == pytest.approx(np.quantile(each, [0.05, 0.95]), rel=1e-3)

@@ -180,8 +180,8 @@ def best_plan(
         model's own, which `starting_at` sets. It enters the first year or, for a survey model, was
         seen in `previous_crop`.
     previous_crop : str, optional
-        The crop before the first year. For a survey model the default is the first option's, and
-        for any other there is none.
+        The crop before the first year. For a survey model the default is its `main_crop`, or else
+        the first option's. For any other model there is none.
     max_end : number, optional
         The most abundance to leave after the last year. Without it, a plan may neglect its last
         years.
@@ -224,7 +224,7 @@ def best_plan(
     cap = np.inf if max_end is None else number("max_end", max_end)
     notes: list[str] = []
     if previous_crop is None and model.between_surveys:
-        previous_crop = next(iter(named.values())).crops[0]
+        previous_crop = model.main_crop or next(iter(named.values())).crops[0]
         if len(model.crops) > 1:
             fact = f"The start is taken to be a survey in {previous_crop}."
             notes.append(Note(fact, "Say otherwise with previous_crop=.", "previous crop"))

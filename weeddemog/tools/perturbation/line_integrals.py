@@ -28,6 +28,7 @@ _FIRST_EDGES = np.linspace(0, 1, 8) ** 1.07
 _MANY_LINES, _FEWER_EDGES, _LOOSER = 32, np.array([0, 0.47, 1]), 100  # which go into an average
 _PARTS = 5
 _TOLERANCE = 1e-9  # a panel's error, as a share of the sizes of all contributions
+ROUGH = 1e-3  # the same, which is ample for the ends of an interval
 _ROUNDING = 1e-13  # and as a share of the outcome, below which no error can be told
 _FINER = 1e-2  # the fine rule's error is at most this share of its difference from the coarse one
 _NARROW = 1e-4  # a panel this narrow is at one point, such as a kink; a wider one is a stretch
@@ -43,6 +44,12 @@ class Integrals:
 
     contributions: Array
     notes: list[str]
+
+
+def is_rough(space: Alignment) -> Array:
+    """Which runs are followed only to `ROUGH`: a posterior's many draws, where a step is dear."""
+    is_dear = space.expectation.step_cost > 1 and space.values.shape[1] > _MANY_LINES
+    return space.is_optional & is_dear
 
 
 @set_aside()  # what the lines cross is told in words of their own
@@ -62,6 +69,9 @@ def integrate(space: Alignment, starts: Array, ends: Array, executor: Executor |
         first, tolerance = _FEWER_EDGES, _LOOSER * _TOLERANCE
     line = np.repeat(np.arange(count), len(first) - 1)
     low, high = np.tile(first[:-1], count), np.tile(first[1:], count)
+    rough = np.resize(is_rough(space), count)
+    kept = ~rough[line] | (low == 0)  # a rough line begins as one panel
+    line, low, high = line[kept], low[kept], np.where(rough[line], 1, high)[kept]
     periods: set[int] = set()
     kinked, allowed = False, None
 
@@ -88,7 +98,7 @@ def integrate(space: Alignment, starts: Array, ends: Array, executor: Executor |
         fine, coarse = (steps[:, line] * width * mean for mean in _means(slopes, failed, u))
         if allowed is None:
             sizes = np.bincount(line, np.abs(fine).sum(axis=0), count)
-            allowed = tolerance * sizes + _ROUNDING * largest
+            allowed = np.where(rough, ROUGH, tolerance) * sizes + _ROUNDING * largest
         with np.errstate(invalid="ignore"):
             missed = np.abs(fine.sum(axis=0) - (edges[:, 1] - edges[:, 0]))
         error = np.maximum(_FINER * np.abs(fine - coarse).sum(axis=0), missed)

@@ -27,7 +27,7 @@ from weeddemog.tools.of import Of
 from weeddemog.tools.perturbation.alignment import Alignment, Side, schedule_of
 from weeddemog.tools.perturbation.groups import Grouped, only, owners_of, summed, with_ends
 from weeddemog.tools.perturbation.interactions import factors_of, interactions
-from weeddemog.tools.perturbation.line_integrals import integrate
+from weeddemog.tools.perturbation.line_integrals import ROUGH, integrate, is_rough
 from weeddemog.tools.results import Estimated, OutcomeResult, largest_first
 
 METHODS = ("exact", "midpoint", "mean", "interactions")
@@ -210,7 +210,8 @@ def ltre(
         notes.append(_JUMPS)
     elif method == "exact":
         found = integrate(space, space.sides[:, 0], space.sides[:, 1], executor)
-        jumps = _missed(found.contributions, *space.values) != 0
+        adds_up = np.where(is_rough(space), 10 * ROUGH, _ADDS_UP)
+        jumps = _missed(found.contributions, space.values[0], space.values[1], adds_up) != 0
         if (jumps & ~space.is_optional).any():
             method = "interactions"
             notes.append(_JUMPS)
@@ -289,11 +290,11 @@ def _first_order(space: Alignment, method: str, executor: Executor | None) -> Ar
 
 
 @np.errstate(invalid="ignore")
-def _missed(contributions: Array, before: Any, after: Any) -> Array:
+def _missed(contributions: Array, before: Any, after: Any, adds_up: Any = _ADDS_UP) -> Array:
     """What each column of contributions leaves of the true difference; 0 if only rounding."""
     missed = after - before - contributions.sum(axis=0)
     size = np.maximum(np.abs(after - before), np.abs(contributions).max(axis=0))
-    allowed = _ADDS_UP * size + _SAME_OUTCOME * np.maximum(np.abs(before), np.abs(after))
+    allowed = adds_up * size + _SAME_OUTCOME * np.maximum(np.abs(before), np.abs(after))
     return np.where(np.abs(missed) <= allowed, 0, missed)
 
 
