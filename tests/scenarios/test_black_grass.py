@@ -1,8 +1,11 @@
 """The bundled black-grass obeys its biology, and has the published practices and prices."""
 
+from pathlib import Path
+
 import pytest
 
 import weeddemog as wd
+from weeddemog.report.search import search_chapter
 
 EXAMPLE = wd.example("black-grass")
 WEED, MONEY = EXAMPLE.model, EXAMPLE.money
@@ -42,6 +45,15 @@ def test_a_second_wheat_loses_a_tenth_of_its_yield_and_spring_wheat_more():
     assert MONEY.revenues["wheat", "wheat"] == pytest.approx(0.9 * MONEY.revenues["wheat"])
     spring = margins(EXAMPLE.controls["spring wheat"])
     assert (spring < margins() - 1).tolist() == [True, False, True]
+
+
+@pytest.mark.thorough
+def test_a_search_of_the_example_has_the_penalty_and_no_practice_unasked():
+    options = {"name": None, "controls": None, "encoding": None, "max_years": 2}
+    chapter = search_chapter(Path("black-grass"), of="profit", **options)
+    values = chapter.answer.set_index("rotation").filter(like="net present value").squeeze()
+    assert all(name.startswith("wheat") and " with " not in name for name in values.index)
+    assert values["wheat"] == pytest.approx(wd.budget(WEED, "wheat", money=MONEY, years=6).npv)
 
 
 def test_that_penalty_alone_takes_continuous_wheat_well_down_from_first():

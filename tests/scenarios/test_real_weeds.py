@@ -59,6 +59,7 @@ def test_black_grass_is_what_the_manual_recomputes(shared, monkeypatch):
     exec(re.search(r"^```py\n(.*?)^```", page, re.DOTALL | re.MULTILINE)[1], names)
     fitted, bundled = names["fit"].model, wd.example("black-grass").model
     for name, value in fitted.parameters.items():
-        assert bundled.parameters[name] == pytest.approx(value, abs=0.002), name
+        # The file holds four figures.
+        assert bundled.parameters[name] == pytest.approx(value, rel=0.001), name
     assert dict(bundled.correlations) == pytest.approx(dict(fitted.correlations), abs=0.002)
     assert bundled.quadrats == fitted.quadrats

@@ -261,3 +261,14 @@ class OwnLimits(wd.PeriodicModel):
 )
 def test_users_own_models(opened, model):
     check(opened(explorer_page(model)), model, [None, None], 20)
+
+
+def test_a_price_may_depend_on_the_crop_before(opened):
+    model = wd.Hassell(lam={"wheat": 8, "osr": 2}, a=0.01, b=1)
+    model = model.with_yield_loss(i=0.1, a=70, density="competing")
+    money = wd.Economics(
+        {"wheat": 900, "wheat to wheat": 500, "osr": 600},
+        revenues={"wheat": 1400, "wheat to wheat": 1000, "osr": 1000},
+    )
+    rotations = ["wheat, wheat, osr", "wheat"]
+    check(opened(explorer_page(model, rotations, money=money)), model, rotations, 20, money)
