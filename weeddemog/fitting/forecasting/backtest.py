@@ -14,7 +14,7 @@ import pandas as pd
 from weeddemog.core.arrays import Array
 from weeddemog.core.checks import choose, distinct_names, fold, listing, seed_sequence, whole_number
 from weeddemog.core.notes import InputError, Note, collected_warnings, counted
-from weeddemog.core.parallel import run_tasks
+from weeddemog.core.parallel import check_wanted, in_threads, run_tasks
 from weeddemog.core.parameters.posterior import independent_units
 from weeddemog.fitting.covariates import column_names, describe
 from weeddemog.fitting.fit_survey import MODELS, fit_survey
@@ -123,7 +123,7 @@ def backtest(
         (trial, column_names(described), options, child)
         for trial, child in zip(trials, root.spawn(len(trials)), strict=True)
     ]
-    results = list(run_tasks(_fit_and_forecast, tasks, executor, "Backtesting"))
+    results = list(run_tasks(_fit_and_forecast, tasks, executor, "Backtesting", in_threads))
     found = _common_to_all(pd.concat([result.forecasts for result in results]), len(names))
     kept = cases.loc[found.index.unique()]
     table = pd.concat([found, *_baselines(cases, kept)]).join(cases.drop(columns=_WORKING))
@@ -231,6 +231,7 @@ class _Findings(NamedTuple):
 def _fit_and_forecast(
     trial: _Trial, columns: Sequence[str], options: Mapping[str, Any], seed: np.random.SeedSequence
 ) -> _Findings:
+    check_wanted()
     rng, survey = np.random.default_rng(seed), trial.survey
     training = survey.reduced_to(survey.rows[trial.training])
     with collected_warnings():  # they are of a part of the survey, which nobody asked about
