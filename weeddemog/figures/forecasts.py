@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.ticker import LogLocator, NullLocator
 
 from weeddemog.core.checks import choose
 from weeddemog.core.notes import InputError, counted, sentence
@@ -138,7 +139,10 @@ def crops(fit: SeedbankFit, ax: Axes | None) -> Axes:
     ax.hlines(places, rows["lower"], rows["upper"], color=style.colour(0), alpha=0.5)
     ax.plot(rows["growth"], places, style.marker(0), color=style.colour(0))
     ax.axvline(1, color=style.GREY, linestyle="--", linewidth=1)
-    style.log_scale(ax, "x")  # or a crop with one field would squeeze the rest
+    axis = style.log_scale(ax, "x")  # or a crop with one field would squeeze the rest
+    axis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+    axis.set_minor_locator(NullLocator())
+    style.plain_numbers(ax, "x")
     if fit.simulated:
         style.mark_simulated(ax)
     return style.label(ax, "Growth when rare in the median year, with 90% intervals", "Crop")

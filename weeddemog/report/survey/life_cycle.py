@@ -74,11 +74,11 @@ def _add_further_control(chapter: Chapter, plan: SurveyPlan, fit: SeedbankFit) -
     )
     enough = rates.index[rates["upper_growth"] < 1]
     if not len(enough):
-        words += f"Even a further {rates.index[-1]} might not make a rare weed decline."
+        words += f"Even a kill of {rates.index[-1]} might not make a rare weed decline."
     elif enough[0] == "0%":
         words += "A rare weed declines there without it."
     else:
-        words += f"A further {enough[0]} would very probably make a rare weed decline."
+        words += f"With a kill of {enough[0]}, a rare weed would very probably decline."
     chapter.conclusion.insert(2, words)
 
     legend = (

@@ -11,8 +11,9 @@ from weeddemog.fitting.fit_survey import MODELS, AnySurveyFit, fit_survey
 from weeddemog.fitting.forecasting.backtest import backtest
 from weeddemog.fitting.forecasting.counted import COUNTED
 from weeddemog.fitting.forecasting.scoring import Backtest
-from weeddemog.fitting.life_cycle.fit import SEEDBANK, has_histories
+from weeddemog.fitting.life_cycle.fit import SEEDBANK
 from weeddemog.fitting.life_cycle.result import SeedbankFit
+from weeddemog.fitting.life_cycle.visits import long_histories, visits_of
 from weeddemog.fitting.main_crop import TYPICAL, starting_fields
 from weeddemog.fitting.ordinal.fit import enough_field_years
 from weeddemog.fitting.ordinal.neighbours import Neighbourhood
@@ -44,7 +45,8 @@ class SurveyPlan:
             *map(fitting.get, ("neighbourhood", "missing_neighbours", "spacing"))
         )
         self.used = self.spatial.mapped(survey)[0] if self.spatial else survey
-        self.has_histories = has_histories(survey)
+        visits = visits_of(survey)
+        self.has_histories = bool(long_histories(visits).any())
         self.model = self.fitting["model"] = self._model()
         self.in_long_run = self.model not in (SEEDBANK, POOLED)
         """Whether rotations are ranked as in the paper, over every crop and for ever."""
@@ -56,7 +58,7 @@ class SurveyPlan:
         if crop:
             crop = choose("crop", crop, grown, "among the rotations to rank")
         self.crop = crop or (grown or self.candidates.crops)[0]
-        self.starts = starting_fields(survey, self.crop)
+        self.starts = starting_fields(visits, self.crop)
         self.from_main_crop, without = self._turned()
         self.rotations = self.candidates.rotations if self.in_long_run else self.from_main_crop
         if without and not self.in_long_run:
