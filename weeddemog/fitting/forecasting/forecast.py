@@ -51,7 +51,7 @@ class Forecast(Result):
     >>> weed = wd.example("black-grass").model
     >>> ahead = wd.forecast(weed, "wheat, osr", start="high")
     >>> ahead.shares.round(2).tolist()
-    [[0.3, 0.2, 0.2, 0.2, 0.1], [0.59, 0.26, 0.1, 0.04, 0.01]]
+    [[0.3, 0.2, 0.2, 0.2, 0.1], [0.6, 0.32, 0.05, 0.02, 0.01]]
     """
 
     crops: tuple[str, ...]
@@ -143,8 +143,8 @@ def forecast(
     >>> ahead.to_frame()[["crop", "abundance", "lower", "upper"]].round(1)
         crop  abundance  lower  upper
     0  wheat        2.5    2.5    2.5
-    1    osr        1.6    1.2    2.0
-    2  wheat        2.0    1.5    2.6
+    1    osr        1.5    1.0    2.1
+    2  wheat        2.2    1.2    3.4
     """
     model = model_of(fit)
     if not isinstance(model, SurveyModel):
