@@ -79,8 +79,9 @@ def covered(
 ) -> Candidates:
     """The cycles of those successions that have `least` field-years, under `rules`.
 
-    By default they are up to three years long, or as long as it takes to find two; and a succession
-    or a run of three crops that is in none of those brings the shortest cycle that has it.
+    By default they are up to three years long, and a succession or a run of three crops that is
+    in none of those brings the shortest cycle that has it. Without `least`, that is as low as
+    keeps the rotations few.
     """
     pairs = survey.transitions()
     every = by_size(pairs)
@@ -95,9 +96,7 @@ def covered(
     assert least is not None
     allowed = sizes >= least
     ruled = Rules(every, allowed, **rules)
-    years = max_years or next(
-        (n for n in range(USUAL_YEARS, _LONGEST) if _has_two(ruled, n)), USUAL_YEARS
-    )
+    years = max_years or USUAL_YEARS
     check_limit("rotations to rank", ruled.count(years), MOST_SEARCHED_ROTATIONS, ADVICE)
     cycles = list(_cycles(ruled, years))
     if not max_years:
@@ -144,10 +143,6 @@ def _too_thin(pairs: pd.DataFrame, least: int) -> Iterator[str]:
 
 def _cycles(rules: Rules, years: int) -> Iterator[Cycle]:
     return (tuple(cycle) for batch in rules.cycles(years) for cycle in batch.tolist())
-
-
-def _has_two(rules: Rules, years: int) -> bool:
-    return rules.count(years) > _MOST_LISTED or len(list(_cycles(rules, years))) > 1
 
 
 def _steps(cycle: Sequence[Any]) -> list[tuple[Any, Any]]:

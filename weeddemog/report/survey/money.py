@@ -100,30 +100,26 @@ def price_rotations(chapter: Chapter, plan: SurveyPlan, fit: AnySurveyFit, price
     if not (rotations := [r for r in fitted if not lacks_a_price(money, r)]):
         return
     model = prices.with_losses(fit.model)
-    rankings, tables = {}, {}
+    rankings = {}
     for kind, start in plan.starts.items():
         of = Profit(money, YEARS, start)
         rankings[kind] = rank_rotations(model, rotations, of=of, replicates=0)
-        tables[kind] = rankings[kind].to_frame().drop(columns="relative")
-    verdicts = {kind: _verdict(kind, ranking, money) for kind, ranking in rankings.items()}
-    counted_years = (
-        f"These are average margins over the next {YEARS} years; the weed that is left "
-        "after that is not priced."
-    )
-    differing, usual = [], next(iter(rankings[TYPICAL].rotations))
+    words = [_verdict(rankings[TYPICAL], money)]
+    usual = next(iter(rankings[TYPICAL].rotations))
     for kind, ranking in rankings.items():
         found = Verdict(ranking)
         if usual not in (found.best, *found.close):
-            differing.append(f"In the {kind} field {found.call('earns most', most=1)}.")
-    opening = [verdicts.pop(TYPICAL), *differing, counted_years]
-    chapter.conclusion.append(" ".join(opening))
-    chapter.more.append(" ".join(verdicts.values()))
-    chapter.sections.append(_earnings_section(rankings[TYPICAL], tables, plan.crop, money))
+            words.append(f"In the {kind} field {found.call('earns most', most=1)}.")
+    chapter.conclusion.append(
+        f"{' '.join(words)} These are average margins over the next {YEARS} years; the weed that "
+        "is left after that is not priced."
+    )
+    chapter.sections.append(_earnings_section(rankings, plan.crop, money))
 
 
-def _earnings_section(
-    typical: Ranking, tables: Mapping[str, pd.DataFrame], crop: str, money: Economics
-) -> Section:
+def _earnings_section(rankings: Mapping[str, Ranking], crop: str, money: Economics) -> Section:
+    tables = {kind: one.to_frame().drop(columns="relative") for kind, one in rankings.items()}
+    typical = rankings[TYPICAL]
     rows = pd.concat(tables, names=["field"]).reset_index("field").rename(columns={"value": "npv"})
     rows.insert(4, "annuity", [a_year(npv, money, YEARS) for npv in rows["npv"]])
     shown = rows.pivot(index="rotation", columns="field", values="annuity")[list(tables)]
@@ -135,16 +131,16 @@ def _earnings_section(
         f"Each field is in {crop} now, and the {YEARS} crops after it are counted. The "
         "table gives the equal yearly margin, and the figure a typical field's net present value. "
         "The intervals are those of the fit alone: prices and losses are taken as known. A crop "
-        "earns the same margin wherever it stands in a rotation, less only what this weed costs."
+        "earns the margin that it was given, less only what this weed costs."
     )
     drawn = picture(typical.plot, words, f"Each dot is the {typical.of}.{marks(typical)}")
     table = Table(rows, "earnings", shown.rename_axis(columns=None).reset_index())
     return Section("What each earns", [words], [drawn], [table])
 
 
-def _verdict(kind: str, ranking: Ranking, money: Economics) -> str:
+def _verdict(ranking: Ranking, money: Economics) -> str:
     found = Verdict(ranking)
-    words = f"In the {kind} field {found.call('earns most')}"
+    words = f"In the typical field {found.call('earns most')}"
     if ranking.uncertainty and found.others:
         words += found.beats(found.rival())
     yearly = partial(a_year, money=money, years=YEARS)
