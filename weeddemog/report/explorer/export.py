@@ -171,7 +171,7 @@ class Export:
         years = []
         for crop in model.crops or [ANY_CROP]:
             cells = model.parameter_table.cells((crop, crop))
-            years.append([self.cells.get(cells.get(name)) for name in inputs])
+            years.append([self.cells[cells[name]] if name in cells else None for name in inputs])
         return {"grid": model.grid.tolist(), "spacing": model.spacing, "years": years}
 
     def _output(self, name: str) -> Json:
