@@ -61,8 +61,8 @@ nav:
       - seed-bank.md
       - resistance.md
       - stage-matrices.md
+      - life-cycle.md
       - density-structured.md
-      - hidden-seed-bank.md
       - spatial.md
       - own-models.md
   - Tools:
