@@ -128,8 +128,8 @@ def test_truncated_newer_and_oversized_files_say_so(tmp_path, monkeypatch):
     path.write_bytes(FIXTURE.read_bytes()[:-200])
     with pytest.raises(wd.InputError, match="truncated or damaged"):
         wd.load_fit(path)
-    with pytest.raises(wd.InputError, match="format 4, by a newer weeddemog"):
-        wd.load_fit(rewritten(path, lambda header: header.update(format=4)))
+    with pytest.raises(wd.InputError, match="format 5, by a newer weeddemog"):
+        wd.load_fit(rewritten(path, lambda header: header.update(format=5)))
     monkeypatch.setattr(fits, "MOST_BYTES", 1000)
     with pytest.raises(wd.InputError, match="once unpacked"):
         wd.load_fit(FIXTURE)
@@ -162,7 +162,12 @@ def test_a_file_with_any_byte_changed_is_refused_or_gives_the_same_fit(tmp_path)
 
 @pytest.mark.parametrize("error", [TypeError, ValueError, KeyError])
 @pytest.mark.parametrize(
-    ("name", "part"), [("1", "ordinal.storing.Cells"), ("2", "life_cycle.storing.Peak")]
+    ("name", "part"),
+    [
+        ("1", "ordinal.storing.Cells"),
+        ("2", "life_cycle.format_two.Evidence"),
+        ("4", "life_cycle.storing.Annual"),
+    ],
 )
 def test_a_fault_in_building_the_fit_is_not_blamed_on_the_file(monkeypatch, error, name, part):
     def fail(*_, **__):

@@ -170,3 +170,15 @@ def distinct_names(what: str, names: Any) -> tuple[str, ...]:
     if len(set(result)) < len(result):
         raise InputError(f"{what} names something twice: {listing(result)}.")
     return result
+
+
+def checked_boundaries(given: Any) -> Array:
+    """The densities at which each state but the last ends."""
+    edges = np.atleast_1d(numbers("boundaries", given))
+    if edges.ndim != 1 or not len(edges) or edges[0] < 0 or (np.diff(edges) <= 0).any():
+        raise InputError(
+            "boundaries must be rising densities, from 0 up, such as [0, 160, 450, 1450], not "
+            f"{brief(given)}."
+        )
+    check_limit("density states", len(edges) + 1, MOST_DENSITY_STATES)
+    return edges

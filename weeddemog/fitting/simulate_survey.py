@@ -65,8 +65,9 @@ def simulate_survey(
 
         logistic(c_k - beta_j - shift - gamma - covariates)
 
-    With `model`, the survey is instead drawn from a life cycle, and follows each quadrat for several
-    years. It then takes no `pairs`, `states`, `beta`, `cutpoints`, `tau`, `sigma` or `effects`.
+    With `model`, the survey is instead drawn from a life cycle, and follows each quadrat for
+    several years. It then takes no `pairs`, `states`, `beta`, `cutpoints`, `tau`, `sigma` or
+    `effects`.
 
     Parameters
     ----------

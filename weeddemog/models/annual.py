@@ -25,7 +25,7 @@ class Annual(SymbolicModel, family="annual"):
 
     It is what `SeedbankBiomass` comes to when only plants are seen, and what `fit_survey` puts
     under a survey. Densities are per unit of area, such as a square metre or a quadrat. Each number
-    may instead be a `scipy.stats` distribution or a `OneOf`, or a mapping from crop to any of those.
+    may instead be a `scipy.stats` distribution or a `OneOf`, or a mapping from crop to those.
 
     Controls: `seedbank` removes seeds before emergence; `early` removes seedlings; `established`
     removes plants before they compete; `late` removes them after; `fecundity` removes new seeds.

@@ -13,13 +13,10 @@ import numpy as np
 
 from weeddemog.core.arrays import Array, FrozenMap
 from weeddemog.core.checks import (
-    MOST_DENSITY_STATES,
     brief,
-    check_limit,
     choose,
     distinct_names,
     listing,
-    numbers,
     unknown,
 )
 from weeddemog.core.model.base import Gradients, Joint, PeriodicModel, by_state
@@ -220,18 +217,6 @@ class SurveyModel(PeriodicModel):
         table.values, table.means = table.values | values, table.means | means
         changed.__dict__.update(parameters=table.parameters, parameter_table=table, posterior=None)
         return changed
-
-
-def checked_boundaries(given: Any) -> Array:
-    """The densities at which each state but the last ends."""
-    edges = np.atleast_1d(numbers("boundaries", given))
-    if edges.ndim != 1 or not len(edges) or edges[0] < 0 or (np.diff(edges) <= 0).any():
-        raise InputError(
-            "boundaries must be rising densities, from 0 up, such as [0, 160, 450, 1450], not "
-            f"{brief(given)}."
-        )
-    check_limit("density states", len(edges) + 1, MOST_DENSITY_STATES)
-    return edges
 
 
 def as_shares(values: Array) -> Array:

@@ -69,7 +69,7 @@ class Survey(Result):
     simulated: bool = False
     boundaries: tuple[float, ...] | None = None
     _later: pd.DataFrame | None = None
-    """The covariates in the second year of each of the rows, if the file had a row for each year."""
+    """The covariates in each row's second year, if the file had a row for each year."""
     _whole: pd.DataFrame | None = None
     _unpaired: pd.DataFrame | None = None
     _findings: tuple[Finding, ...] = ()

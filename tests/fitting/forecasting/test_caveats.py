@@ -1,11 +1,14 @@
 """What a forecast warns of, or refuses. The surveys are simulated."""
 
+from pathlib import Path
+
 import numpy as np
 import pytest
 
 import weeddemog as wd
 
 TRUTH = wd.HiddenSeedbank(**wd.HiddenSeedbank.illustration)
+STORED = wd.load_fit(Path(__file__).parents[2] / "fixtures/fit-format-2.fit")
 PLAN = "wheat, osr, wheat"
 
 
@@ -55,25 +58,30 @@ def test_only_the_plans_own_unseen_successions_are_named(fit):
     assert note in ranking.notes
 
 
-def test_a_plan_beyond_the_horizon_says_that_the_long_run_is_open(fit):
-    for source in (fit, fit.model):
+def test_a_plan_beyond_the_horizon_says_that_a_stored_fits_long_run_is_open():
+    for source in (STORED, STORED.model):
         found = [wd.forecast(source, ["wheat"] * n, start="high", replicates=10) for n in (7, 8)]
         assert [len(noted(one, "long run")) for one in found] == [0, 1]
 
 
 @pytest.mark.parametrize("tool", [wd.long_run, wd.sensitivity, wd.elasticity])
-def test_an_undetermined_long_run_says_so(fit, tool):
-    for model in (fit.model, wd.example("black-grass").model):
-        assert len(noted(tool(model, "Wheat"), "long run")) == 1
+def test_an_undetermined_long_run_says_so(tool):
+    assert len(noted(tool(STORED.model, "Wheat"), "long run")) == 1
     assert not noted(tool(TRUTH, "wheat"), "long run")
 
 
-def test_a_ranking_says_so_once_and_only_of_a_long_run(fit):
+def test_a_ranking_says_so_once_and_only_of_a_long_run():
     def said(source, **options):
         ranking = wd.rank_rotations(source, ["wheat", "wheat, osr"], replicates=10, **options)
         return len(noted(ranking, "long run"))
 
-    assert (said(fit), said(fit.model), said(fit.model, of=wd.Mean(5))) == (1, 1, 0)
+    assert (said(STORED), said(STORED.model), said(STORED.model, of=wd.Mean(5))) == (1, 1, 0)
+
+
+def test_a_fits_typical_field_does_not_stand_in_for_the_users(fit):
+    for source, plan in ((fit, PLAN), (fit.model, "osr, wheat")):
+        with pytest.raises(wd.InputError, match="Give start="):
+            wd.forecast(source, plan)
 
 
 def test_a_model_without_crops_can_leave_its_long_run_open():

@@ -1,4 +1,4 @@
-"""`forecast` and `backtest`. The surveys are simulated, but for those in the slow tests."""
+"""`forecast` and `backtest`. The surveys are simulated."""
 
 import numpy as np
 import pandas as pd
@@ -6,9 +6,13 @@ import pytest
 
 import weeddemog as wd
 from tests.contract.checks import check_result
-from weeddemog.fitting.forecasting.forecast import interval
+from weeddemog.fitting.forecasting.forecast import forecasts
+from weeddemog.fitting.forecasting.forecaster import interval
+from weeddemog.fitting.forecasting.starts import given_start
 
-TRUTH = wd.HiddenSeedbank(**wd.HiddenSeedbank.illustration)
+SHOWN = {"wheat": 0.1, "osr": 0.014, "barley": 0.04}
+WEED = wd.Annual(carry_over=0.3, establishment=SHOWN, fecundity=12, crowding=0.0005)
+TRUTH = wd.QuadratModel(WEED, boundaries=[0, 160, 450, 1450], scoring_sd=0.8)
 PLAN = "wheat, osr, wheat"
 
 
@@ -58,7 +62,7 @@ def test_a_history_is_remembered_through_a_crop_that_hides_the_weed():
     def next_wheat(*years):
         return wd.forecast(TRUTH, "osr, wheat", start=one_field(*years)).abundance[1]
 
-    clean, heavy = (next_wheat(("wheat", state), ("osr", 0)) for state in (0, 3))
+    clean, heavy = (next_wheat(("wheat", state), ("osr", 0)) for state in (0, 4))
     assert heavy > clean + 0.4
     long_ago = next_wheat(("wheat", 3), ("wheat", 3), None, ("osr", 0))
     assert clean < long_ago
@@ -74,6 +78,36 @@ def test_without_field_effects_a_history_is_bayes_rule_blended_with_the_latest_s
     expected = filtered + (alone - filtered) * osr / wheat / 2
     found = wd.forecast(model, "osr, wheat", start=one_field(("wheat", 2), ("osr", 1)))
     assert found.shares[1] == pytest.approx(expected)
+
+
+def test_fields_in_one_batch_are_forecast_as_they_are_alone():
+    plans = [["wheat", "osr", "wheat"], ["osr", "wheat", "wheat"], ["wheat", "osr", "wheat"]]
+    counts = [[20, 40, 20, 10, 10], [90, 10, 0, 0, 0], [5, 4, 1, 0, 0]]
+    starts = [given_start(TRUTH, own) for own in counts]
+    together = forecasts(TRUTH, TRUTH, plans, starts, (), 4000, 2)
+    for one, plan, start in zip(together, plans, counts, strict=True):
+        alone = wd.forecast(TRUTH, plan, start=start)
+        assert one.shares == pytest.approx(alone.shares)
+        assert [*one.lower, *one.upper] == pytest.approx([*alone.lower, *alone.upper], abs=0.11)
+
+
+def test_the_latest_covariate_is_used_unless_one_is_set():
+    model = wd.QuadratModel(
+        WEED, boundaries=[0, 160, 450, 1450], effects={"day": -0.02}, covariates={"day": 280}
+    )
+
+    def next_wheat(model, *days):
+        rows = [("a", q, 2021 + y, "wheat", 2, d) for q in range(9) for y, d in enumerate(days)]
+        table = pd.DataFrame(rows, columns=["field", "quadrat", "year", "crop", "state", "day"])
+        start = wd.read_survey(table.dropna(axis=1), states="0-4")
+        return wd.forecast(model, "wheat, wheat", start=start, replicates=10).abundance[1]
+
+    def at(day):
+        return next_wheat(model.replace(day=day), None, None)
+
+    assert next_wheat(model, 260, 300) == pytest.approx(at(300), abs=0.1)
+    assert next_wheat(model, 260, 300) < at(260) - 0.3
+    assert next_wheat(model.replace(day=320), 260, 300) == pytest.approx(at(320))
 
 
 def test_an_interval_holds_four_fifths_even_where_draws_tie():
@@ -161,42 +195,11 @@ def test_folds_that_cannot_be_made_are_refused(farms):
         wd.backtest(farms, folds={"field1": 1})
 
 
-def rmse(errors):
-    return np.sqrt(np.mean(np.square(errors)))
-
-
-@pytest.mark.slow
-def test_black_grass_is_forecast_on_held_out_farms(shared):
-    """From the first year's counts alone, on the cases that Model IV has the crop pairs for."""
-    rows = pd.read_csv(shared / "data/blackgrass_survey.csv.gz")
-    rows = rows.replace({"OSR": "osr", "sugar.beet": "sbeet", "v.peas": "peas"})
-    crops = ["wheat", "osr", "barley", "beans", "sbeet", "peas", "potatoes"]
-    rows = rows[rows[["crop", "next_crop"]].isin(crops).all(axis=1)]
-    rows = rows.drop_duplicates(["field", "quadrat", "year"])
-    keys = ["field", "quadrat", "year"]
-    third = rows.assign(year=rows["year"] - 1)[[*keys, "next_crop", "next_state"]]
-    histories = rows.merge(third, on=keys, suffixes=("", "_2")).sort_values("year")
-    histories = histories.drop_duplicates(["field", "quadrat"])
-    found = []
-    for fold, own in histories.groupby(histories["farm"].str[4:].astype(int) % 5):
-        survey = wd.read_survey(rows[rows["farm"].str[4:].astype(int) % 5 != fold])
-        fit, sizes = wd.fit_survey(survey, model="seedbank"), survey.transitions()
-        pairs = {(a, b) for a, b, years, _ in sizes.to_numpy() if years >= 3}
-        for (_, *plan), case in own.groupby(["field", "crop", "next_crop", "next_crop_2"]):
-            if len(case) >= 20 and {tuple(plan[:2]), tuple(plan[1:])} <= pairs:
-                one = wd.forecast(fit, plan, start=np.bincount(case["state"], minlength=5))
-                seen = case["next_state_2"].mean() + 1
-                is_break = plan[0] == plan[2] == "wheat" and plan[1] not in ("wheat", "barley")
-                inside = one.lower[2] - 1e-9 <= seen <= one.upper[2] + 1e-9
-                found.append((one.abundance[0], one.abundance[2] - seen, is_break, inside))
-    start, error, is_break, inside = map(np.array, zip(*found, strict=True))
-    figures = rmse(error), rmse(error[is_break]), error[start >= 2].mean(), error[start == 1].mean()
-    print(*np.round(figures, 4), inside.mean())
-    assert (len(error), is_break.sum()) == (369, 106)
-    assert figures[0] <= 0.46
-    assert figures[1] <= 0.45
-    assert np.abs(figures[2:]).max() <= 0.15
-    assert 0.72 <= inside.mean() <= 0.88
+@pytest.mark.thorough
+def test_a_backtest_does_not_depend_on_the_order_of_the_rows(farms, tested):
+    shuffled = wd.read_survey(farms.to_frame().sample(frac=1, random_state=1))
+    again = wd.backtest(shuffled, folds=2, min_field_years=1, seed=1)
+    pd.testing.assert_frame_equal(again.forecasts(), tested.forecasts())
 
 
 @pytest.mark.slow

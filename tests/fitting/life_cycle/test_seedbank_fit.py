@@ -1,132 +1,164 @@
-"""The fit of a hidden seed bank. All surveys here are simulated."""
+"""The fit of a life cycle to a survey. All surveys here are simulated."""
 
 import itertools
+import zipfile
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
-from scipy.special import expit
+from scipy import stats
 
 import weeddemog as wd
 from tests.contract.checks import check_result
-from weeddemog.fitting.covariates import describe
-from weeddemog.fitting.life_cycle.histories import count_histories
-from weeddemog.fitting.life_cycle.layout import Layout
-from weeddemog.fitting.life_cycle.likelihood import log_likelihood
-from weeddemog.fitting.life_cycle.visits import UNSEEN, visits_of
+from tests.marks import no_warnings
 
-TRUTH = wd.HiddenSeedbank(**wd.HiddenSeedbank.illustration)
-FIXTURE = Path(__file__).parents[2] / "fixtures/fit-format-2.fit"
+FIXTURES = Path(__file__).parents[2] / "fixtures"
+ESTABLISHMENT = {"wheat": 0.1, "osr": 0.02, "barley": 0.04}
+GROWTH = pd.Series({crop: 0.3 + 12 * share for crop, share in ESTABLISHMENT.items()})
+GIVEN = {"boundaries": [0, 160, 450, 1450], "carry_over": 0.3}
+WEED = wd.Annual(carry_over=0.3, establishment=ESTABLISHMENT, fecundity=12, crowding=0.0005)
+TRUTH = wd.QuadratModel(WEED, boundaries=GIVEN["boundaries"], unseen=18, scoring_sd=0.8)
+ROTATIONS = [["wheat"], ["wheat", "osr"], ["wheat", "barley"], ["wheat", "wheat", "osr"]]
+FIELD = [0.2, 0.4, 0.2, 0.1, 0.1]
+
+
+def surveyed(seed, fields=60, years=4, sprayed=0.0, effect=0.0, rotations=ROTATIONS):
+    """From the equations alone, with no grid. Half the fields' seedlings may be `sprayed`."""
+    rng, parts, size = np.random.default_rng(seed), [], 60
+    for field in range(fields):
+        crops = rotations[field % len(rotations)]
+        seeds = np.exp(rng.normal(6, 1.3) + rng.normal(size=size))
+        for year in range(years):
+            crop, rain = crops[(field // len(rotations) + year) % len(crops)], rng.normal(700, 100)
+            spray = int(year > 0 and rng.random() < 0.5)
+            plants = (
+                ESTABLISHMENT[crop] * seeds * (1 - sprayed * spray) * np.exp(effect * (rain - 700))
+            )
+            scores = np.log(plants) + 0.8 * rng.logistic(size=size)
+            state = np.searchsorted(np.log([18, 160, 450, 1450]), scores)
+            labels = {"field": f"Long Acre {field}", "year": 2001 + year, "crop": crop}
+            seen = {"quadrat": np.arange(size), "state": state, "rain": rain, "spray": spray}
+            parts.append(pd.DataFrame(labels | seen))
+            luck = 0.3**0.5 * rng.normal() + 0.7**0.5 * rng.normal(size=size)
+            seeds = (0.3 * seeds + 12 * plants / (1 + 0.0005 * plants)) * np.exp(0.5 * luck)
+    return pd.concat(parts, ignore_index=True)
+
+
+def read(table):
+    return wd.read_survey(table, states="0-4")
+
+
+def after_a_kill(model, kill=0.3):
+    """The mean state after six wheats, with any interval."""
+    sprayed = wd.Rotation("wheat", [wd.Control("early", kill=kill)])
+    return wd.rank_rotations(model, [sprayed], of=wd.After(6, FIELD)).to_frame().iloc[0]
+
+
+def width(row):
+    return row["upper"] - row["lower"]
 
 
 @pytest.fixture(scope="module")
-def fit():
-    return wd.fit_survey(
-        wd.simulate_survey(TRUTH, fields=60, grid=(7, 7), seed=1), model="seedbank"
+def survey():
+    return read(surveyed(1))
+
+
+@pytest.fixture(scope="module")
+def fit(survey):
+    return wd.fit_survey(survey, **GIVEN)
+
+
+@no_warnings
+def test_three_year_histories_get_the_life_cycle_and_pairs_do_not(survey, fit):
+    assert fit.options["model"] == "seedbank"
+    assert (type(fit.model), type(fit.model.life_cycle)) == (wd.QuadratModel, wd.Annual)
+    assert fit.model.main_crop == "wheat"
+    check_result(fit)
+    pairs = survey.where(lambda rows: rows["year"] == 2001)
+    for options in (GIVEN, {"model": "seedbank"}):
+        with pytest.raises(wd.InputError, match="too short"):
+            wd.fit_survey(pairs, **options)
+
+
+def test_growth_and_the_effect_of_a_control_are_recovered(fit):
+    rows = fit.diagnostics().set_index("crop").loc[GROWTH.index]
+    assert rows["growth"].to_numpy() == pytest.approx(GROWTH, rel=0.25)
+    growth = wd.growth_rate(fit.model.life_cycle, "wheat")
+    assert (growth.per_year, *growth.interval) == pytest.approx(
+        rows.loc["wheat", ["growth", "lower", "upper"]].to_numpy(float)
     )
+    assert after_a_kill(fit)["value"] == pytest.approx(after_a_kill(TRUTH)["value"], abs=0.3)
 
 
-def yearly(rows):
-    table = pd.DataFrame(rows, columns=["field", "quadrat", "year", "crop", "state"])
-    return wd.read_survey(table, states=list(range(table["state"].max() + 1)))
+@pytest.mark.slow
+@pytest.mark.parametrize("given", [GIVEN, {}], ids=["given", "estimated"])
+def test_intervals_cover_growth_and_the_effect_of_a_control(given):
+    growth, control, truth = [], [], after_a_kill(TRUTH)["value"]
+    for seed in range(100, 160):
+        found = wd.fit_survey(read(surveyed(seed)), **given)
+        rows, row = found.diagnostics().set_index("crop").loc[GROWTH.index], after_a_kill(found)
+        growth.append(GROWTH.between(rows["lower"], rows["upper"]).mean())
+        control.append(row["lower"] < truth < row["upper"])
+    print(np.mean(growth), np.mean(control))
+    assert min(np.mean(growth), np.mean(control)) >= 0.8  # 90%, less 2.5 standard errors
 
 
-def gappy():
-    """Six years with a covariate, in which some quadrats and one whole year were not surveyed."""
-    rng = np.random.default_rng(1)
-    rows = [
-        (field, quadrat, year, ["wheat", "osr"][(year + field) % 2], rng.integers(3), rng.normal())
-        for field, quadrat, year in itertools.product(range(2), range(4), range(2001, 2007))
-        if (field, year) != (0, 2003) and (field, quadrat, year) not in [(1, 0, 2002), (1, 1, 2004)]
-    ]
-    table = pd.DataFrame(rows, columns=["field", "quadrat", "year", "crop", "state", "rain"])
-    return wd.read_survey(table, states=[0, 1, 2])
+@pytest.mark.thorough
+def test_what_is_not_given_is_in_the_posterior_and_widens_every_interval(survey, fit):
+    burial = stats.uniform(0.2, 0.2)
+    nothing, ranged = wd.fit_survey(survey), wd.fit_survey(survey, **GIVEN | {"carry_over": burial})
+    draws = [one.model.posterior.to_frame() for one in (fit, ranged, nothing)]
+    assert ["carry_over" in own for own in draws] == [False, True, True]
+    assert ["boundaries[4]" in own for own in draws] == [False, False, True]
+    assert draws[1]["carry_over"].between(0.2, 0.4).all()
+    assert draws[2]["carry_over"].std() > draws[1]["carry_over"].std()
+    assert width(after_a_kill(nothing, 0.7)) > width(after_a_kill(fit, 0.7))
 
 
-def chance(cuts, eta, level):
-    return np.diff(np.r_[0, expit(cuts - eta), 1])[level]
+@pytest.mark.thorough
+def test_covariates_are_recovered_in_their_own_units_and_years():
+    table = surveyed(2, sprayed=0.6, effect=0.004)
+    found = wd.fit_survey(read(table), covariates=["rain", "spray"], **GIVEN).model.parameters
+    assert found["effect(rain)"] == pytest.approx(0.004, rel=0.25)
+    assert found["effect(spray)"] == pytest.approx(np.log(0.4), rel=0.25)
 
 
-def sum_over_paths(v, h, i):
-    """The chance of one history, from the model's three equations and nothing else."""
-    opening, steps = h.opening[i], [step for step in h.steps[i] if step >= 0]
-    crop, level = h.opening_crop[opening], np.log1p((h.opening_mean[opening] - 1) / 0.1)
-    start = v["start_by_state"][h.opening_state[opening]] + v["start_shift"][crop]
-    start += v["start_slope"][crop] * level
-    shown = [range(3) if h.step_state[s] == UNSEEN else [h.step_state[s]] for s in steps]
-    total = 0
-    for classes in itertools.product(range(2), repeat=len(steps) + 1):
-        for states in itertools.product(*shown):
-            p = chance(v["start_cuts"], start, classes[0])
-            for s, y, (z, left) in zip(steps, states, itertools.pairwise(classes), strict=True):
-                shift = v["shift"][h.step_crop[s]] + h.step_covariates[s] @ v["effects"]
-                p *= chance(v["seen_cuts"], v["seen_by_class"][z] + shift, y)
-                eta = (
-                    v["bank_by_class"][z] + v["bank_by_state"][y] + v["bank_shift"][h.step_crop[s]]
-                )
-                p *= chance(v["bank_cuts"], eta, left)
-            total += p
-    return total
-
-
-def test_the_likelihood_is_the_sum_over_hidden_paths_and_has_the_right_gradient():
-    survey = gappy()
-    visits = visits_of(survey, describe(survey.rows, "rain"))
-    histories, layout = count_histories(visits, visits.covariates), Layout(3, 2, 2, 1)
-    vector = np.random.default_rng(2).normal(0, 0.7, len(layout.centre))
-    values = layout.values(vector)
-    total, by_value = log_likelihood(values, histories)
-    each = [sum_over_paths(values, histories, i) for i in range(len(histories.weight))]
-    assert total == pytest.approx(histories.weight @ np.log(each), rel=1e-12)
-
-    def at(vector):
-        return log_likelihood(layout.values(vector), histories)[0]
-
-    slopes = [(at(vector + h) - at(vector - h)) / 2e-6 for h in 1e-6 * np.eye(len(vector))]
-    assert layout.gradient(vector, by_value) == pytest.approx(slopes, abs=1e-6)
-
-
-def test_histories_cross_unsurveyed_years():
-    visits = visits_of(gappy())
-    assert np.bincount(visits.history).tolist() == [6] * 8
-    unseen = visits.state == UNSEEN
-    assert sorted(visits.year[unseen]) == [2002, 2003, 2003, 2003, 2003, 2004]
-    assert sorted(visits.year[visits.crop == UNSEEN]) == [2003] * 4  # others take the field's crop
-
-
-def test_years_that_where_removed_stay_out_of_a_history():
-    rows = [(1, q, year, "wheat", q) for q in range(2) for year in (1, 2, 3, 5)]
-    assert visits_of(yearly(rows)).year.max() == 5
-    assert visits_of(yearly(rows).where(lambda rows: rows["year"] < 2)).year.max() == 2
+@pytest.mark.thorough
+@pytest.mark.parametrize("boundaries", [[0], [100], [0, 160], [10, 30, 90, 270, 810, 2430, 7290]])
+def test_a_survey_of_counts_brings_its_boundaries_however_many(boundaries):
+    rng, table = np.random.default_rng(1), surveyed(3, fields=16, years=3)
+    counts = np.array([0, 60, 280, 800, 4000])[table["state"]] * rng.lognormal(0, 0.5, len(table))
+    survey = wd.read_survey(table.assign(state=counts.round()), boundaries=boundaries)
+    found = wd.fit_survey(survey)
+    assert found.model.parameters["boundaries"].tolist() == boundaries
+    growth = found.diagnostics().set_index("crop")["growth"]
+    assert growth["wheat"] > growth["osr"]
 
 
 @pytest.mark.thorough
 def test_every_layout_and_order_gives_the_same_fit():
-    pairs = wd.simulate_survey(TRUTH, fields=4, grid=(4, 4), seed=2).to_frame()
-    second = pairs.assign(
-        year=pairs["year"] + 1, crop=pairs["next_crop"], state=pairs["next_state"]
-    )
-    by_year = pd.concat([pairs, second]).drop_duplicates(["field", "quadrat", "year"])
-    tables = [
-        pairs,
-        pairs.drop(columns="quadrat").sample(frac=1, random_state=1),
-        by_year.drop(columns=["next_crop", "next_state"]),
-    ]
-    fits = (wd.fit_survey(wd.read_survey(t, states="0-4"), model="seedbank") for t in tables)
-    first, *others = (wd.project(f.model, "wheat, osr", start="high").abundance for f in fits)
+    by_year = surveyed(4, fields=8)
+    pairs = read(by_year).to_frame()
+    tables = [by_year, by_year.sample(frac=1, random_state=1), pairs.sample(frac=1, random_state=2)]
+    first, *others = (wd.fit_survey(read(table)).to_frame() for table in tables)
     for other in others:
-        assert other == pytest.approx(first, abs=1e-3)
+        pd.testing.assert_frame_equal(other, first, rtol=1e-3, atol=1e-4)
 
 
-@pytest.mark.parametrize("start", ["low", "medium", "high"])
-@pytest.mark.parametrize("plan", ["wheat, wheat, wheat, wheat", "wheat, osr, wheat, barley"])
-def test_forecasts_are_recovered(fit, plan, start):
-    found, true = (wd.forecast(source, plan, start=start) for source in (fit, TRUTH))
-    assert found.abundance == pytest.approx(true.abundance, abs=0.15)
-    assert found.upper - found.lower == pytest.approx(true.upper - true.lower, rel=0.35)
+@no_warnings
+def test_every_crop_of_a_small_survey_is_fitted_with_wide_intervals(fit):
+    """Twelve fields, of which one grew barley."""
+    rotations = [["wheat", "osr"]] * 11 + [["wheat", "barley"]]
+    small = wd.fit_survey(read(surveyed(5, fields=12, years=3, rotations=rotations)), **GIVEN)
+    rows, more = (one.diagnostics().set_index("crop") for one in (small, fit))
+    assert (width(rows) > width(more)[rows.index]).all()
+    assert rows.loc["barley", "lower"] < GROWTH["barley"] < rows.loc["barley", "upper"]
+    (note,) = (note for note in small.notes if note.topic == "thin data")
+    assert note.about == {"barley"}
 
 
+@pytest.mark.thorough
 def test_light_fields_stay_light_and_heavy_ones_heavy():
     rng, shares = np.random.default_rng(3), [[0.8, 0.15, 0.05, 0, 0], [0.02, 0.1, 0.23, 0.35, 0.3]]
     rows = [
@@ -134,66 +166,77 @@ def test_light_fields_stay_light_and_heavy_ones_heavy():
         for field, year in itertools.product(range(20), range(3))
         for quadrat, state in enumerate(rng.choice(5, 80, p=shares[field % 2]))
     ]
-    fitted = wd.fit_survey(yearly(rows), model="seedbank")
+    found = wd.fit_survey(
+        read(pd.DataFrame(rows, columns=["field", "quadrat", "year", "crop", "state"]))
+    )
     for start in shares:
-        found = wd.forecast(fitted, ["wheat"] * 4, start=start)
-        assert found.abundance == pytest.approx(found.abundance[0], abs=0.1)
-        assert found.upper[-1] - found.lower[-1] < 0.6
-    assert not fitted.diagnostics()["determined"].any()
+        ahead = wd.forecast(found, ["wheat"] * 4, start=start)
+        assert ahead.abundance == pytest.approx(ahead.abundance[0], abs=0.1)
+        assert ahead.upper[-1] - ahead.lower[-1] < 0.6
 
 
 @pytest.mark.thorough
-def test_a_covariates_effect_is_recovered_in_its_own_unit():
-    truth = wd.HiddenSeedbank(**wd.HiddenSeedbank.illustration, effects={"rain": 0.6})
-    rows = wd.simulate_survey(truth, fields=20, grid=(7, 7), seed=4).to_frame()
-    survey = wd.read_survey(rows.assign(rain=700 + 100 * rows["rain"]))
-    model = wd.fit_survey(survey, model="seedbank", covariates="rain").model
-    assert model.parameters["effect(rain)"] == pytest.approx(0.006, rel=0.2)
-    field = survey.where(lambda rows: rows["field"] == "field01")
-    wet = wd.read_survey(field.to_frame().assign(rain=900), states="0-4")
-    usual, more = (wd.forecast(model, "wheat, wheat", start=s).abundance[1] for s in (field, wet))
-    assert more > usual + 0.05
+def test_the_luck_that_a_field_shares_is_recovered():
+    for correlation in (0.1, 0.6):
+        truth = wd.QuadratModel(WEED, boundaries=GIVEN["boundaries"], correlation=correlation)
+        found = wd.fit_survey(wd.simulate_survey(truth, fields=40, grid=(7, 7), seed=1), **GIVEN)
+        assert found.model.correlations["bank"] == pytest.approx(correlation, abs=0.15)
 
 
-def test_a_short_survey_is_refused_or_warned_of():
-    with pytest.raises(wd.InputError, match="too short"):
-        wd.fit_survey(wd.simulate_survey(TRUTH, years=2, seed=1), model="seedbank")
-    few = wd.simulate_survey(TRUTH, rotations=["wheat"], fields=7, grid=(4, 4), seed=1)
-    with pytest.warns(wd.WeeddemogWarning, match="Only 7 fields.*too short"):
-        wd.fit_survey(few, model="seedbank")
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"model": "seedbank", "draws": 100}, "no use for draws="),
+        ({"model": "seedbank", "priors": {"tau": 1}}, "Unknown prior 'tau'"),
+        ({"model": "pooled", "carry_over": 0.3}, "no use for carry_over="),
+        ({"boundaries": [0, 160, 450]}, "4 boundaries between them, but 3"),
+        ({"boundaries": [0, 450, 160, 1450]}, "rising"),
+        ({"carry_over": 30}, "write 0.3"),
+        ({"carry_over": 1}, "no seeds to become plants"),
+        ({"carry_over": [0.2, 0.4]}, "a number or a scipy.stats distribution"),
+        ({"carry_over": stats.norm(30, 5)}, "share of the seeds"),
+    ],
+)
+def test_what_cannot_be_meant_is_refused(survey, options, message):
+    with pytest.raises(wd.InputError, match=message):
+        wd.fit_survey(survey, **options)
 
 
-@pytest.mark.parametrize("option", [{"draws": 100}, {"method": "ml"}, {"priors": {"tau": 1}}])
-def test_options_of_other_models_are_refused(option):
-    with pytest.raises(wd.InputError, match="draws=|method=|tau"):
-        wd.fit_survey(gappy(), model="seedbank", **option)
-
-
-def test_the_fit_is_a_result_that_rankings_take(fit):
-    check_result(fit)
-    of = wd.Mean(6, "high", "wheat")
-    found, true = (
-        wd.rank_rotations(source, ["wheat", "wheat, osr, barley"], of=of, seed=1)
-        for source in (fit, TRUTH)
+def test_versions_of_the_model_give_its_interval(fit):
+    versions = fit.posterior_models(seed=1)
+    assert after_a_kill(fit.model.with_posterior(versions))[1:].tolist() == pytest.approx(
+        after_a_kill(fit)[1:].tolist()
     )
-    rows = found.to_frame()
-    assert true.to_frame()["value"].between(rows["lower"], rows["upper"]).all()
     assert any("from osr to" in note for note in wd.forecast(fit, "osr, barley", start="low").notes)
     with pytest.raises(wd.InputError, match="backtest"):
         wd.compare_fits([fit, fit])
 
 
-def test_a_saved_fit_is_the_same_fit(fit, tmp_path):
-    again = wd.load_fit(wd.save_fit(fit, tmp_path / "a.fit"))
+def test_a_saved_fit_is_the_same_fit_and_names_no_field_unasked(fit, tmp_path):
+    for names in (True, False):
+        path = wd.save_fit(fit, tmp_path / "a.fit", names=names)
+        assert (b"Long Acre" in zipfile.ZipFile(path).read("fit.json")) == names
+    again = wd.load_fit(path)
     assert repr(again) == repr(fit)
     pd.testing.assert_frame_equal(again.to_frame(), fit.to_frame())
-    first, second = (wd.forecast(f, "wheat, osr", start="high").to_frame() for f in (fit, again))
-    pd.testing.assert_frame_equal(first, second)
-    (tmp_path / "b.fit").write_bytes((tmp_path / "a.fit").read_bytes()[:-300])
+    for tool in (wd.rank_rotations, lambda f, r: wd.forecast(f, r[0], start="high")):
+        first, second = (tool(one, ["wheat, osr"]).to_frame() for one in (fit, again))
+        pd.testing.assert_frame_equal(first, second)
+    (tmp_path / "b.fit").write_bytes(path.read_bytes()[:-300])
     with pytest.raises(wd.InputError, match="truncated or damaged"):
         wd.load_fit(tmp_path / "b.fit")
 
 
-def test_a_fit_of_format_2_opens_as_it_was_saved():
-    found = wd.forecast(wd.load_fit(FIXTURE), "wheat, osr, wheat", start="high")
-    assert found.abundance == pytest.approx([2.6, 1.600618694, 2.09597536], abs=1e-8)
+@pytest.mark.parametrize(
+    ("version", "expected"),
+    [(2, [2.6, 1.600618694, 2.09597536]), (4, [2.6, 1.846829477, 2.464851622])],
+)
+def test_a_stored_fit_opens_as_it_was_saved_and_can_be_saved_again(version, expected, tmp_path):
+    stored = wd.load_fit(FIXTURES / f"fit-format-{version}.fit")
+    again = wd.load_fit(wd.save_fit(stored, tmp_path / "a.fit"))
+    for one in (stored, again):
+        found = wd.forecast(one, "wheat, osr, wheat", start="high", replicates=10)
+        assert found.abundance == pytest.approx(expected, abs=1e-8)
+    pd.testing.assert_frame_equal(again.diagnostics(), stored.diagnostics())
+    assert len(stored.posterior_models(draws=3, seed=1)) == 3
+    check_result(stored)

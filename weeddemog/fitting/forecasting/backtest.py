@@ -111,7 +111,11 @@ def backtest(
     unit, fold_of = _folds(visits, cases, folds, np.random.default_rng(root))
     cases["fold"] = fold_of[cases["field_number"]] + 1
 
-    options = {"covariates": covariates, "min_field_years": min_field_years, "draws": draws}
+    options: dict[str, Any] = {
+        "covariates": covariates,
+        "min_field_years": min_field_years,
+        "draws": draws,
+    }
     options |= {"boundaries": boundaries, "carry_over": carry_over}
     fold_of_row, used = fold_of[field_numbers(survey.rows)] + 1, sorted(set(cases["fold"]))
     trials = [
@@ -237,7 +241,8 @@ def _fit_and_forecast(
     with collected_warnings():  # they are of a part of the survey, which nobody asked about
         model, r_hat = _fitted(trial.model, training, options, rng)
     cases = trial.cases[[can_forecast(model, plan) for plan in trial.cases["plan"]]]
-    visits, banks, begun = trial.visits, starts.banks_of(model, trial.visits), []
+    visits, begun = trial.visits, []
+    banks = starts.banks_of(model, visits, np.concatenate(list(trial.cases["rows"])))
     for rows in cases["rows"]:
         means = zip(columns, visits.covariates[rows + 1].mean(axis=0), strict=True)
         own = {name: value for name, value in means if name in model.covariates}

@@ -37,7 +37,7 @@ def caveats(fit: object, model: SurveyModel, crops: Sequence[str], start: Start)
         yield FORGETFUL
     if not _fields_differ(model):
         yield Note(
-            "The model has no differences among fields, so the interval is too narrow.",
+            "The model has no differences among fields, so the interval is only that of scoring.",
             topic="narrow",
         )
     if isinstance(model, SpatialDensity):

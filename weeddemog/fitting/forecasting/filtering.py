@@ -37,11 +37,12 @@ _AT_ONCE = 100  # surveys
 class Banks:
     """The chance of each class that each visit leaves. It starts afresh after an unknown crop."""
 
-    def __init__(self, model: BankModel, visits: Visits) -> None:
+    def __init__(self, model: BankModel, visits: Visits, wanted: Array) -> None:
+        """Only the fields of the `wanted` visits are followed."""
         self.model, self.visits = model, visits
         usual = {fold(crop): self._lines(crop, np.ones(1)) for crop in model.crops or ["any"]}
         most = np.max([_shown(below) for below in usual.values()], axis=0)
-        self._middling = min(np.searchsorted(most, (1 + visits.states) / 2), len(most) - 1)
+        self._middling = min(int(np.searchsorted(most, (1 + visits.states) / 2)), len(most) - 1)
         """The class that is halfway up the scale in the crop that shows it best."""
         self._clearest = most[self._middling] - most[0] + _LEAST
         self._unknown_year = np.mean([_unsurveyed(below) for below in usual.values()], axis=0)
@@ -52,8 +53,9 @@ class Banks:
         self._has_past = np.zeros(len(visits), dtype=bool)
         self._of_field = np.zeros((model.classes, len(visits.fields)))
         last_seen = np.full(len(visits.fields), -np.inf)
-        for year in np.unique(visits.year):
-            rows = np.flatnonzero(visits.year == year)
+        is_followed = np.isin(visits.field, visits.field[wanted])
+        for year in np.unique(visits.year[is_followed]):
+            rows = np.flatnonzero(is_followed & (visits.year == year))
             for field in np.unique(visits.field[rows]):
                 gap = year - last_seen[field] - 1
                 if gap > LONGEST_GAP:
@@ -88,8 +90,8 @@ class Banks:
             own = earlier[first] >= 0
             before[:, own] = self._filtered[:, earlier[first][own]]
             after, mixed = self._after(crop, part[first], before, sizes)
-            self._has_past[part] = before.any(axis=0)[kind]
-            self._kind[part] = np.where(after.any(axis=0)[kind], count + kind, -1)
+            self._has_past[part] = (before.sum(axis=0) > 0)[kind]
+            self._kind[part] = np.where((after.sum(axis=0) > 0)[kind], count + kind, -1)
             count += len(first)
             filtered.append(after)
             blended.append(mixed)

@@ -159,7 +159,9 @@ def forecast(
             f"A plan is the crop that was surveyed and then those to come, like 'wheat, osr, "
             f"wheat', not {brief(plan)}."
         )
-    if start is None and model.default_start is None:
+    # A fit's own start is a typical field of its main crop, which is nobody's in particular.
+    is_typical = model.main_crop and (isinstance(fit, Result) or crops[0] != model.main_crop)
+    if start is None and (model.default_start is None or is_typical):
         raise InputError("Give start=: the field's shares or counts by state, or its survey.")
     replicates = whole_number("replicates", replicates, 10)
     model, first = _model_and_start(model, start, crops[0])
@@ -191,7 +193,9 @@ def forecasts(
             states=model.density_states,
             simulated=model.simulated,
             notes=[*start.notes, *notes[*crops, *start.covariates]],
-            **course._asdict(),
+            shares=course.shares,
+            lower=course.lower,
+            upper=course.upper,
         )
         for crops, start, course in zip(plans, starts, forecaster.run(plans, starts), strict=True)
     ]

@@ -87,7 +87,7 @@ def latest_fields(model: SurveyModel, visits: Visits, survey: Survey | None = No
     last_year = pd.Series(visits.year).groupby(visits.field).transform("max").to_numpy()
     rows = np.flatnonzero((visits.year == last_year) & (visits.state != UNSEEN))
     rows = rows[np.argsort(visits.survey[rows], kind="stable")]
-    banks, found = banks_of(model, visits), []
+    banks, found = banks_of(model, visits, rows), []
     covariates = _latest_covariates(model, survey) if survey and model.covariates else {}
     whole = np.bincount(visits.field[rows], visits.size[rows])
     for part in np.split(rows, np.flatnonzero(np.diff(groups(visits.survey[rows]))) + 1):
@@ -100,7 +100,8 @@ def latest_fields(model: SurveyModel, visits: Visits, survey: Survey | None = No
         by_crop = covariates.get(visits.fields[place], {})
         values = by_crop.get(visits.crops[crop], next(iter(by_crop.values()), {}))
         start = start_at(visits, part, banks, values, tuple(notes))
-        found.append(Field(*visits.fields[place], int(year), visits.crops[crop], start))
+        farm, name = visits.fields[place]
+        found.append(Field(farm, name, int(year), visits.crops[crop], start))
     return found
 
 
@@ -114,9 +115,9 @@ def check_states(modelled: Sequence[str], states: Sequence[str]) -> None:
         )
 
 
-def banks_of(model: SurveyModel, visits: Visits) -> Banks | None:
-    """What the visits say of the seed bank, if the model has one."""
-    return Banks(model, visits) if isinstance(model, BankModel) else None
+def banks_of(model: SurveyModel, visits: Visits, wanted: Array) -> Banks | None:
+    """What is known of the seed bank at the `wanted` visits, if the model has one."""
+    return Banks(model, visits, wanted) if isinstance(model, BankModel) else None
 
 
 def start_at(

@@ -26,9 +26,10 @@ _REMEMBERED = 100  # steps that teach the search its curvature
 _MOST_GRIDS = 4
 _FINEST = 0.2
 _NUDGE = 1e-5  # for differences of the gradient: well above rounding, and far below any error
-_NEAR = 0.3  # standard errors from the peak within which the search has converged
+_NEAR = 1.0  # standard errors from the peak from which one more step reaches it
 _MOST_UNITS = 100  # more farms or fields are dealt into so many groups, which tell S as well
 _LEAST_FREEDOM = 3
+_COMMON_CROPS = 5
 DRAWS = 200
 
 
@@ -43,16 +44,17 @@ class Objective:
     def vector(self, standard: Array) -> Array:
         return (self.layout.centre + (self.layout.root @ standard).T).T
 
-    def likelihood(self, standard: Array) -> Likelihood:
-        return Likelihood(self.layout.values(self.vector(standard)), self.histories, self.grid)
+    def likelihood(self, vector: Array) -> Likelihood:
+        return Likelihood(self.layout.values(vector), self.histories, self.grid)
 
-    def score(self, standard: Array, likelihood: Likelihood, weights: Array) -> Array:
-        by_value = likelihood.gradients(weights)
-        return self.layout.gradient(self.vector(standard), by_value) @ self.layout.root
+    def gradient(self, vector: Array, likelihood: Likelihood | None = None) -> Array:
+        """That of the log-likelihood, by the vector."""
+        by_value = (likelihood or self.likelihood(vector)).gradients(self.histories.weight)
+        return self.layout.gradient(vector, by_value)
 
     def __call__(self, standard: Array) -> tuple[float, Array]:
-        likelihood = self.likelihood(standard)
-        score = self.score(standard, likelihood, self.histories.weight)
+        likelihood = self.likelihood(vector := self.vector(standard))
+        score = self.gradient(vector, likelihood) @ self.layout.root
         return standard @ standard / 2 - likelihood.total, standard - score
 
     def lowest(self, start: Array, directions: Array) -> Array:
@@ -63,7 +65,7 @@ class Objective:
             value, gradient = self(start + directions @ steps)
             return value, gradient @ directions
 
-        options = {"maxiter": _MOST_ITERATIONS, "maxcor": _REMEMBERED, "ftol": 0, "gtol": 1e-3}
+        options = {"maxiter": _MOST_ITERATIONS, "maxcor": _REMEMBERED, "ftol": 0, "gtol": 5e-3}
         none = np.zeros(directions.shape[1])
         with np.errstate(all="ignore"):  # a trial step may overflow, and is then shortened
             found = minimize(along, none, jac=True, method="L-BFGS-B", options=options)
@@ -101,12 +103,14 @@ def find_peak(histories: Histories, layout: Layout) -> tuple[Objective, Array]:
     return objective, best
 
 
-def posterior_draws(objective: Objective, best: Array, unit_of_field: Array) -> Array:
-    """A vector for each draw. They come in opposite pairs, with as exact a spread as can be."""
-    size, slope = len(best), objective(best)[1]
-    nudged = [objective(best + _NUDGE * unit)[1] for unit in np.eye(size)]
-    hessian = (np.array(nudged) - slope) / _NUDGE
-    curvature, axes = np.linalg.eigh((hessian + hessian.T) / 2)
+def with_draws(objective: Objective, best: Array, unit_of_field: Array) -> Array:
+    """The best vector, and then one for each draw.
+
+    The draws come in opposite pairs, with as exact a spread as so few can have.
+    """
+    root, slope = objective.layout.root, objective(best)[1]
+    hessian = np.eye(len(best)) + root.T @ _information(objective, best) @ root
+    curvature, axes = np.linalg.eigh(hessian)
     inverse = axes / np.maximum(curvature, 1) @ axes.T  # never vaguer than the prior
     if not slope @ inverse @ slope < _NEAR**2:
         raise UndefinedError(
@@ -114,6 +118,7 @@ def posterior_draws(objective: Objective, best: Array, unit_of_field: Array) -> 
             'Give carry_over= and boundaries=, leave out covariates, or use model="pooled".',
             topic="convergence",
         )
+    best = best - inverse @ slope  # one of Newton's steps goes the rest of the way
 
     variances, axes = np.linalg.eigh(_covariance(objective, best, inverse, unit_of_field))
     rng = np.random.default_rng(seed_of(objective.vector(best).round(2) + 0.0))
@@ -121,22 +126,57 @@ def posterior_draws(objective: Objective, best: Array, unit_of_field: Array) -> 
     normals = left @ right * max(len(axes), DRAWS // 2) ** 0.5
     moves = axes * np.sqrt(np.maximum(variances, 0)) @ axes.T @ normals
     moves = np.stack([moves, -moves], axis=-1).reshape(len(axes), -1)
-    return objective.vector(best)[:, None] + moves
+    return objective.vector(best)[:, None] + np.hstack([np.zeros((len(axes), 1)), moves])
+
+
+def _information(objective: Objective, best: Array) -> Array:
+    """Less the log-likelihood's Hessian by the vector, from differences of its gradient.
+
+    Rare crops have most of the values, and few ever share a history. So several are nudged at once.
+    Each is read at the rare crops that it meets, and the rest is filled in by symmetry.
+    """
+    layout, vector = objective.layout, objective.vector(best)
+    crop = np.zeros(len(vector), dtype=int)  # all that is not by crop counts as the commonest's
+    for name in BY_CROP:
+        crop[layout.places[name]] = np.arange(layout.crops)
+    meets, is_rare = objective.histories.meets, crop >= _COMMON_CROPS
+    batches = [[place] for place in np.flatnonzero(~is_rare)]
+    for crops in _apart(meets[_COMMON_CROPS:, _COMMON_CROPS:]):
+        batches += [layout.places[name].start + _COMMON_CROPS + crops for name in BY_CROP]
+
+    usual, found = objective.gradient(vector), np.zeros((len(vector), len(vector)))
+    for places in batches:
+        nudged = vector.copy()
+        nudged[places] += _NUDGE
+        found[:, places] = (usual - objective.gradient(nudged))[:, None] / _NUDGE
+    found[np.ix_(is_rare, is_rare)] *= meets[np.ix_(crop[is_rare], crop[is_rare])]
+    found[np.ix_(~is_rare, is_rare)] = found[np.ix_(is_rare, ~is_rare)].T
+    return (found + found.T) / 2
+
+
+def _apart(meets: Array) -> list[Array]:
+    """Groups of crops in which no two meet, nor meet the same third."""
+    near, found = meets @ meets, list[list[int]]()
+    for crop in range(len(meets)):
+        group = next((group for group in found if not near[crop, group].any()), None)
+        if group is None:
+            found.append([crop])
+        else:
+            group.append(crop)
+    return [np.array(group) for group in found]
 
 
 def _covariance(objective: Objective, best: Array, inverse: Array, unit_of_field: Array) -> Array:
     """Of the vector. `inverse` is that of the Hessian by the standard values."""
     from scipy.special import ndtri, stdtrit
 
-    histories, layout, likelihood = (
-        objective.histories,
-        objective.layout,
-        objective.likelihood(best),
-    )
+    histories, layout, vector = objective.histories, objective.layout, objective.vector(best)
+    likelihood = objective.likelihood(vector)
     unit = np.unique(unit_of_field[histories.field], return_inverse=True)[1] % _MOST_UNITS
     count = unit.max() + 1
     weights = (histories.weight * (unit == number) for number in range(count))
-    scores = np.array([objective.score(best, likelihood, own) for own in weights])
+    scores = np.array([layout.gradient(vector, likelihood.gradients(own)) for own in weights])
+    scores = scores @ layout.root
     moved = layout.root @ inverse
     by_unit = moved @ (scores - scores.mean(axis=0)).T
     from_prior = moved @ moved.T

@@ -68,7 +68,7 @@ def evidence_of(survey: Survey, visits: Visits) -> Evidence:
 def thin_data(seen: Evidence, crops: Sequence[str], states: Sequence[str]) -> Iterator[Note]:
     """Notes on what a model of these crops has from its priors, rather than from the survey."""
     if seen.long_fields < _FEW_FIELDS:
-        fact = f"Only {counted(seen.long_fields, 'field')} had the same quadrats scored in three years."
+        fact = f"Only {counted(seen.long_fields, 'field')} had the same quadrats in three surveys."
         yield Note(fact, topic="too short", about=crops)
     if thin := {crop: crop for crop in crops if seen.sizes[crop] < MIN_FIELD_YEARS}:
         yield Note.naming(thin, _with_few_fields, "thin data")

@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 
 from weeddemog.core.arrays import Array
-from weeddemog.core.checks import brief, choose, number, whole_number
+from weeddemog.core.checks import brief, checked_boundaries, choose, number, whole_number
 from weeddemog.core.notes import InputError, warn
 from weeddemog.core.parameters.domains import SHARE
 from weeddemog.core.parameters.posterior import independent_units
 from weeddemog.core.parameters.values import described, is_distribution
 from weeddemog.fitting.covariates import describe
-from weeddemog.fitting.life_cycle.estimation import find_peak, posterior_draws
+from weeddemog.fitting.life_cycle.estimation import find_peak, with_draws
 from weeddemog.fitting.life_cycle.evidence import evidence_of
 from weeddemog.fitting.life_cycle.fitted import fitted_model
 from weeddemog.fitting.life_cycle.histories import count_histories
@@ -23,7 +23,6 @@ from weeddemog.fitting.life_cycle.result import SeedbankFit
 from weeddemog.fitting.life_cycle.spread import correlation
 from weeddemog.fitting.life_cycle.visits import UNSEEN, Visits, long_histories, visits_of
 from weeddemog.fitting.main_crop import TYPICAL, by_size, starting_fields
-from weeddemog.models.survey_model import checked_boundaries
 from weeddemog.surveys.survey import Survey
 
 SEEDBANK = "seedbank"
@@ -42,9 +41,8 @@ def fit_seedbank(
     min_field_years: Any = None,
     boundaries: Any = None,
     carry_over: Any = None,
-    intervals: bool = True,
 ) -> SeedbankFit:
-    """The arguments are those of `fit_survey`. Without `intervals` it is quicker."""
+    """The arguments are those of `fit_survey`."""
     priors, boundaries = _priors(priors), _boundaries(boundaries, survey)
     fewest = whole_number("min_field_years", 1 if min_field_years is None else min_field_years)
     columns = describe(survey.second_years, covariates)
@@ -62,10 +60,7 @@ def fit_seedbank(
     sizes = visits.states, len(visits.crops) + 1, len(centre)
     layout = Layout(*sizes, boundaries, _carry_over(carry_over), priors)
     objective, best = find_peak(histories, layout)
-    vectors = objective.vector(best)[:, None]
-    if intervals:
-        units = independent_units(visits.fields)[1]
-        vectors = np.hstack([vectors, posterior_draws(objective, best, units)])
+    vectors = with_draws(objective, best, independent_units(visits.fields)[1])
     values = layout.values(vectors)
     values["effects"] = values["effects"] / spread[:, None]
 
@@ -82,7 +77,9 @@ def fit_seedbank(
     )
     main_crop = next(crop for crop in [*by_size(survey.transitions()), *crops] if crop in crops)
     start = starting_fields(visits, main_crop)[TYPICAL]
-    given = {"boundaries": None if boundaries is None else tuple(boundaries.tolist())}
+    given: dict[str, Any] = {
+        "boundaries": None if boundaries is None else tuple(boundaries.tolist())
+    }
     given["carry_over"] = described(carry_over) if is_distribution(carry_over) else carry_over
     fit = SeedbankFit(
         model=model.starting_at(start).with_attributes(

@@ -23,7 +23,7 @@ def fitted_model(
     centre: Array,
     **options: Any,
 ) -> QuadratModel:
-    """Along the last axis of `values` are the estimate and then any draws."""
+    """Along the last axis of `values` are the estimate and then the draws."""
     found: dict[str, Any] = {name: values[name][0] for name in ("carry_over", "crowding", *SPREADS)}
     by_crop = _in_seeds({name: values[name][list(crops.values())] for name in BY_CROP}, found)
     found |= {name: dict(zip(crops, rows, strict=True)) for name, rows in by_crop.items()}
@@ -33,7 +33,7 @@ def fitted_model(
     elif boundaries[0] == 0:
         found["unseen"] = cuts[0]
     columns = column_names(covariates)
-    estimates = {"boundaries": boundaries} | _part(found, 0)
+    estimates: dict[str, Any] = {"boundaries": boundaries} | _part(found, 0)
     model = QuadratModel(
         Annual(**{name: estimates.pop(name) for name in Annual.ranges}),
         effects=dict(zip(columns, values["effects"][:, 0], strict=True)),
@@ -41,8 +41,6 @@ def fitted_model(
         **estimates,
         **options,
     ).with_levels({c.name: c.levels for c in covariates if c.levels})
-    if cuts.shape[-1] == 1:
-        return model
     found |= {f"effect({name})": v for name, v in zip(columns, values["effects"], strict=True)}
     if not np.ptp(found["carry_over"]):
         del found["carry_over"]

@@ -144,8 +144,8 @@ def restored(header: Mapping[str, Any], array: Callable[[int], Array]) -> Hidden
         _evidence=evidence,
     )
     notes = fit.remarks()
-    model = fit.model.with_attributes(
+    drawn = fit.model.with_attributes(
         posterior=Posterior(fit.posterior_values(_DRAWS, np.random.default_rng(0))),
         notes=tuple(note for note in notes if note.topic == "long run"),
     )
-    return dataclasses.replace(fit, model=model, notes=notes)
+    return dataclasses.replace(fit, model=drawn, notes=notes)

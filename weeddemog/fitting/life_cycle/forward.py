@@ -1,7 +1,7 @@
 """The likelihood of histories of one hidden state on a grid, and its gradient.
 
-A history is a start, and then a step for each year. A step is of some *kind*, such as a crop, which
-has a matrix that moves the state on; and it has a *look*, the chance at each point of what was seen.
+A history is a start, and then a step for each year. A step is of some *kind*, such as a crop, whose
+matrix moves the state on; and it has a *look*, the chance at each point of what was seen.
 
 Histories that end alike share their ending, so each distinct ending is worked out once, from the
 last year backwards. In arrays here, the points of the grid are along the last axis.

@@ -44,6 +44,8 @@ class Histories:
     step_state: Array
     step_covariates: Array
     """Centred and scaled."""
+    meets: Array
+    """Whether two crops are ever in one history. The last is the crop that is not known."""
 
 
 def field_correlation(visits: Visits) -> float:
@@ -95,8 +97,13 @@ def count_histories(visits: Visits, covariates: Array) -> Histories:
     alone = steps[firsts(opening)]
     alone[:, 1:] = -1
     kept, starts, taken = np.r_[firsts(alike), firsts(opening)], firsts(start), firsts(step)
+    distinct, count = steps[firsts(alike)], len(visits.crops) + 1
+    grown = np.vstack([np.eye(count), np.zeros((len(distinct), count))])
+    history, year = np.nonzero(distinct >= 0)
+    grown[count + history, crop[taken][distinct[history, year]]] = 1
     return Histories(
-        endings=Endings.of(np.vstack([steps[firsts(alike)], alone])),
+        endings=Endings.of(np.vstack([distinct, alone])),
+        meets=grown.T @ grown > 0,
         start=start[kept],
         weight=np.r_[np.bincount(alike, weight), -np.bincount(opening, weight)],
         field=visits.field[rows[kept]],

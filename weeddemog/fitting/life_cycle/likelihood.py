@@ -83,7 +83,7 @@ class Likelihood:
 
 
 def _splined(covariates: Array, effects: Array) -> tuple[Array, Array, Array]:
-    """For each step: its nearest shifts, in steps; the weights on those; and the weights' slopes."""
+    """For each step: its nearest shifts, in steps; the weights on those; and their slopes."""
     if not len(effects):
         none = np.zeros((len(covariates), 1), dtype=int)
         return none, none + 1.0, none

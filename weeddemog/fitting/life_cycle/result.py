@@ -183,7 +183,7 @@ class SeedbankFit(Result):
                 fact, "If you know them, boundaries= sharpens the effect of a control.", "scale"
             )
         if self.options["carry_over"] is None:
-            fact = "A survey says little about how long seeds last, and every interval allows for that."
+            fact = "A survey says little of how long seeds last. The intervals allow for that."
             yield Note(fact, "If burial studies give it, carry_over= narrows them.", "carry-over")
 
     def _on_the_evidence(self) -> Iterator[Note]:

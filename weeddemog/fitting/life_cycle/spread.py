@@ -20,6 +20,7 @@ from weeddemog.models.survey_model import mean_state
 _MOST = 0.95
 _YEARS = 3
 _POINTS = 32  # quasi-random draws of a field's luck, from which each forecast is made
+_LATTICE = (1, 7, 13, 11, 5)
 _MOST_CROPS = 8  # cases in rarer ones would take most of the time, and say little
 
 
@@ -28,9 +29,13 @@ def correlation(values: Mapping[str, Array], grid: Array, visits: Visits) -> flo
     from scipy.optimize import minimize_scalar
 
     score = _Score(values, grid, visits)
-    options = {"xatol": 0.02}
-    found = minimize_scalar(score, bounds=(0, _MOST), method="bounded", options=options)
-    return round(float(found.x), 2)
+    found = minimize_scalar(  # by its root, with which the intervals widen evenly
+        lambda root: score(root**2),
+        bounds=(0, _MOST**0.5),
+        method="bounded",
+        options={"xatol": 0.02},
+    )
+    return round(float(found.x) ** 2, 3)
 
 
 class _Score:
@@ -40,17 +45,11 @@ class _Score:
         from scipy.special import ndtri
 
         # Points of a lattice, each of whose rows has every quantile once.
-        multiples = np.array([1, 7, 13, 11, 5])[:, None] * np.arange(_POINTS) + [
-            [0],
-            [3],
-            [9],
-            [20],
-            [14],
-        ]
-        normals = ndtri((multiples % _POINTS + 0.5) / _POINTS)
+        places = np.outer(_LATTICE, np.arange(_POINTS)) + np.array(_LATTICE)[:, None] ** 2
+        normals = ndtri((places % _POINTS + 0.5) / _POINTS)
         self.at_start, self.on_seen, self.in_sampling, *self.on_bank = normals
-        crops = np.arange(min(len(visits.crops), _MOST_CROPS))
-        self.years = [year_of(values, grid, crop[None], np.zeros(1)) for crop in crops]
+        crops = range(min(len(visits.crops), _MOST_CROPS))
+        self.years = [year_of(values, grid, np.array([crop]), np.zeros(1)) for crop in crops]
         self.horizons = []
         for ahead in range(1, _YEARS + 1):
             cases = cases_of(visits, ahead)
@@ -61,8 +60,9 @@ class _Score:
     def _left(self, values: Mapping[str, Array], crops: Array, counts: Array) -> Array:
         left = np.empty((len(self.years[0].grid), len(crops)))
         for crop in np.unique(crops):
-            start = (values[name][[crop]] for name in ("start_level", "start_slope"))
-            first, own = FirstSurvey(self.years[crop], *start, values["start_sd"]), crops == crop
+            level, slope = values["start_level"][[crop]], values["start_slope"][[crop]]
+            first = FirstSurvey(self.years[crop], level, slope, values["start_sd"])
+            own = crops == crop
             left[:, own] = first.left(counts[:, own] / counts[:, own].sum(axis=0))
         return left[..., None]
 

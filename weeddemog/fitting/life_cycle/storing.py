@@ -25,7 +25,7 @@ def described(fit: SeedbankFit, stored: Callable[[Array], int], names: bool) -> 
     if isinstance(fit, HiddenSeedbankFit):
         arrays = {name: stored(v) for name, v in fit.header.items() if isinstance(v, np.ndarray)}
         return {**fit.header, **arrays, "evidence": evidence}
-    assert model.posterior is not None and model.default_start is not None
+    assert model.default_start is not None
     taken = [*Annual.ranges, *QuadratModel.ranges]
     return {
         "format": 4,

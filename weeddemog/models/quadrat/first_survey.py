@@ -94,7 +94,7 @@ class FirstSurvey:
 
 
 @np.errstate(all="ignore")
-def usual_start(year: GridYear, sd: float, crops: Sequence[str]) -> tuple[Any, Any]:
+def usual_start(year: GridYear, sd: float, crops: Sequence[str]) -> dict[str, Any]:
     """A level and a slope for each crop of `year`, under which a field would show its mean state.
 
     They are exact for a field that is nearly clean, and for one halfway up the scale.
@@ -112,6 +112,7 @@ def usual_start(year: GridYear, sd: float, crops: Sequence[str]) -> tuple[Any, A
             by_crop.append(np.interp(min(target, means[-1] - 1e-3), means, wide.grid))
         ends.append(np.array(by_crop))
     level, slope = ends[0], (ends[1] - ends[0]) / infestation(np.array(middle))
-    if not crops:
-        return level.item(), slope.item()
-    return tuple(dict(zip(crops, values.tolist(), strict=True)) for values in (level, slope))  # type: ignore[return-value]
+    found = {}
+    for name, values in {"start_level": level, "start_slope": slope}.items():
+        found[name] = dict(zip(crops, values.tolist(), strict=True)) if crops else values.item()
+    return found

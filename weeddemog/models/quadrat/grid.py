@@ -16,6 +16,7 @@ from functools import cached_property
 import numpy as np
 
 from weeddemog.core.arrays import Array
+from weeddemog.core.engine.year import Year
 from weeddemog.core.model.base import PeriodicModel
 from weeddemog.core.parameters.values import Params
 from weeddemog.models import ordered
@@ -71,13 +72,13 @@ class GridYear:
     yearly_sd: Array
 
     @cached_property
-    def _at_every_point(self) -> tuple[Array, Params]:
-        """The life cycle's state and parameters, with a run for each point in each of ours."""
+    def _at_every_point(self) -> tuple[Array, Year]:
+        """The life cycle's state and year, with a run for each point in each of ours."""
         runs = max(value.shape[-1] for value in self.own.values())
         params = {}
         for name, value in self.own.items():
             params[name] = value if value.shape[-1] == 1 else np.tile(value, len(self.grid))
-        return np.repeat(np.exp(self.grid), runs)[None], params
+        return np.repeat(np.exp(self.grid), runs)[None], Year(self.life_cycle, params)
 
     def _by_point(self, values: Array) -> Array:
         everywhere = values + 0 * self._at_every_point[0][0]
@@ -86,12 +87,14 @@ class GridYear:
     @cached_property
     def plants(self) -> Array:
         """What is scored at each point."""
-        return self._by_point(self.life_cycle._output(self.output, *self._at_every_point))
+        state, year = self._at_every_point
+        return self._by_point(year.output(self.output, state))
 
     @cached_property
     def following(self) -> Array:
         """Next year's median state from each point."""
-        return self._by_point(self.life_cycle._advance(*self._at_every_point))
+        state, year = self._at_every_point
+        return self._by_point(year.step(state))
 
     @cached_property
     def _logits(self) -> Array:
@@ -148,9 +151,9 @@ class GridYear:
         }
         # The life cycle may have one run where the gradients have many, so it is differentiated
         # alone, and its slopes are then weighted.
-        state, params = self._at_every_point
-        of_step = self.life_cycle.vjp(state, params, np.ones_like(state))[1]
-        of_plants = self.life_cycle.output_gradient(self.output, state, params)[1]
+        state, year = self._at_every_point
+        of_step = year.vjp(state, np.ones_like(state))[1]
+        of_plants = year.output_gradient(self.output, state)[1]
         weights = by_centre / self.following, -by_cut.sum(axis=0) / self.plants
         for slopes, weight in zip((of_step, of_plants), weights, strict=True):
             for name in self.own.keys() & slopes.keys():

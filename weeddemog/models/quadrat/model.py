@@ -22,7 +22,14 @@ from typing import Any, Self
 import numpy as np
 
 from weeddemog.core.arrays import Array, FrozenMap, read_only
-from weeddemog.core.checks import MOST_MATRIX_ROWS, check_limit, choose, number, whole_number
+from weeddemog.core.checks import (
+    MOST_MATRIX_ROWS,
+    check_limit,
+    checked_boundaries,
+    choose,
+    number,
+    whole_number,
+)
 from weeddemog.core.glossary import meaning_of
 from weeddemog.core.management.control import Control
 from weeddemog.core.model.base import Gradients, PeriodicModel
@@ -30,13 +37,13 @@ from weeddemog.core.model.protocols import HasModel, model_of
 from weeddemog.core.notes import InputError, Note
 from weeddemog.core.parameters.domains import NON_NEGATIVE, POSITIVE, REAL, YIELD_LOSS, Domain
 from weeddemog.core.parameters.posterior import Posterior
-from weeddemog.core.parameters.table import Cell
+from weeddemog.core.parameters.table import Cell, Declared
 from weeddemog.core.parameters.values import Params, by_key, mean
 from weeddemog.models import ordered
 from weeddemog.models.bank_model import BankModel, Lines, infestation
 from weeddemog.models.quadrat.first_survey import FirstSurvey, usual_start
 from weeddemog.models.quadrat.grid import GridYear, covers, even_grid, extent
-from weeddemog.models.survey_model import checked_boundaries, covariate_parameters, state_names
+from weeddemog.models.survey_model import covariate_parameters, state_names
 
 _SHIFTED = "establishment"
 
@@ -127,7 +134,7 @@ class QuadratModel(BankModel, family="quadrat"):
             "shift": REAL,
         }
     )
-    meanings = {
+    meanings: Declared = {
         "boundaries": ("boundaries between the density states", "plants a quadrat"),
         "unseen": ("density that is missed half of the time", "plants a quadrat"),
         "yearly_sd": ("spread of a quadrat's yearly luck", "log scale"),
@@ -172,7 +179,9 @@ class QuadratModel(BankModel, family="quadrat"):
             )
         self.correlations = FrozenMap(dict.fromkeys(Lines._fields, _correlation(correlation)))
         self.quadrats = whole_number("quadrats", quadrats)
-        self.spacing = spacing if spacing is None else POSITIVE.accept("spacing", "", spacing, [])
+        self.spacing = (
+            None if spacing is None else float(POSITIVE.accept("spacing", "", spacing, []))
+        )
 
         own = {"boundaries": edges, "yearly_sd": yearly_sd, "scoring_sd": scoring_sd}
         if edges[0] == 0:
@@ -183,19 +192,12 @@ class QuadratModel(BankModel, family="quadrat"):
             own["shift"] = shift
         elif shift != 0 or effects:
             raise InputError(f"shift= and effects= change {_SHIFTED}, which this life cycle lacks.")
-        own |= {"start_sd": start_sd, "start_level": 0, "start_slope": 0}
+        starts = {"start_level": start_level, "start_slope": start_slope}
+        self._not_given = tuple(name for name, value in starts.items() if value is None)
+        own |= {"start_sd": start_sd, **starts, **dict.fromkeys(self._not_given, 0)}
         own |= covariate_parameters(effects, covariates, [*weed.parameters, *self.ranges])
         self.covariates = tuple(effects or ())
         super().__init__({**weed.parameters, **own, **self._inherited(weed)})
-
-        self._resolve_parameters()
-        level, slope = usual_start(self._in_every_crop(), self._lowest("start_sd"), weed.crops)
-        starts = {
-            "start_level": level if start_level is None else start_level,
-            "start_slope": slope if start_slope is None else start_slope,
-        }
-        del self.__dict__["parameter_table"]  # `seal` makes it again, with the start
-        self.parameters = {**self.parameters, **starts}
 
     def _inherited(self, weed: PeriodicModel) -> dict[str, Any]:
         """Take on what the life cycle declares, and give its values in the surveyed year."""
@@ -223,20 +225,28 @@ class QuadratModel(BankModel, family="quadrat"):
         return {**{(surveyed(name), key): v for (name, key), v in own.items()}, **draws}
 
     def with_posterior(self, draws: Any, *, resample_fields: bool = True) -> Self:
-        """As for any model. A value's draws also hold in the surveyed year, unless it has others."""
+        """As for any model. A value's draws also hold in the surveyed year, if that has none."""
         model = super().with_posterior(draws, resample_fields=resample_fields)
-        if isinstance(draws, Sequence):  # whole models, which each say what held in that year
+        if model.posterior is None or isinstance(
+            draws, Sequence
+        ):  # whole models say for themselves
             return model
-        means, kept = self.parameter_table.means, dict(model._draws)
-        for cell, values in model._draws.items():
+        means, kept = self.parameter_table.means, dict(model.posterior.draws)
+        for cell, values in model.posterior.draws.items():
             twin = surveyed(cell[0]), cell[1]
             if twin in means and np.array_equal(means[twin], means[cell]):
                 kept.setdefault(twin, values)
-        return model._with_draws(kept, model._changes)
+        return model.with_attributes(posterior=Posterior(kept))
 
     def seal(self) -> None:
         """The grid is kept through small changes, so that they change results smoothly."""
         super().seal()
+        if self._not_given:
+            usual = usual_start(self._in_every_crop(), self._lowest("start_sd"), self.crops)
+            del self.__dict__["parameter_table"]
+            self.parameters = {**self.parameters, **{name: usual[name] for name in self._not_given}}
+            self._not_given = ()
+            super().seal()
         low, high, spacing = extent(self._in_every_crop(), self._lowest("start_sd"))
         needed = low, high, self.spacing or spacing
         if "grid" in vars(self) and covers(self.grid, *needed):
@@ -265,13 +275,14 @@ class QuadratModel(BankModel, family="quadrat"):
         """The life cycle, with the values and the posterior that this model now has."""
         names = self._weed.parameters
         values = {name: self.parameters[name] for name in names}
-        draws = {cell: drawn for cell, drawn in self._draws.items() if cell[0] in names}
+        every = self.posterior.draws if self.posterior else {}
+        draws = {cell: drawn for cell, drawn in every.items() if cell[0] in names}
         if _SHIFTED in names:
-            self._apply_shift(values, draws)
+            self._apply_shift(values, draws, every)
         sd = self._lowest("yearly_sd")
         fact = (
-            "The values are those of the median year, per quadrat. With the luck of the years, mean "
-            f"growth is {np.exp(sd**2 / 2):.2f} times as great."
+            "The values are those of the median year, per quadrat. With the luck of the years, "
+            f"mean growth is {np.exp(sd**2 / 2):.2f} times as great."
         )
         return self._weed.with_attributes(
             parameters=values,
@@ -280,13 +291,16 @@ class QuadratModel(BankModel, family="quadrat"):
             simulated=self.simulated,
         )
 
-    def _apply_shift(self, values: dict[str, Any], draws: dict[Cell, Array]) -> None:
+    def _apply_shift(
+        self, values: dict[str, Any], draws: dict[Cell, Array], every: Mapping[Cell, Array]
+    ) -> None:
+        """Multiply the life cycle's `values` and `draws` of establishment by e^shift."""
         table = self.parameter_table
         if not any(self._shift(params).any() for _, params in table.each_year()):
             return
         values[_SHIFTED] = {}
         draws.pop((_SHIFTED, None), None)
-        years = zip(table.each_year(), table.each_year(self._draws), strict=True)
+        years = zip(table.each_year(), table.each_year(every), strict=True)
         for crop, ((_, usual), (_, drawn)) in zip(self.crops or [None], years, strict=True):
             values[_SHIFTED][crop] = self._own(usual)[_SHIFTED].item()
             if self.posterior:

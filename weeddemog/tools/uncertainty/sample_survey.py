@@ -20,6 +20,7 @@ from weeddemog.core.checks import (
     MOST_BATCH_VALUES,
     MOST_YEARS,
     check_limit,
+    checked_boundaries,
     choose,
     distinct_names,
     listing,
@@ -34,7 +35,6 @@ from weeddemog.core.model.base import PeriodicModel
 from weeddemog.core.model.protocols import checked_model
 from weeddemog.core.notes import InputError, UndefinedError, format_number
 from weeddemog.core.parallel import run_tasks, runs_per_task, seeded_parts
-from weeddemog.models.survey_model import checked_boundaries
 from weeddemog.solvers.paths import check_path
 from weeddemog.surveys.survey import COLUMNS, SIMULATED, Survey
 from weeddemog.tools.life_cycle import refuse_quadrats
