@@ -17,7 +17,6 @@ from weeddemog.fitting.ordinal.fit import enough_field_years, estimate, settings
 from weeddemog.fitting.ordinal.neighbours import Neighbourhood
 from weeddemog.fitting.ordinal.result import SurveyFit
 from weeddemog.fitting.ordinal.sampler import sampling
-from weeddemog.models.spatial.model import MEAN_FIELD
 from weeddemog.surveys.survey import SIMULATED, Survey, check_survey
 
 MODELS = (*sampling.MODELS, SEEDBANK)
@@ -138,8 +137,6 @@ def fit_survey(  # type: ignore[misc]  # the overloads leave the other options t
         estimates, options, survey.states, covariate_columns.column_names(described)
     )
     remarks += [warn(note) if note.serious else note for note in found]
-    if spatial and spatial.kernel.weights:
-        remarks.append(MEAN_FIELD)
     return SurveyFit(
         states=survey.states,
         simulated=survey.simulated,

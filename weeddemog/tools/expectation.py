@@ -5,6 +5,7 @@
 | The posterior | One draw throughout | An interval. A choice is made on the mean of the draws |
 | Among fields | One draw throughout | A choice is made on their mean outcome. Else at their means |
 | Among years | A fresh draw each year | Always part of the outcome |
+| The model's own, if it `needs_runs` | Seeded steps | Part of the outcome, but of no derivative |
 
 A tool says what to measure in a `Cycle`, and knows nothing of these.
 """
@@ -14,19 +15,20 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+from dataclasses import replace
 from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from weeddemog.core.arrays import Array
-from weeddemog.core.checks import check_limit
 from weeddemog.core.engine.batch import Batch, Settings
 from weeddemog.core.engine.cycle import Cycle
 from weeddemog.core.engine.draws import draw, shift_notes
-from weeddemog.core.engine.sample import Phases, Sample
+from weeddemog.core.engine.sample import Phases, Sample, runs_with_chance, turns_for_ever
 from weeddemog.core.engine.schedule import Schedule
-from weeddemog.core.notes import Note, UndefinedError, relevant
+from weeddemog.core.model.base import PeriodicModel
+from weeddemog.core.notes import Label, Note, UndefinedError, relevant
 from weeddemog.core.parallel import chunks, runs_per_task
 from weeddemog.core.parameters.table import Cell, cell_label
 from weeddemog.core.run_warnings import MAY_EXPLAIN, concerning, doubt, enter, set_aside
@@ -42,9 +44,11 @@ RUNS = 1000
 _LONG_RUNS = 64
 _IN_ALL_DRAWS, _LONG_IN_ALL_DRAWS = 20_000, 800  # runs that the posterior's draws share
 _FEWEST, _FEWEST_LONG, _FEWEST_FIELDS = 16, 2, 4  # runs in one draw
+_FEWEST_TO_JUDGE = 4  # long runs, from which to tell an error
 _AT_ONCE = 2_000_000  # runs times years, whose values are held together
 _SEARCHED, _FEWEST_LEADERS, _MOST_LEADERS = 15_000_000, 50, 5_000  # runs times years, and options
-_MOST_STEPS = 1_000_000_000
+_LESS_WORK = "Ask for fewer years or options, or give fewer posterior draws."
+_STATES_IN_A_STEP = 20  # that take about as long to draw as one run of a small model does
 NO_VALUE = Note(
     "the outcome has no value, and the interval is that of the others.",
     topic="no value",
@@ -76,6 +80,7 @@ class Expectation:
 
     A `choice` goes by the mean outcome over fields and posterior draws. `vary="year"` takes
     differences among fields for differences among years. What is measured may be `in_money`.
+    Without `chance` it follows `step` whatever the model, as derivatives and growth rates do.
     """
 
     def __init__(
@@ -86,30 +91,37 @@ class Expectation:
         vary: str = "replicate",
         runs: int = RUNS,
         in_money: bool = False,
+        chance: bool = True,
     ) -> None:
         choice, self._in_money = choice or in_money, in_money
         fields = "afresh" if vary == "year" else "held" if choice else "means"
-        self.choice, self._sample = choice, partial(Sample, phases, years, fields)
+        self.choice, self._sample = choice, partial(Sample, phases, years, fields, chance=chance)
+        self._model = phases[0][0].maker.model
+        self._states = len(self._model.states)
+        if chance and self._model.needs_runs:
+            runs = runs_with_chance(self._states, runs)
         self.sample = self._sample(runs)
         self._is_for_ever = years is None
         self._is_long = self.sample.years_differ and years is None
         if self._is_long:
-            self.sample = self._sample(runs * _LONG_RUNS // RUNS)
+            self.sample = self._sample(max(runs * _LONG_RUNS // RUNS, _FEWEST_TO_JUDGE))
         self.posterior: dict[Cell, Array] = {}
         for step in (step for phase in phases for step in phase):
             self.posterior |= step.maker.posterior
         self.draws = max((values.shape[-1] for values in self.posterior.values()), default=0)
         """How many the posterior has; 0 without one."""
-        self._states = len(phases[0][0].maker.model.states)
         self._years = years or self.sample.years
         if not self.is_plain:
             self.check_size(1, intervals=True)
 
     @classmethod
-    def of(cls, schedule: Schedule, target: Outcome, choice: bool = False) -> Expectation:
+    def of(
+        cls, schedule: Schedule, target: Outcome, choice: bool = False, chance: bool = True
+    ) -> Expectation:
         """For one rotation. Whatever is in money is a choice."""
-        phases = Settings(schedule.steps).phases
-        made = cls(phases, target.years_used, choice, in_money=isinstance(target.of, Profit))
+        phases, in_money = Settings(schedule.steps).phases, isinstance(target.of, Profit)
+        chance = chance and target.of != "growth_rate"
+        made = cls(phases, target.years_used, choice, in_money=in_money, chance=chance)
         if drawn := set(map(cell_label, made.sample.drawn)):
             redrawn = draw(schedule, RUNS, np.random.default_rng(0)).redrawn
             for note in relevant(shift_notes(schedule, redrawn), drawn):
@@ -135,6 +147,8 @@ class Expectation:
             runs = max(_LONG_IN_ALL_DRAWS // max(self.draws, 1), fewest)
         else:
             runs = max(_IN_ALL_DRAWS // max(self.draws, 1), _FEWEST)
+        if self.sample.has_chance:
+            return self._sample(min(runs, self.sample.size // 2), in_draws=True)
         return self.sample if runs >= self.sample.size else self._sample(runs)
 
     @property
@@ -143,10 +157,11 @@ class Expectation:
         return bool(self.draws) and self.sample_in_draws.size < self.sample.size
 
     def cost(self, intervals: bool) -> int:
-        """The runs times years that one option takes."""
+        """The runs times years of a small model that take as long as one option."""
         in_draws = self.draws and (intervals or self.choice)
         runs = self.sample.size + (self.draws * self.sample_in_draws.size if in_draws else 0)
-        return runs * max(self._years, 1)
+        weight = 1 + self._states // _STATES_IN_A_STEP if self.sample.has_chance else 1
+        return weight * runs * max(self._years, 1)
 
     def affordable(self, passes: int = 1) -> int:
         """How many options a search values properly, if each takes so many times its years."""
@@ -154,8 +169,9 @@ class Expectation:
 
     def check_size(self, options: int, intervals: bool) -> None:
         """Refuse work that would run for minutes."""
-        advice = "Ask for fewer years or options, or give fewer posterior draws."
-        check_limit("draws times years", options * self.cost(intervals), _MOST_STEPS, advice)
+        self.sample.check_work(options, _LESS_WORK)
+        if self.draws and (intervals or self.choice):
+            self.sample_in_draws.check_work(options * self.draws, _LESS_WORK)
 
     def estimate(self, measure: Measure, batch: Batch, intervals: bool = True) -> Estimate:
         """What is measured, for each option. Without `intervals` the draws may be left out."""
@@ -206,6 +222,7 @@ class Expectation:
         self, measure: Measure, batch: Batch, sample: Sample, draws: int = 0
     ) -> tuple[Array, Array]:
         """The mean over a sample, by row, option and draw; and its standard error."""
+        sample.check_work(batch.size * max(draws, 1), _LESS_WORK)
         years = sample.length * sample.turns
         runs = min(4 * runs_per_task(self._states), _AT_ONCE // years)
         pairs = max(runs // sample.size, 1)
@@ -223,7 +240,7 @@ class Expectation:
 
     def _doubt_the_start(self, measure: Measure, batch: Batch) -> None:
         """Other starts cannot be tried through drawn years, so they are tried in mean ones."""
-        if not self._is_long:
+        if not self._is_long or self._model.conserved:
             return
         means = Sample(batch.phases, 0, "means", 1)
         if batch.cycle(means, np.arange(1), None)[0].crowding_only:
@@ -271,7 +288,8 @@ def mean_and_error(runs: Array, weights: Array, sample: Sample) -> Array:
     """Along the last axis. The error is that of independent runs, which even ones only better."""
     if sample.size == 1:
         return np.array([runs[..., 0], np.zeros(runs.shape[:-1])])
-    means = weighted_mean(runs, weights)
+    undefined = (np.isnan(runs) & (weights > 0)).any(axis=-1)  # the rest are no fair sample
+    means = np.where(undefined, np.nan, weighted_mean(runs, weights))
     if sample.is_exact:
         return np.array([means, np.zeros_like(means)])
     with np.errstate(all="ignore"):
@@ -322,13 +340,45 @@ def where_defined(measure: Measure, height: int, cycle: Cycle) -> Array:
     try:
         return measure(cycle)
     except UndefinedError as error:
-        if error.note.topic == SWITCH:
+        if error.note.topic == SWITCH or cycle.is_seeded:  # whose halves would have other luck
             raise
         if cycle.size == 1:
             doubt_values(np.full(1, np.nan))
             return np.full((height, 1), np.nan)
     halves = np.array_split(np.arange(cycle.size), 2)
     return np.hstack([where_defined(measure, height, cycle.take(runs)) for runs in halves])
+
+
+def over_chance(measure: Measure, cycle: Cycle, years: int | None, seed: int = 0) -> Array:
+    """`measure` of runs whose values are all fixed, over so many `years` or for ever. If the model
+    `needs_runs`, each is the mean of several with drawn steps."""
+    if not cycle.model.needs_runs:
+        return measure(cycle)
+    each = runs_over_chance(cycle.model, years)
+    turns = turns_for_ever(len(cycle)) if years is None else math.ceil(max(years, 1) / len(cycle))
+    means = []
+    for part in chunks(cycle.size, max(runs_per_task(len(cycle.model.states)) // each, 1)):
+        copies = cycle.take(np.repeat(np.arange(cycle.size)[part], each))
+        rows = measure(copies.seeded(each, seed, turns))
+        means.append(rows.reshape(len(rows), -1, each).mean(axis=-1))
+    return np.hstack(means)
+
+
+def runs_over_chance(model: PeriodicModel, years: int | None) -> int:
+    """How many runs `over_chance` makes of each."""
+    if not model.needs_runs:
+        return 1
+    if years is None:
+        return _FEWEST_LONG
+    return max(runs_with_chance(len(model.states), RUNS) // _FEWEST, _FEWEST)
+
+
+def of_mean_field(model: PeriodicModel, target: Outcome) -> Outcome:
+    """An outcome to differentiate. Drawn steps have no slopes, so its label says whose it is."""
+    if not model.needs_runs or target.of == "growth_rate":
+        return target
+    unit = target.label.removeprefix(target.label.plain).strip()[1:-1]
+    return replace(target, label=Label(f"{target.label.plain} in the mean field", unit))
 
 
 def outcome_measure(target: Outcome) -> Measure:
@@ -340,9 +390,11 @@ def _outcome_rows(target: Outcome, cycle: Cycle) -> Array:
     return np.array(np.broadcast_arrays(*target.evaluate(cycle)[:2]))
 
 
-def expected(schedule: Schedule, target: Outcome, choice: bool = False) -> Estimate:
+def expected(
+    schedule: Schedule, target: Outcome, choice: bool = False, chance: bool = True
+) -> Estimate:
     """The outcome of one rotation. If the model's own values have none, that is refused."""
-    expectation, cycle = Expectation.of(schedule, target, choice), schedule.cycle()
+    expectation, cycle = Expectation.of(schedule, target, choice, chance), schedule.cycle()
     if expectation.is_plain:
         rows = _outcome_rows(target, cycle)
         return Estimate(rows, np.empty((*rows.shape, 0)), np.zeros_like(rows))

@@ -5,9 +5,12 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import Any
 
-from weeddemog.core.checks import MOST_YEARS, brief, whole_number
+from weeddemog.core.checks import brief, whole_number
 from weeddemog.core.management.economics import Economics, checked_money
 from weeddemog.core.notes import InputError, counted
+
+MOST_OUTCOME_YEARS = 10_000
+"""Tools work an outcome out many times over, so it is shorter than a run may be."""
 
 
 @dataclass(frozen=True)
@@ -38,7 +41,7 @@ class After:
     start: Any = None
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "years", whole_number("years", self.years, 0, MOST_YEARS))
+        object.__setattr__(self, "years", whole_number("years", self.years, 0, MOST_OUTCOME_YEARS))
 
     def __str__(self) -> str:
         return f"after {counted(self.years, 'year')}"
@@ -76,7 +79,9 @@ class Mean:
 
     def __post_init__(self) -> None:
         if self.years is not None:
-            object.__setattr__(self, "years", whole_number("years", self.years, 1, MOST_YEARS))
+            object.__setattr__(
+                self, "years", whole_number("years", self.years, 1, MOST_OUTCOME_YEARS)
+            )
         if self.crop is not None and not (isinstance(self.crop, str) and self.crop.strip()):
             raise InputError(f"crop= is the name of one crop, not {brief(self.crop)}.")
 
@@ -119,7 +124,7 @@ class Profit:
 
     def __post_init__(self) -> None:
         checked_money(self.money)
-        object.__setattr__(self, "years", whole_number("years", self.years, 1, MOST_YEARS))
+        object.__setattr__(self, "years", whole_number("years", self.years, 1, MOST_OUTCOME_YEARS))
 
     def __str__(self) -> str:
         return f"net present value over {counted(self.years, 'year')}"

@@ -52,6 +52,8 @@ class Batch(ABC):
         with np.errstate(all="ignore"):
             years, possible = self._years(options, times, values, each)
         cycle = Cycle(years[0].model, years, len(options) * each, sample.turns)
+        if sample.has_chance:
+            cycle = cycle.seeded(sample.size, sample.seed)
         return cycle, possible.reshape(len(options), copies, sample.size) * sample.weights
 
 

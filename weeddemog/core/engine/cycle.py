@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from itertools import count
 from typing import Any
 
 import numpy as np
 
 from weeddemog.core.arrays import Array, matrix_of
-from weeddemog.core.engine.year import Year
+from weeddemog.core.engine.year import Luck, Year
+from weeddemog.core.management.patch import PATCH_SHARE
 from weeddemog.core.model.base import PeriodicModel
 from weeddemog.core.model.user_step import RUN_BY_RUN
 
@@ -67,6 +69,19 @@ class Cycle:
         """Whether every step is linear in the state, which a rule undoes."""
         return self.model.linear and not self.has_rules
 
+    @property
+    def is_seeded(self) -> bool:
+        """Whether its steps are drawn, with numbers that are the same each time."""
+        return self.years[0].luck is not None
+
+    def seeded(self, together: int, seed: int = 0, turns: int = 1) -> Cycle:
+        """So many `turns` of it with drawn steps. Luck differs among `together` runs in a row, and
+        then comes round again."""
+        groups, years = np.arange(self.size) // together, []
+        for time in range(turns * len(self)):
+            years.append(replace(self[time], luck=Luck(groups, (seed, time))))
+        return Cycle(self.model, years, self.size, turns * self.turns)
+
     def take(self, runs: Array) -> Cycle:
         """The runs with these indices, which may repeat."""
         return Cycle(self.model, [year.take(runs) for year in self.years], len(runs), self.turns)
@@ -89,6 +104,25 @@ class Cycle:
         for time in range(years):
             path[time + 1] = self[time].step(path[time])
         return path
+
+    def lag(self, output: str | None) -> int:
+        """1 if an output is of what a step does, and so belongs to the survey that it leads to."""
+        return int(output == PATCH_SHARE and self.model.between_surveys)
+
+    def readings(self, output: str, state: Array) -> Iterator[tuple[Array, Array]]:
+        """The state and an output, now and after each year, for ever."""
+        earlier = np.zeros(self.size)
+        for time in count():
+            value = self[time].output(output, state)
+            yield state, earlier if self.lag(output) else value
+            state, earlier = self[time].step(state), value
+
+    def in_own_years(self, outputs: dict[str, Array], wraps: bool = False) -> None:
+        """Move on by a year, along their last axis, the outputs that `lag`. Unless the years go
+        round, nothing was done before the start."""
+        for name in filter(self.lag, outputs):
+            outputs[name] = np.roll(outputs[name], 1, axis=-1)
+            outputs[name][..., 0] *= wraps
 
     def push(self, path: Array, direction: Array) -> Array:
         """What a small disturbance at the start of `path` has become at its end."""

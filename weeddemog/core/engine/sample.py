@@ -2,7 +2,8 @@
 
 A few alternatives are gone through exactly. Otherwise each number is drawn at evenly spaced
 quantiles, in an order that depends only on its name. So every option meets the same fields and the
-same years, and an average is a smooth function of any other parameter.
+same years, and an average is a smooth function of any other parameter. If the model `needs_runs`,
+its steps are drawn too, and every option has the same luck.
 """
 
 from __future__ import annotations
@@ -15,9 +16,10 @@ from typing import Any
 import numpy as np
 
 from weeddemog.core.arrays import Array
-from weeddemog.core.checks import check_limit
+from weeddemog.core.checks import MOST_BATCH_VALUES, check_limit
 from weeddemog.core.engine.changes import Drawn
 from weeddemog.core.engine.draws import WHOLE_SET, at_quantiles, kept_quantiles
+from weeddemog.core.engine.work import SETTLING, check_work
 from weeddemog.core.engine.year_maker import Step, YearMaker
 from weeddemog.core.parameters.table import Cell, cell_label
 from weeddemog.core.parameters.values import OneOf, is_posterior, is_uncertain
@@ -26,7 +28,8 @@ _TURNS = (31, 41, 61, 83, 127, 241)
 """How many rotations may stand for ever: primes, so that no life cycle keeps in step with them."""
 _YEARS = 240  # the fewest that stand for ever
 _EXACT = 4  # times as many runs as would be drawn are worth it, to be exact
-_ATTEMPTS, _MOST_YEARS = 200, 10_000
+_ATTEMPTS, _MOST_YEARS = 200, 10_001  # those of the longest outcome, and the start
+_DRAWN_STATES, _FEWEST_WITH_CHANCE = 1_000_000, 32  # states in all runs of drawn steps, and runs
 
 Values = dict[Cell, Array]
 
@@ -42,6 +45,9 @@ class Sample:
     uncertain values are as `fields` says: at their `"means"`, `"held"` for a whole run, or drawn
     `"afresh"` each year too. A survey's own field-years stay at their mean, which is what a field
     averages if each year is like one of them, unless the runs are to show their `spread`.
+
+    With `chance`, the steps of a model that `needs_runs` are drawn. So are its field-years, whose
+    mean does not give its average; but not `in_draws` of a posterior, which have their own means.
     """
 
     def __init__(
@@ -52,19 +58,24 @@ class Sample:
         runs: int,
         seed: int = 0,
         spread: bool = False,
+        chance: bool = False,
+        in_draws: bool = False,
     ) -> None:
+        self._model = phases[0][0].maker.model
+        self.has_chance = chance and years != 0 and self._model.needs_runs
+        self._draws_field_years = self.has_chance and not (in_draws or spread)
         self.length, self.fields, self.seed, self.spread = len(phases), fields, seed, spread
         steps = {step for phase in phases for step in phase}
         self._cells = {step: self._sorted_cells(step) for step in steps}
         self.fields_differ = any(held for held, _ in self._cells.values())
         self.years_differ = years != 0 and any(fresh for _, fresh in self._cells.values())
+        self.years_differ |= self.has_chance
         self.turns = 1
-        if self.years_differ and years is None:
-            self.turns = turns_for_ever(self.length)
-        elif self.years_differ and years:
-            check_limit("years to draw", years, _MOST_YEARS, "Ask for fewer.")
-            self.turns = math.ceil(years / self.length)
+        if self.years_differ:
+            self.turns = math.ceil(years / self.length) if years else turns_for_ever(self.length)
         self.years = self.turns * self.length if years is None else years
+        if self.years_differ:
+            check_limit("years to draw", self.years, _MOST_YEARS, "Ask for fewer.")
         self._is_for_ever = years is None
         self._shares: dict[tuple[str, int], Array] = {}
         self.weights = np.full(runs, 1 / runs)
@@ -76,6 +87,13 @@ class Sample:
     def size(self) -> int:
         """The number of runs."""
         return len(self.weights)
+
+    def check_work(self, copies: int, advice: str) -> None:
+        """Refuse so many copies of these runs, if they would take too long."""
+        years = self.years
+        if self._is_for_ever or not years:
+            years = max(years, SETTLING * self.length)
+        check_work(self._model, copies * self.size, years, advice)
 
     @property
     def drawn(self) -> set[Cell]:
@@ -108,15 +126,17 @@ class Sample:
             value = maker.values[cell]
             if cell in maker.yearly:
                 fresh.append(cell)
-            elif self.fields != "means" and is_uncertain(value) and not is_posterior(value):
+            elif is_uncertain(value) and not is_posterior(value):
                 is_surveyed = cell in maker.posterior or (isinstance(value, OneOf) and value.fields)
-                if self.spread or not is_surveyed:
+                if is_surveyed and self._draws_field_years:
+                    fresh.append(cell)
+                elif self.fields != "means" and (self.spread or not is_surveyed):
                     (held if self.fields == "held" else fresh).append(cell)
         return held, fresh
 
     def _enumerate(self, phases: Phases, most: int) -> bool:
         """Give a run to each combination of alternatives, if there are at most so many."""
-        if self.years_differ and self._is_for_ever:
+        if self.has_chance or (self.years_differ and self._is_for_ever):
             return False
         edges: dict[tuple[str, int], set[float]] = {}
         for time in range(self.length * self.turns):
@@ -178,6 +198,12 @@ class Sample:
             for cell, name in names.items():
                 values[cell][..., places] = self._at(step, cell, shares[name])
         return values
+
+
+def runs_with_chance(states: int, most: int) -> int:
+    """How many runs of drawn steps to average. A large field needs few, since it evens out."""
+    fewest = min(_FEWEST_WITH_CHANCE, max(MOST_BATCH_VALUES // states, 4))
+    return min(most, max(_DRAWN_STATES // states, fewest))
 
 
 def turns_for_ever(length: int) -> int:

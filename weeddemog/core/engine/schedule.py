@@ -105,6 +105,14 @@ class Schedule(YearMaker):
                 "Give plain numbers, or use growth_rate, long_run, elasticity or simulate.",
             )
 
+    def refuse_chance(self, tool: str) -> None:
+        """For a tool that describes the attractors of `step`."""
+        if self.model.needs_runs:
+            raise UndefinedError(
+                f"{tool} needs years that repeat, but this model's steps are drawn at random.",
+                "Use sweep or long_run.",
+            )
+
     def slot_of(self, step: int, name: str) -> Slot:
         """The year that a parameter of a step belongs to, which may be that of the crop left."""
         earlier = name in self.model.parameters and self.domain(name).previous_crop

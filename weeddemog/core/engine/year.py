@@ -8,6 +8,7 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 
@@ -33,6 +34,28 @@ _HASH = np.uint64(0x9E3779B97F4A7C15)  # Knuth's multiplier, which scatters bits
 
 
 @dataclass(frozen=True)
+class Luck:
+    """The random numbers of one year. Each of the `groups` of runs gets the same ones, so that
+    options and posterior draws differ by no accident, however they are batched."""
+
+    groups: Array
+    """A number for each run. The runs of a group are next to each other."""
+    seed: tuple[int, ...]
+
+    def take(self, runs: Array | slice) -> Luck:
+        return Luck(self.groups[runs], self.seed)
+
+    def step(self, year: Year, state: Array, lap: int = 0) -> Array:
+        """A drawn step. Each `lap` of a cycle has other numbers."""
+        following = np.empty(state.shape)
+        firsts = np.flatnonzero(np.diff(self.groups)) + 1
+        for first, last in pairwise([0, *firsts, len(self.groups)]):
+            rng, runs = np.random.default_rng([*self.seed, lap]), slice(first, last)
+            following[:, runs] = year.take(runs).sample_step(state[:, runs].copy(), rng)
+        return following
+
+
+@dataclass(frozen=True)
 class Year:
     """A model bound to one year's values. The methods are the model's, after any rules."""
 
@@ -40,6 +63,8 @@ class Year:
     params: Params
     crop: Array = field(default_factory=lambda: np.array([""]), kw_only=True)
     """For each run, or for all: the crop that the entering state belongs to, with case folded."""
+    luck: Luck | None = field(default=None, kw_only=True)
+    """If there is any, `step` is a seeded `sample_step`."""
 
     @property
     def size(self) -> int:
@@ -49,7 +74,8 @@ class Year:
     def take(self, runs: Array | slice) -> Year:
         """Some of the runs."""
         chosen = {k: v if v.shape[-1] == 1 else v[..., runs] for k, v in self.params.items()}
-        return Year(self.model, chosen, crop=self.crop if len(self.crop) == 1 else self.crop[runs])
+        crop = self.crop if len(self.crop) == 1 else self.crop[runs]
+        return Year(self.model, chosen, crop=crop, luck=self.luck and self.luck.take(runs))
 
     def distinct(self) -> tuple[Year, Array]:
         """The runs that differ, and which of them each run is."""
@@ -98,6 +124,8 @@ class Year:
         return TINY * (state if self.model.frequency_dependent else np.ones_like(state))
 
     def step(self, state: Array) -> Array:
+        if self.luck:
+            return self.luck.step(self, state)
         return self.model._advance(state, self.in_force(state))
 
     def sample_step(self, state: Array, rng: np.random.Generator) -> Array:
@@ -195,8 +223,8 @@ class MixedYear(Year):
         return any(kind.money_varies for kind in self.kinds)
 
     def take(self, runs: Array | slice) -> Year:
-        taken = self.chosen[runs], self.runs[runs]
-        return MixedYear(self.model, {}, self.kinds, *taken, crop=self.crop[runs])
+        taken, luck = (self.chosen[runs], self.runs[runs]), self.luck and self.luck.take(runs)
+        return MixedYear(self.model, {}, self.kinds, *taken, crop=self.crop[runs], luck=luck)
 
     def distinct(self) -> tuple[Year, Array]:
         key = self.runs * len(self.kinds) + self.chosen
@@ -207,7 +235,12 @@ class MixedYear(Year):
         return self._each(lambda year, part: year.noise_floor(part.shape), np.empty(shape))[0]
 
     def step(self, state: Array) -> Array:
+        if self.luck:
+            return self.luck.step(self, state)
         return self._each(Year.step, state)
+
+    def sample_step(self, state: Array, rng: np.random.Generator) -> Array:
+        return self._each(lambda year, part: year.sample_step(part, rng), state)
 
     def jvp(self, state: Array, direction: Array) -> Array:
         return self._each(Year.jvp, state, direction)

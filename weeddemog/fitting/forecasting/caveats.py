@@ -13,7 +13,6 @@ from weeddemog.core.parameters.values import OneOf, is_uncertain
 from weeddemog.fitting.forecasting.starts import Start
 from weeddemog.fitting.life_cycle.histories import LATER_YEARS
 from weeddemog.models.hidden_seedbank import HiddenSeedbank
-from weeddemog.models.spatial.model import MEAN_FIELD, SpatialDensity
 from weeddemog.models.survey_model import SurveyModel
 
 FORGETFUL = Note(
@@ -40,8 +39,8 @@ def caveats(fit: object, model: SurveyModel, crops: Sequence[str], start: Start)
             "The model has no differences among fields, so the interval is too narrow.",
             topic="narrow",
         )
-    if isinstance(model, SpatialDensity):
-        yield MEAN_FIELD
+    if model.needs_runs:
+        yield Note("The expected shares are those of the mean field.", topic="mean field")
 
 
 def _on_covariates(model: SurveyModel, start: Start) -> Iterator[Note]:

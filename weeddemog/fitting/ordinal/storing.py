@@ -10,7 +10,6 @@ from weeddemog.fitting.covariates import Covariate
 from weeddemog.fitting.ordinal.cells import Cells
 from weeddemog.fitting.ordinal.estimates import Estimates, PairEstimates
 from weeddemog.fitting.ordinal.result import SurveyFit
-from weeddemog.models.spatial.model import MEAN_FIELD
 from weeddemog.surveys.survey import SIMULATED
 
 _COUNTS = ("field", "state", "covariates", "counts", "quadrat_cell", "places")
@@ -84,5 +83,5 @@ def _notes_restored(header: Mapping[str, Any], fit: SurveyFit) -> list[Note]:
     if header["format"] > 1:
         return [Note(**stored) for stored in header["notes"]]
     # Format 1 holds only the text, but a scenario picks notes by topic and by their crop pairs.
-    known = {str(note): note for note in (*fit.caveats, SIMULATED, MEAN_FIELD)}
+    known = {str(note): note for note in (*fit.caveats, SIMULATED)}
     return [Note.of(known.get(text, text)) for text in header["notes"]]

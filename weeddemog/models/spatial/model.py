@@ -6,7 +6,7 @@ states. The model's state is the chance of each density state in each quadrat.
 
 `sample_step` draws states, and is the process itself. `step` puts the neighbours' expected states
 in place of drawn ones. From a known map that gives the next year's chances exactly; after that it
-is a mean-field approximation.
+is a mean-field approximation, which only derivatives use.
 """
 
 from __future__ import annotations
@@ -19,10 +19,11 @@ import numpy as np
 
 from weeddemog.core.arrays import Array, FrozenMap, read_only
 from weeddemog.core.checks import brief, listing, seed_sequence
+from weeddemog.core.labels import aligned
 from weeddemog.core.management.control import Control
 from weeddemog.core.management.patch import PATCH_SHARE, PatchShift
 from weeddemog.core.model.base import Gradients, is_list_of
-from weeddemog.core.notes import InputError, Note, sentence
+from weeddemog.core.notes import InputError, sentence
 from weeddemog.core.parameters.domains import YIELD_LOSS
 from weeddemog.core.parameters.values import Params
 from weeddemog.field.grid import Grid
@@ -33,13 +34,6 @@ from weeddemog.field.maps import FieldMaps
 from weeddemog.models.density import DensityStructured
 from weeddemog.models.spatial import gridded, spraying
 from weeddemog.surveys.survey import Survey
-
-MEAN_FIELD = Note(
-    "Every tool but simulate advances expected states under the mean matrix, which with a "
-    "neighbourhood only approximates the mean of drawn runs.",
-    'Confirm with simulate(vary="year").',
-    topic="mean field",
-)
 
 
 class SpatialDensity(DensityStructured):
@@ -55,8 +49,8 @@ class SpatialDensity(DensityStructured):
 
     A start is a map of states, by name or by number from 1, or else shares as `DensityStructured`
     takes them, which are then the chances in every quadrat. The outputs are those of
-    `DensityStructured`, and `patch_share`. Only `simulate` gives each quadrat a definite state. The
-    other tools follow its chances, which is an approximation.
+    `DensityStructured`, and `patch_share`. Expected values are means over seeded runs, in which
+    each quadrat has a definite state. Derivatives are those of the mean field, and say so.
 
     Parameters
     ----------
@@ -84,11 +78,12 @@ class SpatialDensity(DensityStructured):
     Examples
     --------
     >>> model = wd.SpatialDensity([[0.9, 0.2], [0.1, 0.8]], effects={"neighbours": 3}, grid=(1, 3))
-    >>> model.maps(wd.project(model, start=[[2, 1, 1]], years=1))[-1].round(2).tolist()
-    [[1.8, 1.33, 1.1]]
+    >>> model.maps(wd.project(model, start=[[2, 1, 1]], years=1))[-1].round(1).tolist()
+    [[1.8, 1.3, 1.1]]
     """
 
     linear = False
+    needs_runs = True
 
     _grid: Grid
     _terms: Mapping[str, NeighbourSum]
@@ -122,7 +117,6 @@ class SpatialDensity(DensityStructured):
         )
         self.parameters = {k: v for k, v in self.parameters.items() if k not in terms}
         self.covariates = tuple(name for name in self.covariates if name not in terms)
-        self.notes = (MEAN_FIELD,)
         if {"abundance", PATCH_SHARE} & set(self.states):
             raise InputError(f"abundance and {PATCH_SHARE} are outputs, and cannot name states.")
         self.__dict__.update(self._laid_on(_blank(grid)))
@@ -271,7 +265,7 @@ class SpatialDensity(DensityStructured):
                 )
             return gridded.certain(values[grid.row, grid.column] - 1, len(names))
         if len(self.states) > len(names) and is_list_of(len(self.states), start):
-            return gridded.checked_chances(start, len(names))
+            return gridded.checked_chances(aligned("start", start, self.states), len(names))
         return np.tile(self.checked_shares(start), len(grid))
 
     # The step, and its derivatives.

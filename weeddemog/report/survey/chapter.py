@@ -16,7 +16,6 @@ from weeddemog.fitting.forecasting.scoring import NO_CHANGE, Backtest, model_in_
 from weeddemog.fitting.life_cycle.fit import SEEDBANK
 from weeddemog.fitting.life_cycle.result import SeedbankFit
 from weeddemog.fitting.ordinal.result import SurveyFit
-from weeddemog.models.spatial.model import MEAN_FIELD
 from weeddemog.report.output.document import Chapter, Section, Table
 from weeddemog.report.survey import fits as survey_fits
 from weeddemog.report.survey import horizon
@@ -166,8 +165,7 @@ def _add_first_order(
 
 def _worth_saying(notes: Sequence[str]) -> Iterator[Note]:
     """A fit's notes, less those that the report shows in another way."""
-    shown_otherwise = (*survey_fits.THIN_TOPICS, MEAN_FIELD.topic)
-    return (note for note in map(Note.of, notes) if note.topic not in shown_otherwise)
+    return (note for note in map(Note.of, notes) if note.topic not in survey_fits.THIN_TOPICS)
 
 
 def _condensed(notes: list[Note], diagnostics: Section) -> list[Note]:

@@ -11,6 +11,7 @@ import pandas as pd
 
 from weeddemog.core.arrays import Array
 from weeddemog.core.checks import MOST_BATCH_VALUES, check_limit, number, whole_number
+from weeddemog.core.engine.work import check_work
 from weeddemog.core.engine.year_maker import YearMaker
 from weeddemog.core.management.economics import Economics, annuity, checked_money
 from weeddemog.core.management.rotation import Rotation
@@ -241,7 +242,7 @@ def best_plan(
         if not is_plain:
             found, alone = _revalued(expected, found, alone)
         valued = problem if is_plain else expected
-        fixed, period = best_fixed(valued, cap)
+        fixed, period = best_fixed(problem, valued, cap)
         best = _best(valued, found, [fixed, alone], cap)
         table = columns_of(problem.year_by_year(best.choices))
         ending = horizon_notes(valued, rules, best) if max_end is None else []
@@ -314,6 +315,7 @@ def _width(problem: Planning, given: int | None) -> int:
         width = whole_number("width", given)
         advice = "Lower width=."
         check_limit("plans times states", width * options * states, MOST_BATCH_VALUES, advice)
+        check_work(problem.options.model, width * options, len(problem.following), advice)
         return width
     if (count := problem.histories.count(problem.options.crop_of)) * states <= _EXACT_VALUES:
         return int(count)
@@ -336,9 +338,7 @@ def _best(
         fit = [one for one in (best, *rivals) if one is not None and one.weed <= cap]
         best = max(fit, key=lambda one: one.npv, default=None)
     if best is not None:
-        # In one state, a search at the means leaves nothing that is worth polishing.
-        is_fine = len(problem.start) == 1 and not isinstance(problem, ExpectedPlanning)
-        return best if found.exact or is_fine else polished(problem, best, cap)
+        return best if found.exact else polished(problem, best, cap)
     if not len(found.plans.value):
         raise UndefinedError("In every plan the weed overflows, or becomes undefined.")
     raise InputError(

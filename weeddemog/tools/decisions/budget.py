@@ -14,7 +14,6 @@ import pandas as pd
 from weeddemog.core.arrays import Array
 from weeddemog.core.checks import (
     MOST_STORED_VALUES,
-    MOST_YEARS,
     check_limit,
     choose,
     seed_sequence,
@@ -24,6 +23,7 @@ from weeddemog.core.engine.batch import Settings
 from weeddemog.core.engine.cycle import Cycle
 from weeddemog.core.engine.draws import drawn_notes, drawn_years, uncertain_cells
 from weeddemog.core.engine.schedule import Schedule
+from weeddemog.core.engine.work import check_work
 from weeddemog.core.management.control import watch_of
 from weeddemog.core.management.economics import Economics, annuity, checked_money
 from weeddemog.core.management.rotation import ANY_CROP, RotationLike, under
@@ -36,6 +36,7 @@ from weeddemog.core.run_warnings import tool
 from weeddemog.solvers.paths import check_path
 from weeddemog.tools.accounts import Account, accounts, price_notes
 from weeddemog.tools.expectation import Estimate, Expectation, interval
+from weeddemog.tools.of import MOST_OUTCOME_YEARS
 from weeddemog.tools.results import Estimated, RotationResult
 
 COLUMNS = ("abundance", "yield_loss", "weed_free", "lost", "costs", "margin", "present_value")
@@ -175,26 +176,31 @@ def budget(
     """
     root, model = seed_sequence(0 if seed is None else seed), model_with(model, posterior)
     schedule = Schedule(model, rotation, checked_money(money))
-    years = whole_number("years", years, 1, MOST_YEARS)
+    years = whole_number("years", years, 1, MOST_OUTCOME_YEARS)
     replicates = whole_number("replicates", replicates, 0)
     vary = choose("option", vary, ("replicate", "year"), "for vary=")
     cycle, first = schedule.cycle(), model.start_or_default(start)
     batch = Settings(schedule.steps)
     expectation = Expectation(batch.phases, years + model.between_surveys, vary=vary, in_money=True)
+    if not expectation.is_plain:
+        stored = max(expectation.draws, expectation.sample.size) * years * len(COLUMNS)
+        check_limit("draws times years", stored, MOST_STORED_VALUES // 10, "Ask for fewer years.")
+    has_bands = replicates and (uncertain_cells(schedule) or model.has_chance)
+    if has_bands:
+        stored = years * replicates * len(COLUMNS)
+        check_limit("years times replicates", stored, MOST_STORED_VALUES, "Lower replicates=.")
+        check_work(model, replicates, years, "Lower years= or replicates=.")
     at_means = _run(cycle, first, years)
     crops = [schedule.slots[time % len(cycle)].crop for time in range(years)]
     rows, how_sure = rows_of(crops, at_means.table), {}
     if not expectation.is_plain:
         expected = expectation.estimate(partial(yearly_rows, first, years), batch)
         rows, how_sure = expected_rows(crops, expected), expected.described()
-    notes = at_means.notes + price_notes(schedule, crops, at_means.table["yield_loss"][:, 0])
+    notes = price_notes(schedule, crops, at_means.table["yield_loss"][:, 0])
 
     draws, drawn = np.empty(0), list[_Runs]()
-    has_chance = type(model).sample_step is not PeriodicModel.sample_step
-    if replicates and (uncertain_cells(schedule) or has_chance):
-        stored = years * replicates * len(COLUMNS)
-        check_limit("years times replicates", stored, MOST_STORED_VALUES, "Lower replicates=.")
-        parts = chunks(replicates, runs_per_task(len(first) * years))
+    if has_bands:
+        parts = chunks(replicates, runs_per_task(len(first)))
         tasks = [
             (schedule, first, years, part.stop - part.start, vary, child)
             for part, child in zip(parts, root.spawn(len(parts)), strict=True)
@@ -254,25 +260,24 @@ class _Runs(NamedTuple):
     """The budgets of a batch of runs."""
 
     table: dict[str, Array]
-    notes: list[str]
     acted: set[tuple[int, str]]
     """The year, from 0, and the name of each rule that then acts in any run."""
 
 
 @np.errstate(all="ignore")
 def _run(cycle: Cycle, first: Array, years: int, rng: np.random.Generator | None = None) -> _Runs:
-    lag, found, notes = int(cycle.model.between_surveys), [], list[str]()
+    lag, found = int(cycle.model.between_surveys), []
     start, acted = np.repeat(first[:, None], cycle.size, axis=1), set[tuple[int, str]]()
     for time, (before, after, one) in enumerate(accounts(cycle, start, years, rng)):
-        if not (np.isfinite(after.max()) and (notes or after.min() >= 0)):
-            notes = check_path(np.array([before, after]), time)
+        if not (np.isfinite(after.max()) and after.min() >= 0):
+            check_path(np.array([before, after]), time)
         if not np.isfinite(one.margin).all():
             raise UndefinedError(f"The yield loss is undefined, or overflows, in year {time + 1}.")
         found.append((cycle[time + lag].output("abundance", after if lag else before), one))
         acted |= {
             (time, str(rule)) for rule, runs in cycle[time].acting(before).items() if runs.any()
         }
-    return _Runs(columns_of(found), notes, acted)
+    return _Runs(columns_of(found), acted)
 
 
 def _drawn(

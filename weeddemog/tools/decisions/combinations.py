@@ -11,8 +11,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from weeddemog.core.arrays import Array
+from weeddemog.core.checks import MOST_STORED_VALUES, check_limit
 from weeddemog.core.engine.cycle import Cycle
 from weeddemog.core.engine.schedule import Schedule
+from weeddemog.core.engine.work import check_work
 from weeddemog.core.notes import InputError, counted
 from weeddemog.core.parallel import chunks, runs_per_task
 from weeddemog.core.parameters.table import Cell
@@ -32,15 +34,23 @@ class _Choice:
 
 
 class Combinations:
-    """All pairings over `steps` years of a schedule, or a random sample if they exceed `most`."""
+    """All pairings over `steps` years of a schedule, or a random sample if they exceed `most`.
 
-    def __init__(self, schedule: Schedule, steps: int, most: int, rng: np.random.Generator) -> None:
+    The caller will run so many `years` for each, over all its starts and runs.
+    """
+
+    def __init__(
+        self, schedule: Schedule, steps: int, most: int, rng: np.random.Generator, years: int
+    ) -> None:
         self.schedule = schedule
         self.slots = [schedule.slots[step % len(schedule.slots)] for step in range(steps)]
         self.choices = self._choices()
         sizes = [len(choice.alternatives) for choice in self.choices]
         self.total = math.prod(sizes)
         self.sampled = self.total > most
+        count, advice = min(self.total, most), "Lower max_pairings=, or ask for fewer years."
+        check_limit("pairings times choices", count * len(sizes), MOST_STORED_VALUES // 4, advice)
+        check_work(schedule.model, count, years, advice)
         shares = [choice.alternatives.weights for choice in self.choices]
         if self.sampled:
             self.picks = np.array([rng.choice(len(p), most, p=p) for p in shares])

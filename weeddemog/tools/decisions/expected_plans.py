@@ -18,9 +18,10 @@ from weeddemog.core.parameters.domains import MARGIN
 from weeddemog.solvers.planning import Plans
 from weeddemog.tools.accounts import accounts
 from weeddemog.tools.decisions.options import Options, Planning
-from weeddemog.tools.expectation import Estimate, Expectation, Measure
+from weeddemog.tools.expectation import RUNS, Estimate, Expectation, Measure
 
 _NONE = -1  # the option before the first year, and after the last
+_RUNS_WITH_CHANCE = 100  # drawn steps are slow, and plans that share their luck are soon told apart
 
 
 class ExpectedPlanning(Planning):
@@ -32,12 +33,16 @@ class ExpectedPlanning(Planning):
         self._money = money
         self.steps, self._step_of = _steps(self.options, money)
         phases = [self.steps] * (self.years + self._lag)
-        self.expectation = Expectation(phases, len(phases), in_money=True)
+        runs = _RUNS_WITH_CHANCE if self.options.model.needs_runs else RUNS
+        self.expectation = Expectation(phases, len(phases), runs=runs, in_money=True)
         self.most = self.expectation.affordable()
         """How many plans one `run` values. Any others are screened out at the means."""
 
     def valued_alike(self, other: Planning) -> Planning:
         return ExpectedPlanning(other, self._money)
+
+    def cost(self, plans: int) -> int:
+        return super().cost(plans) + min(plans, self.most) * self.expectation.cost(True)
 
     def run(self, choices: Array) -> Plans:
         plans = super().run(choices)

@@ -163,6 +163,10 @@ class Planning:
             kept &= history >= 0
         return kept
 
+    def cost(self, plans: int) -> int:
+        """About how much work it is to `run` so many."""
+        return plans * len(self.following) * len(self.start)
+
     def run(self, choices: Array) -> Plans:
         """The end of the plan in each column of `choices`, which keep the rules."""
         plans = self.first().take(np.zeros(choices.shape[1], dtype=int))

@@ -10,6 +10,8 @@ import pandas as pd
 from weeddemog.core.arrays import Array
 from weeddemog.core.checks import MOST_MATRIX_ROWS, MOST_PAIRINGS, seed_sequence, whole_number
 from weeddemog.core.engine.cycle import Cycle
+from weeddemog.core.engine.sample import turns_for_ever
+from weeddemog.core.engine.work import SETTLING
 from weeddemog.core.management.rotation import RotationLike, under
 from weeddemog.core.model.base import PeriodicModel
 from weeddemog.core.notes import counted, format_number, warn
@@ -18,6 +20,7 @@ from weeddemog.core.run_warnings import tool
 from weeddemog.solvers.paths import mean_outputs
 from weeddemog.tools.decisions.combinations import Combinations, weighted_quantiles
 from weeddemog.tools.doubting import doubt_values, long_runs
+from weeddemog.tools.expectation import outcome_measure, over_chance, runs_over_chance
 from weeddemog.tools.of import Of, start_of
 from weeddemog.tools.outcomes import Outcome, scheduled
 from weeddemog.tools.results import OutcomeResult, RotationResult
@@ -115,7 +118,10 @@ def pairings(
     schedule.cycle()  # refuses impossible controls before any pairing is made
     most = whole_number("max_pairings", max_pairings, 1, MOST_PAIRINGS)
     rng = np.random.default_rng(seed_sequence(seed))
-    paired = Combinations(schedule, len(schedule.slots), most, rng)
+    length = len(schedule.slots)
+    for_ever = length * (turns_for_ever(length) if model.needs_runs else SETTLING)
+    years = (target.years_used or for_ever) * runs_over_chance(model, target.years_used)
+    paired = Combinations(schedule, length, most, rng, years)
     tasks = [(paired.cycle(part), target) for part in paired.parts()]
     found = pd.concat(map(pd.DataFrame, run_tasks(_evaluate, tasks, executor, "Pairing")))
     labels = pd.DataFrame({**paired.labels(), "weight": paired.weights})
@@ -133,9 +139,11 @@ def pairings(
 
 
 def _evaluate(cycle: Cycle, target: Outcome) -> dict[str, Array]:
+    if cycle.model.needs_runs and target.of != "growth_rate":
+        return {"value": over_chance(outcome_measure(target), cycle, target.years_used)[0]}
     if not target.is_long_run or target.output is None:
         return {"value": target.values(cycle)}
-    orbits = long_runs(cycle, start_of(target.of))[0]
+    orbits = long_runs(cycle, start_of(target.of), output=target.output)
     state = np.where(np.isin(orbits.kind, ("unbounded", "undefined")), np.nan, orbits.state)
     first = np.zeros((len(cycle), cycle.size))
     first[0] = len(cycle)

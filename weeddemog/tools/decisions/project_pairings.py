@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
 from concurrent.futures import Executor
+from functools import partial
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -20,6 +22,7 @@ from weeddemog.core.checks import (
 )
 from weeddemog.core.engine.cycle import Cycle
 from weeddemog.core.engine.schedule import Schedule
+from weeddemog.core.labels import by_row
 from weeddemog.core.management.rotation import RotationLike
 from weeddemog.core.model.base import PeriodicModel
 from weeddemog.core.notes import InputError, counted
@@ -29,6 +32,7 @@ from weeddemog.tools.decisions.combinations import Combinations, weighted_quanti
 from weeddemog.tools.decisions.standings import TIE
 from weeddemog.tools.decisions.variance_partition import VariancePartition, partition
 from weeddemog.tools.doubting import doubt_values
+from weeddemog.tools.expectation import over_chance, runs_over_chance
 from weeddemog.tools.results import ModelResult
 from weeddemog.tools.rotations import Rotations, name_of, named_rotations
 
@@ -157,7 +161,8 @@ def project_pairings(
     tables, notes = [], []
     for name, schedule in schedules.items():
         last = schedule.cycle()[years]
-        paired = Combinations(schedule, years, most, rng)
+        runs = len(states) * runs_over_chance(model, years)
+        paired = Combinations(schedule, years, most, rng, runs * years)
         cycles = (paired.cycle(part) for part in paired.parts())
         tasks = [(Cycle(model, [*c.years, last], c.size), states, output) for c in cycles]
         initial, final = np.hstack(list(run_tasks(_project, tasks, executor, f"Projecting {name}")))
@@ -183,7 +188,8 @@ def project_pairings(
 
 
 def _starts(model: PeriodicModel, starts: Any) -> dict[str, Array]:
-    if isinstance(starts, str) or not isinstance(starts, Iterable):
+    starts = by_row(starts, getattr(model, "density_states", model.states))
+    if isinstance(starts, str | pd.Series) or not isinstance(starts, Iterable):
         starts = [starts]
     if not isinstance(starts, Mapping):
         starts = {start if isinstance(start, str) else brief(start): start for start in starts}
@@ -197,12 +203,13 @@ def _starts(model: PeriodicModel, starts: Any) -> dict[str, Array]:
 
 def _project(cycle: Cycle, starts: Mapping[str, Array], output: str) -> Array:
     """The output at the start and the end, with shape (2, runs, starts)."""
-    found = np.empty((2, cycle.size, len(starts)))
-    with np.errstate(all="ignore"):
-        for column, start in enumerate(starts.values()):
-            state = np.repeat(start[:, None], cycle.size, axis=1)
-            found[0, :, column] = cycle[0].output(output, state)
-            for year in cycle.years[:-1]:
-                state = year.step(state)
-            found[1, :, column] = cycle.years[-1].output(output, state)
-    return found
+    years, found = len(cycle) - 1, []
+    for start in starts.values():
+        found.append(over_chance(partial(_ends, start, output, years), cycle, years))
+    return np.stack(found, axis=-1)
+
+
+@np.errstate(all="ignore")
+def _ends(start: Array, output: str, years: int, cycle: Cycle) -> Array:
+    readings = cycle.readings(output, np.repeat(start[:, None], cycle.size, axis=1))
+    return np.array([values for _, values in islice(readings, 0, years + 1, years)])

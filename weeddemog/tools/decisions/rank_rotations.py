@@ -296,8 +296,10 @@ def _evaluate(name: str, schedule: Schedule, target: Outcome, replicates: int, s
     with concerning(name):
         value, draws, error = (part[0, 0] for part in expected(schedule, target, choice=True))
     batch, variation = Settings(schedule.steps), np.empty(0)
-    fields = Sample(batch.phases, target.years_used, "held", replicates or 1, seed, spread=True)
+    runs, chance = replicates or 1, target.of != "growth_rate"
+    fields = Sample(batch.phases, target.years_used, "held", runs, seed, spread=True, chance=chance)
     if replicates and fields.fields_differ:
+        fields.check_work(1, "Lower replicates=.")
         cycle, weights = batch.cycle(fields, np.arange(1), None)
         with set_aside():  # the same doubts as above
             variation = outcome_measure(target)(cycle.take(np.flatnonzero(weights)))[0]

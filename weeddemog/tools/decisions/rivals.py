@@ -1,6 +1,5 @@
 """What a plan is held against: fixed rotations, each year alone, its neighbours, a longer plan."""
 
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -15,7 +14,10 @@ from weeddemog.tools.decisions.standings import TIE, rounded
 
 WIDE_VALUES = 400_000
 """The most plans times states that a search which is not exact holds at once."""
-_FIXED_YEARS, _FIXED_ROTATIONS = 6, 2_000  # the longest fixed rotation, and about how many to try
+_FIXED_YEARS = 6  # of the longest fixed rotation
+_FIXED_STEPS = 500_000  # about how many cycles of one length are tried, times the years
+_FIXED_POLISHED = 4  # the best cycles of one length that are improved a year at a time
+_POLISHING = 200_000_000  # the most work that goes into polishing, beyond one round
 _LAST_YEARS, _MORE_YEARS, _WIDTH_AT_THE_END = 5, 5, 60  # how the end is planned again
 _NEGLECT = 1.1  # leaving this many times the weed is worth a note
 
@@ -44,34 +46,67 @@ def _best_among(problem: Planning, choices: Array, cap: float) -> Rival | None:
     return richest(problem.run(allowed), allowed, cap) if allowed.shape[1] else None
 
 
-def polished(problem: Planning, best: Rival, cap: float) -> Rival:
-    """Change any one year, or swap two neighbours, for as long as that gains anything."""
+def polished(problem: Planning, best: Rival, cap: float, period: int | None = None) -> Rival:
+    """Change any one year, or swap two neighbours, for as long as that gains anything.
+
+    With a `period`, the plan repeats after so many years, and goes on doing so.
+    """
     years, options = len(best.choices), len(problem.options.crop_of)
-    year, option = np.divmod(np.arange(years * options), options)
-    for _ in range(years):
-        changed = np.repeat(best.choices[:, None], len(year), axis=1)
+    period = period or years
+    year, option = np.divmod(np.arange(period * options), options)
+    for _ in range(min(years, 1 + _POLISHING // problem.cost(len(year)))):
+        own, first = best.choices[:period], np.arange(period - 1)
+        changed = np.repeat(own[:, None], len(year), axis=1)
         changed[year, np.arange(len(year))] = option
-        swapped, first = np.repeat(best.choices[:, None], years - 1, axis=1), np.arange(years - 1)
-        swapped[first, first], swapped[first + 1, first] = best.choices[1:], best.choices[:-1]
-        better = _best_among(problem, np.hstack([changed, swapped]), cap)
+        swapped = np.repeat(own[:, None], period - 1, axis=1)
+        swapped[first, first], swapped[first + 1, first] = own[1:], own[:-1]
+        better = _best_among(problem, _repeated(np.hstack([changed, swapped]), years), cap)
         if better is None or better.npv <= best.npv + TIE * abs(best.npv):
             break
         best = better
     return best
 
 
-def best_fixed(problem: Planning, cap: float) -> tuple[Rival | None, int]:
-    """The best short cycle of options, repeated from any of its years; and its length."""
-    years, options = len(problem.following), len(problem.options.crop_of)
-    most = min(_FIXED_ROTATIONS, WIDE_VALUES // len(problem.start))
-    longest = min(_FIXED_YEARS, max(years // 2, 1))
-    lengths = [n for n in range(1, longest + 1) if n == 1 or options**n <= most]
-    cycles = [np.indices((options,) * n).reshape(n, -1) for n in lengths]
-    repeated = np.hstack([cycle[np.arange(years) % len(cycle)] for cycle in cycles])
-    if (best := _best_among(problem, repeated, cap)) is None:
+def best_fixed(problem: Planning, valued: Planning, cap: float) -> tuple[Rival | None, int]:
+    """The best short cycle of options, repeated from any of its years; and its length.
+
+    Cycles are found in the `problem` at the means, and the choice among them is as `valued`.
+    """
+    years = len(problem.following)
+    lengths = range(1, min(_FIXED_YEARS, max(years // 2, 1)) + 1)
+    cycles = np.hstack([_fixed_cycles(problem, length, cap) for length in lengths])
+    if (best := _best_among(valued, np.unique(cycles, axis=1), cap)) is None:
         return None, 0
-    repeats = partial(np.array_equal, best.choices)
-    return best, next(n for n in lengths if repeats(np.resize(best.choices[:n], years)))
+    length = 1
+    while (best.choices != _repeated(best.choices[:length], years)).any():
+        length += 1
+    return best, length
+
+
+def _fixed_cycles(problem: Planning, length: int, cap: float) -> Array:
+    """Plans that repeat after `length` years: all of them, if they are few enough.
+
+    Otherwise a search for plans of that length gives the cycles, and the best are polished.
+    """
+    years, options = len(problem.following), len(problem.options.crop_of)
+    most = min(_FIXED_STEPS // years, WIDE_VALUES // len(problem.start))
+    if length == 1 or options**length <= most:
+        return _repeated(np.indices((options,) * length).reshape(length, -1), years)
+    found = planning.search(problem, length, max(most // options, 1))
+    cycles = _repeated(found.choices.astype(int), years)
+    cycles = cycles[:, problem.keeps_rules(cycles)]
+    if not cycles.size:
+        return cycles
+    plans = problem.run(cycles)
+    leaders = np.argsort(np.where(plans.weed <= cap, -plans.value, np.inf))[:_FIXED_POLISHED]
+    for place in leaders:
+        if rival := _best_among(problem, cycles[:, [place]], cap):
+            cycles[:, place] = polished(problem, rival, cap, length).choices
+    return cycles
+
+
+def _repeated(cycles: Array, years: int) -> Array:
+    return cycles[np.arange(years) % len(cycles)]
 
 
 def each_year_alone(problem: Planning) -> Rival | None:

@@ -31,7 +31,7 @@ def declines(target: Outcome, batch: Batch, values: Array, drawn: bool = True) -
     if not target.is_long_run or target.highest or not (values == 0).any():
         return np.full(batch.size, np.nan)
     try:
-        expectation = Expectation(batch.phases, None if drawn else 0)
+        expectation = Expectation(batch.phases, None if drawn else 0, chance=False)
         growth = expectation.estimate(_growth, batch, intervals=False).value[0]
     except UndefinedError:  # a model without a growth rate leaves the tie unbroken
         return np.full(batch.size, np.nan)

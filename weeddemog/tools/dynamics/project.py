@@ -19,7 +19,7 @@ from weeddemog.core.model.base import PeriodicModel
 from weeddemog.core.notes import InputError, counted, format_number
 from weeddemog.core.run_warnings import tool
 from weeddemog.solvers.paths import check_outputs, check_path, observe
-from weeddemog.tools.expectation import Expectation
+from weeddemog.tools.expectation import Expectation, weighted_mean
 from weeddemog.tools.results import RotationResult, interval_words, spread_words
 
 
@@ -137,8 +137,8 @@ def project(
 ) -> Projection:
     """The population year by year.
 
-    With `Yearly` values it is the mean of many runs of years, and `simulate` shows their spread.
-    Values that differ among fields are at their means.
+    With `Yearly` values, or a spatial model, it is the mean of many runs, and `simulate` shows
+    their spread. Values that differ among fields are at their means.
 
     Parameters
     ----------
@@ -171,27 +171,29 @@ def project(
     schedule = Schedule(model, rotation)
     years = whole_number("years", years, 0, MOST_YEARS)
     check_limit("years times states", (years + 1) * len(model.states), MOST_STORED_VALUES)
-    cycle = schedule.cycle()
-    with np.errstate(all="ignore"):
-        path = cycle.path(cycle.start(start), years)
-        notes = check_path(path)
-        outputs = observe(cycle, path)
-    states, intervals, error = path[..., 0], {}, 0.0
-    batch = Settings(schedule.steps)
+    cycle, batch = schedule.cycle(), Settings(schedule.steps)
     expectation = Expectation(batch.phases, years + 1)
     if not expectation.is_plain:
-        stored = max(expectation.draws, expectation.sample.size) * (years + 1) * len(outputs)
+        runs = max(expectation.draws, expectation.sample.size)
+        stored = runs * (years + 1) * len(model.output_names)
         check_limit("draws times years", stored, MOST_STORED_VALUES // 10, "Ask for fewer years.")
+    with np.errstate(all="ignore"):
+        path = cycle.path(cycle.start(start), years)
+        check_path(path)
+        outputs = observe(cycle, path)
+    states, intervals, error = path[..., 0], {}, 0.0
+    if not expectation.is_plain:
         found = expectation.estimate(partial(_outputs, start, years, list(outputs)), batch)
         error = float(found.error.reshape(len(outputs), -1)[list(outputs).index("abundance"), -1])
         outputs = dict(zip(outputs, found.value.reshape(len(outputs), -1), strict=True))
     if expectation.draws:
         ends = found.interval().reshape(2, len(outputs), -1)
         intervals = dict(zip(outputs, ends.swapaxes(0, 1), strict=True))
+    cycle.in_own_years(outputs)
+    cycle.in_own_years(intervals)
     if expectation.is_averaged:
-        found = expectation.estimate(partial(_states, start, years), batch, intervals=False)
-        states = found.value.reshape(years + 1, -1)
-        notes = check_path(states[..., None])
+        states = _mean_states(start, years, *batch.cycle(expectation.sample, np.arange(1), None))
+        check_path(states[..., None])
     return Projection(
         model=model,
         rotation=schedule.rotation,
@@ -200,7 +202,7 @@ def project(
         intervals=intervals,
         _error=error,
         _bands=intervals.get("abundance"),
-        notes=(*notes, *check_outputs(outputs)),
+        notes=check_outputs(outputs),
     )
 
 
@@ -217,6 +219,13 @@ def _outputs(start: Any, years: int, names: list[str], cycle: Cycle) -> Array:
 
 
 @np.errstate(all="ignore")
-def _states(start: Any, years: int, cycle: Cycle) -> Array:
-    """A row for each year and state."""
-    return cycle.path(cycle.start(start), years).reshape(-1, cycle.size)
+def _mean_states(start: Any, years: int, cycle: Cycle, weights: Array) -> Array:
+    """A row for each year. They are averaged as they come, since a large field's runs are many."""
+    possible = np.flatnonzero(weights)
+    cycle, weights = cycle.take(possible), weights.ravel()[possible]
+    state = cycle.start(start)
+    rows = [state[:, 0]]
+    for time in range(years):
+        state = cycle[time].step(state)
+        rows.append(weighted_mean(state, weights))
+    return np.array(rows)

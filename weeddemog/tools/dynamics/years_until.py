@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from functools import partial
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -81,8 +82,8 @@ def years_until(
 ) -> Passage:
     """The years until an output first reaches a level.
 
-    Years count as in `project`. With `Yearly` values it is the median of many runs. Under a
-    rotation the output may cross back afterwards.
+    Years count as in `project`. With `Yearly` values, or a spatial model, it is the median of many
+    runs. Under a rotation the output may cross back afterwards.
 
     Parameters
     ----------
@@ -128,9 +129,11 @@ def years_until(
     passages = partial(_passages, start, output, sign, level, max_years)
     batch, notes = Settings(schedule.steps), list[str]()
     expectation = Expectation(batch.phases, max_years + 1)
+    runs, shown = cycle, np.arange(1)
     if expectation.is_averaged:
         runs, weights = batch.cycle(expectation.sample, np.arange(1), None)
-        cycle = runs.take(_median_run(passages(runs), weights.ravel()))
+        shown = _median_run(passages(runs), weights.ravel())
+        cycle = runs.take(shown)
         notes.append(Note("Years vary, and this is the median of many runs.", topic="median"))
     ends = None
     if expectation.draws:
@@ -139,21 +142,24 @@ def years_until(
         if never := int(np.isinf(by_draw).sum()):
             among = f"{never:,} of {counted(len(by_draw), 'posterior draw')}"
             notes.append(Note(f"In {among} the level is not reached in time.", topic="no value"))
-    states, years = [cycle.start(start)], None
+    states, years = [], None
     with np.errstate(all="ignore"):
-        for time in range(max_years + 1):
-            value = cycle[time].output(output, states[-1])[0]
+        # All the runs go on together, since one alone would have other luck.
+        readings = islice(runs.readings(output, runs.start(start)), max_years + 1)
+        for time, (state, values) in enumerate(readings):
+            states.append(state[:, shown])
+            value = values[shown[0]]
             if not np.isfinite(value) or not np.isfinite(states[-1]).all():
                 check_path(np.array(states))
                 raise UndefinedError(f"{output} is undefined in year {time}, before the level.")
             if sign * value >= sign * level:
                 years = time
                 break
-            if time < max_years:
-                states.append(cycle[time].step(states[-1]))
         path = np.array(states)
         outputs = observe(cycle, path)
-    notes += [*check_path(path), *check_outputs(outputs)]
+    cycle.in_own_years(outputs)
+    check_path(path)
+    notes += check_outputs(outputs)
     if years is None or direction == "below":
         doubt_path(cycle, start)
     if years == 0:
@@ -181,12 +187,11 @@ def years_until(
 @np.errstate(all="ignore")
 def _passages(start: Any, output: str, sign: int, level: float, most: int, cycle: Cycle) -> Array:
     """The years that each run takes, or inf."""
-    years, state = np.full(cycle.size, np.inf), cycle.start(start)
-    for time in range(most + 1):
-        years[np.isinf(years) & (sign * cycle[time].output(output, state) >= sign * level)] = time
-        if np.isfinite(years).all():
+    years = np.full(cycle.size, np.inf)
+    for time, (_, values) in enumerate(cycle.readings(output, cycle.start(start))):
+        years[np.isinf(years) & (sign * values >= sign * level)] = time
+        if time == most or np.isfinite(years).all():
             break
-        state = cycle[time].step(state)
     return years
 
 

@@ -19,7 +19,7 @@ from weeddemog.core.engine.schedule import Schedule
 from weeddemog.core.notes import InputError, warn
 from weeddemog.core.parameters.domains import ANY, Domain
 from weeddemog.core.parameters.table import Cell, cell_label
-from weeddemog.core.parameters.values import OneOf, is_distribution
+from weeddemog.core.parameters.values import OneOf, check_distribution, is_distribution
 from weeddemog.tools.levers import Lever, lever
 
 _TAIL = 1e-12  # the most extreme quantile that is tried of a distribution without ends
@@ -108,6 +108,7 @@ class Factors:
     def _add(self, name: str, distribution: Any, domain: Domain) -> None:
         if not hasattr(distribution, "ppf") or callable(distribution):
             raise InputError(f"{name} needs a frozen scipy.stats distribution, with quantiles.")
+        check_distribution(name, distribution)
         low, high = kept_quantiles(name, distribution, domain)
         if high - low < 1 - _WORTH_TELLING:
             self.notes.append(

@@ -15,16 +15,16 @@ from weeddemog.core.checks import MOST_BATCH_VALUES, choose, whole_number
 from weeddemog.core.engine.batch import Settings
 from weeddemog.core.engine.cycle import Cycle
 from weeddemog.core.engine.draws import Draws, drawn_notes, drawn_years, uncertain_cells
-from weeddemog.core.engine.sample import Sample
+from weeddemog.core.engine.sample import Sample, turns_for_ever
 from weeddemog.core.engine.schedule import Schedule
+from weeddemog.core.engine.work import check_work
 from weeddemog.core.management.rotation import RotationLike, under
 from weeddemog.core.model.base import PeriodicModel
 from weeddemog.core.notes import counted, warn
 from weeddemog.core.parallel import run_tasks, runs_per_task, seeded_parts
 from weeddemog.core.parameters.table import cell_label
 from weeddemog.core.run_warnings import tool
-from weeddemog.solvers.growth import crashed
-from weeddemog.solvers.settling import settle
+from weeddemog.solvers.settling import settle, without_idle_draws
 from weeddemog.tools.doubting import doubt_start
 from weeddemog.tools.results import RotationResult
 
@@ -121,23 +121,22 @@ def fates(
     schedule = Schedule(model, rotation)
     first = schedule.cycle().start(start)
     replicates = whole_number("replicates", replicates, most=MOST_BATCH_VALUES)
+    length = len(schedule.slots)
+    check_work(model, replicates, length * turns_for_ever(length), "Lower replicates=.")
     parts = seeded_parts(replicates, min(runs_per_task(len(first)), _DRAWS_PER_TASK), seed)
     tasks = [(schedule, start, part.stop - part.start, child) for part, child in parts]
-    kinds, values, redrawn, doubtful = [], [], Counter[str](), 0
-    for draws, kind, crashes in run_tasks(_settle, tasks, executor, "Finding long runs"):
+    kinds, values, redrawn = [], [], Counter[str]()
+    for draws, kind in run_tasks(_settle, tasks, executor, "Finding long runs"):
         kinds.append(kind)
         values.append({cell_label(c): v for c, v in draws.values.items() if v.ndim == 1})
         redrawn += draws.redrawn
-        doubtful += crashes
     ends = np.concatenate(kinds)
     notes = drawn_notes(schedule, redrawn)
     if not uncertain_cells(schedule):
         notes.append(warn("No parameter is a distribution or a OneOf, so all draws are the same."))
     if lost := int((ends == "undefined").sum()):
-        notes.append(warn(f"In {counted(lost, 'draw')} the model's step became undefined."))
-    if doubtful:
-        text = "the weed increases when rare, yet fell to 0: that extinction may be rounding."
-        notes.append(warn(f"In {counted(doubtful, 'draw')} {text}"))
+        cause = "the weed goes negative, or falls below 1e-308, or the step has no value"
+        notes.append(warn(f"In {counted(lost, 'draw')} the fate is undefined: {cause}."))
     return Fates(
         model=model,
         rotation=schedule.rotation,
@@ -149,18 +148,21 @@ def fates(
 
 def _settle(
     schedule: Schedule, start: Any, size: int, seed: np.random.SeedSequence
-) -> tuple[Draws, Array, int]:
-    """Some draws, the kind of long run of each, and how many may have died out by rounding."""
+) -> tuple[Draws, Array]:
+    """Some draws, and the kind of long run of each."""
     rng, redrawn = np.random.default_rng(seed), Counter[str]()
     years, held = drawn_years(schedule, len(schedule.slots), size, rng, "replicate", redrawn)
     cycle = Cycle(schedule.model, list(years), size)
     if schedule.drawn_yearly:  # all meet each kind of year in its due share, so luck is no fate
         batch = Settings(schedule.steps, size, values=held)
         cycle = batch.cycle(Sample(batch.phases, None, "means", 1), np.arange(size), None)[0]
+    if schedule.model.needs_runs:
+        turns = turns_for_ever(len(cycle)) if cycle.turns == 1 else 1
+        cycle = cycle.seeded(size, int(rng.integers(2**32)), turns)
+    cycle = without_idle_draws(cycle, cycle.start(start))
     orbits = settle(cycle, cycle.start(start), lyapunov=False)
     if start is None:
         doubt_start(cycle, orbits)
-    crashes = int(crashed(cycle, orbits, cycle.start(start)).sum())
     if cycle.turns > 1:
         orbits.kind[np.isin(orbits.kind, ("equilibrium", "cycle", "aperiodic"))] = "fluctuating"
-    return Draws([], held, redrawn), orbits.kind, crashes
+    return Draws([], held, redrawn), orbits.kind

@@ -172,6 +172,7 @@ def global_sensitivity(
     size = _sample_size(samples, sobol, notes)
     runs_per_sample = count * (2 if second_order else 1) + (2 if sobol else 1)
     check_limit("runs times parameters", size * runs_per_sample * count, 2 * MOST_BATCH_VALUES)
+    years.sample.check_work(size * runs_per_sample, "Ask for fewer samples or years.")
     rng = np.random.default_rng(seed_sequence(seed))
     design = indices.design(count, size, sobol, second_order, rng)
     shares = design if sobol else indices.morris_shares(design, factors, rng)

@@ -31,6 +31,7 @@ from weeddemog.core.checks import (
 )
 from weeddemog.core.engine.draws import drawn_notes, drawn_years
 from weeddemog.core.engine.schedule import Schedule
+from weeddemog.core.engine.work import check_work
 from weeddemog.core.engine.year import Year
 from weeddemog.core.management.rotation import RotationLike
 from weeddemog.core.model.base import PeriodicModel
@@ -161,12 +162,12 @@ def sample_survey(
     fields = whole_number("fields", fields)
     check_limit("rows in a survey", fields * plan.quadrats * plan.years, MOST_BATCH_VALUES)
     check_limit("quadrats times states", plan.quadrats * len(plan.start), MOST_BATCH_VALUES)
+    check_work(model, fields * plan.quadrats, plan.years, "Survey fewer fields or years.")
     parts = seeded_parts(fields, max(1, runs_per_task(len(plan.start)) // plan.quadrats), seed)
     tasks = [(plan, part.stop - part.start, child) for part, child in parts]
-    scored, redrawn, warnings = zip(*run_tasks(_score, tasks, executor, "Surveying"), strict=True)
+    scored, redrawn = zip(*run_tasks(_score, tasks, executor, "Surveying"), strict=True)
     scores = np.hstack(scored)
-    notes = [SIMULATED, *next(filter(None, warnings), [])]
-    notes += drawn_notes(schedule, sum(redrawn, Counter()))
+    notes = [SIMULATED, *drawn_notes(schedule, sum(redrawn, Counter()))]
     seen = np.bincount(scores[:-1].ravel(), minlength=len(names))
     if unseen := [name for name, count in zip(names, seen, strict=True) if not count]:
         notes.append(f"No quadrat starts a year in: {listing(unseen)}. A fit cannot learn those.")
@@ -212,10 +213,8 @@ def _years(
     return drawn_years(plan.schedule, plan.years + 1, len(field), rng, plan.vary, redrawn)[0]
 
 
-def _score(
-    plan: _Plan, fields: int, seed: np.random.SeedSequence
-) -> tuple[Array, Counter[str], list[str]]:
-    """The density state of each quadrat in each year, the redraws, and any warning."""
+def _score(plan: _Plan, fields: int, seed: np.random.SeedSequence) -> tuple[Array, Counter[str]]:
+    """The density state of each quadrat in each year, and the redraws."""
     rng, size = np.random.default_rng(seed), fields * plan.quadrats
 
     def factors(sd: float, count: int) -> Array:
@@ -224,7 +223,7 @@ def _score(
     level = np.repeat(factors(plan.field_sd, fields), plan.quadrats)
     state = plan.start[:, None] * level * factors(plan.quadrat_sd, size)
     scores = np.empty((plan.years + 1, size), dtype=int)
-    redrawn, notes = Counter[str](), list[str]()
+    redrawn = Counter[str]()
     with np.errstate(all="ignore"):
         for time, year in enumerate(_years(plan, fields, rng, redrawn)):
             density = year.output(plan.output, state)
@@ -233,9 +232,8 @@ def _score(
             scores[time] = np.searchsorted(plan.boundaries, density)
             if time < plan.years:
                 before, state = state, year.sample_step(state, rng) * factors(plan.yearly_sd, size)
-                if not (notes and np.isfinite(state).all()):
-                    notes = check_path(np.array([before, state]), time)
-    return scores, redrawn, notes
+                check_path(np.array([before, state]), time)
+    return scores, redrawn
 
 
 def _rows(plan: _Plan, scores: Array) -> pd.DataFrame:

@@ -20,6 +20,7 @@ from weeddemog.core.checks import (
 )
 from weeddemog.core.engine.draws import drawn_notes, drawn_years, uncertain_cells
 from weeddemog.core.engine.schedule import Schedule
+from weeddemog.core.engine.work import check_work
 from weeddemog.core.management.rotation import RotationLike
 from weeddemog.core.model.base import PeriodicModel
 from weeddemog.core.parallel import run_tasks, runs_per_task, seeded_parts
@@ -93,6 +94,7 @@ def simulate(
     check_limit("years times replicates times outputs", stored, MOST_STORED_VALUES)
     final_values = replicates * len(model.states)
     check_limit("replicates times states", final_values, MOST_STORED_VALUES, "Lower replicates=.")
+    check_work(model, replicates, years, "Lower years= or replicates=.")
     with memory_for("this simulation", stored + final_values, LESS_MEMORY):
         return _simulation(
             schedule, model.start_or_default(start), years, replicates, vary, seed, executor
@@ -132,14 +134,14 @@ def _simulation(
             draws[name][part] = values
         final_states[part] = runs.final_states.T
         redrawn += runs.redrawn
-        notes = notes or runs.notes
         all_finite &= runs.all_finite
     stored = {name: values.T for name, values in zip(names, outputs, strict=True)}
     by_run = {name: stored.get(name, stored["abundance"]) for name in model.output_names}
+    schedule.cycle().in_own_years(by_run)
     if not all_finite:
         notes += check_outputs(by_run)
     notes += drawn_notes(schedule, redrawn)
-    if not uncertain_cells(schedule) and type(model).sample_step is PeriodicModel.sample_step:
+    if not uncertain_cells(schedule) and not model.has_chance:
         notes.append("No parameter is a distribution or a OneOf, so all replicates are the same.")
     return Simulation(
         model=model,
@@ -179,7 +181,6 @@ class _Runs:
     final_states: Array
     drawn: dict[str, Array]
     redrawn: Counter[str]
-    notes: list[str]
     all_finite: bool
 
 
@@ -190,7 +191,6 @@ def _run(plan: _Plan, size: int, seed: np.random.SeedSequence, outputs: Array | 
     drawn = {cell_label(cell): value for cell, value in held.items() if value.ndim == 1}
     outputs = np.empty((len(plan.outputs), years + 1, size)) if outputs is None else outputs
     state = np.repeat(plan.start[:, None], size, axis=1)
-    notes: list[str] = []
     squares = 0.0  # of all outputs: the quickest way to learn whether any is not finite
     with np.errstate(all="ignore"):
         for time, year in enumerate(each_year):
@@ -202,6 +202,6 @@ def _run(plan: _Plan, size: int, seed: np.random.SeedSequence, outputs: Array | 
             for name, row in zip(plan.outputs, outputs[:, time], strict=True):
                 row[:] = observed[name]
                 squares += row.dot(row)
-            if time < years and not (np.isfinite(state.max()) and (notes or state.min() >= 0)):
-                notes = check_path(np.array([before, state]), time)
-    return _Runs(outputs, state, drawn, redrawn, notes, bool(np.isfinite(squares)))
+            if time < years and not (np.isfinite(state.max()) and state.min() >= 0):
+                check_path(np.array([before, state]), time)
+    return _Runs(outputs, state, drawn, redrawn, bool(np.isfinite(squares)))

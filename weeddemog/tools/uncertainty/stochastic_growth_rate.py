@@ -19,6 +19,7 @@ from weeddemog.core.checks import MOST_BATCH_VALUES, MOST_YEARS, whole_number
 from weeddemog.core.engine.batch import Settings
 from weeddemog.core.engine.draws import drawn_notes, drawn_years, uncertain_cells
 from weeddemog.core.engine.schedule import Schedule
+from weeddemog.core.engine.work import check_work
 from weeddemog.core.management.rotation import RotationLike, under
 from weeddemog.core.model.base import PeriodicModel
 from weeddemog.core.notes import UndefinedError, format_number, warn
@@ -156,6 +157,7 @@ def stochastic_growth_rate(
     turns = max(2, math.ceil(whole_number("years", years, 2, MOST_YEARS) / length))
     skipped = math.ceil(whole_number("burn_in", burn_in, 0, MOST_YEARS) / length)
     replicates = whole_number("replicates", replicates, 2, MOST_BATCH_VALUES)
+    check_work(model, replicates, (skipped + turns) * length, "Lower years= or replicates=.")
     parts = seeded_parts(replicates, min(_RUNS_PER_TASK, runs_per_task(len(model.states))), seed)
     tasks = [(schedule, skipped, turns, part.stop - part.start, child) for part, child in parts]
     found = list(run_tasks(_run, tasks, executor, "Simulating"))
@@ -177,7 +179,7 @@ def stochastic_growth_rate(
     if np.isfinite(mean) and not 0 < _exp(mean * length) < math.inf:
         notes.append(warn("Growth per cycle is out of range: use per_year."))
     batch, ends = Settings(steps), None
-    if (expectation := Expectation(batch.phases, None, vary="year")).draws:
+    if (expectation := Expectation(batch.phases, None, vary="year", chance=False)).draws:
         growth = outcome_measure(outcome(model, "growth_rate", yearly=True))
         ends = tuple(interval(expectation.in_draws(growth, batch)[0][0, 0]).tolist())
     return StochasticGrowth(
