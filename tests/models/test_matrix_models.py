@@ -173,7 +173,7 @@ def test_a_list_is_never_alternatives():
         density([T, T])
 
 
-@pytest.mark.parametrize("start", [[50, 50], 1, [1, 0, 0], "low", [1.5, -0.5]])
+@pytest.mark.parametrize("start", [[50.5, 50], [0, 0], 1, [1, 0, 0], "low", [1.5, -0.5]])
 def test_a_start_must_be_shares(start):
     with pytest.raises(wd.InputError, match="start"):
         wd.project(density(T), start=start)

@@ -68,7 +68,7 @@ def test_a_scenario_gives_the_loss_by_crop(tmp_path):
 def test_slips_are_caught():
     with pytest.raises(wd.InputError, match="loss_a is 120"):
         barnyard_grass().with_yield_loss(i=2, a=120)
-    with pytest.warns(wd.WeeddemogWarning, match="in percent"):
+    with pytest.raises(wd.InputError, match="in percent"):
         barnyard_grass().with_yield_loss(i=0.02, a=0.6)
     with pytest.raises(wd.InputError, match="its own loss_i"):
         wd.EquationModel({"N": "loss_i * N"}, {"loss_i": 1}).with_yield_loss(i=2, a=60, density="N")

@@ -70,7 +70,7 @@ def read(tmp_path, text):
 def test_a_scenario_answers_in_money(tmp_path):
     scenario = read(tmp_path, TEXT)
     money, spray = (
-        wd.Economics({"wheat": 900}, discount=0.05),
+        wd.Economics({"wheat": 900}, revenues=900, discount=0.05),
         wd.Control("early", kill=0.9, cost=40),
     )
     plain, sprayed = (
@@ -133,7 +133,7 @@ def test_a_budget_on_a_saved_fit_takes_in_its_posterior(tmp_path, request):
     )
     (analysis,) = scenario.analyses
     result, model = analysis.run(), wd.load_fit(fit).model.with_yield_loss(by_state=losses)
-    direct = wd.budget(model, "wheat", money=wd.Economics(100), years=3)
+    direct = wd.budget(model, "wheat", money=wd.Economics(100, revenues=100), years=3)
     assert (result.npv, *result.interval) == pytest.approx((direct.npv, *direct.interval))
     assert result.interval[0] < result.npv < result.interval[1]
     section = next(s for s in scenario_chapter(scenario).sections if s.title == "The budget")

@@ -73,8 +73,8 @@ def test_encodings_and_line_ends_make_no_difference(tmp_path, encoding, line_end
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ("format = 1", "", "starts with the line format = 1"),
-        ("format = 1", "format = 2", "newer.*Upgrade"),
+        ("format = 1", "", "starts with the line format = 2"),
+        ("format = 1", "format = 3", "newer.*Upgrade"),
         ("title", "titel", "Did you mean 'title'"),
         ("hassell", "hasel", "Did you mean 'hassell'"),
         ("a = 0.1", "aa = 0.1", r"\[model\]: Unknown key 'aa'.*Did you mean 'a'"),
@@ -149,7 +149,7 @@ def read_with(folder, path, odd):
 @pytest.mark.parametrize("name", example_names())
 def test_every_bundled_value_says_where_it_comes_from(name):
     scenario = wd.example(name)
-    assert example_text(name).startswith("format = 1")
+    assert example_text(name).startswith("format = ")
     for label, model in scenario.models.items():
         for parameter in model.parameters:
             source = scenario.sources[label][parameter]

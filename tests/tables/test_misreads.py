@@ -211,9 +211,9 @@ ENTRIES = pd.DataFrame({"to": [1, 2, 1], "from": [1, 1, 2], "value": [0.5, 0.2, 
     ("name", "cells"),
     [("year", [1, 1, 2]), ("month", [3, 6, 9]), ("Jahr", [1, 1, 2]), ("Kultur", ["a", "b", "a"])],
 )
-def test_entries_that_an_unused_column_groups_are_warned_of(name, cells):
+def test_entries_that_an_unused_column_groups_are_asked_about(name, cells):
     rows = ENTRIES.assign(**{name: cells})
-    with pytest.warns(wd.WeeddemogWarning, match=f"'{name}' .* splits the entries.*columns="):
+    with pytest.raises(wd.InputError, match=f"'{name}' .* splits the entries.*columns="):
         wd.read_matrices(rows)
     assert len(wd.read_matrices(rows, columns={"period": None}).periods) == 1
 

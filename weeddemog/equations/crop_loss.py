@@ -9,10 +9,11 @@ from typing import Any, Self
 from weeddemog.core.arrays import FrozenMap
 from weeddemog.core.checks import listing
 from weeddemog.core.model.base import PeriodicModel
-from weeddemog.core.notes import InputError, warn
+from weeddemog.core.notes import InputError
 from weeddemog.core.parameters.domains import NON_NEGATIVE, Domain
 from weeddemog.core.parameters.domains import YIELD_LOSS as YIELD_LOSS
 from weeddemog.core.parameters.table import Declared
+from weeddemog.core.parameters.values import Params
 from weeddemog.equations.equations import equation_texts
 
 LOSS_RANGES = FrozenMap({"loss_i": NON_NEGATIVE, "loss_a": Domain(0, 100, open_below=True)})
@@ -46,6 +47,15 @@ class CropLossModel(PeriodicModel):
             return LOSS_RANGES[name]
         return super().domain_of(name)
 
+    def loss_parameters(self) -> tuple[str, ...] | None:
+        return ("loss_i",) if self.loss_density else super().loss_parameters()
+
+    def seal(self) -> None:
+        super().seal()
+        if self.loss_density:
+            for where, params in self.parameter_table.each_year():
+                _refuse_share(where, params)
+
     def with_loss_parameters(self, i: Any, a: Any, density: Any, **attributes: Any) -> Self:
         """The copy that `with_yield_loss` returns."""
         if density is None:
@@ -57,11 +67,17 @@ class CropLossModel(PeriodicModel):
         taken = {YIELD_LOSS, *LOSS_RANGES} & {*self.parameters, *self.output_names}
         if taken and not self.loss_density:
             raise InputError(f"The model has its own {listing(sorted(taken))}: rename that first.")
-        model = self.with_attributes(
+        return self.with_attributes(
             parameters={**self.parameters, "loss_i": i, "loss_a": a},
             loss_density=equation_texts("density", {"density": density})["density"],
             **attributes,
         )
-        if all(params["loss_a"] <= 1 for _, params in model.parameter_table.each_year()):
-            warn("a is in percent, so at most 1% of the yield can be lost. For 60%, write a=60.")
-        return model
+
+
+def _refuse_share(where: str, params: Params) -> None:
+    if (most := params["loss_a"][0]) <= 1 and params["loss_i"][0] > 0:
+        raise InputError(
+            f"a is in percent, so at most {most:g}% of the yield would be lost{where}.",
+            f"For {100 * most:g}%, write a={100 * most:g}. For no loss, write i=0.",
+            "share for percentage",
+        )

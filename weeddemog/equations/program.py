@@ -25,6 +25,7 @@ _FLOOR = sympy.Float(1e-300)
 """Added to the base of a power in derivatives, so that x * x^d has slope 0, not NaN, at 0."""
 _CEILING = sympy.Float(1e300)
 """The most that exp's slope can be, so that 1 / (1 + exp(x)) has slope 0, not NaN, at large x."""
+_LONGEST_SUM = 200
 _serial = itertools.count()
 
 
@@ -211,6 +212,11 @@ class _Printer(NumPyPrinter):
 
     def _print_Float(self, value: sympy.Float) -> str:
         return repr(float(value))
+
+    def _print_Add(self, total: sympy.Expr, order: Any = None) -> str:
+        if len(total.args) > _LONGEST_SUM:  # Python's compiler recurses once for each +
+            return f"sum(({', '.join(map(self._print, total.args))}))"
+        return str(super()._print_Add(total, order))
 
     def _print_Max(self, call: sympy.Expr) -> str:
         return f"numpy.maximum({', '.join(map(self._print, call.args))})"

@@ -10,20 +10,27 @@ A covariate x adds effect(x) * (x - reference(x)) to the shift.
 
 from __future__ import annotations
 
+import dataclasses
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, Self
 
 import numpy as np
 
 from weeddemog.core.arrays import Array, FrozenMap, times
-from weeddemog.core.checks import MOST_DENSITY_STATES, check_limit, distinct_names, listing
+from weeddemog.core.checks import (
+    MOST_DENSITY_STATES,
+    as_mapping,
+    check_limit,
+    distinct_names,
+    listing,
+)
+from weeddemog.core.labels import ranked
 from weeddemog.core.management.rotation import ANY_CROP
 from weeddemog.core.model.base import Gradients
 from weeddemog.core.notes import InputError
 from weeddemog.core.parameters.domains import REAL, TRANSITIONS
 from weeddemog.core.parameters.values import Params, by_key, shape_of, stage_labels
 from weeddemog.models.survey_model import (
-    FIVE_STATES,
     SurveyModel,
     covariate_parameters,
     state_names,
@@ -31,6 +38,10 @@ from weeddemog.models.survey_model import (
 
 MOST_SHIFT = 300.0
 """A larger one counts as this, so that the square of its odds does not overflow."""
+_DENSITIES = (
+    *("absent", "none", "clean", "very low", "low", "light", "medium", "moderate"),
+    *("high", "heavy", "very high", "present", "infested"),
+)
 
 
 def shifted(matrix: Array, shift: Array) -> Array:
@@ -116,18 +127,21 @@ class DensityStructured(SurveyModel, family="density_structured"):
                     "A density-structured model has one matrix a year, and a list would mean "
                     "periods. For alternatives, such as field-years, give OneOf([...])."
                 )
-        extra = covariate_parameters(effects, covariates, ["T", "shift"])
+        effects = as_mapping(effects)
+        extra = covariate_parameters(effects, as_mapping(covariates), ["T", "shift"])
         super().__init__({"T": matrices, "shift": shift, **extra})
         self.covariates = tuple(effects or ())
-        self.ranges = FrozenMap({**self.ranges, **dict.fromkeys(extra, REAL)})
-        count = shape_of("T", matrices, TRANSITIONS, pairs=True)[0]
-        check_limit("density states", count, MOST_DENSITY_STATES)
-        if count < 2:
+        if states is None and (labels := stage_labels(matrices)):
+            states = ranked("states", "lowest first", labels, _DENSITIES)
+        if states is None:
+            states = state_names(shape_of("T", matrices, TRANSITIONS, pairs=True)[0])
+        self.states = distinct_names("states", states)
+        check_limit("density states", len(self.states), MOST_DENSITY_STATES)
+        if len(self.states) < 2:
             raise InputError("A density-structured model needs at least two states.")
-        if states is None and (states := stage_labels(matrices)) and set(states) <= {*FIVE_STATES}:
-            states = sorted(states, key=FIVE_STATES.index)  # a crosstab sorts them by letter
-        self.states = state_names(count) if states is None else distinct_names("states", states)
         self._name_states(self.states)
+        labelled = dataclasses.replace(TRANSITIONS, labels=(self.states, self.states))
+        self.ranges = FrozenMap({**self.ranges, "T": labelled, **dict.fromkeys(extra, REAL)})
 
     @classmethod
     def from_matrices(

@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from graphlib import CycleError, TopologicalSorter
 from typing import Any
 
-from weeddemog.core.checks import listing
+from weeddemog.core.checks import choose, distinct_names, listing
 from weeddemog.core.management.control import Control
 from weeddemog.core.model.base import NoEffectError
 from weeddemog.core.model.user_step import is_ours
@@ -46,6 +46,9 @@ class EquationModel(SymbolicModel, family="equations"):
         The (lowest, highest) value of any parameter, as in `{"g": (0, 1)}`.
     meanings : mapping, optional
         Any parameter in words, as (meaning, unit), for reports and the explorer.
+    delayed : list of str, optional
+        The states that carry nothing over and yet do take a year, as the flowering plants of a
+        biennial do. Any other such state is refused, as a step that belongs in `outputs`.
 
     Examples
     --------
@@ -70,7 +73,10 @@ class EquationModel(SymbolicModel, family="equations"):
         unit: str = "individuals",
         ranges: Mapping[str, tuple[float, float]] | None = None,
         meanings: Declared | None = None,
+        delayed: Sequence[str] = (),
     ) -> None:
+        from weeddemog.equations.delays import refuse_delays
+
         super().__init__(parameters)
         updates = equation_texts("equations", equations)
         if not updates:
@@ -92,6 +98,10 @@ class EquationModel(SymbolicModel, family="equations"):
         if abundance is not None:
             self.written(equation_texts("abundance", {"abundance": abundance})).symbolic()
             self.abundance_name = self.abundance_equation = abundance
+        self._typed = " ".join([*updates.values(), *named.values()])
+        delayed = distinct_names("delayed", delayed) if delayed else ()
+        delayed = [choose("state", name, updates, "in delayed") for name in delayed]
+        refuse_delays(updates, self.definitions, delayed)
         self.written().warn_of_unused(abundance or "")
 
     def seal(self) -> None:

@@ -18,16 +18,18 @@ import numpy as np
 
 from weeddemog.core.arrays import Array, FrozenMap, times
 from weeddemog.core.checks import distinct_names, listing
+from weeddemog.core.labels import ranked
 from weeddemog.core.model.base import Gradients
 from weeddemog.core.notes import InputError
 from weeddemog.core.parameters.domains import NON_NEGATIVE, ROUNDING, TRANSITIONS, Domain
-from weeddemog.core.parameters.values import Params, shape_of
+from weeddemog.core.parameters.values import Params, shape_of, stage_labels
 from weeddemog.equations import latex
 from weeddemog.equations.crop_loss import YIELD_LOSS, CropLossModel, loss_text
 from weeddemog.equations.equations import Equations
 
 _BY_LAYER = ("emergence", "mortality", "survival")
 _UNITS = {"seedlings": "seedlings per m²", "plants": "plants per m²", "new_seeds": "seeds per m²"}
+_DEPTHS = ("surface", "top", "upper", "shallow", "middle", "lower", "deep", "bottom")
 _ZERO = np.zeros(1)
 
 
@@ -61,7 +63,8 @@ class LayeredSeedbank(CropLossModel, family="layered_seedbank"):
         How each other plant lowers those seeds: 1 / `crowding` plants per m² halve them. Without it
         the model is linear.
     layers : list of str, optional
-        The names of the layers, by default `layer_1`, `layer_2` and so on.
+        The names of the layers, from the top down, by which labelled values are read. By default
+        they are the labels of `tillage`, or else `layer_1`, `layer_2` and so on.
 
     Examples
     --------
@@ -112,6 +115,8 @@ class LayeredSeedbank(CropLossModel, family="layered_seedbank"):
         crowding: Any = None,
         layers: Sequence[str] | None = None,
     ) -> None:
+        if layers is None and (labels := stage_labels(tillage)):
+            layers = ranked("layers", "from the top down", labels, _DEPTHS)
         if layers is None:
             count = shape_of("tillage", tillage, TRANSITIONS, pairs=False)[0]
             layers = [f"layer_{i + 1}" for i in range(count)]

@@ -7,11 +7,12 @@ from typing import Any
 import numpy as np
 
 from weeddemog.core.arrays import Array
-from weeddemog.core.checks import as_mapping, brief, choose, listing
+from weeddemog.core.checks import as_mapping, brief, listing
+from weeddemog.core.labels import aligned, by_row, has_any
 from weeddemog.core.model.base import Gradients
-from weeddemog.core.notes import InputError, warn
+from weeddemog.core.notes import InputError
 from weeddemog.core.parameters.domains import Domain
-from weeddemog.core.parameters.values import OneOf, Params, Yearly, by_key, mean, resolve
+from weeddemog.core.parameters.values import OneOf, Params, Yearly, by_key, mean, place, resolve
 
 PERCENT = Domain(0, 100, previous_crop=True, default=0.0)
 """A survey's loss is that of the crop surveyed, which is the one that the next step leaves."""
@@ -24,8 +25,8 @@ def names(states: Sequence[str]) -> list[str]:
 
 def parameters(by_state: Any, states: Sequence[str]) -> dict[str, Any]:
     """The parameter `loss(state)` for each state, from what `with_yield_loss` takes."""
-    by_state = as_mapping(by_state)
-    if isinstance(by_state, Mapping) and not (by_state and set(by_state) <= set(states)):
+    by_state = as_mapping(by_row(by_state, states))
+    if isinstance(by_state, Mapping) and not _goes_by_state(list(by_state), states):
         lists = {crop: _listed(given, states, f" in {crop}") for crop, given in by_state.items()}
         losses: list[Any] = [{c: own[k] for c, own in lists.items()} for k in range(len(states))]
     else:
@@ -34,9 +35,24 @@ def parameters(by_state: Any, states: Sequence[str]) -> dict[str, Any]:
         name: resolve(name, loss, PERCENT, False, [])
         for name, loss in zip(names(states), losses, strict=True)
     }
-    if 0 < max(mean(value)[0] for loss in found.values() for _, value in by_key(loss)) <= 1:
-        warn("Losses are in percent, so at most 1% of the yield can be lost. For 25%, write 25.")
+    worst: dict[Any, float] = {}
+    for loss in found.values():
+        for crop, value in by_key(loss):
+            worst[crop] = max(worst.get(crop, 0), mean(value)[0])
+    for crop, most in worst.items():
+        if 0 < most < 1 or most == max(worst.values()) == 1:
+            raise InputError(
+                f"Losses are in percent, so at most {most:g}% of the yield would be lost"
+                f"{place(crop)}.",
+                f"For {100 * most:g}%, write {100 * most:g}.",
+                "share for percentage",
+            )
     return found
+
+
+def _goes_by_state(keys: list[Any], states: Sequence[str]) -> bool:
+    """Whether they are states or their codes, and not crops."""
+    return has_any(keys, states) or any(str(key).replace(".", "").isdigit() for key in keys)
 
 
 def _listed(given: Any, states: Sequence[str], where: str) -> list[Any]:
@@ -46,9 +62,7 @@ def _listed(given: Any, states: Sequence[str], where: str) -> list[Any]:
     if isinstance(given, OneOf):
         lists, group = given.mapped(lambda item: _listed(item, states, where)), object()
         return [lists.mapped(itemgetter(k), given.group or group) for k in range(len(states))]
-    if isinstance(given := as_mapping(given), Mapping):
-        named = {choose("state", state, states, "in by_state"): v for state, v in given.items()}
-        return [named.get(state, 0.0) for state in states]
+    given = aligned(f"by_state{where}", given, states, absent=0.0)
     if isinstance(given, str) or not np.iterable(given) or len(list(given)) != len(states):
         raise InputError(
             f"by_state{where} needs {len(states)} losses, one for each of {listing(states)}, "

@@ -140,7 +140,7 @@ class SurveyModel(PeriodicModel):
         return {"abundance": self.unit, YIELD_LOSS: "%"}.get(output, "share of quadrats")
 
     def checked_shares(self, start: Any = None) -> Array:
-        """Shares of quadrats from a list, a mapping by state or a name. By default, equal ones."""
+        """Shares of quadrats from shares or counts, or from a name. By default, equal ones."""
         names = self.density_states
         if start is None:
             return np.full(len(names), 1 / len(names))
@@ -148,7 +148,9 @@ class SurveyModel(PeriodicModel):
             return np.array(STARTS[choose("start", start, STARTS)])
         if isinstance(start, str) or (not isinstance(start, Mapping) and not np.iterable(start)):
             raise InputError(f"start is the share of quadrats in each of: {listing(names)}.")
-        return as_shares(self.by_density_state(start))
+        values = self.by_density_state(start)
+        is_counts = values.any() and (values == values.round()).all()
+        return as_shares(values / values.sum() if is_counts else values)
 
     def by_density_state(self, start: Any) -> Array:
         """A number that is not negative for each density state, from a list or a mapping."""

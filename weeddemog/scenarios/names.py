@@ -14,6 +14,9 @@ from weeddemog.core.notes import InputError
 from weeddemog.scenarios import settings
 from weeddemog.tools.of import After, Mean, Profit
 
+FORMAT = 2
+"""It differs from format 1 in that a crop which loses yield needs a revenue."""
+
 
 def as_cycle(rotation: Rotation, options: Collection[Rotation]) -> Rotation:
     """A rotation as it repeats. One of a plan's `options` may hold controls that wait for another
@@ -37,6 +40,7 @@ class Names:
     """The labels of rotations, by what else they answer to."""
     planned: Collection[Rotation] = ()
     """The options of the file's plans."""
+    file_format: int = FORMAT
 
     def label(self, given: Any) -> Any:
         """The label of the rotation that `given` stands for, or else `given` itself."""
@@ -89,7 +93,7 @@ class Names:
     def prices(self, given: Any = None) -> Economics:
         """Those written in place, or else the file's."""
         if given is not None:
-            return settings.money(given)
+            return settings.money(given, self.file_format)
         if self.money is None:
             raise InputError("That needs prices: add a [money] table with margins.")
         return self.money

@@ -10,7 +10,7 @@ from weeddemog.core.checks import choose, listing
 from weeddemog.core.glossary import meaning_of
 from weeddemog.core.model.base import FAMILIES, PeriodicModel
 from weeddemog.core.notes import InputError
-from weeddemog.scenarios.read_scenario import FORMAT
+from weeddemog.scenarios.names import FORMAT
 
 SIMPLEST = "hassell"
 _IN_THE_BREAK_CROP = 0.1  # times the first parameter, so that the rotations differ

@@ -35,13 +35,12 @@ from weeddemog.scenarios import settings
 from weeddemog.scenarios.analyses import Analysis, read_analysis
 from weeddemog.scenarios.labels import labelled
 from weeddemog.scenarios.models import ChangedFit, read_models
-from weeddemog.scenarios.names import Names, as_cycle
+from weeddemog.scenarios.names import FORMAT, Names, as_cycle
 from weeddemog.tables.text import file_name, read_text
 from weeddemog.tools.of import Of, money_of
 from weeddemog.tools.outcomes import outcome
 from weeddemog.tools.rotations import name_of
 
-FORMAT = 1
 _DEEPEST = 16  # of tables and lists within each other
 _EXAMPLES = "weeddemog.scenarios.examples"
 _KEYS = (
@@ -132,7 +131,7 @@ def read_scenario(path: str | os.PathLike[str], *, encoding: str | None = None) 
     >>> import tempfile
     >>> from pathlib import Path
     >>> text = '''
-    ... format = 1
+    ... format = 2
     ... rotations = ["wheat, osr"]
     ... [model]
     ... family = "hassell"
@@ -220,8 +219,9 @@ def example(name: str) -> Scenario:
 
 def _parse(content: str, folder: Path, default_title: str) -> Scenario:
     document = _document(content)
+    version = int(document["format"])
     with settings.located("[money]"):
-        money = settings.money(document["money"]) if "money" in document else None
+        money = settings.money(document["money"], version) if "money" in document else None
     with settings.located("[run]"):
         run = _run(document.get("run", {}), money)
     controls = {}
@@ -235,9 +235,9 @@ def _parse(content: str, folder: Path, default_title: str) -> Scenario:
         with settings.located("There are no [[rotations]]"):
             rotation = Schedule(next(iter(models.values())), None, money).rotation
         rotations = {str(rotation): rotation}
-    names = Names(models, rotations, controls, run.seed, used, money, aliases)
+    names = Names(models, rotations, controls, run.seed, used, money, aliases, file_format=version)
     run = replace(run, baseline=names.label(run.baseline))
-    _check_together(models, rotations, run)
+    _check_together(models, rotations, run, money)
     tables = settings.array("analyses", document.get("analyses", []))
     names = replace(names, planned=_planned(tables, names))
     analyses = []
@@ -355,7 +355,10 @@ def _check_controls(names: Names) -> None:
 
 
 def _check_together(
-    models: Mapping[str, PeriodicModel], rotations: Mapping[str, Rotation], run: Run
+    models: Mapping[str, PeriodicModel],
+    rotations: Mapping[str, Rotation],
+    run: Run,
+    money: Economics | None,
 ) -> None:
     """Find now what would otherwise fail after long work."""
     for name, model in models.items():
@@ -370,3 +373,5 @@ def _check_together(
             # A stored file with an idle control still opens. Running it is refused.
             with settings.located(f"The rotation {label!r}{of_model}"), suppress(NoEffectError):
                 Schedule(model, rotation, money_of(run.of)).cycle()
+                if money and not money.margins_stand_in and money.covers(rotation):
+                    Schedule(model, rotation, money)

@@ -9,7 +9,7 @@ from typing import Any, cast
 from weeddemog.core.checks import brief, choose, listing, number, unknown
 from weeddemog.core.engine.draws import beta_shape, lognormal_shape
 from weeddemog.core.management.control import Control, Treatment
-from weeddemog.core.management.economics import Economics
+from weeddemog.core.management.economics import Economics, StoredEconomics
 from weeddemog.core.management.practice import Practice
 from weeddemog.core.notes import InputError, WeeddemogError
 from weeddemog.core.parameters.values import OneOf, Yearly
@@ -128,10 +128,10 @@ def control(given: Any, name: str | None = None) -> Treatment:
     return cast(Practice, call("a practice with a list of controls", Practice, found))
 
 
-def money(given: Any) -> Economics:
+def money(given: Any, file_format: int) -> Economics:
     """The `[money]` table."""
     found = {key: value(key, item) for key, item in table("money", given).items()}
-    return cast(Economics, call("money", Economics, found))
+    return cast(Economics, call("money", StoredEconomics if file_format == 1 else Economics, found))
 
 
 def values_within(name: str, given: Any) -> Any:

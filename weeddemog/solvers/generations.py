@@ -15,6 +15,7 @@ import numpy as np
 from weeddemog.core.arrays import Array
 from weeddemog.core.checks import brief, check_limit, choose, fold, listing, numbers, unknown
 from weeddemog.core.engine.schedule import Schedule
+from weeddemog.core.labels import aligned
 from weeddemog.core.management.rotation import ANY_CROP
 from weeddemog.core.notes import InputError, UndefinedError, warn
 from weeddemog.core.parameters.domains import PRINTED_ROUNDING, entry_name, split_entry
@@ -60,7 +61,7 @@ def survival_parts(schedule: Schedule, periods: Sequence[Period], fecundity: Any
     if isinstance(listed, list | tuple | set) and all(isinstance(item, str) for item in listed):
         parts = _without_named(schedule, periods, list(listed))
     else:
-        given = _matrices(periods, fecundity)
+        given = _matrices(schedule, periods, fecundity)
         parts = [period.matrix - given.get(place, 0) for place, period in enumerate(periods)]
     for period, part in zip(periods, parts, strict=True):
         part[np.abs(part) <= _ROUNDING * period.matrix] = 0
@@ -97,7 +98,7 @@ def _without_named(schedule: Schedule, periods: Sequence[Period], names: list[st
     return parts
 
 
-def _matrices(periods: Sequence[Period], given: Any) -> dict[int, Array]:
+def _matrices(schedule: Schedule, periods: Sequence[Period], given: Any) -> dict[int, Array]:
     """Fecundity matrices by place in the rotation, from a matrix or mappings by crop or period."""
 
     def spread(places: list[int], item: Any, named: bool) -> dict[int, Array]:
@@ -119,7 +120,9 @@ def _matrices(periods: Sequence[Period], given: Any) -> dict[int, Array]:
                 f"by crop or period ({listing(dict.fromkeys(periods[p].name for p in places))}), "
                 "or name entries or parameters."
             )
-        matrix = numbers("fecundity", item)
+        model, name = schedule.model, str(periods[places[0]].name)
+        sides = schedule.domain(name).labels or (model.states, model.states)
+        matrix = numbers("fecundity", aligned("fecundity", item, *sides))
         for period in (periods[p] for p in places):
             if matrix.shape != period.matrix.shape:
                 raise InputError(

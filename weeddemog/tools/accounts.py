@@ -142,10 +142,12 @@ def price_notes(maker: YearMaker, crops: Sequence[str], losses: Array) -> list[s
             f"No yield is lost: losses are given only for {listing(dict.fromkeys(named))}."
         )
     losing = dict.fromkeys(crop for crop, loss in zip(crops, losses, strict=True) if loss > 0)
-    if maker.prices is None or maker.prices.money.revenues is None:
+    if maker.prices is None:
         return notes
     cells = {crop: maker.prices.cells(crop) for crop in losing}
     lacking = [crop for crop, own in cells.items() if REVENUE not in own]
     if lacking := [crop for crop in lacking if maker.means[cells[crop][MARGIN]] > 0]:
-        notes.append(f"revenues lacks {listing(lacking)}, so there the loss acts on the margin.")
+        notes.append(
+            f"This scenario of format 1 has revenue equal to margin in {listing(lacking)}."
+        )
     return notes

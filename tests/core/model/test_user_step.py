@@ -81,7 +81,7 @@ def test_pandas_labels_are_followed():
     assert turned.matrices()["A"].tolist() == [[0, 0.2], [10, 0.5]]
     shares = pd.DataFrame([[0.1, 0.5], [0.9, 0.5]], index=["b", "a"], columns=["a", "b"])
     assert wd.DensityStructured(shares, states=["a", "b"]).matrix()[:, 0].tolist() == [0.9, 0.1]
-    with pytest.raises(wd.InputError, match="labelled"):
+    with pytest.raises(wd.InputError, match="Unknown label"):
         wd.StageModel.from_matrices(frame.rename(columns={"s": "x"}), stages=["p", "q"])
     weed = wd.Hassell(lam=pd.Series({"wheat": 40, "osr": 5}), a=1, b=1)
     assert wd.growth_rate(weed.replace(lam=pd.Series({"osr": 2})), "wheat, osr").per_cycle == 80

@@ -64,13 +64,18 @@ def test_a_last_stage_that_only_resembles_a_total_is_kept(read, matrix):
         (",a,b,Summe\na,0.5,14,12.5\nb,0.1,0.5,0.6\nSumme,0.6,12.5,13.1\n", "last row and column"),
         (",a,b,Summe\na,0.7,30,12.5\nb,0.3,0.2,0.6\nSumme,0.9,11,14\n", "last row and column"),
         (",a,b,Kokku\na,0.7,30,12.5\nb,0.3,0.2,0.6\nKokku,0.6,12.5,13.1\n", "last row and column"),
-        (",1,2,Summe\n1,0.5,12,12.5\n2,0.1,0.5,0.6\nSumme,0.6,12.5,13.1\n", "Left out as sums"),
-        (",a,b\na,90,50\nb,10,50\n", "sums to 100"),
     ],
 )
-def test_what_may_be_sums_or_percentages_is_warned_of(read, content, message):
-    with pytest.warns(wd.WeeddemogWarning, match=message):
+def test_what_may_be_sums_is_asked_about(read, content, message):
+    with pytest.raises(wd.InputError, match=message):
         read(content)
+    assert read(content, stages=["x", "y", "z"]).states == ("x", "y", "z")
+
+
+def test_sums_of_numbered_stages_are_left_out(read):
+    with pytest.warns(wd.WeeddemogWarning, match="Left out as sums"):
+        model = read(",1,2,Summe\n1,0.5,12,12.5\n2,0.1,0.5,0.6\nSumme,0.6,12.5,13.1\n")
+    assert entries(model) == {"A": [[0.5, 12], [0.1, 0.5]]}
 
 
 @pytest.mark.parametrize(
@@ -105,13 +110,18 @@ def test_fractions_and_percentages(read):
 @pytest.mark.parametrize(
     "content",
     [
-        "Transitions (%)\n,a,b\na,90,50\nb,10,50\n",
-        "to,from,value (%)\n1,1,90\n",
-        "percent,a,b\na,9,5\nb,1,5\n",
+        "% moved,a,b\na,90,50\nb,10,50\n",
+        ",a,b\na,90,50\nb,10,50\n",
+        "to,from,value (%)\n1,1,90\n2,1,10\n1,2,50\n2,2,50\n",
     ],
 )
-def test_bare_percentages_are_warned_of(read, content):
-    with pytest.warns(wd.WeeddemogWarning, match="not as percentages"):
+def test_columns_that_sum_to_100_are_percentages(read, content):
+    assert entries(read(content)) == {"A": [[0.9, 0.5], [0.1, 0.5]]}
+
+
+@pytest.mark.parametrize("content", ["to,from,value (%)\n1,1,90\n", "percent,a,b\na,9,5\nb,1,5\n"])
+def test_other_bare_percentages_are_asked_about(read, content):
+    with pytest.raises(wd.InputError, match="which entries are percentages"):
         read(content)
 
 

@@ -124,7 +124,7 @@ def test_stages_name_or_reorder(read):
         ("a,b\n0.5,2\n1,O.3\n", "row 3, column 'b'.*not a number"),
         ("1,2,\n3,4,\n,,5\n", "missing"),
         ("5,,\n,1,2\n,3,4\n", "missing"),
-        (",a,b,Total\na,1,2,3\nb,1,0,1\nTotal,2,7,4\n", "no stage"),
+        (",a,b,Total\na,1,2,3\nb,1,0,1\nTotal,2,7,4\n", "like sums"),
         ("0.5,2,1\n1,0.3,1\n", "2 by 3"),
         ("a,b\n0.5,2\n1,0.3\n4,4\n", "3 by 2"),
         (",a,b\na,0.5,2\nc,1,0.3\n", "must name the same stages"),
@@ -149,7 +149,7 @@ def test_entries_by_the_names_of_stages(read):
     content = text([["from", "to", "rate"], *rows])
     assert listed(read(content)) == [("A", A)]
     assert listed(read(content, stages=STAGES[::-1])) == [("A", np.flip(A).tolist())]
-    with pytest.warns(wd.WeeddemogWarning, match="only ever entered.*'seed'"):
+    with pytest.raises(wd.InputError, match="only ever entered.*'seed'"):
         read(content + "rosettes,seed,3\n")
     with pytest.raises(wd.InputError, match="row 8, column 'to'.*Did you mean 'seeds'"):
         read(content + "rosettes,seed,3\n", stages=STAGES)
@@ -166,15 +166,13 @@ def test_periods_follow_their_order_or_numbers(read):
     assert read(rows).periods == ("autumn", "summer")
     assert read(rows.drop(columns="period")).periods == ("9", "10")
     assert read(rows.assign(period=rows["order"]).drop(columns="order")).periods == ("9", "10")
-    with pytest.warns(wd.WeeddemogWarning, match="not grouped by period"):
+    with pytest.raises(wd.InputError, match="not grouped by period"):
         read(frame(ENTRIES).iloc[[0, 2, 1]])
 
 
-def test_a_slip_in_a_period_is_warned_of(read):
-    with pytest.warns(wd.WeeddemogWarning) as caught:
+def test_a_slip_in_a_period_is_refused(read):
+    with pytest.raises(wd.InputError, match="similar names.*sumer"):
         read(text(ENTRIES).replace("summer", "sumer", 1))
-    assert "similar names" in str(caught[0].message)
-    assert "no rows for sumer in osr" in str(caught[1].message)
 
 
 def test_periods_listed_in_full_may_be_rectangular(read):

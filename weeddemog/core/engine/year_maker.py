@@ -14,7 +14,7 @@ from weeddemog.core.checks import choose, fold, listing, unknown
 from weeddemog.core.engine.changes import DOMAINS, Change, as_changes, uncertain_numbers
 from weeddemog.core.engine.rules import WHOLE, Effect, Rule, applied, in_force, rules_of
 from weeddemog.core.engine.year import Year
-from weeddemog.core.management.control import Control, Treatment, crops_of, watch_of
+from weeddemog.core.management.control import Control, Labelled, Treatment, crops_of, watch_of
 from weeddemog.core.management.economics import Economics, PriceList
 from weeddemog.core.management.patch import PatchShift
 from weeddemog.core.management.rotation import effects_of
@@ -36,6 +36,7 @@ from weeddemog.core.parameters.domains import (
     Term,
     entry_name,
 )
+from weeddemog.core.parameters.slips import refuse_misnamed_losses, refuse_near_misses
 from weeddemog.core.parameters.table import Cell, fits
 from weeddemog.core.parameters.values import (
     Params,
@@ -87,6 +88,7 @@ class YearMaker:
     ) -> None:
         self.model, self.money, self._apart = checked_model(model), money, apart
         self.prices = None if money is None else PriceList(money)
+        self._losses = self.model.loss_parameters() if self.prices else ()
         prices = self.prices.values if self.prices else {}
         if taken := {name for name, _ in prices} & set(model.parameters):
             raise InputError(f"The model has its own {listing(sorted(taken))}: rename that first.")
@@ -110,7 +112,15 @@ class YearMaker:
         self, controls: Sequence[Treatment], like: Sequence[Change] = ()
     ) -> list[Change]:
         """Controls and practices, as `year` takes them."""
-        return as_changes(controls, self.model.control_stages, like)
+        changes = as_changes(controls, self.model.control_stages, like)
+        for place, change in enumerate(changes):
+            if isinstance(given := change.control.value, Labelled):
+                name, _ = self.locate(str(change.control.parameter))
+                value = given.numbers_for(self.domain(name))
+                control = dataclasses.replace(change.control, value=value)
+                numbers = {**change.numbers, "value": mean(value)}
+                changes[place] = dataclasses.replace(change, control=control, numbers=numbers)
+        return changes
 
     def cells_of(self, slot: Slot) -> list[Cell]:
         """Where each value that a step uses is held, those of its controls included."""
@@ -130,6 +140,10 @@ class YearMaker:
         left = before[1] if before and self.model.between_surveys else None
         cells = self.model.parameter_table.cells(crop if left is None else (left, crop))
         prices = self.prices.cells(crop) if self.prices else {}
+        if self.prices and REVENUE not in prices:
+            own = cells | self.model.parameter_table.surveyed_cells(crop)
+            if self._losses is None or any(self.means[own[name]].any() for name in self._losses):
+                self.prices.refuse_no_revenue(crop)
         return Slot(year, crop, left, cells | prices, before)
 
     def year(
@@ -145,6 +159,9 @@ class YearMaker:
                 self._apply(change, values, params, self.year_of(change.control, slot))
             if "cost" in change.numbers and self.prices and slot.has(change.control):
                 self._charge(change, values, params, slot.year)
+        if self.prices and self._losses and _may_exceed_0(self._losses, params):
+            # `slot` has asked this of the means, but a draw or a control may bring a loss.
+            self.prices.refuse_no_revenue(slot.previous_crop or slot.crop)
         if slot.previous_crop and any(rule.watches == YIELD_LOSS for rule in rules_of(params)):
             params |= self._ahead(slot, values, changes)
         return Year(self.model, params, crop=np.array([fold(slot.previous_crop or slot.crop)]))
@@ -219,13 +236,16 @@ class YearMaker:
 
     def check_controls(self, controls: Iterable[Treatment], grown: Iterable[str]) -> None:
         """Refuse controls that name an unknown crop or output, or that cannot be carried out."""
+        grown = list(grown)
         known = [*grown, *self.model.crops, *(self.prices.crops if self.prices else ())]
         spelled = {fold(crop): crop for crop in known}
+        refuse_misnamed_losses(self.model.parameter_table, grown, known)
         for control in effects_of(controls):
             for crop in (*(crops_of(control) or ()), *(control.after_crops or ())):
                 if fold(crop) not in spelled and self.model.crops:
                     raise unknown("crop", crop, spelled.values(), "in a control")
                 if fold(crop) not in spelled:
+                    refuse_near_misses(repr(control), [crop, *(crops_of(control) or ())], grown)
                     warn(f"{control!r} names {crop!r}, which is not grown.")
             if (watch := watch_of(control)) is not None:
                 choose("output", watch[0], self.model.output_names, "for above=")
@@ -330,6 +350,14 @@ class YearMaker:
                 f"{control.action}=. Change one entry, such as {name}[2,1]."
             )
         return np.asarray(effect.domain.accept(name, "", strength[..., 0], []))[..., None]
+
+
+def _may_exceed_0(names: Sequence[str], params: Params) -> bool:
+    """Whether any of these parameters does, or would if a rule acted."""
+    for rule in rules_of(params):
+        if rule.effect.name in names and rule.effect.action != "scale" and params[rule].max() > 0:
+            return True
+    return any(params[name].any() for name in names)
 
 
 @dataclass(frozen=True, eq=False)

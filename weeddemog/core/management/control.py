@@ -8,6 +8,7 @@ from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from weeddemog.core.arrays import FrozenMap
 from weeddemog.core.checks import (
@@ -19,6 +20,7 @@ from weeddemog.core.checks import (
     numbers,
     whole_number,
 )
+from weeddemog.core.labels import aligned, as_matrix
 from weeddemog.core.management.patch import Patch
 from weeddemog.core.notes import InputError
 from weeddemog.core.parameters.domains import NON_NEGATIVE, REAL, SHARE, Domain
@@ -29,7 +31,7 @@ def crop_names(crops: object, what: str = "A rotation") -> tuple[str, ...]:
     """Crops from a list, or from text with commas between them."""
     if isinstance(crops, str):
         crops = crops.split(",")
-    if isinstance(crops, Mapping | Set) or not isinstance(crops, Iterable):
+    if isinstance(crops, Mapping | Set | pd.DataFrame) or not isinstance(crops, Iterable):
         raise InputError(f"{what} takes crops in order, like 'wheat, osr', not {brief(crops)}.")
     names = list(crops)
     for position, name in enumerate(names, 1):
@@ -38,6 +40,22 @@ def crop_names(crops: object, what: str = "A rotation") -> tuple[str, ...]:
     if not names:
         raise InputError(f"{what} needs at least one crop.")
     return tuple(" ".join(name.split()) for name in names)
+
+
+@dataclass(frozen=True, eq=False)
+class Labelled:
+    """A control's value that has labels, whose order is not known until it meets a model."""
+
+    table: pd.Series | pd.DataFrame
+
+    def __array__(self, dtype: Any = None, copy: Any = None) -> Any:
+        """The numbers as they stand."""
+        return numbers("value", as_matrix(self.table) if self.table.ndim > 1 else self.table)
+
+    def numbers_for(self, domain: Domain) -> Any:
+        """The value, in the order of a parameter's rows and columns."""
+        ordered = aligned("value", self.table, *domain.labels) if domain.labels else self.table
+        return _nested_tuples(numbers("value", ordered).tolist())
 
 
 class Treatment:
@@ -200,6 +218,10 @@ class Control(Treatment):
         return [a for a in ("kill", "scale", "add", "value") if getattr(self, a) is not None]
 
     def _checked_strength(self) -> Any:
+        if isinstance(self.value, Labelled):
+            return self.value
+        if isinstance(self.value, pd.Series | pd.DataFrame):
+            return Labelled(self.value.copy())
         if self.action == "value" and isinstance(self.value, list | tuple | np.ndarray):
             return _nested_tuples(numbers("value", self.value).tolist())
         if self.action == "value":
@@ -253,7 +275,7 @@ class Control(Treatment):
         if self.kill is not None:
             text = f"{_in_words(self.kill, 100, '%')} {self.stage} kill"
             text += f" after {self.after}" if self.after else ""
-        elif isinstance(self.value, tuple):
+        elif isinstance(self.value, tuple | Labelled):
             text = f"another {self.parameter}"
         else:
             sign = {"scale": "x", "add": "+", "value": "="}[self.action]
@@ -305,7 +327,7 @@ def _years(given: Iterable[int] | int) -> tuple[int, ...]:
 
 
 def _level(given: Any) -> float | FrozenMap[str, float]:
-    if not isinstance(given, Mapping):
+    if not isinstance(given := as_mapping(given), Mapping):
         return float(_amount("above", number("above", given), NON_NEGATIVE))
     if len(given) != 1 or not isinstance(output := next(iter(given)), str):
         raise InputError(f'above= is a level, or one like {{"plants": 5}}, not {brief(given)}.')

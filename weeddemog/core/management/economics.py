@@ -7,10 +7,10 @@ npv = sum over t = 1..T of margin_t / (1 + r)^t
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import KW_ONLY, dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, ClassVar
 
 from weeddemog.core.checks import brief, fold, listing, unknown
 from weeddemog.core.management.rotation import ANY_CROP
@@ -33,8 +33,8 @@ class Economics:
         What each crop earns when free of the weed, before the cost of any `Control`: one value for
         all, or a mapping from crop to value.
     revenues : number or mapping, optional
-        The part of a crop's income that yield loss acts on. For a crop that has none, that is its
-        margin, or 0 if the margin is negative.
+        The income from a clean crop's yield, which is what yield loss acts on. Every crop that
+        loses yield needs one. For a fallow it is 0.
     discount : number, default 0.0
         The yearly discount rate, such as 0.05. The first year is discounted too.
     unit : str, default ""
@@ -51,6 +51,7 @@ class Economics:
     revenues: Any = None
     discount: Any = 0.0
     unit: str = ""
+    margins_stand_in: ClassVar[bool] = False
 
     def __post_init__(self) -> None:
         domains = {"margins": REAL, "revenues": NON_NEGATIVE, "discount": NON_NEGATIVE}
@@ -60,7 +61,7 @@ class Economics:
                 object.__setattr__(self, name, resolved)
         if isinstance(self.discount, Mapping):
             raise InputError("discount is one rate for all crops, such as 0.05.")
-        if (rate := mean(self.discount)[0]) > 1:
+        if (rate := mean(self.discount)[0]) >= 1:
             raise InputError(
                 f"discount is {rate:g}. If that is a percentage, write {rate / 100:g}."
             )
@@ -71,12 +72,27 @@ class Economics:
                 if fold(crop) not in map(fold, self.margins):
                     raise unknown("crop", crop, self.margins, "in revenues, which margins lacks")
 
+    def covers(self, crops: Iterable[str]) -> bool:
+        """Whether all these crops have a margin."""
+        if not isinstance(self.margins, Mapping):
+            return True
+        return set(map(fold, crops)) <= set(map(fold, self.margins))
+
     def __repr__(self) -> str:
         given = {name: getattr(self, name) for name in ("margins", "revenues", "discount")}
         parts = [f"{name}={described(value)}" for name, value in given.items() if value is not None]
         if self.unit:
             parts.append(f"unit={self.unit!r}")
         return f"Economics({', '.join(parts)})"
+
+
+class StoredEconomics(Economics):
+    """The prices of a scenario of format 1, where a revenue that is left out equals the margin."""
+
+    margins_stand_in = True
+
+    def __repr__(self) -> str:
+        return f"{super().__repr__()}, with any other revenue equal to the margin"
 
 
 def checked_money(given: object) -> Economics:
@@ -121,6 +137,17 @@ class PriceList:
         if (revenue := self._find(REVENUE, crop)) is not None:
             found[REVENUE] = revenue
         return found | {DISCOUNT: (DISCOUNT, None)}
+
+    def refuse_no_revenue(self, crop: str) -> None:
+        """For a crop that loses yield. Its margin is no guide: the costs are paid all the same."""
+        if self.money.margins_stand_in or self._find(REVENUE, crop) or not self._find(MARGIN, crop):
+            return
+        which = "The crop" if crop == ANY_CROP else f"The crop {crop!r}"
+        raise InputError(
+            f"{which} loses yield, but has no revenue for the loss to act on.",
+            "Give revenues: what a clean crop's yield sells for, before any costs (0 in a fallow).",
+            "no revenue",
+        )
 
     def _find(self, name: str, crop: str) -> Cell | None:
         return self._index.get((name, fold(crop))) or self._index.get((name, None))

@@ -9,6 +9,7 @@ in all runs has 1 for `runs`, so ordinary broadcasting does the work.
 from __future__ import annotations
 
 import copy
+import dataclasses
 import inspect
 from abc import ABCMeta, abstractmethod
 from collections.abc import Iterable, Mapping, Sequence
@@ -18,7 +19,8 @@ import numpy as np
 import pandas as pd
 
 from weeddemog.core.arrays import Array, FrozenMap, matrix_of, read_only, relocked
-from weeddemog.core.checks import brief, distinct_names, listing, numbers, unknown
+from weeddemog.core.checks import as_mapping, brief, distinct_names, listing, numbers, unknown
+from weeddemog.core.labels import aligned, places_among
 from weeddemog.core.management.control import Control
 from weeddemog.core.model import derivatives, low_density, user_step
 from weeddemog.core.model.user_step import (
@@ -27,7 +29,7 @@ from weeddemog.core.model.user_step import (
     is_ours,
 )
 from weeddemog.core.notes import InputError, Label, UndefinedError, sentence, warn
-from weeddemog.core.parameters.domains import ANY, Domain
+from weeddemog.core.parameters.domains import ANY, YIELD_LOSS, Domain
 from weeddemog.core.parameters.posterior import (
     Posterior,
     from_columns,
@@ -35,7 +37,8 @@ from weeddemog.core.parameters.posterior import (
     lifted,
     replaced,
 )
-from weeddemog.core.parameters.table import Cell, Declared, ParameterTable
+from weeddemog.core.parameters.slips import refuse_percentages
+from weeddemog.core.parameters.table import Cell, Declared, ParameterTable, reordered
 from weeddemog.core.parameters.values import OneOf, Params, Yearly, described, drawn_from, resolve
 
 FAMILIES: dict[str, type[Any]] = {}
@@ -155,6 +158,9 @@ class PeriodicModel(Sealed):
         Whether a step leads from a survey in one crop to a survey in the next.
     frequency_dependent : bool
         Whether a rare population's growth depends on the mix of its states, as on genotypes.
+    needs_runs : bool
+        Whether expected values are means over seeded runs of `sample_step`, because repeating
+        `step` does not give them.
 
     Examples
     --------
@@ -176,6 +182,7 @@ class PeriodicModel(Sealed):
     linear: bool = False
     conserved: bool = False
     frequency_dependent: bool = False
+    needs_runs: bool = False
     _crowding_only: bool = False
     """See `Cycle.crowding_only`. A subclass does not inherit it."""
     _abundance_is_the_state: bool = False
@@ -195,6 +202,8 @@ class PeriodicModel(Sealed):
     """Where tools start when they are not told. Set it with `starting_at`."""
     _changes: tuple[Mapping[str, Any], ...] = ()
     """What was replaced since it had a posterior, which a fit's own versions of it still lack."""
+    _typed: str | None = None
+    """All the text of equations that the user typed."""
     _calling: str = ""
     """How a user's own step is called, always on a copy: `IN_BATCHES` or `RUN_BY_RUN`."""
 
@@ -212,7 +221,7 @@ class PeriodicModel(Sealed):
         states: Sequence[str] | None = None,
         **named: Any,
     ) -> None:
-        if not isinstance(parameters, Mapping | None):
+        if not isinstance(parameters := as_mapping(parameters), Mapping | None):
             raise InputError(f"parameters= maps names to values; it cannot be {brief(parameters)}.")
         self.parameters = {**(parameters or {}), **named}
         if states is not None:
@@ -314,6 +323,11 @@ class PeriodicModel(Sealed):
             Next year's state, of the same shape as `state`. By default it is that of `step`.
         """
         return self._advance(state, params)
+
+    @property
+    def has_chance(self) -> bool:
+        """Whether runs with the same parameters can differ."""
+        return type(self).sample_step is not PeriodicModel.sample_step
 
     def initial_state(self, start: Any = None) -> Array:
         """A state from a list, a mapping by name, or a number for the first state alone.
@@ -467,7 +481,7 @@ class PeriodicModel(Sealed):
         """
         if isinstance(sets := drawn_from(joint), OneOf) and sets.is_joint:
             joint = dict.fromkeys(sets.alternatives[0], joint)
-        if not isinstance(joint, Mapping | None):
+        if not isinstance(joint := as_mapping(joint), Mapping | None):
             raise InputError(f"replace takes names and values, like lam=20, not {brief(joint)}.")
         table, changes = self.parameter_table, {**(joint or {}), **changes}
         model = self.with_attributes(parameters=table.changed(changes), posterior=None)
@@ -514,7 +528,11 @@ class PeriodicModel(Sealed):
         if isinstance(draws, pd.DataFrame | Mapping):
             found = from_columns(table, draws)
         else:
-            tables = [version.parameter_table for version in _versions(draws)]
+            tables = []
+            for version in _versions(draws):
+                if version.states != self.states and places_among(version.states, self.states):
+                    version = self.with_values_of(version)
+                tables.append(version.parameter_table)
             found = from_versions(table, tables, self.between_surveys, resample_fields)
             for changes in self._changes:
                 found = replaced(found, table, table, changes)
@@ -575,6 +593,18 @@ class PeriodicModel(Sealed):
 
     # What tools and families use.
 
+    def with_values_of(self, other: PeriodicModel) -> Self:
+        """A copy with the values, posterior and start of a model whose states are in another order.
+
+        That the two have the same equations is for the caller to check.
+        """
+        parameters, draws = reordered(other.parameter_table, other._draws, self.parameter_table)
+        start = dict(zip(other.states, other.start_or_default(None), strict=True))
+        model = self.with_attributes(parameters=parameters, posterior=None, default_start=None)
+        if other.default_start is not None:
+            model = model.starting_at(start)
+        return model._with_draws(draws)
+
     def start_or_default(self, start: Any) -> Array:
         """`initial_state`, but from `default_start` if there is one and no `start`."""
         if start is None and self.default_start is not None:
@@ -585,6 +615,12 @@ class PeriodicModel(Sealed):
         """The values that a parameter may take."""
         given = self.ranges.get(name, ANY)
         return given if isinstance(given, Domain) else Domain(*given, ndim=None)
+
+    def loss_parameters(self) -> tuple[str, ...] | None:
+        """Those that are all 0 in a crop that loses no yield. None if it cannot be told."""
+        by_state = self.parameter_table.domains.items()
+        named = tuple(name for name, domain in by_state if domain.previous_crop)
+        return named or (None if YIELD_LOSS in self.output_names else ())
 
     def kill_parameter(self, control: Control, params: Params) -> str:
         """The parameter through which a control at a life stage acts."""
@@ -663,6 +699,7 @@ class PeriodicModel(Sealed):
         if not isinstance(self.unit, str):
             raise InputError(f"unit must be text, not {brief(self.unit)}.")
         self._resolve_parameters()
+        refuse_percentages(self.parameter_table, self.meanings, self._typed)
         for where, params in self.parameter_table.each_year():
             refuse_violations(self.violations(params), where)
         if not self._calling and not is_ours(type(self).step):
@@ -674,9 +711,12 @@ class PeriodicModel(Sealed):
             if not isinstance(name, str):
                 raise InputError(f"A parameter's name must be text, not {brief(name)}.")
         domains = {name: self.domain_of(name) for name in self.parameters}
+        for name, domain in domains.items():
+            if domain.ndim != 0 and domain.labels is None:
+                domains[name] = dataclasses.replace(domain, labels=(self.states, self.states))
         repairs: list[str] = []
         resolved = {
-            name: resolve(name, given, domains[name], self.between_surveys, repairs, self.states)
+            name: resolve(name, given, domains[name], self.between_surveys, repairs)
             for name, given in self.parameters.items()
         }
         estimates, draws = lifted(resolved)
@@ -711,13 +751,8 @@ def refuse_violations(violations: Iterable[tuple[Array, str]], where: str) -> No
 
 
 def by_state(start: Any, states: Sequence[str]) -> Array:
-    """A value for each state, from a list, a mapping by name, or a number for the first alone."""
-    if hasattr(start, "keys") and any(isinstance(name, str) for name in dict(start)):
-        for name in dict(start):
-            if name not in states:
-                raise unknown("state", name, states, "in start")
-        start = [start.get(name, 0) for name in states]
-    state = numbers("start", start)
+    """A value for each state, from a list, labelled values, or a number for the first alone."""
+    state = numbers("start", aligned("start", start, states, absent=0))
     if state.ndim == 0:
         state = np.r_[state, np.zeros(len(states) - 1)]
     if state.shape != (len(states),):

@@ -8,8 +8,8 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Collection, Mapping
-from dataclasses import dataclass
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, field
 from numbers import Real
 from typing import Any, Self
 
@@ -17,6 +17,7 @@ import numpy as np
 
 from weeddemog.core.arrays import Array, FrozenMap, read_only
 from weeddemog.core.checks import MOST_MATRIX_ROWS, brief, check_limit, number, numbers, unknown
+from weeddemog.core.labels import aligned
 from weeddemog.core.notes import InputError
 
 PRINTED_ROUNDING = 0.0201
@@ -33,7 +34,8 @@ class Domain:
     `ndim` is 0 for a number, 2 for a matrix and None for either. The columns of a `stochastic`
     matrix sum to 1. An `optional` parameter may be absent in some crops. One that goes by the
     `previous_crop` is looked up by the crop that a step between surveys leaves. One with a
-    `default` has that value in any crop that it does not name.
+    `default` has that value in any crop that it does not name. `labels` name the rows and the
+    columns, by which a labelled value is read.
     """
 
     lower: float = -math.inf
@@ -44,6 +46,7 @@ class Domain:
     optional: bool = False
     previous_crop: bool = False
     default: float | None = None
+    labels: tuple[Sequence[str], Sequence[str]] | None = field(default=None, compare=False)
 
     def __str__(self) -> str:
         if math.isfinite(self.upper):
@@ -77,6 +80,8 @@ class Domain:
     def accept(self, name: str, where: str, value: Any, notes: list[str]) -> float | Array:
         """`value` as a float or a read-only array in range. Any repair is added to `notes`."""
         what = name + where
+        if self.labels:
+            value = aligned(what, value, *self.labels)
         is_list = isinstance(value, list | tuple) or np.ndim(value) > 0
         if self.ndim == 0 and is_list:
             raise InputError(

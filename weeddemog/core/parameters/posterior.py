@@ -15,7 +15,8 @@ import numpy as np
 import pandas as pd
 
 from weeddemog.core.arrays import Array, FrozenMap, read_only
-from weeddemog.core.checks import MOST_BATCH_VALUES, as_mapping, check_limit, fold, numbers, unknown
+from weeddemog.core.checks import MOST_BATCH_VALUES, check_limit, fold, numbers, unknown
+from weeddemog.core.labels import aligned, places_among
 from weeddemog.core.notes import InputError
 from weeddemog.core.parameters.domains import PRINTED_ROUNDING, entry_name, split_entry
 from weeddemog.core.parameters.table import Cell, ParameterTable, cell_label, fits
@@ -27,6 +28,7 @@ from weeddemog.core.parameters.values import (
     is_posterior,
     is_uncertain,
     key_label,
+    keyed_by_crop,
     place,
 )
 
@@ -81,6 +83,7 @@ def replaced(
             left[name, key] = draws[before]
     for text, given in changes.items():
         name, index = (text, ()) if text in old.parameters else split_entry(text)
+        given = keyed_by_crop(given, old.domains[name])
         for cell in [cell for cell in left if cell[0] == name and _reaches(given, cell)]:
             if index:
                 left[cell] = new.domains[name].with_entry(left[cell], index, new.means[cell][index])
@@ -91,7 +94,7 @@ def replaced(
 
 def _reaches(given: Any, cell: Cell) -> bool:
     """Whether a new value, which may be for some crops only, is also that of this cell."""
-    if not isinstance(given := as_mapping(given), Mapping) or cell[1] is None:
+    if not isinstance(given, Mapping) or cell[1] is None:
         return True
     return fold_key(cell[1]) in map(fold_key, given)
 
@@ -115,7 +118,16 @@ def lifted(parameters: Mapping[str, Any]) -> tuple[dict[str, Any], dict[Cell, Ar
 
 def from_columns(table: ParameterTable, given: Any) -> dict[Cell, Array]:
     """Draws from a DataFrame or a mapping, whose keys are like `lam`, `lam in osr` or `A[2,1]`."""
-    columns = list(_columns(given))
+    columns, rows = [], None
+    for text, values in _columns(given):
+        if isinstance(values, pd.Series):  # draws that have the same label go together
+            rows = rows or list(values.index)
+            if places_among(list(values.index), rows):
+                values = aligned(text, dict(values.items()), rows)
+        labels = table.domains[column_place(table, text)[0][0]].labels
+        if labels and isinstance(values, list | tuple):
+            values = [aligned(text, value, *labels) for value in values]
+        columns.append((text, np.atleast_1d(numbers(f"The draws of {text}", values))))
     counts = {len(values) for _, values in columns}
     if len(counts) != 1 or min(counts) < 2:
         raise InputError("A posterior needs two draws or more, and as many of each parameter.")
@@ -147,14 +159,14 @@ def from_columns(table: ParameterTable, given: Any) -> dict[Cell, Array]:
     return draws
 
 
-def _columns(given: Any) -> Iterator[tuple[str, Array]]:
+def _columns(given: Any) -> Iterator[tuple[str, Any]]:
     """Each name with its draws. A mapping by crop, or a second level of headers, names the crop."""
     for name, values in given.items():
         text = " in ".join(filter(None, map(str, name))) if isinstance(name, tuple) else str(name)
         if isinstance(values, Mapping):
             yield from _columns({f"{text} in {key_label(key)}": v for key, v in values.items()})
         else:
-            yield text, np.atleast_1d(numbers(f"The draws of {text}", values))
+            yield text, values
 
 
 def column_place(table: ParameterTable, text: str) -> tuple[Cell, tuple[int, ...]]:

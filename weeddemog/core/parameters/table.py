@@ -6,7 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from weeddemog.core.arrays import Array, FrozenMap
-from weeddemog.core.checks import as_mapping, brief, fold, listing, number, unknown
+from weeddemog.core.checks import brief, fold, listing, number, unknown
+from weeddemog.core.labels import places_among
 from weeddemog.core.notes import InputError
 from weeddemog.core.parameters.domains import Domain, split_entry
 from weeddemog.core.parameters.values import (
@@ -17,6 +18,7 @@ from weeddemog.core.parameters.values import (
     fold_key,
     is_uncertain,
     key_label,
+    keyed_by_crop,
     mean,
     place,
 )
@@ -125,7 +127,7 @@ class ParameterTable:
         result = dict(self.parameters)
         for text, new in changes.items():
             name, index = self.locate(text)
-            new = new if self.domains[name].ndim and not index else as_mapping(new)
+            new = keyed_by_crop(new, self.domains[name])
             if index:
                 result[name] = self._with_entry(text, name, index, result[name], new)
             elif isinstance(new, Mapping):
@@ -172,6 +174,31 @@ class ParameterTable:
         if not self.domains[name].holds(value):
             raise InputError(self.domains[name].complaint(text, value[0]))
         return self.domains[name].with_entry(np.asarray(old)[..., None], index, value)[..., 0]
+
+
+def reordered(
+    table: ParameterTable, draws: Mapping[Cell, Array], like: ParameterTable
+) -> tuple[dict[str, Any], dict[Cell, Array]]:
+    """The parameters of `table`, and their `draws`, with rows and columns as in another table."""
+
+    def moved(name: str, value: Any, trailing: int = 0) -> Any:
+        if isinstance(value, Mapping):
+            return {key: moved(name, item) for key, item in value.items()}
+        if isinstance(value, Yearly):
+            return value.through(lambda drawn: moved(name, drawn))
+        if isinstance(value, OneOf):
+            return value.mapped(lambda item: moved(name, item))
+        if isinstance(value, np.ndarray) and name in like.domains:
+            sides = zip(
+                like.domains[name].labels or (), table.domains[name].labels or (), strict=False
+            )
+            for axis, (new, old) in enumerate(list(sides)[: value.ndim - trailing]):
+                if len(old) == value.shape[axis] and (places := places_among(new, old)):
+                    value = value.take(places, axis)
+        return value
+
+    parameters = {name: moved(name, value) for name, value in table.parameters.items()}
+    return parameters, {cell: moved(cell[0], values, 1) for cell, values in draws.items()}
 
 
 def fits(index: tuple[int, ...], shape: tuple[int, ...]) -> bool:

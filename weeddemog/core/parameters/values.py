@@ -8,7 +8,7 @@ of crops for a transition between surveys. A value is a float, a read-only array
 from __future__ import annotations
 
 import copy
-from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -17,6 +17,15 @@ import pandas as pd
 
 from weeddemog.core.arrays import Array, FrozenMap, read_only
 from weeddemog.core.checks import as_mapping, brief, fold, numbers, unknown
+from weeddemog.core.labels import (
+    aligned,
+    as_matrix,
+    has_any,
+    labels_of,
+    only_names,
+    places_among,
+    sides_of,
+)
 from weeddemog.core.notes import InputError
 from weeddemog.core.parameters.domains import Domain
 
@@ -34,10 +43,12 @@ class OneOf:
 
     Parameters
     ----------
-    alternatives : list
-        Numbers, lists or matrices of one shape, or mappings that all name the same parameters.
+    alternatives : list or DataFrame
+        Numbers, lists or matrices of one shape, or mappings that all name the same parameters. A
+        DataFrame has a joint set in each row, and its index gives the labels.
     weights : list of numbers, optional
-        How likely each alternative is, on any scale. By default they are equally likely.
+        How likely each alternative is, on any scale, in order or by label. By default they are
+        equally likely.
     labels : list, optional
         A name for each alternative, such as the field-year of each matrix. By default they are
         numbered from 1.
@@ -79,11 +90,19 @@ class OneOf:
     ) -> None:
         if isinstance(alternatives, str | Mapping) or not isinstance(alternatives, Iterable):
             raise InputError(f"OneOf takes a list of alternatives, not {brief(alternatives)}.")
+        index = alternatives.index if isinstance(alternatives, pd.Series | pd.DataFrame) else None
+        if isinstance(alternatives, pd.DataFrame):
+            alternatives = [as_mapping(row) for _, row in alternatives.iterrows()]
         items = tuple(copy.deepcopy(list(alternatives)))
         if not items:
             raise InputError("OneOf needs at least one alternative.")
-        shares = np.ones(len(items)) if weights is None else numbers("OneOf's weights", weights)
-        names = tuple(range(1, len(items) + 1) if labels is None else labels)
+        if labels is None:
+            labels = labels_of(index) or range(1, len(items) + 1)
+        elif index is None:
+            index = labels = list(labels)
+        names, shares = tuple(labels), np.ones(len(items))
+        if weights is not None:
+            shares = numbers("OneOf's weights", _weights_in_order(weights, index, items))
         if shares.shape != (len(items),) or len(names) != len(items):
             raise InputError(f"OneOf has {len(items)} alternatives: give a weight or label each.")
         if shares.min() < 0 or shares.sum() == 0:
@@ -133,7 +152,10 @@ class OneOf:
     def stacked(self) -> Array:
         """The alternatives as one array, along the last axis."""
         if "_stack" not in self.__dict__:
-            stack = numbers("The alternatives of a OneOf", self.alternatives)
+            what, items = "The alternatives of a OneOf", self.alternatives
+            if rows := stage_labels(self, axis=0):
+                items = tuple(aligned(what, item, rows, stage_labels(self)) for item in items)
+            stack = numbers(what, items)
             self.__dict__["_stack"] = read_only(np.ascontiguousarray(np.moveaxis(stack, 0, -1)))
         return self.__dict__["_stack"]
 
@@ -177,6 +199,18 @@ class OneOf:
             group=self.group if group is None else group,
         )
         return changed
+
+
+def _weights_in_order(weights: Any, labels: Any, items: tuple[Any, ...]) -> Any:
+    """By the alternatives' labels or, as from `value_counts`, by the alternatives themselves."""
+    keys = labels_of(weights)
+    if keys is None or (labels is not None and keys == list(labels)):
+        return list(weights.values()) if isinstance(weights, Mapping) else weights
+    if isinstance(labels, pd.Index) or (labels is not None and has_any(keys, labels)):
+        return aligned("OneOf's weights", weights, list(labels))
+    if np.isscalar(items[0]) and places_among(keys, items):
+        return aligned("OneOf's weights", weights, items)
+    return weights  # a column of the table that the alternatives were listed from
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -300,25 +334,24 @@ def described(value: Any) -> str:
     return f"<{name}, mean {value.mean():g}, sd {value.std():g}>"
 
 
-def resolve(
-    name: str,
-    given: Any,
-    domain: Domain,
-    pairs: bool,
-    notes: list[str],
-    states: Sequence[str] | None = None,
-) -> Any:
-    """Check one parameter. `pairs` says whether pairs of crops may be keys, and a matrix that is
-    labelled with `states` is put in their order."""
+def keyed_by_crop(given: Any, domain: Domain) -> Any:
+    """A mapping if the labels of `given` are crops, and none if they are the model's states."""
+    if domain.labels and has_any(labels_of(given), domain.labels[0]) and domain.ndim is None:
+        return pd.Series(given)
+    return as_mapping(given)
+
+
+def resolve(name: str, given: Any, domain: Domain, pairs: bool, notes: list[str]) -> Any:
+    """Check one parameter. `pairs` says whether pairs of crops may be keys."""
     if isinstance(given, Yearly):
-        return given.through(lambda drawn: resolve(name, drawn, domain, pairs, notes, states))
-    given = given if domain.ndim else as_mapping(given)
+        return given.through(lambda drawn: resolve(name, drawn, domain, pairs, notes))
+    given = keyed_by_crop(given, domain)
     if isinstance(given, OneOf) and given.is_joint:
         given = given[name]
         if given.is_joint:
             given = {key: given[key] for key in given.alternatives[0]}
     if not isinstance(given, Mapping):
-        return _value(name, None, given, domain, notes, states)
+        return _value(name, None, given, domain, notes)
     if not given:
         raise InputError(f"{name} is an empty mapping: give a value for each crop.")
     resolved: dict[Key, Any] = {}
@@ -331,7 +364,7 @@ def resolve(
                 "case and spacing do not tell crops apart."
             )
         seen[fold_key(key)] = key
-        resolved[key] = _value(name, key, value, domain, notes, states)
+        resolved[key] = _value(name, key, value, domain, notes)
     if len({isinstance(key, tuple) for key in resolved}) > 1:
         raise InputError(f"{name} mixes crops and pairs of crops as keys: use one kind.")
     return FrozenMap(resolved)
@@ -352,68 +385,51 @@ def _key(name: str, key: object, pairs: bool) -> Key:
     return (first, second[0]) if second else first
 
 
-def _value(
-    name: str, key: Key, value: Any, domain: Domain, notes: list[str], states: Sequence[str] | None
-) -> Any:
+def _value(name: str, key: Key, value: Any, domain: Domain, notes: list[str]) -> Any:
     where = place(key)
-
-    def accept(item: Any, repairs: list[str]) -> Any:
-        return domain.accept(name, where, in_order_of_labels(name + where, item, states), repairs)
-
     if isinstance(value, Yearly):
-        return value.through(lambda drawn: _value(name, key, drawn, domain, notes, states))
+        return value.through(lambda drawn: _value(name, key, drawn, domain, notes))
     if isinstance(value, OneOf) and value.is_joint:  # the sets of one crop
         value = value[name].mapped(lambda item: item, group=(value.group, fold_key(key)))
     if isinstance(value, OneOf):
         repairs: list[str] = []
-        value = value.mapped(lambda item: accept(item, repairs))
+        value = value.mapped(lambda item: domain.accept(name, where, item, repairs))
         if len({np.shape(item) for item in value.alternatives}) > 1:
             raise InputError(f"The alternatives for {name}{where} must all have the same shape.")
         notes.extend(repairs[:1])
         return value
     if not is_distribution(value):
-        return accept(value, notes)
+        return domain.accept(name, where, value, notes)
     if domain.ndim:
         raise InputError(f"{name}{where} must be a matrix, or OneOf several, not a distribution.")
-    if callable(value) or not callable(value.mean) or np.ndim(value.mean()) > 0:
-        raise InputError(
-            f"{name}{where} needs a frozen distribution of one number, such as norm(5, 1)."
-        )
+    check_distribution(name + where, value)
     centre = float(value.mean())
     if not domain.holds(np.asarray(centre)):
         raise InputError(domain.complaint(f"The mean of {name}{where}", centre))
     return value
 
 
-def in_order_of_labels(what: str, matrix: Any, names: Sequence[str] | None) -> Any:
-    """A square DataFrame labelled by stage, with its rows and columns in one order: that of `names`
-    if they are its labels. Anything else is returned as it is."""
-    if not isinstance(matrix, pd.DataFrame):
-        return matrix
-    rows, columns = list(matrix.index), list(matrix.columns)
-    labelled = [side for side in (rows, columns) if all(isinstance(name, str) for name in side)]
-    if len(rows) != len(columns) or not labelled:
-        return matrix
-    known = [side for side in labelled if names and sorted(side) == sorted(names)]
-    if not known and not (len(labelled) == 2 and sorted(rows) == sorted(columns)):
-        if names and any(set(side) & set(names) for side in labelled):
-            raise InputError(f"{what} is labelled {labelled[0]}, but the states are {list(names)}.")
-        return matrix
-    own = (known or labelled)[-1]
-    if len(set(own)) < len(own):
-        raise InputError(f"{what} has the same label twice: {own}.")
-    # A side without such labels is taken to run in the same order as the other.
-    rows, columns = (s if sorted(map(str, s)) == sorted(own) else own for s in (rows, columns))
-    order = list(names) if known and names else own
-    return matrix.set_axis(rows).set_axis(columns, axis=1).loc[order, order]
+def check_distribution(what: str, value: Any) -> None:
+    """Refuse what is not a frozen distribution of one number, or has impossible arguments."""
+    if callable(value) or not callable(value.mean) or np.ndim(value.mean()) > 0:
+        raise InputError(f"{what} needs a frozen distribution of one number, such as norm(5, 1).")
+    # scipy builds a distribution from any arguments, and then answers NaN to everything.
+    if hasattr(value, "dist") and np.isnan(value.support()).any():
+        family = value.dist
+        arguments = ", ".join(filter(None, (family.shapes, "loc", "scale")))
+        raise InputError(
+            f"The arguments of the {family.name} distribution of {what} are invalid.",
+            f"It takes ({arguments}): see help(scipy.stats.{family.name}).",
+        )
 
 
-def stage_labels(given: Any) -> list[str] | None:
-    """The labels of the first DataFrame in `given` that has the same ones on both sides."""
+def stage_labels(given: Any, axis: int = 1) -> list[str] | None:
+    """The names along one side of the first DataFrame in `given` that has any."""
     if isinstance(given := drawn_from(given), pd.DataFrame):
-        labels = list(given.columns)
-        named = all(isinstance(label, str) for label in (*labels, *given.index))
-        return labels if named and sorted(labels) == sorted(given.index) else None
-    parts = given.values() if isinstance(given, Mapping) else getattr(given, "alternatives", given)
-    nested = isinstance(given, Mapping) or isinstance(parts, list | tuple)
-    return next(filter(None, map(stage_labels, parts)), None) if nested else None
+        labels = sides_of(as_matrix(given))[axis]
+        return list(map(str, labels)) if labels and only_names(labels) else None
+    parts = given.alternatives if isinstance(given, OneOf) else ()
+    for part in given.values() if isinstance(given, Mapping) else parts:
+        if labels := stage_labels(part, axis):
+            return labels
+    return None

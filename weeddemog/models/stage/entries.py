@@ -9,8 +9,8 @@ import numpy as np
 
 from weeddemog.core.arrays import Array
 from weeddemog.core.checks import MOST_MATRIX_ROWS, check_limit, fold, listing, unknown
-from weeddemog.core.notes import warn
-from weeddemog.models.stage.grids import checked_entries, percent_doubt
+from weeddemog.core.notes import InputError, warn
+from weeddemog.models.stage.grids import AS_PERCENTAGES, are_percentages, checked_entries
 from weeddemog.tables import numerals
 from weeddemog.tables.keys import key
 from weeddemog.tables.names import Labels, read_names, similar_names
@@ -77,8 +77,6 @@ class Entries:
         self.notes: list[str] = []
         self.roles = roles = _find_roles(table, columns)
         self.values = checked_entries(table, roles["value"])
-        written = map(str, table.cells(roles["value"]).cells)
-        self.notes += percent_doubt(table.name, [roles["value"]], written, self.values)
         self.crop, self.period = self._labels("crop"), self._labels("period")
         self.crop = Labels(self.crop.codes, [fold(name) for name in self.crop.names])
         row, column = self._places()
@@ -92,8 +90,10 @@ class Entries:
         for role, labels in (("crop", self.crop), ("period", self.period)):
             if alike := similar_names([fold(name) for name in labels.names]):
                 pairs = listing(f"{first!r} and {second!r}" for first, second in alike)
-                note = f"{self.table.name} has {role}s with similar names, kept apart: {pairs}."
-                self.notes.append(warn(note))
+                raise InputError(
+                    f"{self.table.name} has {role}s with similar names: {pairs}.",
+                    "Correct the spelling or, if they differ, give them names that are less alike.",
+                )
 
     def matrices(self) -> Years:
         """Each crop's periods, in order."""
@@ -115,6 +115,13 @@ class Entries:
         if "period" in self.roles:
             self._check_periods(years)
         self._trim(years)
+        header = self.roles["value"]
+        every = [matrix for year in years.values() for matrix in year.values()]
+        written = map(str, self.table.cells(header).cells)
+        if are_percentages(self.table.name, [header], written, every):
+            self.notes.append(AS_PERCENTAGES)
+            for matrix in every:
+                matrix /= 100
         return years
 
     def _labels(self, role: str) -> Labels:
@@ -151,11 +158,10 @@ class Entries:
         """A misspelt stage is a new one that nothing enters or leaves, and changes the growth."""
         entered, left = ({fold(name) for name in one.names} for one in labels)
         if loose := [name for name in self.stages or () if fold(name) in entered ^ left]:
-            self.notes.append(
-                warn(
-                    f"In {self.table.name}, some stages are only ever entered or only ever left: "
-                    f"{listing(map(repr, loose))}. Check the spelling, or give stages=."
-                )
+            raise InputError(
+                f"In {self.table.name}, some stages are only ever entered or only ever left: "
+                f"{listing(map(repr, loose))}.",
+                "Correct the spelling, or list the stages with stages=.",
             )
 
     def _counted(self, header: str) -> Array:
@@ -200,12 +206,10 @@ class Entries:
         for header in (h for h in varying if not declined and self._splits(h)):
             role = "crop" if "period" in roles else "period"
             example = self.table.cells(header).text(0)
-            self.notes.append(
-                warn(
-                    f"The column {header!r} of {self.table.name} splits the entries into groups, "
-                    f"which were merged. If they are different matrices, give columns={{{role!r}: "
-                    f"{header!r}}} or where={{{header!r}: {example!r}}}."
-                )
+            raise InputError(
+                f"The column {header!r} of {self.table.name} splits the entries into groups.",
+                f"If they are different matrices, give columns={{{role!r}: {header!r}}} or "
+                f"where={{{header!r}: {example!r}}}; if they are one, columns={{{role!r}: None}}.",
             )
         found = {role: header for role, header in self.roles.headers.items() if header}
         if guessed := [f"{h!r} as {r}" for r, h in found.items() if bare(h) not in _NAMES[r][0]]:
@@ -244,12 +248,11 @@ class Entries:
             levels = list(map(fold, column.levels))
             return sorted(periods, key=lambda period: levels.index(fold(names[period])))
         if any(a[-1] > b[0] for a, b in itertools.pairwise(periods.values())):
-            note = (
+            raise InputError(
                 f"The rows of {self.table.name} are not grouped by period, so the periods' order "
-                "is that of their first rows. Check it, or add a column called order."
+                "is not clear.",
+                "Group them in order, or add a column called order.",
             )
-            if note not in self.notes:
-                self.notes.append(warn(note))
         return list(periods)
 
     def _by_order(self, periods: dict[int, list[int]]) -> list[int]:

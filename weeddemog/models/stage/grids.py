@@ -9,15 +9,10 @@ import numpy as np
 
 from weeddemog.core.arrays import Array
 from weeddemog.core.checks import MOST_MATRIX_ROWS, check_limit, fold, listing
+from weeddemog.core.labels import is_counter, places_among
 from weeddemog.core.notes import InputError, warn
 from weeddemog.core.parameters.domains import PRINTED_ROUNDING
-from weeddemog.models.stage.stage_names import (
-    check_direction,
-    in_order,
-    is_counter,
-    matched,
-    places_among,
-)
+from weeddemog.models.stage.stage_names import check_direction, matched
 from weeddemog.tables.cells import Sheet
 from weeddemog.tables.headers import given_header, row_list
 from weeddemog.tables.margins import is_rounded, last_row_adds_up, numbers_in, resembles_sums
@@ -30,6 +25,7 @@ _SUM = re.compile(
     r"|toplam|yhteensä|összesen|итого|всего|сумма|合计|合計|总计|\N{GREEK SMALL LETTER SIGMA}|∑):?"
 )
 """What a row of sums is called in some other languages."""
+AS_PERCENTAGES = "What leaves each stage sums to 100, so the entries were read as percentages."
 
 Grid = tuple[Array, list[str] | None, list[str]]
 """A matrix, its stages' names if any are known, and notes."""
@@ -40,19 +36,22 @@ def is_entry(cell: str) -> bool:
     return bool(marks(fraction(cell)))
 
 
-def percent_doubt(
-    name: str, headings: Iterable[str], written: Iterable[str], entries: Array
-) -> list[str]:
-    """A warning if the headings speak of percentages, but the entries are bare numbers."""
-    said = [text for text in headings if re.search(r"(?i)%|p(er ?|our|ro)[cz]ent|\bpct", text)]
-    if not said or any("%" in cell for cell in written) or entries.max() <= 1:
-        return []
-    return [
-        warn(
-            f"{name} says {said[0]!r}, but its entries were taken as they stand, not as "
-            "percentages. Write any that are percentages as 25% or as 0.25."
-        )
-    ]
+def are_percentages(
+    name: str, headings: Iterable[str], written: Iterable[str], matrices: Sequence[Array]
+) -> bool:
+    """Whether all that leaves each stage sums to 100. If not, a heading with % leaves it open."""
+    if any("%" in cell for cell in written) or max(matrix.max() for matrix in matrices) <= 1:
+        return False
+    sums = np.concatenate([matrix.sum(axis=0) for matrix in matrices])
+    if min(map(len, matrices)) > 1 and np.allclose(sums, 100, rtol=PRINTED_ROUNDING):
+        return True
+    for text in headings:
+        if re.search(r"(?i)%|p(er ?|our|ro)[cz]ent|\bpct", text):
+            raise InputError(
+                f"{name} says {text!r}, but not which entries are percentages.",
+                "Write those as 25% or as 0.25, or take that out of the heading if none is.",
+            )
+    return False
 
 
 def checked_entries(table: Table, header: str) -> Array:
@@ -99,7 +98,7 @@ def read_grid(
     decimal: str | None,
     header_row: int | None,
 ) -> Grid:
-    """The one matrix on a sheet."""
+    """The one matrix on a sheet, in its own order. Any `stages` only vouch for its size."""
     block = _find_block(sheet, header_row)
     _drop_margins(block)
     lines = block.lines
@@ -109,11 +108,12 @@ def read_grid(
     if transpose is None:
         check_direction(sheet.name, corner, lines, block.over)
     matrix, found = matched(sheet.name, matrix, tops, sides, block.notes)
-    doubts = _sums_kept(sheet.name, matrix, found)
-    matrix = in_order(sheet.name, matrix.T if transpose else matrix, found, stages)
-    percent = percent_doubt(sheet.name, block.headings, itertools.chain(*block.lines), matrix)
-    notes = [*block.notes, *map(warn, doubts), *(percent or _sums_to_100(sheet.name, matrix))]
-    return matrix, stages or found, notes
+    if stages is None:
+        _refuse_sums(sheet.name, matrix, found)
+    matrix = matrix.T if transpose else matrix
+    if are_percentages(sheet.name, block.headings, itertools.chain(*block.lines), [matrix]):
+        return matrix / 100, found, [*block.notes, AS_PERCENTAGES]
+    return matrix, found, block.notes
 
 
 def _find_block(sheet: Sheet, header_row: int | None) -> _Block:
@@ -208,17 +208,15 @@ def _entries(block: _Block, tops: list[str] | None, decimal: str | None) -> Arra
     return matrix
 
 
-def _sums_kept(name: str, matrix: Array, labels: list[str] | None) -> list[str]:
-    """Doubts about a first or last stage that may be sums, though they do not all add up."""
-    doubts = []
+def _refuse_sums(name: str, matrix: Array, labels: list[str] | None) -> None:
+    """Ask about a first or last stage that may be sums, though they do not all add up."""
     for end, place, square in (("last", -1, matrix), ("first", 0, np.flip(matrix))):
         labelled = labels and (_SUM.fullmatch(fold(labels[place])) or _has_grand_total(square))
         if labelled or resembles_sums(square):
-            doubts.append(
-                f"The {end} row and column of {name} were kept as a stage, but look like sums of "
-                "the others. If they are, delete them."
+            raise InputError(
+                f"The {end} row and column of {name} look like sums of the others.",
+                "If they are, delete them. If they are a stage, list all the stages with stages=.",
             )
-    return doubts
 
 
 def _has_grand_total(square: Array) -> bool:
@@ -230,13 +228,6 @@ def _has_grand_total(square: Array) -> bool:
         np.count_nonzero(margin) > 2 and is_rounded(margin[:-1].sum(), margin[-1], len(margin) - 1)
         for margin in (square[-1], square[:, -1])
     )
-
-
-def _sums_to_100(name: str, matrix: Array) -> list[str]:
-    if len(matrix) == 1 or not np.allclose(matrix.sum(axis=0), 100, rtol=PRINTED_ROUNDING):
-        return []
-    doubt = f"What leaves each stage of {name} sums to 100."
-    return [warn(f"{doubt} If these are percentages, write them as 25% or as 0.25.")]
 
 
 def _extent(

@@ -116,13 +116,11 @@ class StageModel(CropLossModel, family="stage"):
         self._periods = Periods(periods, tuple(named))
         self.parameters = named | self._periods.numeric
         self.ranges = FrozenMap(
-            {
-                **declared_ranges(ranges, named),
-                **dict.fromkeys(self._periods.numeric, PERIOD_MATRIX),
-            }
+            {**declared_ranges(ranges, named), **self._periods.domains(self.states)}
         )
         self.meanings = declared_meanings(meanings, self.parameters)
         self.unit = unit
+        self._typed = " ".join(text for _, text in self._periods.equations.results)
         self._declare(control_stages)
         self._abundance: Equations | None = None
         text = ""
@@ -185,9 +183,10 @@ class StageModel(CropLossModel, family="stage"):
         1.5
         """
         periods = bare_periods(matrices)
-        stages = stage_labels(matrices) if stages is None else stages
+        (name, given), last = next(iter(periods.items())), list(periods.values())[-1]
         if stages is None:
-            name, given = next(iter(periods.items()))
+            stages = stage_labels(given) or stage_labels(last, axis=0)
+        if stages is None:
             columns = shape_of(name, given, PERIOD_MATRIX, pairs=False)[1]
             stages = [f"stage_{i + 1}" for i in range(columns)]
         model = cls.__new__(cls)

@@ -1,24 +1,26 @@
 """The periods of a `StageModel`: from what users write to matrices, and gradients back again."""
 
+import dataclasses
 import itertools
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from weeddemog.core.arrays import Array
 from weeddemog.core.checks import (
-    MOST_EQUATIONS,
     MOST_MATRIX_ROWS,
+    MOST_WRITTEN_ENTRIES,
     brief,
     check_limit,
     distinct_names,
     number,
 )
+from weeddemog.core.labels import places_among
 from weeddemog.core.notes import InputError
 from weeddemog.core.parameters.domains import Domain, entry_name, matrix_key
 from weeddemog.core.parameters.table import fits
-from weeddemog.core.parameters.values import OneOf, Params, Yearly, drawn_from
+from weeddemog.core.parameters.values import OneOf, Params, Yearly, drawn_from, stage_labels
 from weeddemog.equations import latex
 from weeddemog.equations.equations import Equations
 
@@ -60,7 +62,8 @@ class Periods:
                     results.append((label, rows[i][j]))
                 else:
                     self._constants[name][i, j] = number(label, rows[i][j])
-        check_limit("equations", len(results), MOST_EQUATIONS)
+        advice = "Write plain numbers without quotes."
+        check_limit("entries that are expressions", len(results), MOST_WRITTEN_ENTRIES, advice)
         self.equations = Equations((), parameters, tuple(results))
         self._expressions = {n: np.zeros(m.shape[:-1], bool) for n, m in self._constants.items()}
         self._uses: dict[str, list[tuple[str, tuple[int, int]]]] = {}
@@ -69,6 +72,19 @@ class Periods:
             self._expressions[name][index] = expression != 0
             for symbol in expression.free_symbols:
                 self._uses.setdefault(symbol.name, []).append((name, index))
+
+    def domains(self, stages: Sequence[str]) -> dict[str, Domain]:
+        """For each period of numbers. Its columns are the rows of the period before it."""
+        between = [stages]
+        for before, after in itertools.pairwise(map(self.numeric.get, self.names)):
+            own = stage_labels(before, axis=0) or stage_labels(after)
+            between.append(tuple(own) if own and not places_among(own, stages) else stages)
+        between.append(stages)
+        found = {}
+        for name, (columns, rows) in zip(self.names, itertools.pairwise(between), strict=True):
+            if name in self.numeric:
+                found[name] = dataclasses.replace(PERIOD_MATRIX, labels=(rows, columns))
+        return found
 
     def matrices(self, params: Params) -> dict[str, Array]:
         """The matrices of one year, each of shape (rows, columns, runs)."""

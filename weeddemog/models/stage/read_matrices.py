@@ -8,11 +8,12 @@ from typing import Any
 import numpy as np
 
 from weeddemog.core.checks import MOST_MATRIX_ROWS, brief, check_limit, distinct_names, listing
+from weeddemog.core.labels import places_among
 from weeddemog.core.notes import InputError
 from weeddemog.models.stage.entries import USUAL_HEADERS, Entries, Years, names_entries
 from weeddemog.models.stage.grids import Grid, is_entry, read_grid
 from weeddemog.models.stage.model import StageModel
-from weeddemog.models.stage.stage_names import places_among
+from weeddemog.models.stage.stage_names import in_order
 from weeddemog.tables.cells import Sheet, squash
 from weeddemog.tables.headers import with_header
 from weeddemog.tables.read_table import Source, option_map, to_table
@@ -112,15 +113,15 @@ def read_matrices(
     sheets = read_sheets(source, sheet, encoding, separator, _holds_matrix)
     cells = sheets[0].without_empty_rows()
     if len(sheets) > 1 and not (where or exclude or any(map(_lists_entries, sheets))):
-        years, names, notes = _of_list(sheets, columns, grid)
+        years, names, notes = _of_list(sheets, columns, grid, names)
     elif columns or where or exclude or _lists_entries(only(sheets)):
         table = to_table(with_header(only(sheets), header_row, expected), decimal)
         entries = Entries(table.chosen(where, exclude), columns, names, bool(transpose))
         years, names, notes = entries.matrices(), entries.stages, entries.notes
         notes = [*table.notes, *notes]
     else:
-        matrix, names, notes = grid(cells)
-        years = {"": {"A": matrix}}
+        matrix, found, notes = grid(cells)
+        years, names = {"": {"A": in_order(cells.name, matrix, found, names)}}, names or found
     options: dict[str, Any] = {
         "abundance": abundance,
         "unit": unit,
@@ -149,7 +150,7 @@ def _holds_matrix(sheet: Sheet) -> bool:
 
 
 def _of_list(
-    sheets: list[Sheet], columns: Any, read: Callable[[Sheet], Grid]
+    sheets: list[Sheet], columns: Any, read: Callable[[Sheet], Grid], wanted: list[str] | None
 ) -> tuple[Years, list[str] | None, list[str]]:
     """A grid on each sheet. Their titles are crops or periods, or both as `crop$period`."""
     given = option_map("columns", columns, "{'period': 'sheet'}")
@@ -175,8 +176,13 @@ def _of_list(
             )
         place = dict(zip(roles, (part.strip("[]") for part in path), strict=True))
         ordered = matrix[np.ix_(order, order)] if names and order else matrix
+        ordered = in_order(sheet.name, ordered, names and stages, wanted)
         years.setdefault(place.get("crop", ""), {})[place.get("period", "A")] = ordered
     note = f"Each matrix of {sheets[0].file} was taken as a {' and '.join(roles)}, by its name."
     if roles == ["crop"] and not given:
         note += " If they are the periods of one year, give columns={'period': 'sheet'}."
-    return years, stages, [note, *dict.fromkeys(note for *_, notes in grids for note in notes)]
+    return (
+        years,
+        wanted or stages,
+        [note, *dict.fromkeys(note for *_, notes in grids for note in notes)],
+    )

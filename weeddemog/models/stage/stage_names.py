@@ -6,12 +6,11 @@ import numpy as np
 
 from weeddemog.core.arrays import Array
 from weeddemog.core.checks import fold, listing
+from weeddemog.core.labels import is_counter, places_among
 from weeddemog.core.notes import InputError
 from weeddemog.tables.cells import squash
 from weeddemog.tables.summaries import TOTAL
 
-_COUNTER = re.compile(r"(?:[vx]|col|column|row|unnamed:)?\[?,?(\d{1,4}),?\]?")
-"""What R and pandas call the rows and columns of a matrix that has no names."""
 _FROM = re.compile(r"(?i)(from|von|van|desde)(?![a-z])")
 _TO = re.compile(r"(?i)to:?( \w+)?:?")
 
@@ -25,13 +24,6 @@ def check_direction(name: str, corner: str, lines: list[list[str]], over: list[s
             f"{name} has {signs[0]!r} in its corner or margin, so its rows may be the stages that "
             "are left. If so give transpose=True, and otherwise transpose=False."
         )
-
-
-def is_counter(names: list[str]) -> bool:
-    """Whether the names only count, from 0 or from 1."""
-    found = [_COUNTER.fullmatch(squash(name)) for name in names]
-    counts = [int(match[1]) if match else -1 for match in found]
-    return counts in (list(range(len(names))), list(range(1, len(names) + 1)))
 
 
 def _meant(names: list[str] | None) -> list[str] | None:
@@ -57,16 +49,6 @@ def matched(
     if order != sorted(order):
         notes.append(f"The columns of {name} were put in the order of its rows.")
     return matrix[:, order], sides
-
-
-def places_among(wanted: list[str], names: list[str]) -> list[int] | None:
-    """Where each of `wanted` is among `names`, if they are the same but for order."""
-    # The last form is what R leaves of a header such as `0-5 cm`: `X0.5.cm`.
-    for form in (fold, squash, lambda text: re.sub(r"^x(?=\d)|[\W_]", "", fold(text))):
-        keys = list(map(form, names))
-        if len(set(keys)) == len(keys) and sorted(map(form, wanted)) == sorted(keys):
-            return [keys.index(form(name)) for name in wanted]
-    return None
 
 
 def in_order(name: str, matrix: Array, found: list[str] | None, stages: list[str] | None) -> Array:

@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from weeddemog.core.checks import fold, listing
+from weeddemog.core.checks import listing
 from weeddemog.core.management.economics import Economics, PriceList, annuity
 from weeddemog.core.management.rotation import Rotation
 from weeddemog.core.model.base import PeriodicModel
@@ -37,8 +37,7 @@ def a_year(npv: float, money: Economics, years: int) -> float:
 
 def lacks_a_price(money: Economics, crops: Sequence[str] | Rotation) -> bool:
     """Whether any of the crops has no margin."""
-    priced = money.margins
-    return isinstance(priced, Mapping) and not set(map(fold, crops)) <= set(map(fold, priced))
+    return not money.covers(crops)
 
 
 def budget_section(ranking: Ranking, run: Run, model_name: str) -> Section:
@@ -118,5 +117,9 @@ def prices_section(money: Economics) -> Section:
         {"price": str(name), "crop": crop or "all", "value": as_given(value)}
         for (name, crop), value in PriceList(money).values.items()
     ]
+    revenues = {} if money.revenues is None else money.revenues
+    if money.margins_stand_in and isinstance(revenues, Mapping):
+        crop = "any other" if revenues else "all"
+        rows.append({"price": "revenue", "crop": crop, "value": "equal to the margin"})
     words = [f"Margins and revenues are in {money.unit}."] if money.unit else []
     return Section("Prices", words, tables=[Table(pd.DataFrame(rows), "prices")])
