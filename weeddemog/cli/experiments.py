@@ -55,7 +55,8 @@ def _ends(name: str, given: Any) -> Any:
 @click.option("--density", multiple=True, help="The column of densities; one for each competitor.")
 @click.option("--response", help="The column of totals for the plot.")
 @click.option("--per-plant", help="Or else the column of values per plant.")
-@click.option("--errors", help="lognormal or normal.")
+@click.option("--errors", help="lognormal, normal, negative_binomial or binomial.")
+@click.option("--total", help="For binomial errors: the column of trials.")
 @click.option("--by", callback=as_list, help="Fit each value of this column apart.")
 @where_option
 @pairs_option("--fixed", metavar="NAME=VALUE", numbers=True, help="Hold a parameter.")
@@ -69,10 +70,12 @@ def _ends(name: str, given: Any) -> Any:
 )
 @click.option("--sown", help="For partitioned: the column of seeds sown.  [default: sown]")
 @click.option("--survivors", help="For partitioned: of survivors.  [default: survivors]")
-@click.option("--flowering", help="For partitioned: of flowering plants.  [default: flowering]")
+@click.option(
+    "--flowering", help="For partitioned: of flowering plants, or none.  [default: flowering]"
+)
 @click.option("--seeds", help="For partitioned: of seeds produced.  [default: seeds]")
-@click.option("--f-max", type=number_or_text, metavar="HOW", help="largest, fit or a number.")
-@click.option("--overdispersion", help="For partitioned: scale or williams.")
+@click.option("--f-max", type=number_or_text, metavar="HOW", help="fit, largest or a number.")
+@click.option("--overdispersion", help="For partitioned: williams or scale.")
 @seed_option
 @table_options
 @output_option("fit")
@@ -88,6 +91,8 @@ def fit(file: Path, curves: Sequence[str], seed: int, folder: OutputFolder, **op
                 "partitioned fits other columns than the curves do: run it alone."
             )
         _refuse_unused(given, "the partitioned model", keywords(wd.fit_partitioned))
+        if fold(given.get("flowering", "")) == "none":
+            given["flowering"] = None
         fits = [wd.fit_partitioned(file, **given)]
     else:
         _refuse_unused(given, "a curve", keywords(wd.fit_curve))

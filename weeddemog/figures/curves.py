@@ -1,7 +1,7 @@
 """Curves fitted to experiments, and their residuals."""
 
-from collections.abc import Callable, Mapping
-from typing import Any, cast
+from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -9,11 +9,10 @@ from matplotlib.axes import Axes
 from weeddemog.core.arrays import Array
 from weeddemog.core.checks import choose
 from weeddemog.figures import style
-from weeddemog.fitting.curves.binomial import BinomialEstimate
-from weeddemog.fitting.curves.estimation import CurveEstimate
-from weeddemog.fitting.curves.fit_partitioned import PROCESSES, PartitionedFit
+from weeddemog.fitting.curves.draws import draws
+from weeddemog.fitting.curves.estimation import Estimate
+from weeddemog.fitting.curves.fit_partitioned import PartitionedFit
 from weeddemog.fitting.curves.result import CurveFit
-from weeddemog.fitting.curves.uncertainty import Estimate
 
 _KINDS = ("fit", "residuals")
 _MOST_BANDS = 3
@@ -31,6 +30,8 @@ def curve(result: CurveFit, ax: Axes | None, kind: str = "fit") -> Axes:
     """
     kind, fits, title = choose("kind", kind, _KINDS), result._fits, result.fit_name()
     ax, x, y = style.axes(ax, height=3.8 + 0.06 * len(fits)), result.density[0], result.response
+    if result.errors == "binomial":
+        y += " (share)"
     if len(result.density) == 1 and kind == "fit":
         _curves(ax, fits)
     elif len(result.density) == 1:
@@ -59,74 +60,57 @@ def processes(
 ) -> Axes:
     """One `process`, or all three side by side. On axes that are given, fecundity by default."""
     kind = choose("kind", kind, _KINDS)
+    names = [part.problem.curve.name for part in next(iter(result._groups.values()))]
     if ax is None and process is None:
         figure = style.new_figure(height=8.5 if result.by else 8)
-        panels = figure.subplots(3)
-        for panel, name in zip(panels, PROCESSES, strict=True):
+        panels = figure.subplots(len(names))
+        for panel, name in zip(panels, names, strict=True):
             _process(result, style.axes(panel), name, kind)
         if result.by:
             style.legend_below(panels[0], result.by)
         return panels[0]
-    name = choose("process", "fecundity" if process is None else process, PROCESSES)
+    name = choose("process", "fecundity" if process is None else process, names)
     ax = _process(result, style.axes(ax), name, kind)
     style.legend(ax, result.by or "")
     return ax
 
 
 def _process(result: PartitionedFit, ax: Axes, name: str, kind: str) -> Axes:
-    fits = {group: parts[PROCESSES.index(name)] for group, parts in result._groups.items()}
+    fits = {g: part for g, part in result._regressions() if part.problem.curve.name == name}
     x, y = _AXES[name]
-    if name == "fecundity":
-        curves = cast(dict[str, CurveEstimate], fits)
-        if kind == "fit":
-            _curves(ax, curves)
-        else:
-            _residuals(ax, {g: (p.problem.densities[0], p.residuals) for g, p in curves.items()})
-            y = _residual_name(result.errors)
-        return style.label(ax, x, y, "Fecundity")
-    shares = cast(dict[str, BinomialEstimate], fits)
     if kind == "fit":
-        pairs = {
-            g: (p.counts.trials, p.counts.successes / p.counts.trials) for g, p in shares.items()
-        }
-        _fitted(ax, shares, pairs, lambda part, points, grid: part.counts.chance(points, grid))
-        ax.set_ylim(-0.03, 1.03)
+        _curves(ax, fits)
     else:
-        _residuals(ax, {g: (p.counts.trials, p.counts.pearson(p.point)) for g, p in shares.items()})
-        y = "Pearson residual"
+        _residuals(ax, {g: (p.problem.densities[0], p.residuals) for g, p in fits.items()})
+        y = _residual_name(result.errors if name == "fecundity" else "binomial")
     return style.label(ax, x, y, name.capitalize())
 
 
-def _curves(ax: Axes, fits: Mapping[str, CurveEstimate]) -> None:
-    def at(part: CurveEstimate, points: Array, grid: Array) -> Array:
-        return part.problem.changed(densities=grid[None]).mean(points)
-
+def _curves(ax: Axes, fits: Mapping[str, Estimate]) -> None:
+    """Each group's plots and curve. One that is not determined is marked only at the plots."""
     pairs = {g: (part.problem.densities[0], part.problem.response) for g, part in fits.items()}
-    _fitted(ax, fits, pairs, at)
-    _scale(ax, np.concatenate([y for _, y in pairs.values()]), "y")
-
-
-def _fitted(
-    ax: Axes,
-    fits: Mapping[str, Estimate],
-    pairs: Mapping[str, tuple[Array, Array]],
-    at: Callable[[Any, Array, Array], Array],
-) -> None:
-    """Each group's plots, and the curve that `at` gives for a fit, some points and a grid."""
     _points(ax, pairs)
     logged = _scale(ax, np.concatenate([x for x, _ in pairs.values()]), "x")
     for index, (group, part) in enumerate(fits.items()):
         x, look = pairs[group][0], style.line_style(index)
+        if part.loose:
+            ax.plot(x, part.problem.mean(part.point), "_", color=look["color"], ms=16)
+            continue
         grid = (np.geomspace if logged else np.linspace)(x.min(), x.max(), 200)
-        ax.plot(grid, at(part, part.point, grid), **look)
+        along = part.problem.changed(densities=grid[None])
+        ax.plot(grid, along.mean(part.point), **look)
         if _has_band(part, fits):
-            curves = at(part, part.draws(1024, np.random.default_rng(0)), grid)
+            curves = along.mean(draws(part, 1024, np.random.default_rng(0)))
             band = np.quantile(curves, [0.025, 0.975], axis=0)
             ax.fill_between(grid, *band, color=look["color"], alpha=0.18, lw=0)
+    if next(iter(fits.values())).problem.errors.kind == "binomial":
+        ax.set_ylim(-0.03, 1.03)
+    else:
+        _scale(ax, np.concatenate([y for _, y in pairs.values()]), "y")
 
 
 def _has_band(part: Estimate, fits: Mapping[str, Estimate]) -> bool:
-    return len(fits) <= _MOST_BANDS and bool(part.free) and part.is_determined
+    return len(fits) <= _MOST_BANDS and bool(part.varied) and not part.loose
 
 
 def _residuals(ax: Axes, pairs: Mapping[str, tuple[Array, Array]]) -> None:
@@ -152,4 +136,5 @@ def _scale(ax: Axes, values: Array, axis: str) -> bool:
 
 
 def _residual_name(errors: str) -> str:
-    return "ln(observed / fitted)" if errors == "lognormal" else "Observed minus fitted"
+    names = {"lognormal": "ln(observed / fitted)", "normal": "Observed minus fitted"}
+    return names.get(errors, "Pearson residual")

@@ -35,6 +35,8 @@ class Entry:
     pointwise: Array | None = None
     """Each observation's part of `value`, in an order that fits to the same data share."""
     notes: Sequence[str] = ()
+    is_chance: bool = False
+    """Whether a curve's likelihood is the chance of counts, and not a density."""
     advice: str = ""
     """Added to a refusal: why this fit may have used other rows than one without this advice."""
 
@@ -158,6 +160,11 @@ def _check_alike(first_name: str, first: Entry, name: str, entry: Entry) -> None
         raise InputError(
             f"{refusal}: they were fitted to different rows, the first to {first.data} and the "
             f"second to {other}. A score is a sum over rows, so fit both to the same ones.{advice}"
+        )
+    if entry.is_chance != first.is_chance:
+        raise InputError(
+            f"{refusal}: one gives the chance of counts, and the other a density of measurements. "
+            "Fit both with the same errors=."
         )
     if entry.criterion != first.criterion:
         raise InputError(

@@ -52,8 +52,9 @@ def experiment_chapter(title: str, fits: Sequence[CurveFit | PartitionedFit], se
         chapter.answer, chapter.pictures = best.shown_table(), sections[0].pictures[:1]
         try:
             model = best.model
-        except WeeddemogError:  # competition and yield loss describe no population
-            pass
+        except WeeddemogError as error:  # or else the curve describes no population
+            if error.note.topic == "undetermined":
+                chapter.conclusion.append(str(error))
         else:
             _add_dynamics(chapter, model, seed)
     chapter.warnings = list(dict.fromkeys([*best.notes, *raised]))
@@ -79,11 +80,14 @@ def _estimates(fit: CurveFit | PartitionedFit) -> str:
     rows = fit.shown_table()
     if fit.by or not isinstance(fit, CurveFit) or len(rows) > _MOST_NAMED:
         return fit.headline()
-    values = (
-        f"{row.parameter} is {row.estimate}"
-        + (f" ± {row.se}" if row.status == "fitted" else f" ({row.status})")
-        for row in rows.itertuples()
-    )
+    values = []
+    for row in rows.itertuples():
+        if not row.estimate:
+            values.append(f"{row.parameter} is {row.status}")
+        elif row.status == "fitted":
+            values.append(f"{row.parameter} is {row.estimate} ± {row.se}")
+        else:
+            values.append(f"{row.parameter} is {row.estimate} ({row.status})")
     key = " After ± comes the standard error." if "fitted" in set(rows["status"]) else ""
     return f"{fit.fit_name()}, fitted to {fit.response}: {'; '.join(values)}.{key}"
 

@@ -13,6 +13,7 @@ from hypothesis import strategies as st
 import weeddemog as wd
 from tests.fitting.curves.test_curves import COLUMNS, SOWN, simulated
 from tests.marks import first_is_quick, no_warnings
+from weeddemog.core.notes import collected_warnings
 
 pytestmark = no_warnings
 WOBBLE = np.exp(np.resize([0.1, -0.1, 0.05, -0.05, 0], 25))
@@ -36,10 +37,51 @@ def undetermined(fit):
 def test_too_few_densities(curve, densities):
     fit = doubted(simulated(sown=np.repeat(densities, 6)), curve, "cannot be told apart")
     assert undetermined(fit) == {"lam", "a", "b"}
-    with pytest.warns(wd.WeeddemogWarning, match="cannot be told apart"):
-        assert "in doubt" in repr(fit.model)
-    with pytest.raises(wd.UndefinedError, match="cannot be bootstrapped"):
-        fit.intervals("bootstrap")
+    assert np.isnan(list(fit.params.values())).all()
+    assert set(fit.to_frame()["status"]) == {"not determined"}
+    for ask in (
+        lambda: fit.model,
+        lambda: fit.predict(100),
+        fit.parameter_sets,
+        lambda: fit.parameter_sets("bootstrap"),
+        lambda: fit.intervals("bootstrap"),
+    ):
+        with pytest.raises(wd.UndefinedError, match="cannot be told apart.*fixed="):
+            ask()
+
+
+def test_two_densities_give_a_model_once_a_parameter_is_fixed():
+    frame = simulated(sd=0.02, sown=np.repeat([20.0, 200], 6), lam=40, a=0.1, b=1.2)
+    model = wd.fit_curve(frame, "hassell", fixed={"b": 1.2}, **COLUMNS).model
+    assert wd.threshold(model, control="late").value == pytest.approx(0.975, abs=0.002)
+
+
+@pytest.mark.parametrize(
+    "sown", first_is_quick(np.repeat([200.0, 400, 800], 4), np.r_[19:22:0.5, 190:220:5])
+)
+def test_a_design_that_hides_the_growth_rate_gives_no_confident_one(sown):
+    """All plots are crowded, or there are two densities in all but name."""
+    wrong = 0
+    for seed in range(12):
+        frame = simulated(seed, 0.2, sown, lam=40, a=0.1, b=1.2)
+        try:
+            with collected_warnings():
+                model = wd.fit_curve(frame, "hassell", **COLUMNS).model
+                lower, upper = wd.growth_rate(model).interval
+        except wd.UndefinedError:
+            continue
+        wrong += not lower < 40 < upper
+    assert wrong <= 2
+
+
+def test_an_undetermined_group_leaves_the_others_their_models():
+    thin = simulated(sown=np.repeat([20.0, 200], 6)).assign(crop="osr")
+    frame = pd.concat([simulated().assign(crop="wheat"), thin])
+    fit = doubted(frame, "hassell", "In osr", by="crop")
+    with pytest.raises(wd.UndefinedError, match="In osr"):
+        _ = fit.model
+    assert fit.group("wheat").model.parameters["b"] == fit.params["b"]["wheat"]
+    assert len(fit.plot().lines[-1].get_xdata()) == 12  # at its plots, and not between them
 
 
 def test_hassell_that_tends_to_ricker():
@@ -53,9 +95,9 @@ def test_hassell_that_tends_to_ricker():
     ends = fit.intervals().set_index("parameter")
     assert (ends.loc["a", "lower"], ends.loc["b", "upper"]) == (0, math.inf)
     assert 1 < ends.loc["b", "lower"] < 1000
-    with pytest.warns(wd.WeeddemogWarning, match="Ricker"):
-        settled = wd.long_run(fit.model)
-    assert settled.abundance == pytest.approx(wd.long_run(ricker.model).abundance, rel=1e-3)
+    assert fit.log_likelihood == pytest.approx(ricker.log_likelihood, abs=0.01)
+    with pytest.raises(wd.UndefinedError, match="fit 'ricker'"):
+        _ = fit.model
 
 
 @pytest.mark.parametrize(
@@ -75,10 +117,11 @@ def test_a_parameter_that_runs_to_a_bound(curve, power, match):
 
 @pytest.mark.parametrize("method", ["wald", "bootstrap"])
 def test_sets_from_a_doubtful_fit_warn_however_they_are_drawn(method):
-    fit = doubted(simulated(b=1)[:15:5], "beverton_holt", "one degree of freedom")
-    with pytest.warns(wd.WeeddemogWarning) as caught:
-        fit.parameter_sets(method, size=2, seed=1)
-    assert any("in doubt" in str(item.message) for item in caught)
+    fit = doubted(simulated(), "hassell", "at its bound", bounds={"b": (1.3, 5)})
+    with pytest.warns(wd.WeeddemogWarning, match="at its bound"):
+        sets = fit.parameter_sets(method, size=8, seed=1)
+    assert set(sets["b"].alternatives) == {1.3}
+    assert len(set(sets["lam"].alternatives)) == 8
 
 
 def test_only_the_tangled_parameters_lose_their_errors():
@@ -101,13 +144,14 @@ def test_a_perfect_fit_has_no_errors(frame):
     assert fit.intervals()["lower"].isna().all()
 
 
-def test_zeros_and_gaps_are_counted_and_named():
+def test_zeros_are_never_dropped_and_gaps_are_named():
     frame = simulated()
     frame.loc[[2, 7], "seeds"], frame.loc[11, "seeds"], frame.loc[20] = 0, np.nan, (0, 0)
-    fit = doubted(frame, "hassell", "2 plots with a zero in 'seeds': rows 3, 8")
-    assert "biases a log-normal fit" in repr(fit)
-    assert list(fit.left_out["row"]) == [3, 8, 12, 21]
-    assert fit.params == wd.fit_curve(frame.drop([2, 7, 11, 20]), "hassell", **COLUMNS).params
+    for table, options in ((frame, {}), (frame.round(), {"errors": "lognormal"})):
+        with pytest.raises(wd.InputError, match="row 3, .*no logarithm.*errors=.*row 8"):
+            wd.fit_curve(table, "hassell", **COLUMNS, **options)
+    with pytest.raises(wd.InputError, match="row 21, .*density of 0"):
+        wd.fit_curve(frame.replace({"seeds": {0: 5}}), "hassell", **COLUMNS)
     kept = doubted(frame, "hassell", "a gap in 'seeds': row 12", errors="normal")
     assert list(kept.left_out["row"]) == [12, 21]
 
@@ -156,6 +200,12 @@ def test_options_that_would_be_ignored_are_refused():
     for options in ({"seed": 1}, {"level": 95}, {"method": "bootstrap", "replicates": 20}):
         with pytest.raises(wd.InputError):
             fit.intervals(**options)
+
+
+def test_a_bootstrap_that_would_take_hours_is_refused():
+    fit = wd.fit_curve(simulated(sown=np.repeat(SOWN, 50)), "hassell", **COLUMNS)
+    with pytest.raises(wd.InputError, match="refits times plots"):
+        fit.intervals("bootstrap", replicates=100_000)
 
 
 VARIATIONS = {

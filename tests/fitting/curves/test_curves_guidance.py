@@ -65,7 +65,7 @@ def test_a_negative_value_has_no_logarithm():
 
 def test_a_code_for_a_gap_is_not_taken_in_silence():
     coded = np.r_[WEIGHT[:-1], -99]
-    with pytest.warns(wd.WeeddemogWarning, match="code for a gap in row 14"):
+    with pytest.raises(wd.InputError, match="row 14.*code for a gap.*missing="):
         fitted("a + b * x", y=coded)
     with pytest.raises(wd.InputError, match="-99 is negative"):
         fitted("cousens", y=1000 * WEIGHT.clip(2) * (coded > 0) + coded.clip(max=0))
@@ -73,8 +73,7 @@ def test_a_code_for_a_gap_is_not_taken_in_silence():
 
 def test_a_named_curve_keeps_what_error_took_below_zero():
     frame = pd.DataFrame({"x": DOSE, "y": 10 * np.exp(-DOSE / 20) + np.resize([0.1, -0.1], 14)})
-    with pytest.warns(wd.WeeddemogWarning, match="is negative.*row 14, and was kept"):
-        fit = wd.fit_curve(frame, "ricker", density="x", per_plant="y", errors="normal")
+    fit = wd.fit_curve(frame, "ricker", density="x", per_plant="y", errors="normal")
     assert dict(fit.params) == pytest.approx({"lam": 10, "a": 0.05})
     with pytest.raises(wd.InputError, match="-5 is negative"):
         fitted("cousens", -DOSE)
@@ -180,7 +179,7 @@ def test_intervals_and_draws_stay_within_bounds():
     bootstrap = {"method": "bootstrap", "level": 0.8, "replicates": 30, "seed": 1}
     for options in ({}, {"method": "wald"}, bootstrap):
         assert fit.intervals(**options)["upper"].iloc[-1] == most
-    assert fit._fits[""].draws(200, np.random.default_rng(1))[:, -1].max() <= most
+    assert max(fit.parameter_sets(size=200, seed=1)["b"].alternatives) <= most
 
 
 def test_bounds_may_differ_by_group():
@@ -210,3 +209,44 @@ def test_bounds_may_differ_by_group():
 def test_bad_bounds_are_named(options, match):
     with pytest.raises(wd.InputError, match=match):
         wd.fit_curve(simulated(), "hassell", **COLUMNS, **options)
+
+
+POOLS = "a1 * exp(-x / t1) + a2 * exp(-x / t2)"
+BURIED = np.repeat([0, 0.5, 1, 2, 4, 8], 2)
+VIABLE = np.array([99, 98, 61, 62, 47, 46, 34, 33, 27, 29, 16, 14])
+
+
+def test_pools_that_could_swap_names_keep_their_own_intervals():
+    table = fitted(POOLS, BURIED, VIABLE).intervals().set_index("parameter")
+    amounts = table.loc[["a1", "a2"]].sort_values("estimate")[["lower", "upper"]]
+    np.testing.assert_allclose(amounts, [[38.03, 48.72], [49.37, 60.81]], atol=0.005)
+
+
+@pytest.mark.thorough
+def test_pools_have_the_same_names_in_every_group():
+    rng, tables = np.random.default_rng(1), []
+    for group, quick in enumerate([20, 80, 35, 65, 50]):
+        viable = quick * np.exp(-BURIED / 0.5) + (100 - quick) * np.exp(-BURIED / 8)
+        tables.append(pd.DataFrame({"g": group, "x": BURIED, "y": rng.normal(viable, 0.5)}))
+    options = {"density": "x", "response": "y", "errors": "normal", "by": "g"}
+    times = wd.fit_curve(pd.concat(tables), POOLS, **options).params["t1"].values()
+    assert max(times) < 2 * min(times)
+
+
+def test_a_crop_loses_no_more_than_all_its_yield():
+    weeds = np.repeat([0.0, 5, 10, 20], 2)
+    crop = 10 - 0.3 * weeds + np.resize([0.1, -0.1], 8)
+    with pytest.warns(wd.WeeddemogWarning, match="a is at its bound of 100"):
+        fit = fitted("cousens", weeds, crop)
+    assert fit.params == pytest.approx(
+        dict(fitted("cousens", weeds, crop, fixed={"a": 100}).params)
+    )
+    assert fit.predict(1e4) > 0
+
+
+def test_no_prediction_is_made_beyond_a_pole():
+    frame = pd.DataFrame({"x": WEEDS, "y": 1 / (1 - WEEDS / 200) + np.resize([0.01, -0.01], 10)})
+    with pytest.warns(wd.WeeddemogWarning, match="negative for b_x"):
+        fit = wd.fit_curve(frame, "reciprocal", density="x", per_plant="y")
+    with pytest.raises(wd.UndefinedError, match="density of 300"):
+        fit.predict([100, 300])

@@ -5,6 +5,7 @@ import math
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import optimize, stats
 from scipy.special import expit
 
 import weeddemog as wd
@@ -39,35 +40,71 @@ def simulated(seed=0, plot_sd=0.0, seed_sd=0.2, sown=SOWN):
 
 @quietly
 def test_matches_glm_and_nls():
-    fit = wd.fit_partitioned(INVENTED, f_max="fit")
+    fit = wd.fit_partitioned(INVENTED, overdispersion="scale")
     agrees(fit, c=(-1.99860258, 0.276792943), d=(0.47013611, 0.031601364))  # quasibinomial
     agrees(fit, g=(6.77512989, 0.656040484), b=(0.77598808, 0.098628146))
     agrees(
         fit, f_max=(62138.409, 4407.5254), i=(0.052391312, 0.0070901226), j=(1.3121606, 0.037000842)
     )
     assert fit.statistics()["dispersion"][0] == pytest.approx(3.79348, rel=1e-5)
-    assert "Survival is overdispersed" in repr(fit)
-    assert "Flowering is" not in repr(fit)
+    assert "Survival: Plots are overdispersed" in repr(fit)
+    assert "Flowering:" not in repr(fit)
     confint = [[5.54704558, 8.1226906], [0.59087427, 0.97808019]]
     np.testing.assert_allclose(fit.intervals().iloc[2:4, 2:], confint, rtol=2e-4)
-    normal = wd.fit_partitioned(INVENTED, f_max="fit", errors="normal")
+    normal = wd.fit_partitioned(INVENTED, errors="normal")
     assert normal.params["j"] == pytest.approx(0.90548423, rel=1e-4)
 
 
 @quietly
-def test_f_max_is_the_largest_seen_unless_told():
+def test_f_max_may_be_the_largest_seen():
     with pytest.warns(wd.WeeddemogWarning, match="A higher f_max than 45,833 fits clearly better"):
-        fit = wd.fit_partitioned(INVENTED)
+        fit = wd.fit_partitioned(INVENTED, f_max="largest")
     assert fit.params["f_max"] == 275_000 / 6
     agrees(fit, i=(0.031910867, 0.0041150858), j=(1.418743557, 0.0647797246))
     assert wd.fit_partitioned(INVENTED, f_max=62_000).params["f_max"] == 62_000
-    with pytest.warns(wd.WeeddemogWarning, match="intervals of i and j are too narrow"):
-        wd.fit_partitioned(simulated(0))
+
+
+@pytest.mark.thorough
+@no_warnings
+def test_the_default_intervals_cover():
+    covered = 0
+    for seed in range(20):
+        row = wd.fit_partitioned(simulated(seed)).intervals().set_index("parameter").loc["i"]
+        covered += row["lower"] < TRUTH["i"] < row["upper"]
+    assert covered >= 17
+
+
+@no_warnings
+def test_without_a_column_of_flowers_all_survivors_flower():
+    fit = wd.fit_partitioned(INVENTED.drop(columns="flowering"), flowering=None)
+    same = wd.fit_partitioned(INVENTED.assign(flowering=INVENTED["survivors"]))
+    assert list(fit.params) == ["c", "d", "f_max", "i", "j"]
+    assert fit.params["i"] == same.params["i"]
+    for each in (fit, same):
+        run = wd.long_run(each.model)
+        np.testing.assert_allclose(run.outputs["flowering_plants"], run.outputs["plants"])
+        assert run.interval[0] < run.abundance < run.interval[1]
+    check_result(fit)
+
+
+@no_warnings
+def test_flowers_that_made_no_seeds_are_kept():
+    frame = INVENTED.assign(seeds=[300, 0, 200, 600, 420, 710, 470, 230, 520, 185, 300, 262])
+    fit = wd.fit_partitioned(frame, f_max=50)
+    assert (fit.errors, len(fit.left_out)) == ("negative_binomial", 0)
+
+    def misfit(logs):
+        i, j, size = np.exp(logs)
+        mean = frame["flowering"] * 50 * (1 + i * frame["survivors"]) ** -j
+        return -stats.nbinom.logpmf(frame["seeds"], size, size / (size + mean)).sum()
+
+    best = optimize.minimize(misfit, [-3, 0, 0], method="Nelder-Mead", tol=1e-9)
+    assert [fit.params["i"], fit.params["j"]] == pytest.approx(np.exp(best.x[:2]), rel=1e-4)
 
 
 @no_warnings
 def test_a_large_experiment_gives_back_the_published_model():
-    fit = wd.fit_partitioned(simulated(seed_sd=0.02, sown=np.repeat(SOWN, 40)), f_max="fit")
+    fit = wd.fit_partitioned(simulated(seed_sd=0.02, sown=np.repeat(SOWN, 40)))
     assert dict(fit.params) == pytest.approx(dict(TRUTH), rel=0.02)
     assert wd.long_run(fit.model).abundance == pytest.approx(134_697.37, rel=0.02)
     draws = wd.simulate(fit.model, years=1, seed=1).draws
@@ -86,27 +123,36 @@ def test_groups_and_figures():
     assert fit.plot(process="survival", kind="residuals").get_ylabel() == "Pearson residual"
 
 
-@quietly
-def test_variation_among_plots_points_to_williams():
+@no_warnings
+def test_variation_among_plots_is_allowed_for_as_williams_does():
+    from statsmodels.api import GLM, families
+
     frame = simulated(plot_sd=0.3)
-    with pytest.warns(wd.WeeddemogWarning, match="overdispersion='williams'"):
-        wd.fit_partitioned(frame, f_max="fit")
-    fit = wd.fit_partitioned(frame, f_max="fit", overdispersion="williams")
+    fit = wd.fit_partitioned(frame)
     assert "Williams' method" in repr(fit)
-    survival = fit._groups[""][0]
-    assert survival.weights @ survival.counts.pearson(survival.point) ** 2 == pytest.approx(23)
+    sown = frame["sown"].to_numpy()
+
+    def weighted(rho):
+        worth, design = sown / (1 + rho * (sown - 1)), -np.c_[np.ones(25), np.log(sown)]
+        shares = frame["survivors"].to_numpy() / sown
+        return GLM(shares, design, families.Binomial(), var_weights=worth).fit()
+
+    glm = weighted(optimize.brentq(lambda rho: weighted(rho).pearson_chi2 - 23, 0, 0.5))
+    agrees(fit, c=(glm.params[0], glm.bse[0]), d=(glm.params[1], glm.bse[1]))
 
 
 @quietly
-def test_a_process_without_information_has_no_errors():
-    with pytest.warns(wd.WeeddemogWarning, match="cannot be told apart: it is 100% in every plot"):
-        fit = wd.fit_partitioned(INVENTED.assign(flowering=INVENTED["survivors"]))
-    assert math.isnan(fit.standard_errors["b"])
-    with pytest.warns(wd.WeeddemogWarning, match="g and b of flowering"):
-        outputs = wd.long_run(fit.model).outputs
-    np.testing.assert_allclose(outputs["flowering_plants"], outputs["plants"])
-    with pytest.warns(wd.WeeddemogWarning, match="all plots have one density"):
-        wd.fit_partitioned(INVENTED[6:9])
+@pytest.mark.parametrize(
+    ("frame", "match"),
+    [
+        (INVENTED[6:9], "Survival: .*c, d cannot be told apart"),
+        (INVENTED[:6], "no upper limit to f_max|Fecundity: .*f_max="),
+        (INVENTED.assign(flowering=INVENTED["survivors"].clip(upper=950)), "flowering=None"),
+    ],
+)
+def test_a_process_that_the_plots_do_not_determine_gives_no_model(frame, match):
+    with pytest.raises(wd.UndefinedError, match=match):
+        _ = wd.fit_partitioned(frame).model
 
 
 @quietly
@@ -125,11 +171,12 @@ def test_each_process_uses_the_plots_that_inform_it():
         ("survivors", 18, "column 'survivors': 18 plants from 10 seeds sown"),
         ("flowering", 9, "column 'flowering': 9 plants flower, but only 8 survived"),
         ("flowering", 0, "column 'seeds': .*no plant flowered"),
+        ("sown", 10.5, "column 'sown': 10.5 is not a whole number"),
         ("sown", -10, "column 'sown': -10 is negative"),
     ],
 )
 def test_impossible_plots_are_located(column, value, match):
-    frame = INVENTED.copy()
+    frame = INVENTED.astype(float)
     frame.loc[1, column] = value
     with pytest.raises(wd.InputError, match=f"row 2, {match}"):
         wd.fit_partitioned(frame)
@@ -146,14 +193,11 @@ def test_the_avena_plots_with_volunteers_are_refused(shared):
 
 @pytest.mark.slow
 @quietly
-@pytest.mark.parametrize(
-    ("plot_sd", "options"),
-    [(0, {"f_max": "fit"}), (0.3, {"f_max": 62_000, "overdispersion": "williams"})],
-)
-def test_intervals_cover_in_simulated_chamomile_experiments(plot_sd, options):
+@pytest.mark.parametrize("plot_sd", [0, 0.3])
+def test_intervals_cover_in_simulated_chamomile_experiments(plot_sd):
     estimates, covered = [], []
     for seed in range(200):
-        table = wd.fit_partitioned(simulated(seed, plot_sd), **options).intervals()
+        table = wd.fit_partitioned(simulated(seed, plot_sd)).intervals()
         table = table.set_index("parameter")
         truth = TRUTH[table.index]
         estimates.append(table["estimate"] / truth)

@@ -12,21 +12,24 @@ import numpy as np
 import pandas as pd
 
 from weeddemog.core.arrays import Array, FrozenMap
-from weeddemog.core.checks import choose, number, seed_sequence, whole_number
+from weeddemog.core.checks import check_limit, choose, number, seed_sequence, whole_number
 from weeddemog.core.model.base import PeriodicModel
-from weeddemog.core.notes import InputError, Note, format_number, warn
+from weeddemog.core.notes import InputError, Note, UndefinedError, format_number, warn
 from weeddemog.core.parallel import run_tasks
 from weeddemog.core.parameters.posterior import seed_of
 from weeddemog.core.parameters.table import Meaning
 from weeddemog.core.parameters.values import OneOf
 from weeddemog.core.result import Result
+from weeddemog.fitting.curves.draws import draws
+from weeddemog.fitting.curves.errors import KINDS
+from weeddemog.fitting.curves.estimation import Estimate
 from weeddemog.fitting.curves.plots import ALL, Plots
-from weeddemog.fitting.curves.uncertainty import Estimate
+from weeddemog.fitting.curves.uncertainty import open_end, profile, wald
 
 SETS = 1024
 """How many joint parameter sets a fit's model holds."""
 MOST_SETS = 100_000
-_HELD = "These parameters are held at their estimates, so draws understate the risk."
+_MOST_IN_ALL = 2_000_000  # sets times groups
 Groups = Mapping[str, Sequence[Estimate]]
 
 
@@ -36,7 +39,7 @@ class ExperimentFit(Result):
     by: str | None
     """The column that splits the plots into groups."""
     errors: str
-    """`lognormal` or `normal`."""
+    """`lognormal`, `normal`, `negative_binomial` or `binomial`."""
     _groups: Groups
     _left_out: tuple[tuple[int, str], ...]
 
@@ -50,7 +53,7 @@ class ExperimentFit(Result):
 
     @property
     def params(self) -> Mapping[str, Any]:
-        """Each parameter's value, fixed ones included."""
+        """Each parameter's value, fixed ones included. NaN if the data do not determine it."""
         return self._by_parameter([part.values for _, part in self._regressions()])
 
     @property
@@ -78,7 +81,7 @@ class ExperimentFit(Result):
     def model(self) -> PeriodicModel:
         """The fitted model. It has the estimates, and joint draws of them as its posterior.
 
-        If the fit is in doubt this warns. Parameters without standard errors are not drawn.
+        There is none unless the data determine every parameter. It repeats the fit's warnings.
         """
         model = self._model
         for note in model.notes:
@@ -87,22 +90,38 @@ class ExperimentFit(Result):
 
     @cached_property
     def _model(self) -> PeriodicModel:
+        self._require_model()
+        self._require_determined("model", drawn=True)
         model = self._build(self.params).with_attributes(notes=self._model_doubts())
-        varied = {
-            name for _, part in self._regressions() if part.is_determined for name in part.free
-        }
+        varied = {name for _, part in self._regressions() for name in part.varied}
         if varied:
             estimates = np.concatenate([part.point for _, part in self._regressions()])
             sets = self._drawn(SETS, seed_of(estimates))
             model = model.replace({name: sets for name in self.params if name in varied})
         return model
 
+    def _require_model(self) -> None:
+        """Refuse a fit of a kind that describes no population."""
+
+    def _require_determined(self, what: str, *, drawn: bool = False) -> None:
+        """Refuse what would rest on values that are one choice among many."""
+        for group, part in self._regressions():
+            cause = part.doubts[0] if part.loose else ""
+            if drawn and not cause:
+                cause = open_end(part)
+            if cause:
+                fact = f"The fit gives no {what}. {in_group(group, cause)}"
+                raise UndefinedError(fact, topic="undetermined")
+
     def parameter_sets(self, *, size: int = SETS, seed: Any = None) -> OneOf:
         """Joint draws of the parameters, for `model.replace(sets)` or one by one as `sets["a"]`.
 
         They follow the t distribution of the estimates, on the log scale where a sign is known.
         """
-        return self._with_warnings(self._drawn(whole_number("size", size, most=MOST_SETS), seed))
+        self._require_determined("parameter sets", drawn=True)
+        size = whole_number("size", size, most=MOST_SETS)
+        check_limit("sets times groups", size * len(self._groups), _MOST_IN_ALL)
+        return self._with_warnings(self._drawn(size, seed))
 
     def _with_warnings(self, sets: OneOf) -> OneOf:
         for doubt in self._model_doubts():
@@ -140,6 +159,8 @@ class ExperimentFit(Result):
                     logs = math.log(value), error / value
                 fitted = "fitted" if math.isfinite(error) else "no standard error"
                 status = fitted if name in part.free else "fixed"
+                if name in part.loose:
+                    status = "not determined"
                 rows.append((group, name, value, error, *logs, status))
         return self._tidy(rows, "parameter", "estimate", "se", "ln_estimate", "ln_se", "status")
 
@@ -157,7 +178,7 @@ class ExperimentFit(Result):
     ) -> pd.DataFrame:
         """The table of `profile` or `wald` intervals."""
         tasks = [(part, name, level) for _, part in self._regressions() for name in part.free]
-        interval = Estimate.profile if method == "profile" else Estimate.wald
+        interval = profile if method == "profile" else wald
         found = iter(list(run_tasks(interval, tasks, executor, "Intervals")))
         return self._intervals(
             [[next(found) for _ in part.free] for _, part in self._regressions()]
@@ -168,7 +189,7 @@ class ExperimentFit(Result):
 
     @property
     def _errors_in_words(self) -> str:
-        return "log-normal errors" if self.errors == "lognormal" else "normal errors"
+        return f"{KINDS[self.errors]} errors"
 
     def _by_group(self, values: Mapping[str, Any]) -> Any:
         return values[ALL] if self.by is None else FrozenMap(values)
@@ -188,15 +209,14 @@ class ExperimentFit(Result):
 
     def _drawn(self, size: int, seed: Any) -> OneOf:
         rng = np.random.default_rng(seed_sequence(seed))
-        return self._joint([part.draws(size, rng) for _, part in self._regressions()])
+        return self._joint([draws(part, size, rng) for _, part in self._regressions()])
 
-    def _joint(self, draws: Sequence[Array]) -> OneOf:
+    def _joint(self, found: Sequence[Array]) -> OneOf:
         """Joint sets, from an array of draws of its free parameters for each regression."""
-        sets: list[dict[str, Any]] = [{} for _ in draws[0]]
-        for (group, part), points in zip(self._regressions(), draws, strict=True):
-            for one, point in zip(sets, points.tolist(), strict=True):
-                drawn = dict(zip(part.free, point, strict=True))
-                for name, value in {**part.values, **drawn}.items():
+        sets: list[dict[str, Any]] = [{} for _ in found[0]]
+        for (group, part), points in zip(self._regressions(), found, strict=True):
+            for one, point in zip(sets, points, strict=True):
+                for name, value in part.problem.values(point).items():
                     if self.by is None:
                         one[name] = value
                     else:
@@ -204,11 +224,7 @@ class ExperimentFit(Result):
         return OneOf(sets, centre=self.params).as_posterior()
 
     def _model_doubts(self) -> tuple[str, ...]:
-        doubts = []
-        for group, part in self._regressions():
-            if text := " ".join(part.doubts if part.is_determined else (*part.doubts, _HELD)):
-                doubts.append(in_group(group, f"The fit is in doubt. {text}"))
-        return tuple(doubts)
+        return tuple(in_group(g, text) for g, part in self._regressions() for text in part.doubts)
 
     def shown_table(self) -> pd.DataFrame:
         rows = self.to_frame().map(_shown)
@@ -243,9 +259,3 @@ def checked_level(level: Any) -> float:
     if not 0 < share < 1:
         raise InputError(f"level is between 0 and 1, such as 0.95, not {share:g}.")
     return share
-
-
-def error_model(errors: Any) -> str:
-    """`lognormal` or `normal`, however it is hyphenated."""
-    plain = errors.replace("-", "").replace("_", "") if isinstance(errors, str) else errors
-    return choose("option", plain, ("lognormal", "normal"), "for errors=")

@@ -11,8 +11,10 @@ import numpy as np
 from weeddemog.core.arrays import Array
 from weeddemog.core.notes import InputError
 from weeddemog.core.parallel import progress
-from weeddemog.fitting.curves.experiment import all_notes, error_model
-from weeddemog.fitting.curves.optima import chosen_optimum
+from weeddemog.fitting.curves.errors import error_kind
+from weeddemog.fitting.curves.estimation import Estimate
+from weeddemog.fitting.curves.experiment import all_notes
+from weeddemog.fitting.curves.optima import fitted
 from weeddemog.fitting.curves.options import guidance, mentioned
 from weeddemog.fitting.curves.plots import Plots, headers_of
 from weeddemog.fitting.curves.result import CurveFit
@@ -29,6 +31,7 @@ def fit_curve(
     response: str | None = None,
     per_plant: str | None = None,
     errors: str | None = None,
+    total: str | None = None,
     fixed: Mapping[str, Any] | None = None,
     start: Mapping[str, Any] | None = None,
     bounds: Mapping[str, Any] | None = None,
@@ -66,8 +69,13 @@ def fit_curve(
     per_plant : str, optional
         The column to fit, if it is a value per plant.
     errors : str, optional
-        `"lognormal"` fits the logarithms, and `"normal"` the values. The default is the first, but
-        the second for yield loss.
+        `"lognormal"` fits the logarithms, and `"normal"` the values. `"negative_binomial"` is for
+        counts. With `"binomial"` the curve is the chance of a success, and the response counts
+        them. The default is log-normal; but negative binomial for whole numbers with zeros,
+        binomial with `total`, and normal for yield loss.
+    total : str, optional
+        For binomial errors, the column of trials, such as plants sprayed. Without it, each row is
+        one plant, and its response is 0 or 1.
     fixed : mapping, optional
         Parameters to hold at given values, as in `{"b": 1}`.
     start : mapping, optional
@@ -120,6 +128,7 @@ def fit_curve(
     named = list(density.values()) if isinstance(density, Mapping) else density
     columns = headers_of("density", named)
     labels = headers_of("density", list(density)) if isinstance(density, Mapping) else columns
+    kind = _kind(errors, total, per_plant)
     reading = {"sheet": sheet, "encoding": encoding, "separator": separator, "decimal": decimal}
     plots = Plots(
         source, [*columns, measured], by, where, missing=missing, header_row=header_row, **reading
@@ -127,29 +136,34 @@ def fit_curve(
     options = {"fixed": fixed, "start": start, "bounds": bounds}
     headers = [name for name in plots.table.columns if name not in mentioned(options)]
     shape = curve_for(curve, labels, per_plant is not None, headers)
-    usual = "normal" if shape.name == "cousens" else "lognormal"
-    errors = error_model(usual if errors is None else errors)
-    logged = errors == "lognormal"
+    if kind == "binomial":
+        shape = dataclasses.replace(shape, times_density=False)
+    if kind is None and shape.name == "cousens":
+        kind = "normal"
 
     read = plots.signed if shape.is_own else plots.amounts
     densities = np.array([read(name) for name in columns])
-    values = _response(plots, shape, measured, logged)
-    used = _without_unsown(plots, shape, columns[0], densities[0], values)
-    used = plots.without_gaps(used, dict(zip(columns, densities, strict=True)) | {measured: values})
-    groups = plots.groups(plots.without_zeros(used, measured, values) if logged else used)
+    values, trials = _response(plots, shape, measured, kind, total)
+    needed = dict(zip(columns, densities, strict=True)) | {measured: values}
+    used = _without_unsown(plots, shape, columns[0], measured)
+    if total is not None:
+        used = plots.without(used, trials == 0, f"{total!r} at 0", harmless=True)
+        needed[total] = trials
+    used = plots.without_gaps(used, needed)
+    groups, scatter = plots.groups(used), plots.errors_for(measured, used, kind)
 
-    guides, fits = guidance(options, shape, groups), {}
+    guides, first = guidance(options, shape, groups), None
+    fits: dict[str, tuple[Estimate]] = {}
     for group, rows in progress(groups.items(), "Fitting"):
-        guide = guides[group]
+        guide, each = guides[group], values[rows] / trials[rows]
         problem = Problem(
-            shape, densities[:, rows], values[rows], logged, guide.fixed, guide.bounds
+            shape, densities[:, rows], each, trials[rows], scatter, guide.fixed, guide.bounds
         )
-        found = chosen_optimum(problem, plots.table.rows[rows], guide.start)
-        notes = tuple(filter(None, [*found.notes, found.unequal_scatter]))
-        fits[group] = (dataclasses.replace(found, notes=notes),)
+        found = fitted(problem, plots.table.rows[rows], guide.start, like=first)
+        fits[group], first = (found,), first or found
     return CurveFit(
         by=plots.by,
-        errors=errors,
+        errors=scatter.kind,
         density=tuple(map(plots.table.column, columns)),
         response=plots.table.column(measured),
         notes=all_notes(plots, fits),
@@ -159,24 +173,42 @@ def fit_curve(
     )
 
 
-def _response(plots: Plots, curve: Curve, name: str, logged: bool) -> Array:
-    """The measured column. With normal errors it may be negative."""
-    if logged:
-        message = (
-            "{:g} is negative, and has no logarithm. If it is a measurement, fit with "
-            "errors='normal'. If it marks a gap, say so with missing=."
-        )
-        plots.refuse(plots.table.numbers(name) < 0, name, message)
-    return plots.signed(name) if curve.is_own else plots.noisy_amounts(name)
+def _kind(errors: str | None, total: str | None, per_plant: str | None) -> str | None:
+    """The errors that were asked for, if any."""
+    kind = None if errors is None else error_kind(errors)
+    if total is not None:
+        if kind not in (None, "binomial") or not isinstance(total, str):
+            raise InputError("total= names the column of trials, for binomial errors alone.")
+        kind = "binomial"
+    if kind == "binomial" and per_plant is not None:
+        raise InputError("Binomial errors need the count of successes, as response=.")
+    return kind
 
 
-def _without_unsown(plots: Plots, curve: Curve, name: str, density: Array, values: Array) -> Array:
-    """The rows in use, less those at no density if the curve must pass through the origin."""
+def _response(
+    plots: Plots, curve: Curve, name: str, kind: str | None, total: str | None
+) -> tuple[Array, Array]:
+    """The measured column, and the trials behind it. With normal errors it may be negative."""
+    trials = np.ones(len(plots.table)) if total is None else plots.counts(total)
+    if kind != "binomial":
+        return plots.signed(name) if curve.is_own else plots.noisy_amounts(name), trials
+    advice = "Binomial errors need the count of successes, and that of trials as total=."
+    values = plots.counts(name, advice)
+    plots.refuse(values > trials, name, "{:g} is more than its total of {:g}. " + advice, trials)
+    return values, trials
+
+
+def _without_unsown(plots: Plots, curve: Curve, name: str, measured: str) -> Array:
+    """The rows in use, less those at no density if the curve must pass through the origin.
+
+    Whatever its parameters, the curve gives them exactly, so they say nothing of it.
+    """
     if not curve.times_density:
         return plots.used
-    header, unsown = plots.table.column(name), density == 0
-    advice = "The curve cannot account for that: were there seeds in the soil already?"
-    reason = f"a response though {header!r} is 0"
-    used = plots.without(plots.used, unsown & (values > 0), reason, advice)
-    advice = "They say nothing about the curve."
-    return plots.without(used, unsown, f"{header!r} at 0", advice, harmless=True)
+    header, unsown = plots.table.column(name), plots.table.numbers(name) == 0
+    message = (
+        "{:g} came from a density of 0, where the curve is 0. If the soil held seeds, add them to "
+        "the density, or type an equation with a term for them. Or choose rows with where=."
+    )
+    plots.refuse(plots.used & unsown & (plots.table.numbers(measured) > 0), measured, message)
+    return plots.without(plots.used, unsown, f"{header!r} at 0", harmless=True)

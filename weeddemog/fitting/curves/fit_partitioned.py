@@ -9,8 +9,9 @@ import dataclasses
 import math
 from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor
-from typing import Any, NoReturn, cast
+from typing import Any, NoReturn
 
+import numpy as np
 import pandas as pd
 import scipy
 
@@ -18,20 +19,20 @@ from weeddemog.core.arrays import Array
 from weeddemog.core.checks import choose, number
 from weeddemog.core.notes import InputError, UndefinedError, counted, format_number
 from weeddemog.core.parameters.table import Meaning
-from weeddemog.fitting.curves import binomial
-from weeddemog.fitting.curves.binomial import SIGNIFICANT, BinomialEstimate, Counts
-from weeddemog.fitting.curves.estimation import CurveEstimate, estimate
-from weeddemog.fitting.curves.experiment import ExperimentFit, all_notes, checked_level, error_model
+from weeddemog.fitting.curves.counts import SIGNIFICANT, overdispersion
+from weeddemog.fitting.curves.errors import Errors, error_kind
+from weeddemog.fitting.curves.estimation import Estimate
+from weeddemog.fitting.curves.experiment import ExperimentFit, all_notes, checked_level
+from weeddemog.fitting.curves.optima import fitted
 from weeddemog.fitting.curves.plots import Plots
-from weeddemog.fitting.curves.shapes import FECUNDITY
+from weeddemog.fitting.curves.shapes import FECUNDITY, FLOWERING, SURVIVAL
 from weeddemog.fitting.curves.squares import Problem
 from weeddemog.fitting.curves.starts import best_point
-from weeddemog.fitting.curves.uncertainty import Estimate
 from weeddemog.models.partitioned import Partitioned
 from weeddemog.tables.read_table import Source
 
-PROCESSES = ("survival", "flowering", "fecundity")
-_NEAR_F_MAX = 0.9  # the share of f_max that the thinnest plots must reach, to be a guide to it
+_CERTAIN = {"survival": {"c": -30, "d": 0}, "flowering": {"g": 30, "b": 0}}
+"""Values that give a share of 1 at every density."""
 
 
 class PartitionedFit(ExperimentFit):
@@ -49,21 +50,20 @@ class PartitionedFit(ExperimentFit):
     def statistics(self) -> pd.DataFrame:
         """A row for each process: the test of overdispersion, or fecundity's `r_squared`."""
         rows = []
-        for group, parts in self._groups.items():
-            for process, part in zip(PROCESSES, parts, strict=True):
-                if isinstance(part, BinomialEstimate):
-                    scores = len(part.weights), part.dispersion, part.p_value, math.nan
-                else:
-                    curve = cast(CurveEstimate, part)
-                    scores = len(curve.rows), math.nan, math.nan, curve.r_squared
-                rows.append((group, process, *scores))
+        for group, part in self._regressions():
+            problem, scores = part.problem, (math.nan, math.nan, part.r_squared)
+            if problem.errors.kind == "binomial":
+                scores = (*overdispersion(problem, part.point), math.nan)
+            rows.append((group, problem.curve.name, len(part.rows), *scores))
         return self._tidy(rows, "process", "plots", "dispersion", "p_value", "r_squared")
 
     def _meaning(self, name: str) -> Meaning:
         return Meaning(name, *Partitioned.meanings[name])
 
     def _build(self, parameters: Mapping[str, Any]) -> Partitioned:
-        return Partitioned(**parameters)
+        if "g" in parameters:
+            return Partitioned(**parameters)
+        return Partitioned(**parameters, g=0, b=0).without(flowering=1)
 
     def comparison_entry(self, criterion: str | None) -> NoReturn:
         raise UndefinedError(
@@ -85,11 +85,11 @@ def fit_partitioned(
     *,
     sown: str = "sown",
     survivors: str = "survivors",
-    flowering: str = "flowering",
+    flowering: str | None = "flowering",
     seeds: str = "seeds",
-    f_max: float | str = "largest",
-    errors: str = "lognormal",
-    overdispersion: str = "scale",
+    f_max: float | str = "fit",
+    errors: str | None = None,
+    overdispersion: str = "williams",
     by: str | Sequence[str] | None = None,
     where: Mapping[str, Any] | None = None,
     missing: Any = None,
@@ -103,8 +103,8 @@ def fit_partitioned(
 
     This is model 2 of Buckley et al. (2001). With S seeds sown and N survivors in a plot, the share
     that survives is binomial with logit -c - d ln S, the share that flowers is binomial with logit
-    g - b ln N, and a flowering plant makes f_max / (1 + i N)^j seeds, fitted by least squares. All
-    four columns are counts for the whole plot.
+    g - b ln N, and a flowering plant makes f_max / (1 + i N)^j seeds. All four columns are
+    counts for the whole plot.
 
     Parameters
     ----------
@@ -114,18 +114,19 @@ def fit_partitioned(
         The column of seeds sown.
     survivors : str, default "survivors"
         The column of plants that survived.
-    flowering : str, default "flowering"
-        The column of plants that flowered.
+    flowering : str or None, default "flowering"
+        The column of plants that flowered. With `None`, all survivors flower.
     seeds : str, default "seeds"
         The column of seeds made.
-    f_max : str or number, default "largest"
-        The seeds of an uncrowded plant: `"largest"`, the most seeds per flowering plant in any
-        plot; `"fit"`; or a number.
-    errors : str, default "lognormal"
-        For fecundity: `"lognormal"`, or `"normal"` as in Buckley et al. (2001).
-    overdispersion : str, default "scale"
-        What is done where plots vary more than binomially. `"scale"` widens the standard errors
-        (quasi-binomial), and `"williams"` gives large plots less weight.
+    f_max : str or number, default "fit"
+        The seeds of an uncrowded plant: `"fit"`; a number; or, as in Buckley et al. (2001),
+        `"largest"`, the most seeds per flowering plant in any plot.
+    errors : str, optional
+        For fecundity: `"lognormal"`, `"negative_binomial"`, or `"normal"` as in Buckley et al.
+        (2001). The default is the first, or the second if some plot's flowers made no seeds.
+    overdispersion : str, default "williams"
+        What is done where plots vary more than binomially. `"williams"` gives large plots less
+        weight, and `"scale"` widens all standard errors by one factor (quasi-binomial).
     by : str or list of str, optional
         The column or columns by which each crop or treatment is fitted apart.
     where : mapping, optional
@@ -170,45 +171,51 @@ def fit_partitioned(
     5         i      0.05
     6         j      0.99
     """
-    errors = error_model(errors)
+    errors = None if errors is None else error_kind(errors)
+    if errors == "binomial":
+        raise InputError("errors= is for the seeds of a plant, which are not binomial.")
     remedy = choose("option", overdispersion, ("scale", "williams"), "for overdispersion=")
     if isinstance(f_max, str):
         f_max = choose("option", f_max, ("largest", "fit"), "for f_max=, which may be a number")
     elif (f_max := number("f_max", f_max)) <= 0:
         raise InputError(f"f_max must be above 0, not {f_max:g}.")
-    names = [sown, survivors, flowering, seeds]
+    names = [name for name in (sown, survivors, flowering, seeds) if name is not None]
     reading = {"sheet": sheet, "encoding": encoding, "separator": separator, "decimal": decimal}
     plots = Plots(source, names, by, where, missing=missing, header_row=header_row, **reading)
-    counts = {name: plots.amounts(name) for name in names}
-    _check_counts(plots, counts)
+    counts = {name: plots.counts(name) for name in names[:-1]} | {seeds: plots.amounts(seeds)}
+    shares = [(SURVIVAL, sown, survivors)]
+    if flowering is None:
+        flowering = survivors
+    else:
+        shares.append((FLOWERING, survivors, flowering))
+    _check_counts(plots, [(name, counts[name]) for name in (sown, survivors, flowering, seeds)])
     groups: dict[str, list[Estimate]] = {}
-    for process, trials, successes, parameters, sign in (
-        ("survival", sown, survivors, ("c", "d"), -1),
-        ("flowering", survivors, flowering, ("g", "b"), 1),
-    ):
-        used = _informative(plots, process, {name: counts[name] for name in (trials, successes)})
-        for group, rows in plots.groups(used, f", for {process}").items():
-            data = Counts(process, parameters, sign, counts[trials][rows], counts[successes][rows])
-            groups.setdefault(group, []).append(binomial.estimate(data, remedy))
+    for curve, before, after in shares:
+        used = _informative(plots, curve.name, {name: counts[name] for name in (before, after)})
+        for group, rows in plots.groups(used, f", for {curve.name}").items():
+            trials = counts[before][rows]
+            share = counts[after][rows] / trials
+            problem = Problem(curve, trials[None], share, trials, Errors("binomial"))
+            groups.setdefault(group, []).append(_share(problem, plots.table.rows[rows], remedy))
     used = _informative(plots, "fecundity", {n: counts[n] for n in (flowering, survivors, seeds)})
-    if logged := errors == "lognormal":
-        used = plots.without_zeros(used, seeds, counts[seeds], ", for fecundity")
+    scatter = plots.errors_for(seeds, used, errors)
     for group, rows in plots.groups(used, ", for fecundity").items():
-        each = counts[seeds][rows] / counts[flowering][rows]
-        problem = Problem(FECUNDITY, counts[survivors][None, rows], each, logged, {})
+        plants = counts[flowering][rows]
+        each = counts[seeds][rows] / plants
+        problem = Problem(FECUNDITY, counts[survivors][None, rows], each, plants, scatter)
         groups[group].append(_fecundity(problem, plots.table.rows[rows], f_max))
     return PartitionedFit(
         by=plots.by,
-        errors=errors,
+        errors=scatter.kind,
         notes=all_notes(plots, groups),
         _groups=groups,
         _left_out=tuple(plots.left_out),
     )
 
 
-def _check_counts(plots: Plots, counts: Mapping[str, Array]) -> None:
+def _check_counts(plots: Plots, counts: Sequence[tuple[str, Array]]) -> None:
     """Refuse plots in which a stage outnumbers the one that it came from."""
-    (_, sown), (survivors, alive), (flowering, flowers), (seeds, made) = counts.items()
+    (_, sown), (survivors, alive), (flowering, flowers), (seeds, made) = counts
     volunteers = (
         "{:g} plants from {:g} seeds sown is more than can have survived. If some came from the "
         "soil or from outside, add those seeds to the number sown, or leave the plot out."
@@ -218,12 +225,6 @@ def _check_counts(plots: Plots, counts: Mapping[str, Array]) -> None:
     plots.refuse(flowers > sown, flowering, volunteers, sown)
     none = (flowers == 0) | (alive == 0) | (sown == 0)
     plots.refuse(none & (made > 0), seeds, "{:g} seeds were made, but no plant flowered.")
-    for name, values in list(counts.items())[:3]:
-        if (values % 1 > 0).any():
-            plots.cautions.append(
-                f"{plots.table.column(name)!r} is not all whole numbers. Binomial errors need "
-                "counts in the plot: shares or values scaled to an area give wrong intervals."
-            )
 
 
 def _informative(plots: Plots, process: str, columns: Mapping[str, Array]) -> Array:
@@ -234,40 +235,36 @@ def _informative(plots: Plots, process: str, columns: Mapping[str, Array]) -> Ar
     return plots.without_gaps(used, columns, f", for {process}")
 
 
-def _fecundity(free: Problem, rows: Array, f_max: float | str) -> CurveEstimate:
+def _share(problem: Problem, rows: Array, remedy: str) -> Estimate:
+    notes = []
+    if np.all(problem.response == 1):
+        problem = problem.holding(_CERTAIN[problem.curve.name])
+        notes.append("It is 100% in every plot, and is held at that.")
+    return _named(fitted(problem, rows, {}, remedy=remedy), notes)
+
+
+def _fecundity(free: Problem, rows: Array, f_max: float | str) -> Estimate:
     if f_max == "fit":
-        found, doubts, notes = estimate(free, rows), [], []
-    else:
-        value = float(free.response.max() if f_max == "largest" else f_max)
-        found = estimate(free.holding({"f_max": value}), rows)
-        source = ", the most seeds per flowering plant in any plot" if f_max == "largest" else ""
-        notes = [
-            f"f_max is fixed at {format_number(value)}{source}. The errors of i and j take it as "
-            f"exact."
-        ]
-        doubts = _doubts_of_f_max(found, free)
-        reached = found.problem.mean(found.point).max() / (value or math.inf)
-        if f_max == "largest" and not doubts and 0 < reached < _NEAR_F_MAX:
-            doubts.append(
-                f"The curve reaches only {reached:.0%} of f_max in the thinnest plots, so the "
-                "largest value seen is a poor guide to it, and the intervals of i and j are too "
-                "narrow. Try f_max='fit'."
-            )
-    doubts += [f"Fecundity: {text}" for text in (*found.doubts, found.unequal_scatter) if text]
-    return dataclasses.replace(found, doubts=tuple(doubts), notes=tuple(notes))
-
-
-def _doubts_of_f_max(held: CurveEstimate, free: Problem) -> list[str]:
-    """A doubt if an F test finds that a fitted f_max does better than the fixed one."""
-    if held.df < 2:
-        return []
+        return _named(fitted(free, rows, {}))
+    value = float(free.response.max() if f_max == "largest" else f_max)
+    found = fitted(free.holding({"f_max": value}), rows, {})
+    free = free.changed(errors=found.problem.errors)
     point = best_point(free)
-    squares = max(float(free.squares(point)), 1e-30 * held.squares)
-    ratio = (held.squares / squares - 1) * (held.df - 1)
-    if scipy.stats.f.sf(ratio, 1, held.df - 1) >= SIGNIFICANT:
-        return []
-    way = "higher" if free.values(point)["f_max"] > held.values["f_max"] else "lower"
-    return [
-        f"A {way} f_max than {format_number(held.values['f_max'])} fits clearly better, so i and j "
-        f"are biased. Try f_max='fit'."
-    ]
+    if found.df > 1 and not found.loose:  # an F test of the fixed value against a fitted one
+        gain = found.squares - float(free.squares(point))
+        rest = found.variance if free.errors.of_counts else (found.squares - gain) / (found.df - 1)
+        if gain > rest * scipy.stats.f.isf(SIGNIFICANT, 1, found.df - 1):
+            way = "higher" if free.values(point)["f_max"] > value else "lower"
+            doubt = f"A {way} f_max than {format_number(value)} fits clearly better."
+            found = dataclasses.replace(found, doubts=(*found.doubts, f"{doubt} Try f_max='fit'."))
+    return _named(found)
+
+
+def _named(found: Estimate, more: Sequence[str] = ()) -> Estimate:
+    """`found` with `more` notes, and the name of its process before all that it says."""
+    title = found.problem.curve.title
+    return dataclasses.replace(
+        found,
+        doubts=tuple(f"{title}: {text}" for text in found.doubts),
+        notes=tuple(f"{title}: {text}" for text in (*found.notes, *more)),
+    )

@@ -13,20 +13,60 @@ import numpy as np
 from weeddemog.core.arrays import Array
 from weeddemog.core.checks import listing
 from weeddemog.core.notes import Note, format_number
-from weeddemog.fitting.curves.estimation import CurveEstimate, estimate, estimate_at
+from weeddemog.fitting.curves import counts
+from weeddemog.fitting.curves.estimation import Estimate, check_defined, estimate_at
 from weeddemog.fitting.curves.squares import Problem, descend
 from weeddemog.fitting.curves.starts import best_point
 
 _SAME_MINIMUM = 1e-6  # sums of squares closer than this share differ by where a descent stopped
 _CLEARLY_BETTER = 10  # the gain in AIC beyond which the poorer fit has next to no support
-_POOR_R_SQUARED = 0.5
 _LACK_OF_FIT = 0.001  # the level of the test against replicates: strict, since no curve is true
 
 
-def chosen_optimum(problem: Problem, rows: Array, start: Mapping[str, float]) -> CurveEstimate:
-    """The estimate that `start` leads to, or the best of all if there is no start."""
-    if not start:
-        return _with_advice_to_start(estimate(problem, rows))
+def fitted(
+    problem: Problem,
+    rows: Array,
+    start: Mapping[str, float],
+    *,
+    like: Estimate | None = None,
+    remedy: str = "williams",
+) -> Estimate:
+    """Solve `problem`. `like` is the fit to another group, and `remedy` is for overdispersion."""
+    if problem.errors.of_counts:
+        point = _downhill(problem, start) if start else best_point(problem)
+        if not np.isfinite(problem.squares(point)):
+            point = best_point(problem)
+        check_defined(problem, point)
+        counts.check_possible(problem, rows, point)
+        problem = counts.within_limits(problem, point)
+        problem = counts.with_spread(problem, descend(problem, point), remedy)
+    if start:
+        found = _from_start(problem, rows, start)
+    else:
+        found = _with_advice_to_start(estimate_at(problem, rows, _best(problem, like)))
+    notes = (*found.notes, found.unequal_scatter, _overdispersed(found))
+    return dataclasses.replace(found, notes=tuple(filter(None, notes)))
+
+
+def _best(problem: Problem, like: Estimate | None) -> Array:
+    """The lowest minimum. Where parameters can swap roles, they keep those of another group."""
+    best = best_point(problem)
+    if like is None or like.loose or not problem.curve.is_own:
+        return best
+    near = descend(problem, problem.point(like.values))
+    return near if problem.squares(near) <= problem.squares(best) * (1 + _SAME_MINIMUM) else best
+
+
+def _overdispersed(found: Estimate) -> str:
+    if found.problem.errors.kind != "binomial" or math.isinf(found.df):
+        return ""
+    ratio = format_number(counts.overdispersion(found.problem, found.point)[0], 3)
+    how = "Williams' method" if found.problem.errors.spread else "that factor (quasi-binomial)"
+    return f"Plots are overdispersed {ratio}-fold, which the errors allow for by {how}."
+
+
+def _from_start(problem: Problem, rows: Array, start: Mapping[str, float]) -> Estimate:
+    """The estimate that `start` leads to."""
     near = _downhill(problem, start)
     best = descend(problem, best_point(problem))
     if not np.isfinite(problem.squares(near)):
@@ -37,7 +77,7 @@ def chosen_optimum(problem: Problem, rows: Array, start: Mapping[str, float]) ->
     if found.is_perfect or problem.squares(best) >= found.squares * (1 - _SAME_MINIMUM):
         return found
     other = estimate_at(problem, rows, best)
-    if not found.is_minimum:
+    if found.loose:
         return _in_place_of_start(other, "The descent from start= reached no minimum")
     return _with_word_of(found, other)
 
@@ -48,14 +88,15 @@ def _downhill(problem: Problem, start: Mapping[str, float]) -> Array:
     return descend(problem, problem.point(held.values(best_point(held))))
 
 
-def _in_place_of_start(best: CurveEstimate, cause: str) -> CurveEstimate:
+def _in_place_of_start(best: Estimate, cause: str) -> Estimate:
     fact = f"{cause}, so this is the best fit found from other starting values."
     return dataclasses.replace(best, notes=(*best.notes, Note(fact, topic="start")))
 
 
-def _with_word_of(found: CurveEstimate, better: CurveEstimate) -> CurveEstimate:
+def _with_word_of(found: Estimate, better: Estimate) -> Estimate:
     """`found`, with word of the better fit: a doubt if that is clearly better, else a note."""
-    values = listing(f"{name} = {format_number(better.values[name])}" for name in better.free)
+    pairs = zip(better.free, better.point, strict=True)
+    values = listing(f"{name} = {format_number(value)}" for name, value in pairs)
     note = Note(
         f"This is the optimum that start= leads to. A better one lies at {values}: its sum of "
         f"squares is {format_number(better.squares)}, against {format_number(found.squares)} here.",
@@ -63,12 +104,12 @@ def _with_word_of(found: CurveEstimate, better: CurveEstimate) -> CurveEstimate:
         "start",
     )
     found = dataclasses.replace(found, is_local=True)
-    if found.squares > better.squares * math.exp(_CLEARLY_BETTER / len(found.rows)):
+    if better.is_perfect or 2 * (better.log_likelihood - found.log_likelihood) > _CLEARLY_BETTER:
         return dataclasses.replace(found, doubts=(*found.doubts, note))
     return dataclasses.replace(found, notes=(*found.notes, note))
 
 
-def _with_advice_to_start(found: CurveEstimate) -> CurveEstimate:
+def _with_advice_to_start(found: Estimate) -> Estimate:
     """The search may miss the best fit of a typed curve, so a poor fit suggests `start=`."""
     searched = found.problem.curve.is_own and not found.problem.pinned(found.point).all()
     if not searched or not (fault := _fault(found)):
@@ -80,18 +121,16 @@ def _with_advice_to_start(found: CurveEstimate) -> CurveEstimate:
     return dataclasses.replace(found, notes=(*found.notes, note))
 
 
-def _fault(found: CurveEstimate) -> str:
+def _fault(found: Estimate) -> str:
     """What is poor about a fit, if anything."""
     if found.r_squared < 0:
         return "The curve fits worse than a constant does."
-    if found.r_squared < _POOR_R_SQUARED:
-        return f"The curve explains only {found.r_squared:.0%} of the variance."
-    if _lack_of_fit(found) < _LACK_OF_FIT:
+    if not found.problem.errors.of_counts and _lack_of_fit(found) < _LACK_OF_FIT:
         return "The curve misses the plots by more than replicates differ from each other."
-    return "" if found.is_minimum else "The search reached no single minimum."
+    return ""
 
 
-def _lack_of_fit(found: CurveEstimate) -> float:
+def _lack_of_fit(found: Estimate) -> float:
     """The p-value of the F test against a mean for each density. NaN without replicates."""
     from scipy import stats
 

@@ -48,6 +48,8 @@ def guidance(
                 raise InputError(f"{what} is 0, but the curve needs it to be positive.")
             getattr(found[group], option)[term.name] = read
     for group, each in found.items():
+        if curve.name == "cousens" and (each.fixed | each.start).get("a", 0) <= 100:
+            each.bounds.setdefault("a", (0, 100))  # a crop cannot lose more than all its yield
         _check_together(each, group)
     return found
 

@@ -7,7 +7,8 @@ import numpy as np
 
 from weeddemog.core.arrays import Array
 from weeddemog.core.checks import brief, check_limit, fold, listing
-from weeddemog.core.notes import InputError, Note, counted
+from weeddemog.core.notes import InputError, counted
+from weeddemog.fitting.curves.errors import Errors
 from weeddemog.tables.read_table import Source, Table, option_map, read_table
 
 ALL = ""
@@ -16,7 +17,8 @@ MOST_GROUPS = 1000
 _SMALLEST, _LARGEST = 1e-50, 1e50  # beyond these, squares and their slopes leave a float's range
 _GAP_CODES = (-9, -99, -999, -9999, -99999)
 _NOISE = 0.1  # how far below 0 error may take an amount, as a share of the largest
-_NEGATIVE = "{:g} is negative. If it marks a gap, say so with missing=."
+_IF_GAP = "If it marks a gap, say so with missing=."
+_NEGATIVE = "{:g} is negative. " + _IF_GAP
 
 
 def headers_of(option: str, given: Any) -> list[str]:
@@ -75,12 +77,39 @@ class Plots:
         self.refuse(self.table.numbers(name) < 0, name, _NEGATIVE)
         return self._measurements(name)
 
+    def counts(self, name: str, advice: str = "Give the counts in each plot.") -> Array:
+        """A column of whole numbers. A share, or a count scaled to an area, has another scatter."""
+        values = self.amounts(name)
+        self.refuse(_fractional(values), name, "{:g} is not a whole number. " + advice)
+        return np.rint(values)
+
+    def errors_for(self, name: str, used: Array, given: str | None) -> Errors:
+        """The errors of the measured column: by default log-normal, unless it has zeros."""
+        values = np.where(used, self.table.numbers(name), np.nan)
+        whole = not (_fractional(values) | (values < 0)).any()
+        if given is None and (values == 0).any() and whole:
+            if np.nanmax(values) == 1:
+                raise InputError(
+                    f"{self.table.column(name)!r} holds only 0 and 1.",
+                    "For no and yes, give errors='binomial'; for counts, 'negative_binomial'.",
+                )
+            given = "negative_binomial"
+        if given in (None, "lognormal"):
+            advice = "has no logarithm. To fit every plot, give errors='normal'"
+            self.refuse(values < 0, name, f"{{:g}} is negative, and {advice}. {_IF_GAP}")
+            self.refuse(values == 0, name, f"0 {advice}, or for whole counts 'negative_binomial'.")
+        if given == "negative_binomial":
+            self.refuse(values < 0, name, _NEGATIVE)
+            message = "{:g} is not a whole number, as negative-binomial errors need."
+            self.refuse(_fractional(values), name, message)
+            return Errors(given, spread=1)  # a first guess
+        return Errors(given or "lognormal")
+
     def noisy_amounts(self, name: str) -> Array:
         """Amounts that error may take a little below 0, as when a blank is subtracted."""
         values = self._measurements(name)
         too_low = values < -_NOISE * np.nanmax(values, initial=0)
         self.refuse(too_low | np.isin(values, _GAP_CODES), name, _NEGATIVE)
-        self._warn_of_kept(values < 0, name, "is negative, which the curve never is,")
         return values
 
     def signed(self, name: str) -> Array:
@@ -88,13 +117,10 @@ class Plots:
         values = self._measurements(name)
         coded = np.isin(values, _GAP_CODES)
         lowest_other = np.nanmin(values[~coded], initial=0)
-        self._warn_of_kept(coded & (values < 2 * lowest_other), name, "looks like a code for a gap")
+        message = "{:g} looks like a code for a gap. If it is, say so with missing=; if it is a "
+        message += "measurement, add a decimal, as in -99.001."
+        self.refuse(coded & (values < 2 * lowest_other - 5), name, message)
         return values
-
-    def _warn_of_kept(self, odd: Array, name: str, fault: str) -> None:
-        if len(index := np.flatnonzero(odd)):
-            fact = f"{self.table.column(name)!r} {fault} in {self._rows(index)}, and was kept."
-            self.cautions.append(Note(fact, "If it marks a gap, say so with missing=.", "negative"))
 
     def _measurements(self, name: str) -> Array:
         values = self.table.numbers(name)
@@ -113,15 +139,13 @@ class Plots:
             text += f" The same goes for {self._rows(np.array(others))}."
         raise self.table.error(int(first), name, text)
 
-    def without(
-        self, used: Array, unusable: Array, reason: str, advice: str = "", *, harmless: bool = False
-    ) -> Array:
+    def without(self, used: Array, unusable: Array, reason: str, harmless: bool = False) -> Array:
         """`used` less the `unusable` rows, which are counted and named."""
         lost = np.flatnonzero(used & unusable)
         if len(lost):
             self.left_out += [(int(row), reason) for row in self.table.rows[lost]]
             message = f"Left out {counted(len(lost), 'plot')} with {reason}: {self._rows(lost)}."
-            (self.notes if harmless else self.cautions).append(f"{message} {advice}".strip())
+            (self.notes if harmless else self.cautions).append(message)
         return used & ~unusable
 
     def without_gaps(self, used: Array, columns: Mapping[str, Array], purpose: str = "") -> Array:
@@ -130,15 +154,6 @@ class Plots:
             reason = f"a gap in {self.table.column(name)!r}{purpose}"
             used = self.without(used, np.isnan(values), reason)
         return used
-
-    def without_zeros(self, used: Array, name: str, values: Array, purpose: str = "") -> Array:
-        """`used` less the rows whose response has no logarithm."""
-        advice = (
-            "A zero has no logarithm, and dropping zeros biases a log-normal fit upwards. To keep "
-            "them, fit with errors='normal', or pool replicate plots so that none is zero."
-        )
-        reason = f"a zero in {self.table.column(name)!r}{purpose}"
-        return self.without(used, values == 0, reason, advice)
 
     def groups(self, used: Array, purpose: str = "") -> dict[str, Array]:
         """The `used` rows of each group, of which there must be some."""
@@ -152,3 +167,7 @@ class Plots:
 
     def _rows(self, index: Array) -> str:
         return f"{'rows' if len(index) > 1 else 'row'} {listing(self.table.rows[index])}"
+
+
+def _fractional(values: Array) -> Array:
+    return np.abs(values - np.rint(values)) > 1e-6  # more than a spreadsheet's rounding

@@ -5,20 +5,21 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping
 from concurrent.futures import Executor
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from weeddemog.core.arrays import Array
-from weeddemog.core.checks import choose, listing, numbers, seed_sequence, whole_number
+from weeddemog.core.checks import check_limit, choose, listing, numbers, seed_sequence, whole_number
 from weeddemog.core.model.base import PeriodicModel
-from weeddemog.core.notes import InputError, UndefinedError, counted, format_number, warn
+from weeddemog.core.notes import InputError, UndefinedError, counted, format_number
 from weeddemog.core.parallel import chunks, run_tasks
 from weeddemog.core.parameters.table import Meaning
 from weeddemog.core.parameters.values import OneOf
 from weeddemog.fitting.compare_fits import Entry
-from weeddemog.fitting.curves.estimation import CurveEstimate
+from weeddemog.fitting.curves.counts import overdispersion
+from weeddemog.fitting.curves.estimation import Estimate
 from weeddemog.fitting.curves.experiment import (
     MOST_SETS,
     SETS,
@@ -28,14 +29,16 @@ from weeddemog.fitting.curves.experiment import (
 )
 from weeddemog.fitting.curves.scoring import common_scale
 from weeddemog.fitting.curves.shapes import Curve
+from weeddemog.fitting.curves.uncertainty import quantile, resampled
 
 _REFITS_PER_TASK = 100
+_MOST_REFITTED = 100_000_000  # refits times plots
 _FEWEST_OUTSIDE = 5  # refits beyond a bootstrap interval's ends, or those ends are guesses
 _MOST_LOST = 0.01  # the share of refits that may run away without reaching an interval's ends
 
 
 class CurveFit(ExperimentFit):
-    """What `fit_curve` returns: a curve fitted by least squares to each group of plots.
+    """What `fit_curve` returns: a curve fitted to each group of plots.
 
     With `by=`, estimates are mappings by group, as in `fit.params["lam"]["wheat"]`, and the groups
     are the model's crops. `plot(kind="residuals")` draws the residuals.
@@ -43,17 +46,17 @@ class CurveFit(ExperimentFit):
     Attributes
     ----------
     params : mapping
-        Each parameter's value, fixed ones included.
+        Each parameter's value, fixed ones included. NaN if the data do not determine it.
     standard_errors : mapping
         Each parameter's standard error: NaN if it was fixed, or the data do not determine it.
     covariance : DataFrame
         The covariance of the fitted parameters.
     model : model
-        The fitted model. Most tools use the estimates, and `simulate` and `fates` draw joint sets
-        of them. It warns if the fit is in doubt.
+        The fitted model, with joint draws of the estimates as its posterior. It is refused, as
+        `predict` is, unless the data determine every parameter.
     r_squared : float
         The share of the variance explained, on the scale of the errors. For a named curve with
-        log-normal errors, that is the log of the output per plant.
+        log-normal errors, that is the log of the output per plant. For counts, it is of deviance.
     log_likelihood : float
         Of all groups, on the scale of the errors: that of the logarithms, if log-normal.
     aic : float
@@ -110,22 +113,28 @@ class CurveFit(ExperimentFit):
         return 2 * (self._parameter_count - self.log_likelihood)
 
     def statistics(self) -> pd.DataFrame:
-        """A row for each group: `plots`, residual `df` and `sigma`, `r_squared` and `aic`."""
-        rows = [
-            (
-                group,
-                len(part.rows),
-                part.df,
-                math.sqrt(part.squares / part.df) if part.df else math.nan,
-                part.r_squared,
-                2 * (len(part.free) + 1 - part.log_likelihood),
-            )
-            for group, part in self._fits.items()
-        ]
-        return self._tidy(rows, "plots", "df", "sigma", "r_squared", "aic")
+        """A row for each group: `plots`, residual `df` and `sigma`, `r_squared` and `aic`.
+
+        For `sigma`, the negative binomial has its `size`, and the binomial its `dispersion`.
+        """
+        rows = []
+        for group, part in self._fits.items():
+            problem, df = part.problem, part.df
+            name, scatter = "sigma", math.sqrt(part.variance)
+            if self.errors == "negative_binomial":
+                name, scatter = "size", 1 / problem.errors.spread
+            elif self.errors == "binomial":
+                name, scatter = "dispersion", overdispersion(problem, part.point)[0]
+                df = len(part.rows) - len(part.free)
+            aic = 2 * (part.parameter_count - part.log_likelihood)
+            rows.append((group, len(part.rows), df, scatter, part.r_squared, aic))
+        return self._tidy(rows, "plots", "df", name, "r_squared", "aic")
 
     def residuals(self) -> pd.DataFrame:
-        """A row for each plot used. With log-normal errors, a residual is ln(observed / fitted)."""
+        """A row for each plot used. With log-normal errors, a residual is ln(observed / fitted).
+
+        That of a count is Pearson's, and binomial counts are given as shares.
+        """
         rows = [
             (group, *plot)
             for group, part in self._fits.items()
@@ -141,7 +150,7 @@ class CurveFit(ExperimentFit):
         return self._tidy(rows, "row", "density", "observed", "fitted", "residual")
 
     def predict(self, density: Any) -> Any:
-        """The curve at some densities: the median response, if errors are log-normal.
+        """The curve at some densities: the mean response, or with log-normal errors the median.
 
         Parameters
         ----------
@@ -154,6 +163,7 @@ class CurveFit(ExperimentFit):
         float or array
             The response at each or, with `by=`, a mapping of those by group.
         """
+        self._require_determined("prediction")
         if isinstance(density, pd.Series) and set(self.density) <= set(density.index):
             density = density.to_dict()  # one row of a table; any other Series is a column
         if isinstance(density, Mapping | pd.DataFrame):
@@ -169,7 +179,15 @@ class CurveFit(ExperimentFit):
         if not self._curve.is_own and any((row < 0).any() for row in given):
             raise InputError("A density to predict at is 0 or more, not negative.")
         where = np.array(np.broadcast_arrays(*given))
-        found = {g: np.array(self._curve(where, p.values))[()] for g, p in self._fits.items()}
+        found = {}
+        for group, part in self._fits.items():
+            found[group] = np.array(self._curve(where, part.values))[()]
+            impossible = ~np.isfinite(part.problem.errors.possible(found[group]))
+            impossible |= (found[group] < 0) & (not self._curve.is_own)
+            if impossible.any():
+                place = listing(map(format_number, where[:, impossible][:, 0]))
+                fact = f"The curve has no possible value at a density of {place}."
+                raise UndefinedError(in_group(group, fact), "Keep nearer to those of the plots.")
         return self._by_group(found)
 
     def intervals(
@@ -255,18 +273,23 @@ class CurveFit(ExperimentFit):
         return self._with_warnings(self._joint(self._bootstrap(size, seed, executor)))
 
     @property
-    def _fits(self) -> dict[str, CurveEstimate]:
-        return {group: cast(CurveEstimate, part) for group, part in self._regressions()}
+    def _fits(self) -> dict[str, Estimate]:
+        return dict(self._regressions())
 
     @property
     def _parameter_count(self) -> int:
-        return sum(len(part.free) + 1 for part in self._fits.values())
+        return sum(part.parameter_count for part in self._fits.values())
 
     def _meaning(self, name: str) -> Meaning:
         return Meaning(name, next((t.meaning for t in self._curve.terms if t.name == name), ""))
 
     def _build(self, parameters: Mapping[str, Any]) -> PeriodicModel:
+        return self._curve.model(parameters)
+
+    def _require_model(self) -> None:
         self._curve.require_model()
+        if self.errors == "binomial":
+            raise UndefinedError("The curve is a chance, not next year's density: it is no model.")
         problems = [part.problem for part in self._fits.values()]
         least = min(min(p.densities.min(), p.response.min()) for p in problems)
         if self._curve.is_own and least < 0:
@@ -275,24 +298,26 @@ class CurveFit(ExperimentFit):
                 "the curve is no population model.",
                 "To use it as one all the same, write an EquationModel with the fit's params.",
             )
-        return self._curve.model(parameters)
 
     def _bootstrap(self, count: int, seed: Any, executor: Executor | None) -> list[Array]:
         """The refitted points of each group."""
+        self._require_determined("bootstrap")
         for group, part in self._fits.items():
-            if not part.is_determined or not part.df:
-                advice = "Profile intervals show what the data rule out." if part.df else ""
-                reason = in_group(group, " ".join(part.doubts))
-                raise UndefinedError(f"This fit cannot be bootstrapped. {reason}", advice)
+            if not part.df:
+                raise UndefinedError(f"There is no bootstrap. {in_group(group, part.doubts[-1])}")
+        plots = sum(len(part.rows) for part in self._fits.values())
+        check_limit("refits over all groups", count * len(self._fits), MOST_SETS)
+        check_limit("refits times plots", count * plots, _MOST_REFITTED)
         sizes = [piece.stop - piece.start for piece in chunks(count, _REFITS_PER_TASK)]
         seeds = iter(seed_sequence(seed).spawn(len(sizes) * len(self._fits)))
         tasks = [(part, size, next(seeds)) for part in self._fits.values() for size in sizes]
-        found = run_tasks(CurveEstimate.resampled, tasks, executor, "Bootstrapping")
+        found = run_tasks(resampled, tasks, executor, "Bootstrapping")
         points = np.split(np.vstack(list(found)), len(self._fits))
         for (group, part), refits in zip(self._fits.items(), points, strict=True):
             if (lost := part.problem.at_edge(refits).any(axis=1).mean()) > _MOST_LOST:
                 text = f"In {lost:.0%} of the refits a parameter ran to 0 or to infinity"
-                warn(in_group(group, f"{text}, so the extreme values are arbitrary."))
+                fact = in_group(group, f"{text}, so a bootstrap has no ends.")
+                raise UndefinedError(fact, "Use profile intervals.")
         return points
 
     def comparison_entry(self, criterion: str | None) -> Entry:
@@ -307,10 +332,6 @@ class CurveFit(ExperimentFit):
         notes = [
             in_group(group, text) for group, part in self._regressions() for text in part.doubts
         ]
-        notes.append(
-            "aic is on one scale for all fits, that of the untransformed total of a plot. "
-            "aic_as_fitted is what R gives, and compares only fits of one column with like errors."
-        )
         kind = "values per plant" if self._curve.per_plant else "totals"
         return Entry(
             name=self.fit_name(),
@@ -324,6 +345,7 @@ class CurveFit(ExperimentFit):
                 "aic_as_fitted": self.aic,
             },
             notes=tuple(notes),
+            is_chance=self.errors.endswith("binomial"),
         )
 
     def fit_name(self) -> str:
@@ -337,6 +359,8 @@ class CurveFit(ExperimentFit):
         scores = []
         if not self.by and not math.isnan(self.r_squared):
             scores.append(f"R2 {format_number(self.r_squared)}")
+        if not self.by and self.errors == "negative_binomial":
+            scores.append(f"size {format_number(self.statistics()['size'].item())}")
         if not math.isnan(self.aic):
             scores.append(f"AIC {self.aic:.3f}")
         fitted = f"{self.response} against {listing(self.density)} in {plots}"
@@ -350,9 +374,9 @@ def _bootstrap_only(**options: object) -> None:
             raise InputError(f"{name}= applies only to the method 'bootstrap'.")
 
 
-def _percentiles(part: CurveEstimate, points: Array, level: float) -> list[Array]:
+def _percentiles(part: Estimate, points: Array, level: float) -> list[Array]:
     """Percentiles widened from the normal to the t quantile, for few plots (Hesterberg 2015)."""
     from scipy import stats
 
-    tail = stats.norm.sf(part.quantile(level))
+    tail = stats.norm.sf(quantile(part, level))
     return [np.quantile(column, [tail, 1 - tail]) for column in points.T]

@@ -32,9 +32,10 @@ class Observations:
 
 def common_scale(problems: Sequence[Problem]) -> tuple[Observations, float]:
     """What the groups of one fit observed, and what must be added to its AIC."""
-    response = np.concatenate([problem.response for problem in problems])
+    response = np.concatenate([problem.response * problem.trials for problem in problems])
     plants = np.concatenate([problem.densities[0] for problem in problems])
     shift = np.log(response).sum() if problems[0].logged else 0.0
     if problems[0].curve.per_plant and (plants > 0).all():
-        response, shift = response * plants, shift + np.log(plants).sum()
+        response = response * plants
+        shift += 0 if problems[0].errors.of_counts else np.log(plants).sum()
     return Observations(response), 2 * float(shift)

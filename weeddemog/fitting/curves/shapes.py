@@ -104,7 +104,6 @@ class Curve:
 
     def model(self, parameters: Mapping[str, Any]) -> PeriodicModel:
         """The population model in which the response is next year's density."""
-        self.require_model()
         if self.name == "ricker":
             return Ricker(**parameters)
         if not self.is_own:
@@ -165,6 +164,19 @@ FECUNDITY = Curve(
     ),
     per_plant=True,
 )
+
+
+def _logistic(name: str, log_odds: str, intercept: str, slope: str) -> Curve:
+    """The share that passes a stage, from the log odds against it."""
+    terms = (
+        CurveParameter(intercept, positive=False),
+        CurveParameter(slope, positive=False, size=0.1),
+    )
+    return Curve(name, name.capitalize(), f"1 / (1 + exp({log_odds}))", ("N",), terms)
+
+
+SURVIVAL = _logistic("survival", "c + d * log(N)", "c", "d")
+FLOWERING = _logistic("flowering", "b * log(N) - g", "g", "b")
 
 
 def curve_for(given: Any, labels: Sequence[str], per_plant: bool, headers: Sequence[str]) -> Curve:

@@ -1,7 +1,4 @@
-"""A least-squares problem: residuals, their exact derivatives, and the descent by lmfit.
-
-With log-normal errors the residual is ln(observed) - ln(curve), and otherwise observed - curve.
-"""
+"""A least-squares problem: residuals, their exact derivatives, and the descent by lmfit."""
 
 from __future__ import annotations
 
@@ -14,10 +11,12 @@ from typing import Any
 import numpy as np
 
 from weeddemog.core.arrays import Array
+from weeddemog.fitting.curves.errors import Errors
 from weeddemog.fitting.curves.shapes import Curve, CurveParameter
 
 _IMPOSSIBLE = 1e50  # the residual that turns the optimiser back from where the curve is undefined
 _NO_GAIN = 1e-12  # a fall in the sum of squares, as a share, that is only rounding
+_EXACT = 1e-4  # a residual below which its slope would be 0 / 0
 _NEARLY = 1.001  # a descent may stop within this factor of an edge that it was heading for
 
 
@@ -31,10 +30,16 @@ class Problem:
     curve: Curve
     densities: Array
     response: Array
-    logged: bool
-    """Whether the errors are log-normal."""
-    fixed: Mapping[str, float]
+    trials: Array
+    """What each plot's count was divided by to give its `response`: 1 if nothing."""
+    errors: Errors
+    fixed: Mapping[str, float] = dataclasses.field(default_factory=dict)
     bounds: Mapping[str, tuple[float, float]] = dataclasses.field(default_factory=dict)
+
+    @property
+    def logged(self) -> bool:
+        """Whether the errors are log-normal."""
+        return self.errors.kind == "lognormal"
 
     @cached_property
     def terms(self) -> tuple[CurveParameter, ...]:
@@ -59,7 +64,9 @@ class Problem:
     @cached_property
     def scale(self) -> float:
         """The size of a residual that would be as large as the response."""
-        return 1.0 if self.logged else float(np.abs(self.response).max()) or 1.0
+        if self.errors.kind != "normal":
+            return 1.0
+        return float(np.abs(self.response).max()) or 1.0
 
     @cached_property
     def typical_densities(self) -> Array:
@@ -113,7 +120,11 @@ class Problem:
 
     def on_plots(self, chosen: Array) -> Problem:
         """A copy with only some of the plots."""
-        return self.changed(densities=self.densities[:, chosen], response=self.response[chosen])
+        return self.changed(
+            densities=self.densities[:, chosen],
+            response=self.response[chosen],
+            trials=self.trials[chosen],
+        )
 
     def holding(self, values: Mapping[str, float]) -> Problem:
         """A copy in which these parameters are fixed too."""
@@ -136,13 +147,27 @@ class Problem:
         """The curve at each plot."""
         return self.curve(self.densities, self._params(point))
 
-    def residuals(self, point: Array) -> Array:
-        """A residual for each plot: not finite where the curve is undefined."""
+    def _expected(self, point: Array) -> Array:
         mean = self.mean(point)
         if self.curve.name == "reciprocal":  # beyond its pole it would give negative plants
             mean = np.where(mean < 0, np.nan, mean)
+        return self.errors.possible(mean)
+
+    def residuals(self, point: Array) -> Array:
+        """A residual for each plot: not finite where the curve is undefined."""
         with np.errstate(all="ignore"):
-            return self.target - (np.log(mean) if self.logged else mean)
+            return self.errors.residuals(self.response, self._expected(point), self.trials)
+
+    def pearson(self, point: Array) -> Array:
+        """The residuals, but those of counts as a number of standard deviations."""
+        if not self.errors.of_counts:
+            return self.residuals(point)
+        mean = self._expected(point)
+        return (self.response - mean) / self.errors.deviation(mean, self.trials)
+
+    def log_chance(self, point: Array) -> float:
+        """The log-likelihood of counts."""
+        return self.errors.log_chance(self.response, self._expected(point), self.trials)
 
     def squares(self, point: Array) -> Array:
         """The sum of squared residuals: infinite where the curve is undefined."""
@@ -150,12 +175,26 @@ class Problem:
             total = (self.residuals(point) ** 2).sum(axis=-1)
         return np.where(np.isfinite(total), total, np.inf)
 
-    def jacobian(self, point: Array) -> Array:
-        """The slopes of the fitted values, with a row for each plot and a column for each term."""
+    def jacobian(self, point: Array, *, expected: bool = False) -> Array:
+        """How fast each residual falls as each parameter rises, or is `expected` to.
+
+        The two differ only for counts, whose covariance comes from the second (Fisher's).
+        """
+        with np.errstate(all="ignore"):
+            weight = np.ones(1)
+            if self.errors.kind != "normal":
+                weight = 1 / self.errors.deviation(self._expected(point), self.trials)
+            if self.errors.of_counts and not expected:
+                misses = self.residuals(point)
+                weight *= np.where(np.abs(misses) > _EXACT, self.pearson(point) / misses, 1)
+        return self.slopes(point, weight)
+
+    def slopes(self, point: Array, weight: Array | float = 1) -> Array:
+        """Of the curve, times `weight`, with a row for each plot and a column for each term."""
         slopes = np.empty((*point.shape[:-1], len(self.response), len(self.terms)))
         with np.errstate(all="ignore"):
-            weight = 1 / self.mean(point) if self.logged else np.ones(1)
-            found = self.curve.equations.vjp(self.densities, self._params(point), [weight])[1]
+            weights = [np.atleast_1d(weight)]
+            found = self.curve.equations.vjp(self.densities, self._params(point), weights)[1]
         for k, term in enumerate(self.terms):
             slopes[..., k] = found[term.name]
         return np.where(np.isfinite(slopes), slopes, 0)

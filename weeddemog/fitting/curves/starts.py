@@ -10,6 +10,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from weeddemog.core.arrays import Array
+from weeddemog.fitting.curves.errors import Errors
 from weeddemog.fitting.curves.squares import Problem, descend, typical
 
 _MOST_PLOTS = 150  # that guide the search; the last descent uses all
@@ -23,9 +24,9 @@ def best_point(problem: Problem) -> Array:
         return np.empty(0)
     sample, guesses = thinned(problem), _guesses(problem)
     walked = [_walk(sample, _promising(sample, guesses), problem.box)]
-    if not problem.logged and (above := sample.response > 0).any():
+    if problem.errors.kind == "normal" and (above := sample.response > 0).any():
         # Far from the data, logarithms still slope towards it where plain differences are flat.
-        logs = sample.on_plots(above).changed(logged=True)
+        logs = sample.on_plots(above).changed(errors=Errors("lognormal"))
         near = _walk(logs, _promising(logs, guesses), problem.box)
         walked.append(_walk(sample, near, problem.box))
     starts = [start for points in walked for start in _best_valleys(sample, points)]
