@@ -98,11 +98,22 @@ def test_chamomile_biomass_under_control(stage, expected):
     assert treated / free == pytest.approx(expected, abs=0.005)
 
 
-@pytest.mark.parametrize(("d", "share"), [(0.481, 1), (0.001, 1), (0, 0.88944), (-0.2, 0)])
-def test_partitioned_maps_zero_to_zero_and_grows_at_its_limit(d, share):
+@pytest.mark.parametrize("d", [0.481, 0.001, 0, -0.2])
+def test_partitioned_maps_zero_to_zero_and_grows_as_a_lone_seed_does(d):
     model = chamomile_partitioned().replace(d=d, k=0.25)
     assert wd.project(model, start=0, years=3).abundance.tolist() == [0, 0, 0, 0]
-    assert wd.growth_rate(model).per_year == pytest.approx(62_000 * share + 0.25, rel=1e-5)
+    expected = 0.88944 * 0.999465 * 62_000 + 0.25  # survival, flowering, seeds; and those that wait
+    assert wd.growth_rate(model).per_year == pytest.approx(expected, rel=1e-5)
+
+
+def test_a_weed_whose_lone_seed_leaves_less_than_one_dies_out():
+    model = chamomile_partitioned().replace(c=12)
+    assert wd.growth_rate(model).per_year == pytest.approx(0.381, abs=5e-4)
+    assert wd.project(model, start=1, years=1).abundance[1] == pytest.approx(0.381, abs=5e-4)
+    assert wd.long_run(model).kind == "extinct"
+    assert wd.threshold(chamomile_partitioned(), control="early").value == pytest.approx(
+        1 - 1 / (0.88944 * 0.999465 * 62_000), abs=1e-9
+    )
 
 
 def test_a_total_kill_leaves_finite_derivatives():

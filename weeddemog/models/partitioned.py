@@ -6,53 +6,32 @@
     S' = N p_fl f + k S
 
 The paper prints j inside the bracket; the form here is the one that reproduces its Table 2.
+The power laws are singular at 0, and mean nothing below one seed or plant: there each keeps its
+value at 1.
 """
 
 from __future__ import annotations
 
-import dataclasses
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
-from weeddemog.core.arrays import Array
 from weeddemog.core.checks import unknown
-from weeddemog.core.model.user_step import as_state
 from weeddemog.core.notes import InputError
 from weeddemog.core.parameters.domains import NON_NEGATIVE, REAL, SHARE
-from weeddemog.core.parameters.values import Params
 from weeddemog.equations.symbolic import SymbolicModel
 
 
-def _logistic_limit(power: str, odds: str) -> str:
-    """The limit of 1 / (1 + odds x^power) as x vanishes: 1, 1 / (1 + odds) or 0."""
-    return f"sign({power}) * (sign({power}) + 1) / 2 + (1 - sign({power})^2) / (1 + {odds})"
-
-
-@dataclasses.dataclass(frozen=True)
-class _Process:
-    """A rate as text: at any density, at S = 1, and as the density vanishes."""
+class _Process(NamedTuple):
+    """A rate as text: at any density, and at S = 1."""
 
     parameters: tuple[str, ...]
     dependent: str
     at_one_seed: str
-    limit: str
 
 
 _PROCESSES = {
-    "survival": _Process(
-        ("c", "d"),
-        "1 / (1 + exp(c) * seedlings^d)",
-        "1 / (1 + exp(c))",
-        _logistic_limit("d", "exp(c)"),
-    ),
-    "flowering": _Process(
-        ("g", "b"),
-        "1 / (1 + exp(-g) * N^b)",
-        "1 / (1 + exp(-g) * N_1^b)",
-        _logistic_limit("b", "exp(-g)"),
-    ),
-    "fecundity": _Process(
-        ("f_max", "i", "j"), "f_max / (1 + i * N)^j", "f_max / (1 + i * N_1)^j", "f_max"
-    ),
+    "survival": _Process(("c", "d"), "1 / (1 + exp(c) * max(seedlings, 1)^d)", "1 / (1 + exp(c))"),
+    "flowering": _Process(("g", "b"), "1 / (1 + exp(-g) * max(N, 1)^b)", "1 / (1 + exp(-g))"),
+    "fecundity": _Process(("f_max", "i", "j"), "f_max / (1 + i * N)^j", "f_max / (1 + i * N_1)^j"),
 }
 
 
@@ -65,6 +44,8 @@ class Partitioned(SymbolicModel, family="partitioned"):
         share in flower  p = 1 / (1 + exp(-g) N^b)
         seeds of each    f = f_max / (1 + i N)^j
         next year        S' = N p f + k S
+
+    Below one seed or plant, survival and flowering keep their values for one.
 
     Each number may instead be a `scipy.stats` distribution or a `OneOf`, or a mapping from crop to
     any of those.
@@ -182,9 +163,7 @@ class Partitioned(SymbolicModel, family="partitioned"):
         return self.with_attributes(parameters=kept | constants, density_dependent=dependent)
 
     def seal(self) -> None:
-        self.definitions = self._definitions(at_limit=False)
-        limit = tuple(self._definitions(at_limit=True).items())
-        self._limit = dataclasses.replace(self.written(), definitions=limit)
+        self.definitions = self._definitions()
         plants = self.unit.replace("seeds", "plants") if "seeds" in self.unit else "plants"
         size = "1" if "fecundity" in self.parameters else "(1 + i * N_1)^-j"
         size = "(1 + i * N)^-j" if "fecundity" in self.density_dependent else size
@@ -196,11 +175,11 @@ class Partitioned(SymbolicModel, family="partitioned"):
         }
         super().seal()
 
-    def _definitions(self, at_limit: bool) -> dict[str, str]:
+    def _definitions(self) -> dict[str, str]:
         def rate(name: str) -> str:
             process = _PROCESSES[name]
             if name in self.density_dependent:
-                return process.limit if at_limit else process.dependent
+                return process.dependent
             return name if name in self.parameters else process.at_one_seed
 
         lone = "survival" if "survival" in self.parameters else _PROCESSES["survival"].at_one_seed
@@ -213,14 +192,3 @@ class Partitioned(SymbolicModel, family="partitioned"):
             "f": rate("fecundity"),
             "new_seeds": "N * p_fl * f * (1 - kill_late) * (1 - kill_fecundity)",
         }
-
-    # A small power such as S^0.01 is far from its limit at any density that a float can hold,
-    # so the limit is written out.
-
-    def low_density_step(self, state: Array, params: Params) -> Array:
-        return as_state(self._limit(state, params), state)
-
-    def low_density_gradient(
-        self, state: Array, params: Params, weights: Array
-    ) -> dict[str, Array]:
-        return self._limit.vjp(state, params, weights)[1]

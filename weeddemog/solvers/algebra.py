@@ -16,6 +16,8 @@ from typing import Any
 
 import sympy
 
+from weeddemog.equations.parsing import Max
+
 Solution = dict[sympy.Expr, sympy.Expr]
 """The value of each unknown, and of any larger part that was found on the way to it."""
 _EXPANDABLE, _FACTORABLE = 40, 150  # operations in a formula, beyond which sympy takes too long
@@ -70,6 +72,34 @@ def exact(expression: sympy.Expr) -> sympy.Expr:
     return expression.xreplace({n: sympy.Rational(f"{float(n):.15g}") for n in decimals})
 
 
+def pieces(step: Sequence[sympy.Expr]) -> Iterator[list[sympy.Expr]]:
+    """The smooth steps that `step` is made of: one for each side of each `max` and `min`."""
+    corners = sympy.Tuple(*step).atoms(Max)
+    if not corners:
+        yield list(step)
+        return
+    corner = next(sympy.ordered(corners))
+    for side in corner.args:
+        yield from pieces([f.xreplace({corner: side}) for f in step])
+
+
+def piece_at(formula: sympy.Expr, values: Mapping[sympy.Symbol, float]) -> sympy.Expr:
+    """`formula` with each `max` replaced by the side that is larger at `values`."""
+    return formula.replace(Max, lambda *sides: max(sides, key=lambda side: side.subs(values)))
+
+
+def is_pole(step: Sequence[sympy.Expr], at: Solution) -> bool:
+    """Whether `step` divides by 0 there. Clearing denominators makes roots of such points."""
+    if sympy.count_ops(list(at.values())) > _FACTORABLE:  # no pole has so long a formula
+        return False
+    for power in sympy.ordered(sympy.Tuple(*step).atoms(sympy.Pow)):
+        if power.exp.could_extract_minus_sign():
+            below = power.base.xreplace(at)
+            if below.is_rational_function() and sympy.cancel(below) == 0:
+                return True
+    return False
+
+
 def solutions(zeros: Sequence[sympy.Expr], unknowns: Sequence[sympy.Symbol]) -> Iterator[Solution]:
     """Isolated points at which all of `zeros` vanish. Some may be spurious, and some missed."""
     zeros = [zero for zero in zeros if zero != 0]
@@ -119,6 +149,8 @@ def tidy(expression: sympy.Expr, values: Mapping[sympy.Symbol, float]) -> sympy.
         factored = sympy.factor(expression)
         forms += [factored, 1 - sympy.factor(1 - factored)]
     best = min(forms, key=sympy.count_ops)
+    if size > 2 * _FACTORABLE:  # nobody will read it, and turning its brackets takes seconds
+        return best
     turned = best.replace(lambda part: part.is_Mul, lambda part: _positive_brackets(part, values))
     minus_gained = turned.is_Mul and turned.args[0].is_negative and not best.args[0].is_negative
     return best if minus_gained else turned

@@ -13,7 +13,7 @@ from weeddemog.core.checks import listing
 from weeddemog.core.engine.cycle import Cycle
 from weeddemog.core.notes import UndefinedError, format_number
 from weeddemog.equations.equations import Symbolic
-from weeddemog.equations.parsing import as_number
+from weeddemog.equations.parsing import Max, as_number
 from weeddemog.solvers import algebra, spectrum
 from weeddemog.solvers.algebra import Solution
 from weeddemog.solvers.growth import cycle_matrix
@@ -87,12 +87,16 @@ class Search:
             for symbol, expression in self.parsed.definitions:
                 known[symbol] = expression.xreplace(known)
             step = [algebra.exact(result.xreplace(known)) for result in self.parsed.results]
-        self.step, changes = step, [f - x for f, x in zip(step, states, strict=True)]
-        for solution in algebra.solutions(changes, states):
-            if any(solution[x] != 0 for x in states):
-                self._add(solution | {x: algebra.tidy(solution[x], self.values) for x in states})
+        self.step, smooth = step, not sympy.Tuple(*step).has(Max)
+        for piece in algebra.pieces(step):
+            changes = [f - x for f, x in zip(piece, states, strict=True)]
+            for solution in algebra.solutions(changes, states):
+                if any(solution[x] != 0 for x in states) and not algebra.is_pole(piece, solution):
+                    tidied = {x: algebra.tidy(solution[x], self.values) for x in states}
+                    # The root of one piece may lie where another piece applies.
+                    self._add(solution | tidied, must_exist=not smooth)
 
-    def _add(self, solution: Solution) -> None:
+    def _add(self, solution: Solution, must_exist: bool = False) -> None:
         """Keep a new solution, with its value and stability at the model's parameters."""
         formulas = {x.name: solution[x] for x in self.parsed.states}
         if any(formulas == item.states for item in self.found) or not _usable(formulas.values()):
@@ -102,7 +106,7 @@ class Search:
             path = self.cycle.path(point, len(self.cycle))
             holds = np.allclose(path[-1], point, rtol=_AGREES, atol=_ROUNDING * np.abs(point).max())
         exists = bool(holds and np.isfinite(point).all() and point.min() >= 0)
-        if not exists and not any(formula.free_symbols for formula in formulas.values()):
+        if not exists and (must_exist or not sympy.Tuple(*formulas.values()).free_symbols):
             return
         root = np.abs(spectrum.roots(self._jacobian(point)[None])[0, 0]) if exists else np.nan
         values = FrozenMap(zip(formulas, point[:, 0].tolist(), strict=True)) if exists else None
@@ -113,7 +117,9 @@ class Search:
     def add_stability(self) -> None:
         """Give each equilibrium its Jacobian as formulas, where the model confirms them."""
         for place, item in enumerate(self.found if 0 < len(self.step) <= 3 else ()):
-            jacobian = algebra.slopes(self.step, self.parsed.states, self.parts[place])
+            at = dict(zip(self.parsed.states, (item.values or {}).values(), strict=False))
+            piece = [algebra.piece_at(f, self.values | at) for f in self.step]
+            jacobian = algebra.slopes(piece, self.parsed.states, self.parts[place])
             # 0^d is 0 for the usual d above 0; the check below rejects it otherwise.
             zeros = {part: sympy.S.Zero for part in jacobian.atoms(sympy.Pow) if part.base == 0}
             jacobian = jacobian.xreplace(zeros)
@@ -171,13 +177,13 @@ class Search:
             notes.append(
                 f"No condition for stability was found for equilibrium {listing(lacking)}."
             )
-        if len(self.parsed.states) == 1 and (missed := self._missed()):
+        if len(self.parsed.states) == 1 and (missed := self.missed()):
             notes.append(f"No formula was found for an equilibrium near {listing(missed, 5)}.")
         elif len(self.parsed.states) > 1 and not self.cycle.model.linear:
             notes.append("With several states, there may be equilibria that were not found.")
         return notes if finished else [*notes, "The search ran out of time; seconds= allows more."]
 
-    def _missed(self) -> list[str]:
+    def missed(self) -> list[str]:
         """Where the step of a one-state model crosses the line of no change without a formula."""
         grid = np.geomspace(1e-9, 1e15, 24_001)
         with np.errstate(all="ignore"):

@@ -57,7 +57,9 @@ def test_the_condition_turns_where_the_dynamics_do():
         ),
         (wd.EquationModel({"N": "r * exp(-a * N)"}, {"r": 5, "a": 0.1}), None),
         (
-            wd.EquationModel({"S": "s * S + f * P / (1 + P)", "P": "0.3 * S"}, {"s": 0.5, "f": 9}),
+            wd.EquationModel(
+                {"S": "s * S + f * P / (1 + P)", "P": "0.3 * S"}, {"s": 0.5, "f": 9}, delayed=["P"]
+            ),
             None,
         ),
     ],
@@ -99,6 +101,25 @@ def test_equilibria_that_are_absent_or_several():
     with pytest.raises(wd.UndefinedError, match="2 equilibria"):
         _ = allee.equilibrium
     check_result(allee)
+
+
+@pytest.mark.thorough
+def test_a_pole_is_no_equilibrium_and_long_formulas_are_folded():
+    rates = {"s": 0.3, "f": {"wheat": 6, "osr": 2.2}, "a": 0.01}
+    model = wd.EquationModel({"N": "s * N + f * N / (1 + a * N)"}, rates)
+    result = wd.closed_form(model, "wheat, osr", **AMPLE)
+    assert -1 / a not in [item.states["N"] for item in result.equilibria]
+    settled = wd.project(model, "wheat, osr", start=100, years=200).abundance[-1]
+    assert result.equilibrium.values["N"] == pytest.approx(settled)
+    assert max(len(repr(result)), len(result._repr_latex_())) < 1000
+    assert not wd.closed_form(model.replace(s={"wheat": 0.3, "osr": 0.2}), "wheat, osr, osr").found
+
+
+def test_each_side_of_a_corner_is_solved():
+    capped = wd.EquationModel({"N": "min(r * N, K)"}, {"r": 2, "K": 9})
+    result = wd.closed_form(capped, **AMPLE)
+    assert [(e.states["N"], e.multiplier) for e in result.equilibria] == [(0, r), (K, 0)]
+    assert not wd.closed_form(capped.replace(r=0.5), **AMPLE).found
 
 
 def test_a_hopeless_search_stops_in_any_thread():

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import html
 from collections.abc import Iterable, Mapping
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-from weeddemog.core.checks import choose, distinct_names
+from weeddemog.core.checks import check_limit, choose, distinct_names
 from weeddemog.core.engine.schedule import Schedule
 from weeddemog.core.management.rotation import RotationLike, under
 from weeddemog.core.model.base import PeriodicModel
@@ -21,6 +21,9 @@ from weeddemog.tools.results import RotationResult
 
 if TYPE_CHECKING:
     from weeddemog.solvers.equilibria import Equilibrium
+
+_LONGEST_SHOWN = 300  # characters of a formula
+_MOST_SECONDS = 3600
 
 
 class ClosedForm(RotationResult):
@@ -77,22 +80,27 @@ class ClosedForm(RotationResult):
         lines = [self.headline()]
         for place, item in enumerate(self.equilibria, 1):
             lines.append(f"{place}. {_verdict(item)}")
-            lines += [f"   {name} = {formula}" for name, formula in item.states.items()]
-            if item.multiplier is not None:
+            for name, formula in item.states.items():
+                lines.append(f"   {name} = {_folded(formula) or formula}")
+            if item.multiplier is not None and not _folded(item.multiplier):
                 lines.append(f"   stable if -1 < {item.multiplier} < 1")
             elif item.stable_if is not None:
-                lines.append(f"   stable if {item.stable_if}")
+                lines.append(f"   stable if {_folded(item.stable_if) or item.stable_if}")
         return "\n".join([*lines, *(f"Note: {note}" for note in self.notes)])
 
     def _repr_latex_(self) -> str:
         writer, blocks = latex.Writer([*self.model.states, *self.parameters]), []
+
+        def shown(formula: Any) -> str:
+            return latex.text(_folded(formula)) if _folded(formula) else writer(formula)
+
         for item in self.equilibria:
-            lines = [(f"{{{writer.name(x)}}}^*", writer(f)) for x, f in item.states.items()]
+            lines = [(f"{{{writer.name(x)}}}^*", shown(f)) for x, f in item.states.items()]
             if item.multiplier is not None:
                 rule = r"\quad \text{stable between } {-1} \text{ and } 1"
-                lines.append((latex.text("multiplier"), writer(item.multiplier) + rule))
+                lines.append((latex.text("multiplier"), shown(item.multiplier) + rule))
             elif item.stable_if is not None:
-                lines.append((latex.text("stable"), writer(item.stable_if)))
+                lines.append((latex.text("stable"), shown(item.stable_if)))
             blocks.append(lines)
         return latex.display(*blocks)
 
@@ -150,6 +158,7 @@ def closed_form(
             "matrix_analysis."
         )
     seconds = float(POSITIVE.accept("seconds", "", seconds, []))
+    check_limit("seconds", seconds, _MOST_SECONDS)
     names = distinct_names("fixed", fixed) if fixed else ()
     held = [choose("parameter", name, model.parameters, "in fixed") for name in names]
     cycle = schedule.cycle()
@@ -167,6 +176,9 @@ def closed_form(
     finished = algebra.within(0.6 * seconds, search.solve)
     finished &= algebra.within(0.2 * seconds, search.add_stability)
     algebra.within(0.2 * seconds, search.tidy)
+    if len(model.states) == 1 and search.missed():
+        # A root that is absent must not pass for the equilibrium that has no formula.
+        search.found = [item for item in search.found if item.values is not None]
     return ClosedForm(
         model=model,
         rotation=schedule.rotation,
@@ -174,6 +186,12 @@ def closed_form(
         parameters={symbol.name: value for symbol, value in search.values.items()},
         notes=search.notes(finished),
     )
+
+
+def _folded(formula: object) -> str:
+    """What is shown in place of a formula that is too long to read. Empty for any other."""
+    length = len(str(formula))
+    return f"({length:,} characters: see .equilibria)" if length > _LONGEST_SHOWN else ""
 
 
 def _verdict(item: Equilibrium) -> str:
