@@ -135,6 +135,10 @@ def test_labels_and_totals_are_not_taxa():
         (WIDE.astype(str).replace("5", "5?"), {}, "'5\\?' is not a number"),
         (WIDE.assign(vetch=["+", "", "", ""]), {}, "'vetch' holds text"),
         (WIDE.head(1), {}, "single sample"),
+        (LONG.replace("oat", "poppy."), {}, "punctuation: 'poppy', 'poppy.'"),
+        (pd.concat([LONG, LONG]), {}, "same sample and taxon.*sample="),
+        (LONG.rename(columns={"count": "seen"}), {}, "'seen' holds counts.*count="),
+        (pd.DataFrame({"parcelle": range(1, 7), "poppy": 2}), {}, "seems to number the rows"),
         (WIDE * 0, {}, "Every sample .* is empty"),
         (WIDE, {"least": 9}, "no count reaches least=9"),
         (WIDE, {"least": -1}, "cannot be negative"),
@@ -154,12 +158,7 @@ def test_bad_input_names_its_cause(table, options, message):
     [
         (WIDE.mul([1, 1, 0, 1], axis=0), {}, "Empty, .*: c"),
         (frame([[1, 2], [0, 0], [3, 1]]), {}, r"Empty, .*: row 2 \(index 1\)\."),
-        (WIDE.assign(year=[1, 1, 1, 2]), {"by": "year"}, "single sample.*: 2"),
         (pd.concat([WIDE, WIDE.sum().to_frame("Total").T]), {}, "Left out as a total"),
-        (LONG.replace("oat", "poppy."), {}, "separate taxa: 'poppy', 'poppy.'"),
-        (pd.concat([LONG, LONG]), {}, "added together"),
-        (LONG.rename(columns={"count": "seen"}), {}, "each row counts as 1"),
-        (pd.DataFrame({"parcelle": range(1, 7), "poppy": 2}), {}, "seems to number the rows"),
     ],
 )
 def test_doubtful_input_is_warned_of(table, options, message):
@@ -196,3 +195,22 @@ def test_a_map_that_says_nothing_is_refused_or_doubted():
         wd.diversity(frame(np.eye(5))).nmds()
     with pytest.warns(wd.WeeddemogWarning, match="nearly 0"):
         wd.diversity(WIDE).nmds()
+
+
+def test_a_list_of_what_was_found_needs_no_counts():
+    listed = wd.diversity(LONG[LONG["count"] > 0].drop(columns="count"))
+    assert listed.chao == wd.diversity(LONG).chao
+
+
+def test_a_group_of_one_sample_has_no_estimate():
+    found = wd.diversity(WIDE.assign(year=[1, 1, 1, 2]), by="year")
+    assert np.isnan(found.groups["2"].chao)
+    assert "small groups" in [note.topic for note in found.notes]
+
+
+def test_a_map_that_would_take_hours_is_refused():
+    many = wd.diversity(frame(np.random.default_rng(1).integers(1, 3, (10_000, 3))))
+    with pytest.raises(wd.InputError, match="pairs of samples times starts: 999,900,000"):
+        many.nmds()
+    with pytest.raises(wd.InputError, match="starts"):
+        wd.diversity(WIDE).nmds(starts=10**6)

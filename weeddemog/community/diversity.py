@@ -14,13 +14,14 @@ from weeddemog.community import richness
 from weeddemog.community.ordination import Ordination, ordinate
 from weeddemog.community.samples import ROW_NAMES, Headers, SampleReader, Samples
 from weeddemog.core.arrays import Array
-from weeddemog.core.checks import check_limit, choose, listing, number
+from weeddemog.core.checks import check_limit, choose, listing, number, whole_number
 from weeddemog.core.notes import InputError, Note, UndefinedError, counted, warn
 from weeddemog.core.result import Result
 from weeddemog.tables.read_table import Source, read_table
 
 MOST_COMPARED = 10_000
 """Samples whose every pair is held at once: 0.8 GB."""
+_MOST_STARTS, _MOST_MAPPED = 10_000, 20_000_000  # the second, of pairs times starts, takes minutes
 _STATISTICS = ("richness", "shannon", "chao", "chao_se", "jackknife", "jackknife_se")
 
 
@@ -65,6 +66,10 @@ class Diversity(Result):
         """A map of the samples in which those with like taxa lie close: the best of `starts`."""
         counts, notes = self._samples.counts, list[str]()
         used = counts.any(axis=1)
+        starts = whole_number("starts", starts, most=_MOST_STARTS)
+        work = math.comb(int(used.sum()), 2) * starts
+        advice = "Pool samples with sample=, pick some with where=, or give fewer starts=."
+        check_limit("pairs of samples times starts", work, _MOST_MAPPED, advice)
         if not used.all():
             fact = f"Left off the map, being empty: {listing(self._samples.mentions[~used], 5)}."
             notes.append(Note(fact, topic="empty samples"))
@@ -224,7 +229,7 @@ def _doubts(samples: Samples, groups: Mapping[str, Diversity]) -> list[str]:
             "Groups with a single sample, or with no taxa, have no Chao2 or jackknife: "
             f"{listing(unknown, 5)}."
         )
-        found.append(warn(Note(fact, topic="small groups")))
+        found.append(Note(fact, topic="small groups"))
     if len({len(group.accumulation) for group in groups.values()}) > 1:
         fact = "The groups differ in their number of samples, and more samples find more taxa."
         found.append(Note(fact, "Compare their accumulation at one number.", "unequal groups"))

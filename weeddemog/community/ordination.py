@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from weeddemog.core.arrays import Array
-from weeddemog.core.checks import seed_sequence, whole_number
+from weeddemog.core.checks import seed_sequence
 from weeddemog.core.notes import Note, UndefinedError, counted, warn
 from weeddemog.core.result import Result
 
@@ -58,7 +58,7 @@ def ordinate(
         raise UndefinedError(f"All samples are {given[0]:g} apart, so there is no order to map.")
     ranks = np.unique(given, return_inverse=True)[1]
     rng = np.random.default_rng(seed_sequence(seed))
-    tries = rng.normal(size=(whole_number("starts", starts), len(distances), 2))
+    tries = rng.normal(size=(starts, len(distances), 2))
     tries[0] = _classical(distances) + 1e-3 * tries[0]  # so that it can leave a line
     ends = [
         minimize(_squared_stress, start.ravel(), (ranks,), method="L-BFGS-B", jac=True, tol=1e-8)

@@ -10,7 +10,7 @@ import pandas as pd
 
 from weeddemog.core.arrays import Array
 from weeddemog.core.checks import check_limit, distinct_names, listing
-from weeddemog.core.notes import InputError, Note, counted, warn
+from weeddemog.core.notes import InputError, Note, counted
 from weeddemog.tables import numerals
 from weeddemog.tables.cells import squash
 from weeddemog.tables.keys import firsts, groups
@@ -115,8 +115,8 @@ class SampleReader:
             self.notes.append(Note(fact, "Choose with sample=.", "columns"))
         codes, names, group = self._samples(named)
         taxa = read_names(self.table.cells(taxon), numbered=True)
-        self._doubt_spellings(taxa.names)
-        values = self._long_counts(count or self._only("count", self._called(_COUNT)), taxa)
+        self._check_spellings(taxa.names)
+        values = self._long_counts(count or self._count_column([taxon, *headers]), taxa)
         if (nameless := taxa.blank & (values > 0)).any():
             raise self.table.error(int(nameless.argmax()), taxon, "the taxon has no name.")
         different = int(groups(codes, taxa.codes).max()) + 1
@@ -126,10 +126,21 @@ class SampleReader:
         np.add.at(counts, (codes, taxa.codes), values)
         return Samples(counts, names, np.array(taxa.names, dtype=object), group, names)
 
+    def _count_column(self, taken: Sequence[str]) -> str | None:
+        """The column of counts, or None in a plain list of what was found."""
+        if header := self._only("count", self._called(_COUNT)):
+            return header
+        labels = {*taken, *self._called(_LABEL), *self._called(_NO_TAXON)}
+        if unused := [repr(h) for h in self._free() if h not in labels and not self._is_text(h)]:
+            raise InputError(
+                f"In {self.table.name}, it is not clear whether {listing(unused)} holds counts.",
+                "Name the counts with count=, or remove such columns if each row counts as 1.",
+            )
+        return None
+
     def _long_counts(self, header: str | None, taxa: Labels) -> Array:
         if header is None:
-            fact = "No column was taken for the count, so each row counts as 1."
-            self.notes.append(warn(Note(fact, "If there is one, give count=.", "columns")))
+            self.notes.append(Note("Each row counts as 1, for want of counts.", topic="columns"))
             return np.where(taxa.blank, 0.0, 1.0)
         values = self._counts(header)
         if (gaps := np.isnan(values) & ~taxa.blank).any():
@@ -203,23 +214,30 @@ class SampleReader:
             self.notes.append(Note(fact, "Choose with taxa=.", "columns"))
         steps = np.diff(self.table.numbers(taxa[0]))
         if len(self.table) >= _NUMBERED and (steps == 1).all():
-            fact = f"{taxa[0]!r} was counted as a taxon, though it seems to number the rows."
-            self.notes.append(warn(Note(fact, "If it does, give it as sample=.", "columns")))
+            raise InputError(
+                f"{taxa[0]!r} seems to number the rows.",
+                "If it does, give it as sample=. If it is a taxon, name the taxa with taxa=.",
+            )
         return taxa
 
-    def _doubt_spellings(self, taxa: Sequence[str]) -> None:
+    def _check_spellings(self, taxa: Sequence[str]) -> None:
         """A slip makes a rare taxon, and the estimates rest on those."""
         names = pd.Series(taxa)
         if len(alike := names[names.map(squash).duplicated(keep=False)]):
             shown = listing(map(repr, sorted(alike, key=squash)), 6)
-            fact = f"These differ only in punctuation, but were counted as separate taxa: {shown}."
-            self.notes.append(warn(Note(fact, "Spell each taxon one way.", "similar names")))
+            raise InputError(
+                f"These taxa differ only in punctuation: {shown}.",
+                "Spell each taxon one way, and different taxa with different letters or digits.",
+            )
 
     def _note_repeats(self, repeats: int, what: str) -> None:
-        if repeats:
-            fact = f"Rows with the same {what} were added together ({counted(repeats, 'repeat')})."
-            note = Note(fact, "To keep them apart, give more columns in sample=.", "repeats")
-            self.notes.append(note if self.sample else warn(note))
+        if not repeats:
+            return
+        fact = f"Rows have the same {what} ({counted(repeats, 'repeat')})."
+        if not self.sample:
+            raise InputError(fact, "Give sample=: rows that its columns do not part are added.")
+        advice = "To keep them apart, give more columns in sample=."
+        self.notes.append(Note(f"{fact} They were added together.", advice, "repeats"))
 
     def _headers(self, option: str, given: Headers) -> list[str]:
         names = () if given is None else distinct_names(option, given)
