@@ -81,3 +81,24 @@ def test_a_hybrid_that_may_persist_is_not_said_to_die_out(shared, tmp_path, caps
     printed, persists = fates_of(shared / "data/carmer_maize.csv", tmp_path, capsys, **columns)
     assert persists["R61x187-2"] == pytest.approx(0.48, abs=0.04)
     assert "R61x187-2 dies out" not in printed
+
+
+@pytest.mark.usefixtures("unpainted")
+def test_counts_are_fitted_and_a_note_is_no_warning(tmp_path, capsys):
+    sown, seeds = [0, 2, 2, 8, 8, 32, 32, 128, 128, 9], [0, 0, 21, 35, 52, 70, 130, 90, 160, None]
+    pd.DataFrame({"sown": sown, "seeds": seeds}).to_csv(file := tmp_path / "p.csv", index=False)
+    assert main(["fit", str(file), "--curve", "beverton_holt", "-o", str(tmp_path / "out")]) == 0
+    printed, page = capsys.readouterr().out, (tmp_path / "out/report.html").read_text()
+    assert "Warning: Left out 1 plot with a gap" in printed
+    assert "Note: Left out 1 plot with 'sown' at 0" in printed
+    assert "<li>Left out 1 plot with a gap" in page
+    assert page.count("Note: Left out 1 plot") == 1
+    assert "negative-binomial" in page
+
+
+def test_a_curve_that_is_not_determined_has_no_long_run(fit):
+    status, said = fit("hassell", [20, 20, 20, 200, 200, 200], [210, 220, 190, 205, 230, 200])
+    assert status == 0
+    assert "gives no model" in said
+    assert "--fixed" in said
+    assert "population" not in said

@@ -84,15 +84,24 @@ class Chapter:
         return self.pictures or [p for section in self.sections for p in section.pictures][:1]
 
     @property
-    def cautions(self) -> list[str]:
-        """The warnings, with advice that several of them end in given only once."""
+    def cautions(self) -> list[Note]:
+        """The `warnings`, with advice that several of them end in given only once.
+
+        Those that are not `serious` are shown as notes. Plain text counts as serious.
+        """
+        serious = {text for text in self.warnings if not isinstance(text, Note) or text.serious}
         notes = list(map(Note.of, dict.fromkeys(self.warnings)))
-        last = {note.advice: note for note in notes}
-        return [note if last[note.advice] is note else note.fact for note in notes]
+        notes.sort(key=lambda note: note not in serious)
+        last = {(note.advice, note in serious): note for note in notes}
+        shown = []
+        for note in notes:
+            text = note if last[note.advice, note in serious] is note else note.fact
+            shown.append(Note(text, topic=note.topic, serious=note in serious))
+        return shown
 
     def reword(self, change: Callable[[str], str]) -> None:
         """Pass every warning and note through `change`."""
-        self.warnings = list(map(change, self.cautions))
+        self.warnings = [Note(change(note), serious=note.serious) for note in self.cautions]
         for section in self.sections:
             section.notes = list(map(change, section.notes))
 

@@ -87,7 +87,10 @@ def summary(chapter: Chapter, closing: str = "") -> str:
     blocks += map(fill, chapter.more)
     if chapter.further is not None:
         blocks.append(text_table(chapter.further, _ROWS_ON_PAGE))
-    warnings = (fill(f"Warning: {text}", subsequent_indent="  ") for text in chapter.cautions)
+    warnings = []
+    for note in chapter.cautions:
+        label = "Warning" if note.serious else "Note"
+        warnings.append(fill(f"{label}: {note}", subsequent_indent="  "))
     return "\n\n".join(filter(None, [*blocks, "\n".join(warnings), fill(closing)]))
 
 
