@@ -44,6 +44,9 @@ class StageModel(CropLossModel, family="stage"):
     Entry `[i,j]` of a matrix goes from stage j to stage i. For matrices of plain numbers,
     `from_matrices` is shorter.
 
+    Each stage is an output, counted at the start of the year. One that is never there between
+    years, like an annual's plants, is counted after the last period that has it.
+
     `Control("plants", kill=0.9, after="recruitment")` removes a share of any stage after any
     period, by default the last. With `control_stages`, the model also takes the controls that
     every other life cycle does, such as `Control("early", kill=0.9)`.
@@ -97,6 +100,8 @@ class StageModel(CropLossModel, family="stage"):
     _loss: Equations | None = None
     _loss_after: str = START
     """The period after which the density behind the yield loss is counted."""
+    _counted_after: Mapping[str, str] = FrozenMap()
+    """The same for each stage that is never there between years."""
 
     def __init__(
         self,
@@ -253,23 +258,34 @@ class StageModel(CropLossModel, family="stage"):
         return self._year(params).advance(state)
 
     def outputs(self, state: Array, params: Params) -> Mapping[str, Array]:
-        if self._loss is None:
-            return {}
-        year = self._before_loss(params)
-        return {YIELD_LOSS: self._loss(year.advance(state), year.params)[0]}
+        found = {stage: self._in_the_year(stage, state, params) for stage in self._counted_after}
+        if self._loss is not None:
+            year = self._until(self._loss_after, params)
+            found[YIELD_LOSS] = self._loss(year.advance(state), year.params)[0]
+        return found
+
+    def _in_the_year(self, stage: str, state: Array, params: Params) -> Array:
+        counted = self._until(self._counted_after[stage], params).advance(state)
+        return counted[self.states.index(stage)]
 
     def vjp(self, state: Array, params: Params, weights: Array) -> Gradients:
         return self._year(params).pull_back(state, weights)
 
     def abundance(self, state: Array, params: Params) -> Array:
+        if self.abundance_name in self._counted_after:
+            return self._in_the_year(self.abundance_name, state, params)
         return state.sum(axis=0) if self._abundance is None else self._abundance(state, params)[0]
 
     def output_gradient(self, name: str, state: Array, params: Params) -> Gradients:
         if name == YIELD_LOSS and self._loss is not None:
-            year = self._before_loss(params)
+            year = self._until(self._loss_after, params)
             counted = year.advance(state)
             weights, direct = self._loss.vjp(counted, year.params, np.ones_like(state[:1]))
             return year.pull_back(state, as_state(weights, counted), direct)
+        if (stage := self.abundance_name if name == "abundance" else name) in self._counted_after:
+            only = np.zeros_like(state)
+            only[self.states.index(stage)] = 1
+            return self._until(self._counted_after[stage], params).pull_back(state, only)
         if name != "abundance":
             return super().output_gradient(name, state, params)
         if self._abundance is None:
@@ -278,6 +294,8 @@ class StageModel(CropLossModel, family="stage"):
         return as_state(by_state, state), by_parameter
 
     def unit_of(self, output: str) -> str:
+        if output in self._counted_after and " per " in self.unit:  # plants, not seeds, per m²
+            return f"{output} per {self.unit.partition(' per ')[2]}"
         return super().unit_of(output) or self.unit
 
     def violations(self, params: Params) -> Iterable[tuple[Array, str]]:
@@ -299,6 +317,7 @@ class StageModel(CropLossModel, family="stage"):
         if self.loss_density is not None:
             self._loss = self._in_stages(self.loss_density, YIELD_LOSS)
         super().seal()
+        self.__dict__["_counted_after"] = FrozenMap(self._passing_stages())
         if not self._gaps_allowed:
             self._check_no_gaps()
         if self.loss_density is not None:
@@ -306,6 +325,20 @@ class StageModel(CropLossModel, family="stage"):
         for stage in unchecked:
             check_meaning(stage, self._kills, len(self.states), self._periods, self.parameter_table)
             self._controls.check_declared(stage)
+
+    def _passing_stages(self) -> dict[str, str]:
+        """The stages that no crop leaves at the end of its year, and the last period with each."""
+        years = [self._periods.structure(params) for _, params in self.parameter_table.each_year()]
+        lasts = [list(year.values())[-1] for year in years]
+        passing = ~np.any([last.any(axis=1) for last in lasts], axis=0)
+        found = {}
+        for period in self.periods:
+            # Only where every crop's matrix has the named stages for its rows.
+            if all(len(year.get(period, ())) == len(self.states) for year in years):
+                present = np.any([year[period].any(axis=1) for year in years], axis=0)
+                for row in np.flatnonzero(present & passing):
+                    found[self.states[row]] = period
+        return found
 
     def _check_no_gaps(self) -> None:
         for name, crop in itertools.product(self._periods.numeric, self.crops):
@@ -348,10 +381,10 @@ class StageModel(CropLossModel, family="stage"):
     def _year(self, params: Params, last: str | None = None) -> ControlledYear:
         return ControlledYear(self._periods, self._kills, len(self.states), params, last)
 
-    def _before_loss(self, params: Params) -> ControlledYear:
+    def _until(self, period: str, params: Params) -> ControlledYear:
         """The year until the weeds are counted, without the kills that come too late to help."""
         in_time = {name: value for name, value in params.items() if name not in _AFTER_COMPETING}
-        return self._year(in_time, self._loss_after)
+        return self._year(in_time, period)
 
     def period_matrices(self, params: Params) -> list[tuple[str | None, Array]]:
         """One run's year as matrices in order: each period by name, and each thinning unnamed."""
