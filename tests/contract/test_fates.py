@@ -41,6 +41,6 @@ def test_certainty_and_undefined_steps_are_warned_of():
     with pytest.warns(wd.WeeddemogWarning, match="all draws are the same"):
         fates(wd.Hassell(lam=5, a=0.1, b=1), replicates=3)
     model = wd.EquationModel({"N": "sqrt(N + r)"}, {"r": wd.OneOf([-5, 5])})
-    with pytest.warns(wd.WeeddemogWarning, match="became undefined"):
+    with pytest.warns(wd.WeeddemogWarning, match="fate is undefined"):
         found = fates(model, replicates=20, seed=1)
     assert found.probability("undefined") == (found.draws["r"] < 0).mean()

@@ -54,13 +54,19 @@ def test_an_error_keeps_its_advice_apart_in_any_process():
 
 @pytest.mark.parametrize("threads", [False, True])
 @pytest.mark.parametrize("name", TOOLS)
-def test_every_tool_tells_a_doubt_about_its_outcome_once(name, threads):
+def test_every_tool_asks_for_a_start_that_decides(name, threads):
+    asks = pytest.raises(wd.UndefinedError, match=r"persists from 10\..*starting_at")
+    with ThreadPoolExecutor(2) as pool, asks:
+        TOOLS[name](executor=pool if threads else None)
+
+
+def test_a_doubt_is_told_once_on_any_executor():
+    weed = wd.Hassell(lam={"wheat": 3, "osr": 2}, a=0, b=1)
     with ThreadPoolExecutor(2) as pool, warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
-        result = TOOLS[name](executor=pool if threads else None)
-    (note,) = (note for note in result.notes if note.topic == "start")
-    assert note.serious
-    assert "persists from 10." in note
+        result = wd.rank_rotations(weed, ["wheat", "osr"], executor=pool)
+    (note,) = (note for note in result.notes if note.topic == "unbounded")
+    assert "In 2 of 2" in note
     assert [str(item.message) for item in caught].count(note) == 1
 
 

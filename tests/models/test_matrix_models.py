@@ -122,16 +122,15 @@ def test_a_transposed_matrix_is_recognised(matrix):
 
 
 def test_the_identity_keeps_its_start_and_says_so():
-    with pytest.warns(wd.WeeddemogWarning, match="depends on the start"):
-        result = wd.long_run(density(np.eye(3)), start=[0.2, 0.3, 0.5])
+    result = wd.long_run(density(np.eye(3)), start=[0.2, 0.3, 0.5])
+    assert "depends on the start" in result.notes[0]
     assert result.states[0] == pytest.approx([0.2, 0.3, 0.5])
     with pytest.raises(wd.UndefinedError, match="depends on the start"):
         wd.sensitivity(density(np.eye(3)))
 
 
 def test_two_absorbing_states_share_what_lies_between():
-    with pytest.warns(wd.WeeddemogWarning):
-        result = wd.long_run(density([[1, 0.3, 0], [0, 0.6, 0], [0, 0.1, 1]]), start=[0, 1, 0])
+    result = wd.long_run(density([[1, 0.3, 0], [0, 0.6, 0], [0, 0.1, 1]]), start=[0, 1, 0])
     assert result.states[0] == pytest.approx([0.75, 0, 0.25])
 
 

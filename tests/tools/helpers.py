@@ -31,6 +31,13 @@ def topics(result):
     return {note.topic for note in result.notes}
 
 
+def refusal(tool, *arguments, **options):
+    """The note with which a call is refused."""
+    with pytest.raises(wd.UndefinedError) as raised:
+        tool(*arguments, **options)
+    return raised.value.note
+
+
 @pytest.fixture(autouse=True)
 def quiet():
     with collected_warnings():

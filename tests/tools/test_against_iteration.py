@@ -1,4 +1,4 @@
-"""Random typed models against a plain loop: each tool agrees with it, refuses, or has a note."""
+"""Random typed models against a plain loop: each tool agrees with it, or refuses."""
 
 import math
 import os
@@ -80,10 +80,21 @@ def case(request):
         yield Case(request.param)
 
 
-def near(value, result):
-    """The mean of an aperiodic orbit is a sample, and the result must say so."""
-    sampled = "rough" in topics(result) or getattr(result, "kind", "") == "aperiodic"
-    return pytest.approx(value, rel=0.02 if sampled else 2e-3, abs=1e-6)
+def near(value, case):
+    """The mean of an orbit that never repeats is that of a sample."""
+    late = case.path(15_000)[-300:]
+    repeats = np.isclose(late[:-1], late[-1], rtol=1e-9).any()
+    return pytest.approx(value, rel=2e-3 if repeats else 0.02, abs=1e-6)
+
+
+def unless_refused(tool, *arguments, **options):
+    """The result, or None if the tool asks for a start."""
+    try:
+        return tool(*arguments, **options)
+    except wd.UndefinedError as error:
+        if error.note.topic not in ("start", "several ends"):
+            raise
+    return None
 
 
 def test_growth(case):
@@ -96,18 +107,30 @@ def test_growth(case):
 
 
 def test_long_runs(case):
-    expected = case.long_run()
-    found = wd.long_run(case.model, case.crops)
-    assert found.abundance == near(expected, found)
+    model, expected = case.model.starting_at(1), case.long_run()
+    found = wd.long_run(model, case.crops)
+    assert found.abundance == near(expected, case)
     assert (found.kind == "extinct") == (expected < 1e-6)
-    others = [case.long_run(start) for start in (1e-3, case.values["K"])]
-    if not np.allclose(others, expected, rtol=0.25, atol=1e-3):
-        assert topics(found) & {"start", "several ends"}
-    assert wd.fates(case.model, case.crops, replicates=2, seed=1).probability(found.kind) == 1
-    ranked = wd.rank_rotations(case.model, [case.crops])
-    assert ranked.to_frame()["value"][0] == near(expected, ranked)
-    swept = wd.sweep(case.model, case.crops, parameter="s", values=[0.2, 0.6])
-    assert swept.outcomes.tolist() == [near(case.long_run(s=s), swept) for s in swept.values]
+    assert wd.fates(model, case.crops, replicates=2, seed=1).probability(found.kind) == 1
+    ranked = wd.rank_rotations(model, [case.crops])
+    assert ranked.to_frame()["value"][0] == near(expected, case)
+    for s, value in zip((0.2, 0.6), swept(model, case.crops), strict=True):
+        case.values["s"] = s
+        assert value == near(case.long_run(), case)
+
+
+def swept(model, crops):
+    return wd.sweep(model, crops, parameter="s", values=[0.2, 0.6]).outcomes
+
+
+def test_without_a_start_the_long_run_is_that_of_every_start_or_is_refused(case):
+    found = unless_refused(wd.long_run, case.model, case.crops)
+    ends = [case.long_run(start) for start in (1e-3, 1, case.values["K"])]
+    if found is not None:
+        assert ends == [pytest.approx(found.abundance, rel=0.02, abs=1e-6)] * 3
+    else:  # a refusal must have a cause
+        ends += [case.long_run(start) for start in np.geomspace(1e-4, 1e5, 19)]
+        assert np.ptp(ends) > 1e-3 * max(ends)
 
 
 @pytest.mark.parametrize("of", ["growth_rate", "long_run", wd.After(15), wd.Mean(15)], ids=str)
@@ -120,16 +143,32 @@ def test_elasticities(case, of):
         path = case.path(15, **changed)
         return path[-1] if isinstance(of, wd.After) else path[:-1].mean()
 
-    found = wd.elasticity(case.model, case.crops, of=of)
+    found = wd.elasticity(case.model.starting_at(1), case.crops, of=of)
     base = plain()
     if found.value == 0:
         assert base < 1e-6
         return
-    # Without the note they are derivatives; with it, responses to 1%, of a mean that is sampled.
-    step, allowed = (0.01, 0.25) if "switch" in topics(found) else (1e-6, 1e-3)
+    # The note says which quantity is given: derivatives, or responses to 1%.
+    step = 0.01 if "switch" in topics(found) else 1e-6
+    allowed = 0.25 if of == "long_run" and step == 0.01 else 1e-3  # such a mean may be a sample's
     for name, elasticity in found.by_parameter()[["parameter", "elasticity"]].to_numpy():
         real = (plain(**{name: case.values[name] * (1 + step)}) / base - 1) / step
         assert elasticity == pytest.approx(real, rel=1e-3, abs=allowed)
     if "switch" not in topics(found) and of != "growth_rate":
         path = case.path(14) if of != "long_run" else case.path(2_000)[-100:]
         assert case.terms[2] == next(iter(SWITCH)) or len(set(path > case.values["T"])) == 1
+
+
+@pytest.mark.parametrize("method", ["exact", "midpoint"])
+def test_contributions(case, method):
+    changed = {"s": 0.8 * case.values["s"], "K": 1.3 * case.values["K"]}
+    sides = (case.model.replace(**changed), case.crops), (case.model, case.crops)
+    difference = case.path(8, **changed)[-1] - case.path(8)[-1]
+    try:
+        found = wd.ltre(*sides, of=wd.After(8, start=1), method=method)
+    except wd.UndefinedError:
+        assert method == "midpoint"
+        return
+    assert found.difference == pytest.approx(difference)
+    if found.method != "midpoint":
+        assert found.total == pytest.approx(difference)

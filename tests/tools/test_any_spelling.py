@@ -6,7 +6,7 @@ from scipy import stats
 
 import weeddemog as wd
 from tests.marks import thorough
-from tests.tools.helpers import ALLEE, elasticities, own, quiet, topics, typed  # noqa: F401
+from tests.tools.helpers import ALLEE, elasticities, own, quiet, refusal, topics, typed  # noqa: F401
 
 # Each tends to (s + f) N, and at some K leaves rounding error in an empty field.
 RESIDUES = [
@@ -79,34 +79,35 @@ def test_a_tail_beyond_the_bound_is_no_shift():
 @pytest.mark.parametrize(("k", "T"), [(0.4, 250), (0.6, 250), (0.7, 250), (0.75, 390)])
 def test_two_equilibria_across_a_switch(kind, k, T):
     model = kind(f=5, a=0.01, k=k, T=T)
-    found = wd.long_run(model)
-    assert found.abundance == pytest.approx(400 - 500 * k)
+    assert wd.long_run(model, start=1).abundance == pytest.approx(400 - 500 * k)
     assert wd.long_run(model, start=395).abundance == pytest.approx(400)
-    assert "several ends" in topics(found)
+    assert refusal(wd.long_run, model).topic == "several ends"
     assert not wd.long_run(model.replace(T=410)).notes
 
 
 def test_a_narrow_basin_far_above_the_first():
     model = typed("2*N/(1+N) + 3900*(N > 3100)")()
-    assert "several ends" in topics(wd.long_run(model))
+    assert refusal(wd.long_run, model).topic == "several ends"
 
 
 @pytest.mark.parametrize("runs", [2, 30, *thorough(101)])
 def test_rivals_are_doubted_in_every_run_of_any_batch(runs):
     equations = {"A": "l*A/(1+.01*A+.02*B)", "B": "m*B/(1+.02*A+.01*B)"}
     model = wd.EquationModel(equations, {"l": 3, "m": 3.1})
-    found = wd.sweep(model, parameter="l", values=np.linspace(2.8, 3.05, runs), output="A")
-    (note,) = [note for note in found.notes if note.topic == "several ends"]
+    note = refusal(wd.sweep, model, parameter="l", values=np.linspace(2.8, 3.05, runs), output="A")
     assert f"In {runs} of {runs} " in note
 
 
 def test_cycles_that_coexist_are_doubted_in_a_batch_as_they_are_alone():
     model = wd.EquationModel({"N": "r*N*exp(-N)"}, {"r": {"a": 10, "b": 10.2}})
     values = np.linspace(6, 11, 20)
-    ends = [wd.long_run(model.replace(r={"a": r}), "a, b") for r in values]
-    alone = sum("several ends" in topics(end) for end in ends)
-    swept = wd.sweep(model, "a, b", parameter="r in a", values=values)
-    (note,) = [note for note in swept.notes if note.topic == "several ends"]
+    alone = 0
+    for r in values:
+        try:
+            wd.long_run(model.replace(r={"a": r}), "a, b")
+        except wd.UndefinedError:
+            alone += 1
+    note = refusal(wd.sweep, model, "a, b", parameter="r in a", values=values)
     assert f"In {alone} of 20 " in note
 
 
@@ -116,15 +117,13 @@ def test_a_run_that_fails_from_another_start_hides_no_doubt_about_the_rest():
         return [5 * state[0] / (1 + 0.01 * state[0]) * (0.6 if state[0] < T else 1)]
 
     model = own(step)(T=250, most=1e20)
-    found = wd.sweep(model, parameter="most", values=[220, 1e20, 2e20])
-    assert any("In 2 of 3" in note for note in found.notes if note.topic == "several ends")
+    assert "In 2 of 3" in refusal(wd.sweep, model, parameter="most", values=[220, 1e20, 2e20])
 
 
 def test_paths_say_that_the_start_decides():
     model = typed(ALLEE)(s=0.3, f=10, h=50, a=0.01)
-    assert "start" in topics(wd.cobweb(model))
-    assert "start" in topics(wd.years_until(model, level=100))
-    assert not wd.cobweb(model, start=1).notes + wd.years_until(model, level=100, start=10).notes
+    assert refusal(wd.years_until, model, level=100).topic == "start"
+    assert not wd.years_until(model, level=100, start=10).notes
 
 
 def resistance(**changed):
@@ -140,19 +139,16 @@ def test_a_slow_approach_does_not_depend_on_the_start():
 
 
 def test_an_allele_without_selection_does():
-    found = wd.rank_rotations(resistance(survival=0.05), ["a"], output="allele_frequency")
-    assert "neutral" in topics(found)
+    model = resistance(survival=0.05)
+    assert refusal(wd.rank_rotations, model, ["a"], output="allele_frequency").topic == "neutral"
+    assert not wd.rank_rotations(model, ["a"]).notes  # the abundance is the same for any mix
 
 
 @pytest.mark.parametrize(
     ("model", "topic"),
     [
-        (typed(ALLEE)(s=0.3, f=10, h=50, a=0.01), "start"),
-        (typed("s*N + f*N/(1+N) + 400*N^4/(100^4 + N^4)")(s=0, f=2), "several ends"),
-        *thorough(
-            (typed("s*N + f*N*exp(-N)")(s=0, f=20), "rough"),
-            (typed("s*N + f*N*N/(1+N)")(s=0.9, f=2), "unbounded"),
-        ),
+        (typed("s*N + f*N*N/(1+N)")(s=0.9, f=2).starting_at(1), "unbounded"),
+        *thorough((typed("s*N + f*N*exp(-N)")(s=0, f=20), "rough")),
     ],
 )
 def test_a_long_run_mean_has_the_notes_of_the_long_run(model, topic):

@@ -185,8 +185,7 @@ def test_a_report_has_one_unit_of_time():
 
 def test_a_report_says_when_the_start_decides():
     model = wd.EquationModel({"N": "0.3*N + 10*N*N/(50+N)/(1+0.01*N)"})
-    for given, of in ((model.starting_at(100), "growth_rate"), (model, "long_run")):
-        assert "The start decides" in verdict(wd.rank_rotations(given, ["wheat"], of=of))
+    assert "The start decides" in verdict(wd.rank_rotations(model, ["wheat"], of="growth_rate"))
 
 
 @pytest.mark.parametrize(("gap", "close"), [(0.01, True), (2, False)])

@@ -11,7 +11,15 @@ from scipy import stats
 
 import weeddemog as wd
 from tests.marks import thorough
-from tests.tools.helpers import ALLEE, SPRAYED, plain_mean, quiet, topics, typed  # noqa: F401
+from tests.tools.helpers import (  # noqa: F401
+    ALLEE,
+    SPRAYED,
+    plain_mean,
+    quiet,
+    refusal,
+    topics,
+    typed,
+)
 from weeddemog.core.model.derivatives import keeping_complex
 
 SATURATING = "s*N + f*K*(1 - exp(-N/K))"
@@ -144,10 +152,12 @@ def test_exact_contributions_add_up_across_a_switch_in_an_own_step():
 
 @pytest.mark.parametrize("kind", SPRAYED_KINDS[1:])
 @pytest.mark.parametrize("method", ["exact", "midpoint"])
-def test_contributions_from_derivatives_are_refused_across_a_switch(kind, method):
+def test_contributions_from_derivatives_give_way_across_a_switch(kind, method):
     model = kind(**SPRAYED)
-    with pytest.raises(wd.UndefinedError, match="switch"):
-        wd.ltre(model.replace(k=0.9), model, of=wd.After(12), method=method)
+    sides = model.replace(k=0.9), model
+    found = wd.ltre(*sides, of=wd.After(12), method=method)
+    after, before = (wd.project(side, years=12).abundance[-1] for side in sides)
+    assert (found.method, found.total) == ("interactions", pytest.approx(after - before))
 
 
 @pytest.mark.parametrize("kind", SPRAYED_KINDS)
@@ -160,7 +170,7 @@ def test_a_switch_that_is_never_reached_leaves_derivatives_exact(kind):
 def test_a_population_that_a_switch_keeps_swinging_is_not_extinct():
     model = typed("0.6*N + 1.39*N/(1 + N/11.28) * (1 - exp(-N/1.318)) * (1 - 0.6257*(N > 3.323))")()
     plain = wd.project(model, years=5000).abundance[1000:].mean()
-    assert wd.long_run(model).abundance == pytest.approx(plain, rel=0.01)
+    assert wd.long_run(model, start=1).abundance == pytest.approx(plain, rel=0.01)
 
 
 class Tabled(wd.PeriodicModel):
@@ -216,14 +226,24 @@ TOOLS = {
     "region": lambda m: wd.stability_region(
         m, parameter="f", values=[9, 10], by="s", by_values=[0.2, 0.3]
     ),
+    "after": lambda m: wd.rank_rotations(m, ["a", "a, b"], of=wd.After(10)),
+    "slopes of a mean": lambda m: wd.elasticity(m, of=wd.Mean(10)),
+    "profit": lambda m: wd.rank_rotations(m, ["a"], of=wd.Profit(wd.Economics(margins=500), 10)),
 }
+OF_GROWTH = (
+    *("growth_rate", "stochastic growth", "matrix", "search by growth"),
+    *("threshold", "rank", "elasticity"),
+)
 
 
 @pytest.mark.parametrize("kind", [OwnAllee, typed(ALLEE)])
 @pytest.mark.parametrize("tool", TOOLS)
 def test_every_tool_says_that_the_start_decides(kind, tool):
-    found = TOOLS[tool](kind(s=0.3, f=10, h=50, a=0.01))
-    assert any("persists from" in note for note in found.notes)
+    model = kind(s=0.3, f=10, h=50, a=0.01)
+    if tool in OF_GROWTH:  # which is right as it stands
+        assert "only when rare" in topics(TOOLS[tool](model))
+    else:
+        assert refusal(TOOLS[tool], model).topic == "start"
 
 
 def test_no_start_is_doubted_where_the_weed_dies_from_all():
@@ -231,20 +251,19 @@ def test_no_start_is_doubted_where_the_weed_dies_from_all():
     assert not wd.long_run(model).notes + wd.growth_rate(model).notes
 
 
-def test_a_second_attractor_is_pointed_out_until_a_start_is_chosen():
+def test_a_second_attractor_is_refused_until_a_start_is_chosen():
     model = typed("2*N/(1+N) + 400*N^4/(100^4 + N^4)")()
-    assert wd.long_run(model, start=300).abundance > 100 * wd.long_run(model).abundance
-    assert "several ends" in topics(wd.long_run(model))
+    assert wd.long_run(model, start=300).abundance > 100 * wd.long_run(model, start=1).abundance
+    assert refusal(wd.long_run, model).topic == "several ends"
     assert not wd.long_run(model.starting_at(1)).notes
     rivals = wd.EquationModel({"A": "3*A/(1 + A + 2*B)", "B": "2.9*B/(1 + B + 2*A)"})
-    assert "several ends" in topics(wd.long_run(rivals))
+    assert refusal(wd.long_run, rivals).topic == "several ends"
 
 
 def test_doubts_name_their_rotations():
     model = typed(ALLEE)(s=0.3, f={"a": 10, "b": 0.1}, h=50, a=0.01)
-    (note,) = [n for n in wd.rank_rotations(model, ["a", "b"]).notes if n.topic == "start"]
-    assert note.about == {"a"}
-    assert "“a”" in note
+    note = refusal(wd.rank_rotations, model, ["a", "b"])
+    assert ("“a”" in note, "“b”" in note) == (True, False)
 
 
 def test_complex_steps_leave_other_threads_warnings_alone():

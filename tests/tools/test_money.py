@@ -11,7 +11,7 @@ import weeddemog as wd
 WEED = wd.Hassell(lam={"wheat": 8, "osr": 2}, a=0.01, b=1, k=0.3).with_yield_loss(
     i=0.1, a=70, density="competing"
 )
-MONEY = wd.Economics({"wheat": 900, "osr": 600}, discount=0.05)
+MONEY = wd.Economics({"wheat": 900, "osr": 600}, revenues={"wheat": 900, "osr": 600}, discount=0.05)
 PROFIT = wd.Profit(MONEY, 10, 100)
 SPRAY = wd.Control("early", kill=0.9, cost=40)
 SURVEYED = wd.DensityStructured([[0.7, 0.2], [0.3, 0.8]], states=["clean", "foul"])
@@ -37,7 +37,7 @@ def test_a_loss_belongs_to_the_crop_surveyed():
     model = SURVEYED.with_yield_loss(by_state={"wheat": [0, 20]})
     run = wd.project(model, "wheat, osr", start=[0, 1], years=2)
     np.testing.assert_allclose(run.outputs["yield_loss"], [20, 0, 20 * 0.7])
-    of = wd.Profit(wd.Economics(100), 2, [0, 1])
+    of = wd.Profit(wd.Economics(100, revenues=100), 2, [0, 1])
     swept = wd.sweep(model, "wheat, osr", parameter="loss(foul) in wheat", values=[0, 50], of=of)
     np.testing.assert_allclose(swept.outcomes, [200, 165])
     rule = wd.Control(parameter="shift", add=-9, cost=1, above={"yield_loss": 5})
@@ -101,8 +101,7 @@ def test_a_rule_is_the_switch_written_by_hand():
         n = seeds[-1]
         seeds.append(0.4 * n + 3 * n / (1 + 0.001 * n) * (1 - 0.95 * (n > 50)))
     np.testing.assert_allclose(wd.project(model, rule, start=10, years=200).abundance, seeds)
-    with pytest.warns(wd.WeeddemogWarning, match="switch"):
-        found = wd.elasticity(model, rule, of=wd.Mean(3000, 10)).by_parameter()
+    found = wd.elasticity(model, rule, of=wd.Mean(3000, 10)).by_parameter()
     assert found.set_index("parameter")["elasticity"]["above(late rule)"] == pytest.approx(
         0.9, abs=0.2
     )
@@ -155,7 +154,7 @@ def test_a_kill_by_crop_and_the_crop_before():
 
 
 def test_uncertain_prices_costs_and_kills_are_drawn():
-    money = wd.Economics(stats.uniform(800, 200))
+    money = wd.Economics(stats.uniform(800, 200), revenues=1400)
     spray = wd.Rotation(
         "wheat", [wd.Control("early", kill=wd.OneOf([0, 1]), cost=stats.uniform(0, 100))]
     )

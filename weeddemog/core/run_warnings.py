@@ -1,7 +1,8 @@
 """Doubts about runs: raised where a number is computed, and told once by the tool that asked.
 
 `doubt` marks some runs of a batch. A function under `@tool` adds up the marks of all its batches,
-wherever they ran, and puts them among its result's notes. Outside a tool, a doubt warns at once.
+wherever they ran, and puts them among its result's notes, or refuses if only the user can settle
+them. Outside a tool, a doubt is told at once.
 """
 
 import dataclasses
@@ -27,7 +28,9 @@ UNDETERMINED = Note(
 """A model with a note on this topic has its long runs doubted."""
 OF_THE_WHOLE = ("no loss", "rule when rare", "moved mean", UNDETERMINED.topic)
 """The topics of doubts about a model or its controls, whose runs are not worth counting."""
-MAY_EXPLAIN = ("start", "several ends", "only when rare")
+NEEDS_A_START = ("start", "several ends", "neutral")
+"""The topics of doubts that leave no result to give."""
+MAY_EXPLAIN = (*NEEDS_A_START, "only when rare")
 """The topics of doubts that are told even if the tool then refuses."""
 
 
@@ -50,8 +53,10 @@ class Tally:
         self.names = tuple(dict.fromkeys((*self.names, *names)))
 
     def told(self, noun: str, counting: bool = True) -> str:
-        """`worded`, with a warning if it is serious."""
+        """`worded`, with a warning if it is serious; or a refusal."""
         note = self.worded(noun, counting)
+        if note.topic in NEEDS_A_START:
+            raise UndefinedError(note.fact, note.advice, note.topic)
         return warn(note) if self.note.serious else note
 
     def worded(self, noun: str, counting: bool = True) -> Note:
@@ -144,11 +149,12 @@ def tool(
                     raise
             _count_alike(ledger)
             said = {Note.of(note).topic for note in result.notes}.intersection(OF_THE_WHOLE)
-            notes = dict.fromkeys(
-                tally.told(own_noun or noun, counting)
-                for (own_noun, topic), tally in ledger.items()
-                if tally.doubted and topic not in explains and topic not in said
-            )
+            notes: dict[str, None] = {}
+            # A refusal comes first, so that nothing is warned of in a result that is not given.
+            for own_noun, topic in sorted(ledger, key=lambda key: key[1] not in NEEDS_A_START):
+                tally = ledger[own_noun, topic]
+                if tally.doubted and topic not in explains and topic not in said:
+                    notes[tally.told(own_noun or noun, counting)] = None
             return dataclasses.replace(result, notes=(*notes, *result.notes)) if notes else result
 
         return run

@@ -13,7 +13,6 @@ from weeddemog.core.arrays import Array
 from weeddemog.core.engine.cycle import Cycle
 from weeddemog.core.model.user_step import attempted
 from weeddemog.solvers import large, spectrum
-from weeddemog.solvers.growth import crashed
 from weeddemog.solvers.orbits import Orbits, uneven
 from weeddemog.solvers.paths import mean_outputs
 from weeddemog.solvers.settling import settle
@@ -91,17 +90,20 @@ def ends_elsewhere(cycle: Cycle, orbits: Orbits) -> Array:
     return found
 
 
-def stays_disturbed(cycle: Cycle, orbits: Orbits) -> Array:
-    """Which runs have a multiplier of modulus 1, and end elsewhere once they are disturbed.
+def stays_disturbed(cycle: Cycle, orbits: Orbits, output: str | None = None) -> Array:
+    """Which runs have a multiplier of modulus 1, and end elsewhere once they are disturbed, or
+    with another mean of some `output`.
 
     The multiplier alone does not tell: selection removes a recessive allele, only ever more slowly.
     """
     found = np.isin(orbits.kind, ("equilibrium", "cycle"))
     found &= spectrum.is_neutral(orbits.multiplier)
-    if not is_plain(cycle) and len(runs := np.flatnonzero(found)):
+    if is_plain(cycle):  # any other root than 1 only turns the states round, and leaves their mean
+        found &= np.isclose(orbits.multiplier, 1) | (output is None)
+    elif len(runs := np.flatnonzero(found)):
         state = orbits.state[:, runs]
         mixed = state + _DISTURBANCE * uneven(len(state)) * state.mean(axis=0)
-        differs = partial(_differs, cycle.take(runs), orbits.take(runs), mixed)
+        differs = partial(_differs, cycle.take(runs), orbits.take(runs), mixed, output)
         found[runs] = attempted(differs, found[runs])
     return np.asarray(found)
 
@@ -161,17 +163,17 @@ def _strays(cycle: Cycle, orbits: Orbits, state: Array) -> Array:
     return strays
 
 
-def _differs(cycle: Cycle, orbits: Orbits, starts: Array) -> Array:
-    """Whether each run, from these `starts`, has a real long run other than its `orbits`."""
+def _differs(cycle: Cycle, orbits: Orbits, starts: Array, output: str | None = None) -> Array:
+    """Whether each run, from these `starts`, has a real long run other than its `orbits`: in any
+    way, or in the mean of one `output`."""
     others = settle(cycle, starts, lyapunov=False, multipliers=False)
-    counts = (others.kind != "undefined") & ~crashed(cycle, others, starts)
-    counts &= (others.state >= 0).all(axis=0)
+    counts = others.kind != "undefined"
     sampled = (orbits.kind == "aperiodic") | (others.kind == "aperiodic")
-    mine, theirs = (mean_outputs(cycle, each, "abundance") for each in (orbits, others))
-    same = np.isclose(mine, theirs, rtol=np.where(sampled, _SAME_ROUGHLY, _SAME), atol=0)
+    mine, theirs = (mean_outputs(cycle, each, output or "abundance") for each in (orbits, others))
+    same = np.isclose(mine, theirs, np.where(sampled, _SAME_ROUGHLY, _SAME), 0, equal_nan=True)
     still = (orbits.period == 1) & (others.period == 1) & (orbits.kind == others.kind)
     moved = np.abs(orbits.state - others.state).max(axis=0) > _SAME * orbits.state.max(axis=0)
-    return counts & (~same | (still & moved))
+    return counts & (~same | (still & moved & (output is None)))
 
 
 def _in_some_year(cycle: Cycle, test: Callable[[Array], Array]) -> Array:

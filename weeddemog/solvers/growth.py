@@ -8,10 +8,7 @@ from weeddemog.core.model.base import PeriodicModel
 from weeddemog.core.notes import UndefinedError, format_number
 from weeddemog.solvers import spectrum
 from weeddemog.solvers.mixtures import at_settled_mix
-from weeddemog.solvers.orbits import Orbits
 from weeddemog.solvers.products import scaled_product
-
-_INCREASES = 1e-9  # growth must pass 1 by this, since a limit at low density is not exact
 
 
 def check_grows(model: PeriodicModel) -> None:
@@ -91,15 +88,3 @@ def _check_leading_root(roots: Array, growth: Array) -> None:
             "numbers.",
             "Use of=After(years).",
         )
-
-
-def crashed(cycle: Cycle, orbits: Orbits, start: Array) -> Array:
-    """Which runs died out although they increase when rare, which may be rounding."""
-    found = (orbits.kind == "extinct") & (np.abs(orbits.multiplier) > 1 + _INCREASES)
-    if cycle.linear or not found.any():
-        return np.zeros(cycle.size, dtype=bool)
-    runs = np.flatnonzero(found)
-    matrix, log_scale = cycle_matrix(cycle.take(runs))
-    with np.errstate(all="ignore"):
-        found[runs] = np.log(spectrum.growth_from(matrix, start[:, runs])) + log_scale > _INCREASES
-    return found

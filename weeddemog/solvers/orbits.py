@@ -26,7 +26,8 @@ _SAME_STRUCTURE = 1e-10  # shares this close are the same, allowing for rounding
 class Orbits:
     """For each run: the `kind` of attractor, a `state` on it and its `period` in rotations.
 
-    `kind` is one of those of `long_run`, or `undefined` where the step left the real numbers.
+    `kind` is one of those of `long_run`, or `undefined` where the step left the real numbers,
+    went negative, or `crashed`.
     `period` is 0 where nothing repeats. `multiplier` is NaN where there is none, and `lyapunov`,
     per year, is NaN except on aperiodic orbits. `start` is where the run began.
     """
@@ -49,6 +50,11 @@ class Orbits:
             lyapunov=np.full(size, np.nan),
             start=np.array(state, dtype=float),
         )
+
+    @property
+    def crashed(self) -> Array:
+        """Which runs swung down to less than a float can hold, although they would recover."""
+        return np.asarray((self.kind == "undefined") & spectrum.is_unstable(self.multiplier))
 
     def record(self, runs: Array, **found: object) -> None:
         """Set fields for some runs."""

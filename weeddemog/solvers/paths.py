@@ -11,7 +11,7 @@ from weeddemog.solvers.extremes import is_a_share, limit_of
 from weeddemog.solvers.orbits import SAMPLE_ROTATIONS, Orbits
 from weeddemog.solvers.products import HUGE
 
-_ROUNDING = 1e-14  # the share of a population that 1 - a - b can fall below 0 by
+_ROUNDING = 1e-12  # the share of a population that 1 - a - b can fall below 0 by
 _SQUARE_OVERFLOWS = 1e150
 _FOLLOWED = 3000  # rotations: more than settling runs, so the year that failed is among them
 
@@ -26,29 +26,32 @@ def observe(cycle: Cycle, path: Array) -> dict[str, Array]:
     return outputs
 
 
-def check_path(path: Array, first_time: int = 0) -> list[str]:
-    """Refuse a path of shape (times, states, runs) that is not finite; warn of a negative one."""
+def is_negative(state: Array, largest: Array) -> Array:
+    """For each run, whether a state is below 0 by more than rounding in its `largest` so far."""
+    return np.asarray((state < -_ROUNDING * np.fmax(largest, 1)).any(axis=-2))
+
+
+def check_path(path: Array, first_time: int = 0) -> None:
+    """Refuse a path of shape (times, states, runs) that is not finite, or is negative."""
     broken = ~np.isfinite(path).all(axis=(1, 2))
-    negative = np.asarray((path < 0).any(axis=(1, 2)))
-    if negative.any():
+    if (path < 0).any():
         so_far = np.fmax.accumulate(np.where(np.isfinite(path), path, 0).max(axis=1, keepdims=True))
-        negative = np.asarray((path < -_ROUNDING * so_far).any(axis=(1, 2)))
+        if (negative := is_negative(path, so_far).any(axis=1)).any():
+            raise UndefinedError(
+                f"The population went negative in year {first_time + negative.argmax()}, so the "
+                "model does not hold there.",
+                "Change its values, or keep its equations from falling below 0 with max(0, ...).",
+            )
     if broken.any():
         time = int(broken.argmax())
         before = np.abs(path[max(time - 1, 0)]).max()
-        if negative[:time].any():
-            cause = f"went negative in year {first_time + negative.argmax()}, and ran away"
-        elif (np.isinf(path[time]).any() and before > HUGE) or before > _SQUARE_OVERFLOWS:
+        if (np.isinf(path[time]).any() and before > HUGE) or before > _SQUARE_OVERFLOWS:
             cause = "overflowed: it passed 1e308, the largest number that can be held,"
         elif np.isinf(path[time]).any():
             cause = "overflowed, or the model divided by zero,"
         else:
             cause = "became undefined (such as 0 / 0 or the log of a negative number)"
         raise UndefinedError(f"The population {cause} in year {first_time + time}.")
-    if negative.any():
-        year = first_time + negative.argmax()
-        return [warn(f"The population is negative in year {year}: the model does not hold there.")]
-    return []
 
 
 def check_outputs(outputs: Mapping[str, Array]) -> list[str]:
@@ -107,8 +110,16 @@ def _needs_limit(cycle: Cycle, orbits: Orbits, output: str) -> Array:
     return unbounded | lacks_value_when_extinct(cycle, orbits, output)
 
 
-def explain_undefined(cycle: Cycle, start: Array) -> None:
-    """Raise the error that says when and how a run left the real numbers."""
+def explain_undefined(cycle: Cycle, orbits: Orbits) -> None:
+    """If any run has no long run, raise the error that says when and how it failed."""
+    if not len(runs := np.flatnonzero(orbits.kind == "undefined")):
+        return
+    if orbits.crashed.any():
+        raise UndefinedError(
+            "The long run cannot be computed: the weed overshoots and falls below 1e-308, the "
+            "least number that can be held, although it would recover.",
+            "Use weaker growth or crowding, or another start.",
+        )
     with np.errstate(all="ignore"):
-        check_path(cycle.path(start, _FOLLOWED * len(cycle)))
+        check_path(cycle.take(runs).path(orbits.start[:, runs], _FOLLOWED * len(cycle)))
     raise UndefinedError("There is no long run: the model's step becomes undefined.")

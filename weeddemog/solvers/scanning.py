@@ -106,8 +106,9 @@ def scan(
         found = coarse = Scan(x, rows[0], rows[-1] == 1, target)
         for _ in range(_ROUNDS):
             intervals = found.open_intervals()
-            overwhelmed = len(intervals) > _MOST_INTERVALS
-            if overwhelmed or not len(intervals):
+            if not 0 < len(intervals) <= _MOST_INTERVALS:
+                # Very narrow ones are only the noise about one crossing.
+                overwhelmed = bool(found.wide(_ROUGHLY)[intervals].any())
                 break
             more = np.linspace(x[intervals], x[intervals + 1], _PARTS + 1)[1:-1].ravel()
             new = function(more)
@@ -130,7 +131,7 @@ def _passages(found: Scan) -> Iterator[Meeting]:
     for i in np.flatnonzero(side[1:] * side[:-1] == -1).tolist():
         kind = "jump" if _jumps(found, i) else "crossing"
         if found.rough[i : i + 2].any():
-            kind = "approximate" if found.y[i : i + 2].all() else "jump"  # a crash to exactly 0
+            kind = "approximate"
         yield Meeting(_between(found, i, i + 1), kind, side[i], side[i + 1])
 
 

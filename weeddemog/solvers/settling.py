@@ -7,14 +7,18 @@ import numpy as np
 from weeddemog.core.arrays import Array
 from weeddemog.core.engine.cycle import Cycle
 from weeddemog.core.notes import UndefinedError
+from weeddemog.solvers.crashes import lost_to_rounding
+from weeddemog.solvers.drifting import after_drifting
 from weeddemog.solvers.growth import cycle_matrix, growth_rates
 from weeddemog.solvers.iteration import iterated_orbits
 from weeddemog.solvers.orbits import SAMPLE_ROTATIONS, Orbits, linear_orbits, uneven
+from weeddemog.solvers.paths import is_negative
 from weeddemog.solvers.products import HUGE
 
 _ALIGNING = 64  # rotations in which a disturbance turns to the direction that grows fastest
 _PASSES = 8  # through all the drawn years, in which a run must forget its start
 _REPEATS = 1e-9  # the relative change in a pass at which it has
+_SAME_STEP = 1e-13  # steps this near, relatively, differ by rounding
 _GONE = 1e-12  # the share of its start to which a run falls before it is suspected of dying out
 
 
@@ -27,11 +31,17 @@ def settle(
     `multipliers`, the other runs of a large model get no multiplier.
     """
     with np.errstate(all="ignore"):
+        if cycle.is_seeded:
+            return after_drifting(cycle, start)
         if cycle.linear:
             return linear_orbits(cycle, start)
         if cycle.turns > 1:
-            return _through_drawn_years(cycle, start)
-        orbits = iterated_orbits(cycle, start, cycle_matrix, multipliers)
+            orbits = _through_drawn_years(cycle, start)
+        else:
+            orbits = iterated_orbits(cycle, start, cycle_matrix, multipliers)
+        orbits.record(lost_to_rounding(cycle, orbits), kind="undefined", period=0)
+        negative = is_negative(orbits.state, orbits.state.max(axis=0))
+        orbits.record(negative, kind="undefined", period=0, multiplier=np.nan)
         if len(runs := np.flatnonzero(orbits.kind == "")):
             orbits.record(runs, kind="aperiodic")
             if lyapunov:
@@ -52,11 +62,12 @@ def _through_drawn_years(cycle: Cycle, start: Array) -> Orbits:
         if (repeats | ~(size < HUGE) | (size < _GONE * largest)).all():
             break
     change = size / np.abs(before).sum(axis=0)
-    extinct = size == 0
-    if len(falling := np.flatnonzero(~repeats & (change < 1))):
+    orbits, extinct = Orbits.blank(start), size == 0
+    if len(falling := np.flatnonzero(extinct | (~repeats & (change < 1)))):
         with suppress(UndefinedError):  # as with immigration, which no weed dies out under
-            extinct[falling] |= growth_rates(cycle.take(falling), len(cycle)) < 1
-    orbits = Orbits.blank(start)
+            growth = growth_rates(cycle.take(falling), len(cycle))
+            extinct[falling] |= growth < 1
+            orbits.multiplier[falling] = np.where(extinct[falling], growth ** len(cycle), np.nan)
     orbits.state[:] = np.where(extinct, 0, state)
     orbits.kind[:] = np.where(repeats, "equilibrium", "aperiodic")
     orbits.kind[extinct] = "extinct"
@@ -64,6 +75,20 @@ def _through_drawn_years(cycle: Cycle, start: Array) -> Orbits:
     orbits.kind[np.isnan(size)] = "undefined"
     orbits.period[:] = np.isin(orbits.kind, ("equilibrium", "extinct"))
     return orbits
+
+
+@np.errstate(all="ignore")
+def without_idle_draws(cycle: Cycle, start: Array) -> Cycle:
+    """One turn of the rotation, if what is drawn each year never moves the population, as a yield
+    loss does not. Otherwise the cycle itself."""
+    if cycle.is_seeded:
+        return cycle
+    turn, state = Cycle(cycle.model, cycle.years[: len(cycle) // cycle.turns], cycle.size), start
+    for time, year in enumerate(cycle.years):
+        usual, state = turn[time].step(state), year.step(state)
+        if not np.allclose(usual, state, _SAME_STEP, 0, equal_nan=True):
+            return cycle
+    return turn
 
 
 def lyapunov_exponents(cycle: Cycle, state: Array) -> Array:

@@ -1,6 +1,6 @@
-"""The doubts that any outcome can raise. Every tool tells them, through `core.doubts`."""
+"""The doubts that any outcome can raise. Every tool tells them, through `core.run_warnings`."""
 
-import contextlib
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -10,40 +10,33 @@ from weeddemog.core.checks import fold
 from weeddemog.core.engine.cycle import Cycle
 from weeddemog.core.management.rotation import ANY_CROP
 from weeddemog.core.notes import Note, WeeddemogError, format_number
-from weeddemog.core.run_warnings import UNDETERMINED, doubt
+from weeddemog.core.run_warnings import UNDETERMINED, doubt, enter, set_aside
+from weeddemog.solvers import spectrum
 from weeddemog.solvers.basins import ends_elsewhere, is_plain, persisting_start, stays_disturbed
-from weeddemog.solvers.growth import crashed
 from weeddemog.solvers.orbits import Orbits
 from weeddemog.solvers.settling import settle
 
 UNBOUNDED = Note(
     "the outcome is unbounded, or overflows, and is given as inf.", topic="unbounded", serious=True
 )
-UNDEFINED = Note("the outcome is undefined, and is given as NaN.", topic="undefined", serious=True)
+UNDEFINED = Note(
+    "the outcome is undefined, and is given as NaN.",
+    "Try long_run or project there, for the cause.",
+    topic="undefined",
+    serious=True,
+)
 NOT_GROWN = Note(
     "the crop that counts is not grown in those years, so the outcome is NaN.",
     topic="not grown",
     serious=True,
 )
-ROUGH = Note(
-    "the orbit is aperiodic, or swings down to exactly 0, so the long run is a rough figure.",
-    topic="rough",
-)
-INVADABLE = Note(
-    "a state that is absent in the long run would spread if any arrived. So the derivative by a "
-    "parameter that would supply some, such as mutation, does not hold.",
-    topic="invadable",
-    serious=True,
-)
-_CHOOSE = "Choose with model.starting_at(start)."
-NEUTRAL = Note(
-    "disturbances never fade, so the long run depends on the start.", _CHOOSE, topic="neutral"
-)
+ROUGH = Note("the orbit is aperiodic, so its mean is that of a long sample.", topic="rough")
+_CHOOSE = "Give a start: model.starting_at(start), or start under [run] in a scenario file."
+NEUTRAL = Note("the start decides the long run, as disturbances never fade.", _CHOOSE, "neutral")
 SEVERAL = Note(
-    "the start decides the long run: another start than the default ends elsewhere.",
+    "the start decides the long run: another than the default ends elsewhere.",
     _CHOOSE,
-    topic="several ends",
-    serious=True,
+    "several ends",
 )
 ONLY_WHEN_RARE = Note(
     "the start decides: the weed declines while it is rare, but persists from {}.",
@@ -57,8 +50,6 @@ RULE_WHEN_RARE = Note(
     topic="rule when rare",
     serious=True,
 )
-START_DECIDES = {"start", NEUTRAL.topic, SEVERAL.topic}
-"""The topics of the doubts that `doubt_start` raises."""
 
 
 def doubt_values(values: Array) -> None:
@@ -67,15 +58,16 @@ def doubt_values(values: Array) -> None:
     doubt(UNDEFINED, np.isnan(values))
 
 
-def long_runs(cycle: Cycle, start: Any = None, multipliers: bool = True) -> tuple[Orbits, Array]:
-    """The attractors from `start`, and which of them give only a rough figure."""
+def long_runs(
+    cycle: Cycle, start: Any = None, multipliers: bool = True, output: str = "abundance"
+) -> Orbits:
+    """The attractors from `start`, with the doubts about the mean of an `output` on them."""
     orbits = settle(cycle, cycle.start(start), lyapunov=False, multipliers=multipliers)
-    rough = (orbits.kind == "aperiodic") | crashed(cycle, orbits, cycle.start(start))
-    doubt(ROUGH, rough)
+    doubt(ROUGH, orbits.kind == "aperiodic")
     doubt_horizon(cycle)
     if start is None:
-        doubt_start(cycle, orbits)
-    return orbits, rough
+        doubt_start(cycle, orbits, output)
+    return orbits
 
 
 def doubt_horizon(cycle: Cycle) -> None:
@@ -86,25 +78,44 @@ def doubt_horizon(cycle: Cycle) -> None:
         doubt(UNDETERMINED, np.array([bool(crops & grown)]))
 
 
-def doubt_start(cycle: Cycle, orbits: Orbits) -> None:
-    """Doubt the runs from a start that nobody chose, if another start would end elsewhere."""
+def doubt_start(cycle: Cycle, orbits: Orbits, output: str = "abundance") -> None:
+    """Ask for a start, if nobody chose one and another would end elsewhere."""
     if cycle.model.default_start is not None:
         return
-    least = persisting_start(cycle, orbits.kind == "extinct")
+    _doubt_extinction(cycle, persisting_start(cycle, orbits.kind == "extinct"))
+    neutral = stays_disturbed(cycle, orbits, output)
+    doubt(NEUTRAL, neutral)
+    doubt(SEVERAL, ends_elsewhere(cycle, orbits) & ~spectrum.is_neutral(orbits.multiplier))
+
+
+def _doubt_extinction(cycle: Cycle, persisting: Array) -> None:
     usual = format_number(cycle.model.start_or_default(None).sum())
     fact = f"the weed dies out from the default start of {usual}, but persists from {{}}."
-    doubt(Note(fact, _CHOOSE, "start", serious=True), least > 0, least.max())
-    neutral = stays_disturbed(cycle, orbits)
-    doubt(NEUTRAL, neutral)
-    doubt(SEVERAL, ends_elsewhere(cycle, orbits) & ~neutral)
+    doubt(Note(fact, _CHOOSE, "start"), persisting > 0, persisting.max())
 
 
 def doubt_path(cycle: Cycle, start: Any) -> None:
     """`doubt_start`, for a tool that follows a path and has not found its attractor."""
     if start is not None or cycle.model.default_start is not None or is_plain(cycle):
         return
-    with contextlib.suppress(WeeddemogError):  # the path that was asked for still stands
+    with set_aside() as ledger, suppress(WeeddemogError):  # a path needs no attractor
         doubt_start(cycle, settle(cycle, cycle.start(), lyapunov=False, multipliers=False))
+    enter(ledger)
+
+
+def doubt_fall(cycle: Cycle, start: Any, end: Array) -> None:
+    """Ask for a start, if nobody chose one and runs have fallen to `end` only for being sparse.
+
+    Any outcome over some years depends on its start, but this one would mislead about the weed.
+    """
+    if start is not None or cycle.model.default_start is not None:
+        return
+    persisting = persisting_start(cycle, end.sum(axis=0) < cycle.start().sum(axis=0))
+    if len(runs := np.flatnonzero(persisting)):
+        own = cycle.take(runs)
+        ends = settle(own, own.start(), lyapunov=False, multipliers=False)
+        persisting[runs] *= ends.kind == "extinct"
+    _doubt_extinction(cycle, persisting)
 
 
 def doubt_decline(cycle: Cycle, growth: Array) -> None:

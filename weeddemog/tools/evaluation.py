@@ -131,8 +131,7 @@ class Outcome(ABC):
             raise UndefinedError(
                 f"Derivatives of the {self.label.plain} would mislead, because the model has a "
                 "switch on this path: a small change moves the years in which it is crossed.",
-                'Use sensitivity, sweep, or an ltre with method="interactions", which measure the '
-                "real response.",
+                "Use sensitivity, sweep or ltre, which measure the real response.",
                 SWITCH,
             )
 

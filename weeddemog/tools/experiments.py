@@ -164,8 +164,7 @@ class Experiment:
     ) -> Measured:
         """`measure` at every setting, and in each posterior draw too if it is for `intervals`."""
         size = min(_RUNS_PER_TASK, runs_per_task(len(self.schedule.model.states)))
-        if not self.expectation.is_plain:
-            self.expectation.check_size(settings.shape[1], intervals)
+        self.expectation.check_size(settings.shape[1], intervals)
         parts = chunks(settings.shape[1], size)
         tasks = [
             (self, measure, settings[:, part], FrozenMap[Cell, Array](), intervals)

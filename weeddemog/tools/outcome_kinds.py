@@ -18,15 +18,16 @@ from weeddemog.solvers.orbits import Orbits
 from weeddemog.solvers.paths import (
     check_path,
     explain_undefined,
+    is_negative,
     lacks_value_when_extinct,
     mean_outputs,
 )
 from weeddemog.solvers.products import HUGE
-from weeddemog.solvers.spectrum import is_neutral
+from weeddemog.solvers.spectrum import is_neutral, is_unstable
 from weeddemog.tools.accounts import NO_LOSS, loses_yield, present_value_gradients, present_values
 from weeddemog.tools.adjoints import Weight, YearGradients, along_path, around_orbit
-from weeddemog.tools.doubting import INVADABLE, doubt_decline, long_runs
-from weeddemog.tools.evaluation import JAGGED, Evaluation, Outcome
+from weeddemog.tools.doubting import doubt_decline, doubt_fall, long_runs
+from weeddemog.tools.evaluation import JAGGED, SWITCH, Evaluation, Outcome
 from weeddemog.tools.of import start_of
 
 _SAMPLED = 256  # rotations of an aperiodic orbit that are searched for a switch
@@ -66,21 +67,27 @@ class OverYears(Outcome):
         return visits @ self.counts(cycle)
 
     def _weight(self, cycle: Cycle) -> Weight:
-        shares = self.counts(cycle) / self._totals(cycle)
-        return lambda time: shares[time % len(cycle)] if time in self.times else None
+        shares, lag = self.counts(cycle) / self._totals(cycle), cycle.lag(self.output)
+        return lambda time: shares[(time + lag) % len(cycle)] if time + lag in self.times else None
 
     def _evaluate(self, cycle: Cycle) -> Evaluation:
         state, weight = cycle.start(start_of(self.of)), self._weight(cycle)
         total, vast = np.zeros(cycle.size), np.zeros(cycle.size, dtype=bool)
+        negative, largest = np.zeros(cycle.size, dtype=bool), np.zeros(cycle.size)
         for time in range(self.times.stop):
             if time:
                 before, state = state, cycle[time - 1].step(state)
                 if (overflowed := np.isposinf(state).any(axis=0)).any():
                     vast |= overflowed & self._overflows_too(cycle[time - 1], before)
+                if not cycle.known_smooth:  # those families cannot go below 0
+                    largest = np.fmax(largest, before.max(axis=0))
+                    negative |= is_negative(state, largest)
             if (share := weight(time)) is not None:
                 total += np.where(share == 0, 0, share * self._observed(cycle[time], state))
+        doubt_fall(cycle, start_of(self.of), state)
         not_grown = self._totals(cycle) == 0
-        return Evaluation(np.where(vast & ~not_grown, np.inf, total), not_grown=not_grown)
+        total = np.where(vast & ~not_grown, np.inf, total)
+        return Evaluation(np.where(negative, np.nan, total), not_grown=not_grown)
 
     def _overflows_too(self, year: Year, last_finite: Array) -> Array:
         """Whether the output overflows with the population, and does not level off."""
@@ -117,13 +124,22 @@ class PresentValue(Outcome):
 
     def _evaluate(self, cycle: Cycle) -> Evaluation:
         doubt(NO_LOSS, np.array([not loses_yield(cycle.model)]))
-        return Evaluation(present_values(cycle, cycle.start(start_of(self.of)), self.years))
+        values = present_values(cycle, cycle.start(start_of(self.of)), self.years)
+        return Evaluation(np.where(self._has_no_path(cycle), np.nan, values))
+
+    def _has_no_path(self, cycle: Cycle) -> Array | bool:
+        """Which runs go negative or undefined. It raises the doubts about their start, too."""
+        if cycle.known_smooth or cycle.model.linear:
+            return False
+        end = OverYears(self.of, "abundance", self.label, range(self.years, self.years + 1))
+        return np.asarray(np.isnan(end._evaluate(cycle).values))
 
     def _gradients(self, cycle: Cycle, orbits: Orbits | None) -> tuple[Array, YearGradients]:
         start, loses = cycle.start(start_of(self.of)), loses_yield(cycle.model)
         doubt(NO_LOSS, np.array([not loses]))
         check_limit("years times states", self.years * start.size, MOST_STORED_VALUES)
         check_path(path := cycle.path(start, self.years))
+        doubt_fall(cycle, start_of(self.of), path[-1])
         self._refuse_switches(cycle, path[:-1], YIELD_LOSS if loses else "abundance")
         return present_value_gradients(cycle, path)
 
@@ -138,18 +154,17 @@ class OnAttractor(Outcome):
         return True
 
     def _evaluate(self, cycle: Cycle) -> Evaluation:
-        orbits, rough = long_runs(cycle, start_of(self.of), multipliers=False)
+        orbits = long_runs(cycle, start_of(self.of), False, self.output)
         not_grown = self._totals(cycle) == 0
         means = self.on_attractors(cycle, orbits)
-        return Evaluation(np.where(not_grown, np.nan, means), rough, not_grown)
+        return Evaluation(np.where(not_grown, np.nan, means), orbits.kind == "aperiodic", not_grown)
 
     def _gradients(self, cycle: Cycle, orbits: Orbits | None) -> tuple[Array, YearGradients]:
         # A large model's multiplier is slow to find, so its estimate answers for its many draws.
         multipliers = cycle.size == 1 or not large.is_large(cycle)
-        orbits = orbits or long_runs(cycle, start_of(self.of), multipliers)[0]
+        orbits = orbits or long_runs(cycle, start_of(self.of), multipliers, self.output)
         weights = self._weights(cycle)
         self._check_smooth(cycle, orbits)
-        doubt(INVADABLE, (np.abs(orbits.multiplier) > 1) & (orbits.kind != "extinct"))
         gradients = [
             {name: np.zeros((*value.shape[:-1], cycle.size)) for name, value in year.params.items()}
             for year in cycle.years
@@ -165,8 +180,7 @@ class OnAttractor(Outcome):
 
     def _check_smooth(self, cycle: Cycle, orbits: Orbits) -> None:
         """Refuse the runs whose long run has no derivative, and say why."""
-        if len(undefined := np.flatnonzero(orbits.kind == "undefined")):
-            explain_undefined(cycle.take(undefined), cycle.start(start_of(self.of))[:, undefined])
+        explain_undefined(cycle, orbits)
         if len(runs := np.flatnonzero(~np.isin(orbits.kind, ("extinct", "unbounded")))):
             sampled = _SAMPLED // cycle.turns
             rotations = np.where(orbits.period[runs] > 0, orbits.period[runs], sampled).max()
@@ -184,6 +198,13 @@ class OnAttractor(Outcome):
                     'Use of="growth_rate" or of=After(years).',
                     JAGGED if kind == "aperiodic" else "",
                 )
+        if (is_unstable(orbits.multiplier) & (orbits.kind != "extinct")).any():
+            raise UndefinedError(
+                "The long run has no derivative, because a state that is absent would spread if a "
+                "parameter, such as mutation, supplied any.",
+                "Use of=After(years).",
+                SWITCH,
+            )
         if is_neutral(orbits.multiplier).any():
             raise UndefinedError(
                 "The long run has no derivative, because disturbances never fade (the multiplier "

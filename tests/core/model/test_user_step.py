@@ -27,7 +27,7 @@ def in_place(x, p):
 
 
 def branching(x, p):
-    return batched(x, p) if x[0] < 1e9 else x
+    return batched(x, p) if x[0] >= 0 else x
 
 
 STEPS = {

@@ -87,10 +87,8 @@ def test_the_start_chooses_among_attractors():
     assert wd.sensitivity(allee.starting_at(0.4)).value == 0
     assert wd.sensitivity(allee.starting_at(5)).value == pytest.approx(2)
     steep = wd.EquationModel({"N": "250 * N^2 / (10000 + N^2)"})
-    with pytest.warns(wd.WeeddemogWarning, match="default start of 1, but persists from 100"):
-        assert wd.long_run(steep).kind == "extinct"
-    with pytest.warns(wd.WeeddemogWarning, match="persists from 100"):
-        wd.rank_rotations(steep, [None, wd.Control("N", kill=0.1)])
+    with pytest.raises(wd.UndefinedError, match="default start of 1, but persists from 100"):
+        wd.long_run(steep)
     assert wd.growth_rate(allee).per_year == 0
 
 
@@ -136,7 +134,7 @@ def test_overflow_and_negative_numbers_are_never_silent():
         wd.simulate(wd.Hassell(lam=1e5, a=0, b=1), start=1, years=100, replicates=2)
     with pytest.raises(wd.UndefinedError, match="went negative in year 2"):
         wd.long_run(logistic(4.5), start=0.5)
-    with pytest.warns(wd.WeeddemogWarning, match="negative in year 2"):
+    with pytest.raises(wd.UndefinedError, match="negative in year 2"):
         wd.project(logistic(4.5), start=0.5, years=3)
     with pytest.warns(wd.WeeddemogWarning, match="use per_year"):
         growth = wd.growth_rate(wd.StageModel.from_matrices([[1e5]]), ["a"] * 100)
@@ -159,7 +157,6 @@ def test_a_start_on_the_edge_of_the_logistic_map_is_not_pushed_over_it():
 
 def test_a_long_run_that_can_be_invaded_has_its_response_measured():
     equations = {"A": "3 * A / (1 + A)", "B": "2 * B / (1 + B) + m * A"}
-    with pytest.warns(wd.WeeddemogWarning, match="real response"):
-        result = wd.sensitivity(wd.EquationModel(equations, {"m": 0}).starting_at([1, 0]))
+    result = wd.sensitivity(wd.EquationModel(equations, {"m": 0}).starting_at([1, 0]))
     invaded = max(np.roots([1, -1.02, -0.02]))  # B = 2 B / (1 + B) + 0.01 A, with A = 2
     assert result.to_frame()["sensitivity"][0] == pytest.approx(invaded / 0.01)

@@ -186,8 +186,7 @@ def test_sums_that_mean_nothing_are_refused(ask, topic):
 
 def test_responses_across_a_switch_are_not_summed():
     rule = wd.Practice("spray", wd.Control("early", kill=0.99), above=100)
-    with pytest.warns(wd.WeeddemogWarning):
-        result = wd.elasticity(H, [rule], of=wd.After(8, 80))
+    result = wd.elasticity(H, [rule], of=wd.After(8, 80))
     with pytest.raises(wd.UndefinedError, match="add up"):
         result.by_practice()
 

@@ -36,7 +36,6 @@ def test_the_foxtail_table(method, expected):
     keys = [("s_pred", "wheat"), ("g", "soybean"), ("g", "corn"), ("s_summer", "wheat")]
     assert rows[[*keys, ("g", "wheat")]].tolist() == pytest.approx(expected, abs=5e-4)
     assert result.difference == pytest.approx(1.325287, abs=5e-7)
-    assert "approximation" in result.notes[0]
 
 
 def test_exact_foxtail_contributions_sum_to_the_difference():
@@ -63,8 +62,8 @@ def test_interactions_match_exactltre(reference):
     assert totals(result) == pytest.approx(expected, abs=1e-10)
     assert result.total == pytest.approx(case["growth_difference"], abs=1e-10)
     pairs = wd.ltre(*sides, method="interactions", order=2)
-    assert pairs.difference - pairs.total == pytest.approx(case["terms"]["a21:a32:a13"])
-    assert "higher order" in pairs.notes[0]
+    assert totals(pairs)["higher orders"] == pytest.approx(case["terms"]["a21:a32:a13"])
+    assert pairs.total == pytest.approx(pairs.difference)
 
 
 @pytest.mark.parametrize("start", [(2, 3), (0, 0), (1e-9, 1e4)])
@@ -81,8 +80,9 @@ def test_an_infinite_slope_at_one_end_is_integrated():
 
 
 def test_a_repeated_root_is_crossed_and_told():
-    with pytest.warns(wd.WeeddemogWarning, match="repeated root"):
-        found = totals(wd.ltre(matrices([[1, 0], [0.2, 0.5]]), matrices([[0.5, 0], [0.2, 1]])))
+    result = wd.ltre(matrices([[1, 0], [0.2, 0.5]]), matrices([[0.5, 0], [0.2, 1]]))
+    found = totals(result)
+    assert "repeated root" in result.notes[0]
     assert (found["A[1,1]"], found["A[2,2]"]) == pytest.approx((0.25, -0.25), abs=1e-6)
     with pytest.raises(wd.UndefinedError, match=r"repeated.*interactions"):
         wd.ltre(matrices([[0.6, 0], [0.2, 0.6]]), matrices([[0.5, 0], [0.2, 0.5]]))
@@ -90,16 +90,18 @@ def test_a_repeated_root_is_crossed_and_told():
 
 def test_a_period_doubling_is_crossed_and_told():
     ricker = wd.EquationModel({"N": "N * exp(r - N / K)"}, {"r": 1.5, "K": 100})
-    with pytest.warns(wd.WeeddemogWarning, match="bifurcation"):
-        found = totals(wd.ltre(ricker.replace(r=2.4, K=50), ricker))
+    result = wd.ltre(ricker.replace(r=2.4, K=50), ricker)
+    found = totals(result)
+    assert "bifurcation" in result.notes[0]
     assert found == pytest.approx({"r": 0.9 * 75, "K": -50 * 1.95})  # the mean is always r K
 
 
 @pytest.mark.slow
 def test_extinction_is_crossed_and_a_jump_is_split_by_interactions():
     weed = wd.Hassell(lam=5, a=0.1, b=1)
-    with pytest.warns(wd.WeeddemogWarning, match="extinction"):
-        assert wd.ltre(weed, weed.replace(lam=0.5, a=0.2)).total == pytest.approx(40, rel=1e-7)
+    result = wd.ltre(weed, weed.replace(lam=0.5, a=0.2))
+    assert result.total == pytest.approx(40, rel=1e-7)
+    assert "extinction" in result.notes[0]
     allee = wd.EquationModel({"N": "r * N^2 / (1 + N^2)"}, {"r": 3}).starting_at(5)
     result = wd.ltre(allee, allee.replace(r=1))
     assert result.total == pytest.approx((3 + 5**0.5) / 2)  # the upper root of N^2 - 3 N + 1
@@ -108,12 +110,12 @@ def test_extinction_is_crossed_and_a_jump_is_split_by_interactions():
         wd.random_ltre([allee, allee.replace(r=1.5)])
 
 
-def test_a_gentle_switch_is_integrated_and_an_approximation_across_it_is_warned_of():
+def test_a_gentle_switch_is_integrated_and_an_approximation_across_it_is_refused():
     model = wd.EquationModel({"N": "N * (1 + logistic(rain - 50))"}, {"rain": 45})
     sides, rise = (model.replace(rain=55), model), np.tanh(2.5)
     assert wd.ltre(*sides).total == pytest.approx(rise)
     for method in ("midpoint", "mean"):
-        with pytest.warns(wd.WeeddemogWarning, match="miss the true difference"):
+        with pytest.raises(wd.UndefinedError, match="when it is 0.9866"):
             wd.ltre(*sides, method=method)
 
 

@@ -15,8 +15,8 @@ WEED = wd.Hassell(lam={"wheat": 4, "osr": 2}, a=0.1, b=1)
 
 
 def meetings(formula, target, between):
-    model = wd.EquationModel({"y": formula}, {"x": 1})
-    options = {"target": target, "between": between, "of": wd.After(1)}
+    model = wd.EquationModel({"N": "N"}, {"x": 1}, outputs={"y": formula})
+    options = {"target": target, "between": between, "of": wd.After(1), "output": "y"}
     rows = wd.threshold(model, parameter="x", **options).to_frame()
     return rows["value"].tolist(), rows["kind"].tolist()
 
@@ -87,8 +87,12 @@ def test_awkward_curves(formula, target, between, values, kinds):
 
 @pytest.mark.parametrize("formula", ["1 + x * sign(x^2 - 0.1)", "1 / (x^2 - 0.1) - 9 * x"])
 def test_a_jump_or_a_pole_is_no_crossing(formula):
-    with pytest.warns(wd.WeeddemogWarning, match="jumps"):
-        assert meetings(formula, 1, (0.2, 0.4)) == (pytest.approx([0.1**0.5]), ["jump"])
+    assert meetings(formula, 1, (0.2, 0.4)) == (pytest.approx([0.1**0.5]), ["jump"])
+
+
+def test_crossings_too_many_to_find_are_refused():
+    with pytest.raises(wd.UndefinedError, match="between="):
+        meetings("sin(1e4 * x)", 0, (1, 9))
 
 
 def test_a_near_miss_is_no_tangent():
@@ -97,10 +101,11 @@ def test_a_near_miss_is_no_tangent():
 
 @given(st.lists(st.integers(1, 899), min_size=3, max_size=3, unique=True))
 def test_every_root_of_a_cubic_is_found(hundredths):
-    model = wd.EquationModel({"y": "(x - a) * (x - b) * (x - c)"}, dict.fromkeys("xabc", 1))
+    cubic = {"y": "(x - a) * (x - b) * (x - c)"}
+    model = wd.EquationModel({"N": "N"}, dict.fromkeys("xabc", 1), outputs=cubic)
     roots = np.sort(hundredths) / 100.3
     model = model.replace(dict(zip("abc", roots, strict=True)))
-    found = wd.threshold(model, parameter="x", target=0, between=(0, 9), of=wd.After(1))
+    found = wd.threshold(model, parameter="x", target=0, between=(0, 9), of=wd.After(1), output="y")
     assert found.values == pytest.approx(roots)
 
 

@@ -23,8 +23,8 @@ def indices(model, **options):
 
 
 def test_sobol_indices_of_the_ishigami_function():
-    spread = between(-math.pi, math.pi)
-    model = function("sin(a) + 7 * sin(b)^2 + 0.1 * c^4 * sin(a)", a=spread, b=spread, c=spread)
+    spread, ishigami = between(-math.pi, math.pi), "sin(a) + 7 * sin(b)^2 + 0.1 * c^4 * sin(a)"
+    model = function(f"11 + {ishigami}", a=spread, b=spread, c=spread)  # which is never negative
     result = wd.global_sensitivity(model, samples=8192, second_order=True, **ONE_STEP)
     rows = result.to_frame().set_index("parameter").loc[["a", "b", "c"]]
     for name, known in {
@@ -45,7 +45,7 @@ def test_distributions_and_alternatives_share_a_sum_by_their_variances():
 
 def test_a_distribution_is_cut_to_its_range():
     parameters = {"a": stats.norm(0, 1), "b": stats.norm(0, 1)}
-    model = wd.EquationModel({"y": "a + b"}, parameters, ranges={"a": (0, math.inf)})
+    model = wd.EquationModel({"y": "10 + a + b"}, parameters, ranges={"a": (0, math.inf)})
     result = wd.global_sensitivity(model, **ONE_STEP)
     half = 1 - 2 / math.pi
     assert result.to_frame()["total"][1] == pytest.approx(half / (1 + half), abs=0.01)
@@ -53,7 +53,7 @@ def test_a_distribution_is_cut_to_its_range():
 
 
 def test_morris_effects_of_a_plane_are_its_slopes_times_the_ranges():
-    model = function("2 * a - 3 * b", a=1, b=1)
+    model = function("6 + 2 * a - 3 * b", a=1, b=1)
     options = {"method": "morris", "ranges": {"a": (0, 5), "b": [1, 2]}}
     result = wd.global_sensitivity(model, **options, **ONE_STEP)
     found = result.to_frame()[["mu_star", "mu", "sigma"]].to_numpy()
@@ -140,5 +140,5 @@ def test_an_absent_state_that_would_spread_makes_no_extinction_doubtful():
     model = wd.EquationModel(equations, {"r": between(0.1, 0.5)})
     found = wd.fates(model, start=[1, 0], replicates=5, seed=1)
     assert (found.probability("extinct"), found.notes) == (1, ())
-    with pytest.warns(wd.WeeddemogWarning, match="In 5 draws.*may be rounding"):
+    with pytest.warns(wd.WeeddemogWarning, match="In 5 draws the fate is undefined"):
         wd.fates(function("y * exp(r - y)", r=between(9, 10)), start=1, replicates=5, seed=1)

@@ -10,7 +10,7 @@ from weeddemog.core.engine.year_maker import YearMaker
 from weeddemog.core.notes import Note, counted, format_number, sentence
 from weeddemog.tools.decisions.rank_rotations import Ranking
 from weeddemog.tools.decisions.standings import SURE, too_close
-from weeddemog.tools.doubting import ONLY_WHEN_RARE, START_DECIDES
+from weeddemog.tools.doubting import ONLY_WHEN_RARE
 from weeddemog.tools.of import Profit, money_of
 from weeddemog.tools.results import interval_words
 
@@ -179,8 +179,6 @@ def _trend(ranking: Ranking, value: float) -> str:
             return f" The chance that the weed declines there is {percent(falls, 0)}."
         trend = "still increases" if value > 1 else "declines" if value < 1 else "holds steady"
         return f" The weed {trend} there."
-    if doubts & START_DECIDES:
-        return " The start decides: that is from the default one, and another ends elsewhere."
     words = " The weed dies out." if value == 0 and ranking.output == "abundance" else ""
     if (growth := ranking.fastest_decline()) is not None:
         words += f" It falls fastest under “{best}” (growth {format_number(growth, 3)} a year)."

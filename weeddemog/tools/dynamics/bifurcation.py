@@ -152,6 +152,7 @@ def bifurcation(
     """
     schedule = Schedule(model, with_varied_control(rotation, model, parameter, control))
     schedule.refuse_yearly("bifurcation")
+    schedule.refuse_chance("bifurcation")
     if model.linear and not model.conserved and not schedule.has_rules:
         raise UndefinedError(
             "A linear model has no attractor to draw: it grows or shrinks for ever.",
@@ -177,7 +178,7 @@ def bifurcation(
         "after": [_words(label) for label in labels[:, 1]],
     }
     kinds = np.array(regimes.REGIMES, dtype=object)
-    kinds[[regimes.MONOTONIC, regimes.DAMPED]], kinds[regimes.CRASHED] = "equilibrium", "extinct"
+    kinds[[regimes.MONOTONIC, regimes.DAMPED]], kinds[regimes.CRASHED] = "equilibrium", "undefined"
     return Bifurcation(
         model=model,
         rotation=schedule.rotation,

@@ -15,10 +15,8 @@ from weeddemog.core.engine.schedule import Schedule
 from weeddemog.core.management.rotation import RotationLike, under
 from weeddemog.core.model.base import PeriodicModel
 from weeddemog.core.notes import InputError, UndefinedError, counted, format_number
-from weeddemog.core.run_warnings import tool
 from weeddemog.solvers.paths import check_path
 from weeddemog.solvers.scanning import scan, scan_grid
-from weeddemog.tools.doubting import doubt_path
 from weeddemog.tools.results import RotationResult
 
 _MOST_STEPS = 10_000
@@ -59,7 +57,6 @@ class Cobweb(RotationResult):
         return self._equilibria
 
 
-@tool(explains=("neutral",))
 def cobweb(
     model: PeriodicModel,
     rotation: RotationLike = None,
@@ -111,14 +108,13 @@ def cobweb(
     cycle, steps = schedule.cycle(), whole_number("steps", steps, 1, _MOST_STEPS)
     with np.errstate(all="ignore"):
         years = cycle.path(cycle.start(start), steps * len(cycle))
-        notes, path = check_path(years), years[:: len(cycle), 0, 0]
+        check_path(years)
+        path = years[:: len(cycle), 0, 0]
         grid = scan_grid(0, _upper(cycle, path, upper), min(path[path > 0], default=1))
         curve = np.array([grid, _image(cycle, grid)])
         fixed, all_fixed = _fixed_points(cycle, curve)
         slopes = _slopes(cycle, fixed) if len(fixed) else fixed
-    doubt_path(cycle, start)
-    if all_fixed:
-        notes.append("Every state maps to itself, so each is an equilibrium.")
+    notes = ["Every state maps to itself, so each is an equilibrium."] if all_fixed else []
     return Cobweb(
         model=model,
         rotation=schedule.rotation,

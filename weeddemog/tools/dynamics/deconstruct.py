@@ -105,7 +105,7 @@ def deconstruct(
     >>> weed = wd.Partitioned(c=-2.085, d=0.481, g=7.532, b=0.883, f_max=62_000, i=0.053, j=1.305)
     >>> parts = wd.deconstruct(weed)
     >>> round(parts.long_runs["survival + fecundity"].abundance)
-    217079
+    217069
     """
     schedule = Schedule(model, rotation)
     variants = _variants(model, {} if constants is None else constants)

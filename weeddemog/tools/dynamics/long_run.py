@@ -15,7 +15,7 @@ from weeddemog.core.engine.cycle import Cycle
 from weeddemog.core.engine.schedule import Schedule
 from weeddemog.core.management.rotation import RotationLike, under
 from weeddemog.core.model.base import PeriodicModel
-from weeddemog.core.notes import UndefinedError, counted, format_number, warn
+from weeddemog.core.notes import UndefinedError, counted, format_number
 from weeddemog.core.run_warnings import tool
 from weeddemog.solvers import spectrum
 from weeddemog.solvers.basins import stays_disturbed
@@ -29,7 +29,7 @@ from weeddemog.solvers.paths import (
     mean_outputs,
     observe,
 )
-from weeddemog.solvers.settling import settle
+from weeddemog.solvers.settling import settle, without_idle_draws
 from weeddemog.tools.doubting import doubt_horizon, doubt_start, long_runs
 from weeddemog.tools.dynamics.growth_rate import structure_notes
 from weeddemog.tools.dynamics.project import Trajectory
@@ -45,8 +45,8 @@ class LongRun(Trajectory, Estimated):
     Attributes
     ----------
     kind : str
-        `equilibrium`, `cycle`, `aperiodic`, `extinct` or `unbounded`; or `fluctuating`, if years
-        vary.
+        `equilibrium`, `cycle`, `aperiodic`, `extinct` or `unbounded`; or `fluctuating`, if it
+        moves with years that vary.
     interval : (float, float) or None
         The 90% interval of `abundance`, if the model has a posterior.
     period : int or None
@@ -130,7 +130,7 @@ class LongRun(Trajectory, Estimated):
         return f"Long run{under(self.rotation)}: {text}.{spread_words(self.model, self.rotation)}"
 
 
-@tool(explains=("neutral",))
+@tool()
 def long_run(model: PeriodicModel, rotation: RotationLike = None, *, start: Any = None) -> LongRun:
     """Where the population ends up.
 
@@ -152,7 +152,7 @@ def long_run(model: PeriodicModel, rotation: RotationLike = None, *, start: Any 
         to values, or one number for the first state. A survey model takes the share of quadrats in
         each density state or, with five states, `"low"`, `"medium"` or `"high"`. The default is the
         model's own, which `starting_at` sets. Where a model has several attractors, this decides
-        which is found.
+        which is found, and must be given.
 
     Returns
     -------
@@ -171,10 +171,14 @@ def long_run(model: PeriodicModel, rotation: RotationLike = None, *, start: Any 
     schedule = Schedule(model, rotation)
     batch = Settings(schedule.steps)
     expectation = Expectation(batch.phases, None)
-    if expectation.is_averaged:
-        found = _through_drawn_years(schedule, expectation, start)
-    else:
+    if not expectation.is_averaged:
         found = _of_repeating_years(schedule, start)
+    else:
+        drawn = batch.cycle(expectation.sample, np.arange(1), None)[0]
+        if _moves_the_weed(drawn, schedule.cycle(), start):
+            found = _through_drawn_years(schedule, expectation, start)
+        else:
+            found = _with_drawn_outputs(_of_repeating_years(schedule, start), drawn)
     if not expectation.draws:
         return found
     draws = expectation.in_draws(partial(_abundance_by_year, start), batch)[0][:, 0]
@@ -190,12 +194,36 @@ def long_run(model: PeriodicModel, rotation: RotationLike = None, *, start: Any 
 
 def _abundance_by_year(start: Any, cycle: Cycle) -> Array:
     """The long-run mean in each year of the rotation."""
-    orbits, years = long_runs(cycle, start, multipliers=False)[0], len(cycle) // cycle.turns
+    orbits, years = long_runs(cycle, start, multipliers=False), len(cycle) // cycle.turns
     rows = []
     for counted_year in np.tile(np.eye(years), cycle.turns):
         weights = np.repeat(years * counted_year[:, None], cycle.size, axis=1)
         rows.append(mean_outputs(cycle, orbits, "abundance", weights))
     return np.array(rows)
+
+
+def _moves_the_weed(drawn: Cycle, means: Cycle, start: Any) -> bool:
+    """Whether the drawn years take the population anywhere that mean years would not."""
+    years = [year.take(np.zeros(drawn.size, dtype=int)) for year in means.years]
+    both = dataclasses.replace(drawn, years=[*years, *drawn.years], turns=drawn.turns + 1)
+    return drawn.is_seeded or without_idle_draws(both, drawn.start(start)) is both
+
+
+@np.errstate(all="ignore")
+def _with_drawn_outputs(found: LongRun, drawn: Cycle) -> LongRun:
+    """The same attractor, with each output averaged over the drawn years."""
+    if found.kind in ("extinct", "unbounded"):
+        return found
+    length = len(found.rotation)
+    totals = {name: np.zeros(len(found.states)) for name in found.outputs}
+    for time, year in enumerate(drawn.years):
+        rows = slice(time % length, None, length)
+        states = found.states[rows].T
+        runs = np.tile(np.arange(drawn.size), states.shape[1])
+        seen = year.take(runs).observe(np.repeat(states, drawn.size, axis=1))
+        for name, total in totals.items():
+            total[rows] += seen[name].reshape(-1, drawn.size).mean(axis=1) / drawn.turns
+    return dataclasses.replace(found, outputs=totals, abundance=float(totals["abundance"].mean()))
 
 
 def _through_drawn_years(schedule: Schedule, expectation: Expectation, start: Any) -> LongRun:
@@ -206,7 +234,10 @@ def _through_drawn_years(schedule: Schedule, expectation: Expectation, start: An
     found = expectation.estimate(measure, Settings(schedule.steps), intervals=False)
     abundance, rows = found.value[0, 0], found.value[1:].reshape(years, -1)
     if np.isnan(abundance):
-        raise UndefinedError("There is no long run: in some drawn years the step is undefined.")
+        raise UndefinedError(
+            "There is no long run: in some drawn years the weed goes negative, or overshoots and "
+            "falls below 1e-308, or the step is undefined."
+        )
     kind = {0: "extinct", np.inf: "unbounded"}.get(abundance, "fluctuating")
     outputs = dict(zip(names, rows[:, : len(names)].T, strict=True))
     return LongRun(
@@ -226,12 +257,13 @@ def _through_drawn_years(schedule: Schedule, expectation: Expectation, start: An
 @np.errstate(all="ignore")
 def _time_averages(start: Any, names: list[str], cycle: Cycle) -> Array:
     """The mean abundance, and then the mean outputs and states in each year of the rotation."""
-    orbits = long_runs(cycle, start, multipliers=False)[0]
+    orbits = long_runs(cycle, start, multipliers=False)
     state = np.where(orbits.kind == "extinct", 0, orbits.state)
     totals = np.zeros((len(cycle) // cycle.turns, len(names) + len(state), cycle.size))
     for time, year in enumerate(cycle.years):
         seen = year.observe(state)
-        totals[time % len(totals)] += np.broadcast_arrays(*(seen[name] for name in names), *state)
+        rows = np.broadcast_arrays(state[0], *(seen[name] for name in names))[1:]
+        totals[time % len(totals)] += np.vstack([rows, state])
         state = year.step(state)
     totals[..., orbits.kind == "unbounded"] = np.inf
     abundance = mean_outputs(cycle, orbits, "abundance")
@@ -243,8 +275,7 @@ def _of_repeating_years(schedule: Schedule, start: Any) -> LongRun:
     first = cycle.start(start)
     orbits = settle(cycle, first)
     kind, multiplier = str(orbits.kind[0]), complex(orbits.multiplier[0])
-    if kind == "undefined":
-        explain_undefined(cycle, first)
+    explain_undefined(cycle, orbits)
     rotations = SAMPLE_ROTATIONS if kind == "aperiodic" else int(orbits.period[0])
     check_limit("years times states", rotations * len(cycle) * len(first), MOST_STORED_VALUES)
     is_structure = cycle.linear and kind in ("extinct", "unbounded")
@@ -254,14 +285,15 @@ def _of_repeating_years(schedule: Schedule, start: Any) -> LongRun:
         else:
             path = cycle.path(orbits.state, rotations * len(cycle))[:-1]
         outputs = observe(cycle, path)
-        notes = [*check_path(path), *_notes(cycle, orbits, first)]
+        check_path(path)
+        notes = _notes(cycle, orbits, first)
         doubt_horizon(cycle)
         if start is None:
             doubt_start(cycle, orbits)
         if is_structure:
-            outputs = {name: outputs[name] for name in model.states if name in outputs}
+            outputs = dict(zip(model.states, path[..., 0].T.copy(), strict=True))
         notes += _put_in_limits(cycle, orbits, outputs) + check_outputs(outputs)
-        if type(model).sample_step is not PeriodicModel.sample_step and not cycle.linear:
+        if model.has_chance and not cycle.linear:
             notes.append(_EXPECTED)
         abundance = mean_outputs(cycle, orbits, "abundance")[0]
         period = rotations if kind in ("equilibrium", "cycle") else None
@@ -314,19 +346,12 @@ def _notes(cycle: Cycle, orbits: Orbits, start: Array) -> list[str]:
         matrix, log_scale = cycle_matrix(cycle)
         if spectrum.growth_from(matrix, start)[0] * np.exp(log_scale[0]) <= 1:
             return ["The states that are 0 at the start would increase, if any arrived."]
-        return [
-            warn(
-                "The weed increases when rare, but from this start it fell to exactly 0, or below "
-                "1e-308. The extinction may be rounding: try another start."
-            )
-        ]
+        return ["The weed increases when rare, but from this start one year leaves none at all."]
     if kind in ("equilibrium", "cycle") and spectrum.is_unstable(multiplier):
-        if start.all():
-            return [warn("A state that would increase fell to exactly 0: try another start.")]
-        return ["This is stable only while the states that are 0 at the start stay absent."]
+        return ["This is stable only while the states that are 0 stay absent."]
     if kind in ("equilibrium", "cycle") and spectrum.is_neutral(multiplier):
         if not stays_disturbed(cycle, orbits)[0]:
             return ["The multiplier has modulus 1, so a disturbance fades ever more slowly."]
         verb = "depends" if cycle.linear else "is at a bifurcation, or depends"
-        return [warn(f"A disturbance never fades, so the long run {verb} on the start.")]
+        return [f"A disturbance never fades, so the long run {verb} on the start."]
     return []

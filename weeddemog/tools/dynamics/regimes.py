@@ -9,7 +9,6 @@ import numpy as np
 from weeddemog.core.arrays import Array
 from weeddemog.core.engine.cycle import Cycle
 from weeddemog.core.notes import counted, warn
-from weeddemog.solvers.growth import crashed
 from weeddemog.solvers.orbits import Orbits
 from weeddemog.solvers.settling import settle
 from weeddemog.solvers.spectrum import swings
@@ -20,7 +19,7 @@ REGIMES = (
     *("extinct", "monotonic", "damped oscillations", "cycle", "aperiodic"),
     *("unbounded", "crashed", "undefined", "impossible"),
 )
-"""`crashed` is extinct after a swing down to exactly 0, although the weed increases when rare."""
+"""`crashed` has swung down to less than a float can hold, although the weed would recover."""
 EXTINCT, MONOTONIC, DAMPED, CYCLE, APERIODIC, UNBOUNDED, CRASHED, UNDEFINED, IMPOSSIBLE = range(9)
 _PARTS, _ROUNDS = 12, 5  # into which a segment is cut, and how often
 _MOST_CHANGES = 20_000
@@ -36,7 +35,7 @@ def settled(cycle: Cycle, start: Array, by_default: bool, lyapunov: bool) -> tup
     codes = np.where(swings(orbits.multiplier), DAMPED, MONOTONIC)
     for code in (EXTINCT, CYCLE, APERIODIC, UNBOUNDED, UNDEFINED):
         codes[orbits.kind == REGIMES[code]] = code
-    codes[crashed(cycle, orbits, first)] = CRASHED
+    codes[orbits.crashed] = CRASHED
     period = np.where(np.isin(codes, (MONOTONIC, DAMPED, CYCLE)), orbits.period, 0)
     return orbits, np.array([codes, period, np.abs(orbits.multiplier)])
 
@@ -82,10 +81,10 @@ def locate_changes(
 
 
 def regime_notes(codes: Array) -> list[str]:
-    """Warnings of the settings whose long run cannot be trusted."""
+    """Warnings of the settings that have no long run to give."""
     fates = {
-        CRASHED: "the weed increases when rare, but swung down to exactly 0, which may be rounding",
-        UNDEFINED: "the model's step becomes undefined",
+        CRASHED: "the weed overshoots and falls below 1e-308, so there is no long run to give",
+        UNDEFINED: "the model's step becomes undefined or negative",
     }
     return [
         warn(f"At {counted(count, 'setting')} {fate}.")

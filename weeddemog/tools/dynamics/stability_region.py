@@ -132,6 +132,7 @@ def stability_region(
     """
     schedule = Schedule(model, with_varied_control(rotation, model, parameter, control, by))
     schedule.refuse_yearly("stability_region")
+    schedule.refuse_chance("stability_region")
     levers = (chosen_lever(schedule, parameter, control), lever(schedule, by))
     axes = [
         values_of(schedule, levers[0], "values", values, 41, Mean(start=start)),

@@ -24,9 +24,10 @@ from weeddemog.core.parameters.domains import YIELD_LOSS, entry_name
 from weeddemog.core.parameters.values import Params
 from weeddemog.core.run_warnings import concerning, set_aside
 from weeddemog.solvers.orbits import Orbits
+from weeddemog.solvers.paths import observe
 from weeddemog.tools.accounts import loses_yield
 from weeddemog.tools.doubting import UNDEFINED
-from weeddemog.tools.expectation import Expectation, weighted_mean, where_defined
+from weeddemog.tools.expectation import Expectation, of_mean_field, weighted_mean, where_defined
 from weeddemog.tools.of import Of, Profit, money_of
 from weeddemog.tools.outcomes import outcome
 
@@ -61,6 +62,8 @@ class Alignment:
     """
 
     def __init__(self, schedules: Mapping[str, Schedule], of: Of, output: str | None) -> None:
+        first = next(iter(schedules.values())).model
+        schedules = {name: _in_order_of(first, name, one) for name, one in schedules.items()}
         # The practices are named as in the rotation with most, or of equals the last.
         fullest = max(reversed(list(schedules.values())), key=lambda one: len(one.controls))
         schedules = {name: one.told_apart(fullest.controls) for name, one in schedules.items()}
@@ -70,7 +73,7 @@ class Alignment:
         for name, other in schedules.items():
             _check_alike(self.names[0], self.schedule, name, other)
         ruled = any(schedule.has_rules for schedule in schedules.values())
-        self.target = outcome(self.model, of, output, ruled=ruled)
+        self.target = of_mean_field(self.model, outcome(self.model, of, output, ruled=ruled))
         cycles = [schedule.cycle() for schedule in schedules.values()]
         if any((self.target.counts(own) != self.target.counts(cycles[0])).any() for own in cycles):
             raise InputError(
@@ -88,10 +91,15 @@ class Alignment:
                 self._check_start(place, own)
         phases = list(zip(*(schedule.steps for schedule in schedules.values()), strict=True))
         in_money = isinstance(of, Profit)
-        self.expectation = Expectation(phases, self.target.years_used, in_money=in_money)
+        self.expectation = Expectation(
+            phases, self.target.years_used, in_money=in_money, chance=False
+        )
         if not self.expectation.is_plain:
             self._draw([Settings(schedule.steps) for schedule in schedules.values()])
-        for name, value in zip(self.names, self.averaged(self.values)[:, 0], strict=True):
+        estimates = self.averaged(self.values)[:, 0]
+        needed = self.values[:, : np.count_nonzero(self._weights[0])]
+        estimates[np.isnan(needed).any(axis=1)] = np.nan
+        for name, value in zip(self.names, estimates, strict=True):
             if not np.isfinite(value):
                 fate = "undefined" if np.isnan(value) else "unbounded, or overflows,"
                 raise UndefinedError(f"The {self.target.label} is {fate} for {name}.")
@@ -337,6 +345,29 @@ def slopes_where_defined(space: Alignment, points: Array) -> Array:
 
 def _shapes(params: Params) -> dict[str, tuple[int, ...]]:
     return {name: value.shape[:-1] for name, value in params.items()}
+
+
+@np.errstate(all="ignore")
+def _in_order_of(first: PeriodicModel, name: str, other: Schedule) -> Schedule:
+    """A schedule whose model lists the first's states in another order, in the first's."""
+    states = other.model.states
+    if states == first.states or set(states) != set(first.states):
+        return other
+    if type(other.model) is not type(first):
+        return other
+    moved = Schedule(first.with_values_of(other.model), other.rotation, other.money)
+    start, seen = {state: 1.0 + place for place, state in enumerate(states)}, []
+    for cycle in (other.cycle(), moved.cycle()):
+        outputs = observe(cycle, cycle.path(cycle.start(start), 3 * len(cycle)))
+        seen.append(np.concatenate([outputs[output] for output in sorted(outputs)]))
+    own, shared = seen
+    if own.shape != shared.shape or not np.allclose(own, shared, rtol=_SAME_STEP, atol=0):
+        raise InputError(
+            f"An LTRE needs the same states in one order, but {name} has {listing(states, 8)}, "
+            "and its equations or controls depend on that order.",
+            f"List them as {listing(first.states, 8)}.",
+        )
+    return moved
 
 
 def _check_alike(first_name: str, first: Schedule, name: str, other: Schedule) -> None:

@@ -15,7 +15,7 @@ import pandas as pd
 
 from weeddemog.core.arrays import Array
 from weeddemog.core.checks import MOST_STORED_VALUES, check_limit, whole_number
-from weeddemog.core.notes import UndefinedError, warn
+from weeddemog.core.notes import UndefinedError
 from weeddemog.core.parameters.domains import entry_name
 from weeddemog.tools.perturbation.alignment import Alignment
 
@@ -30,7 +30,7 @@ def interactions(
     executor: Executor | None,
     notes: list[str],
 ) -> tuple[pd.DataFrame, Array]:
-    """A row for each term up to `order`, and its size in each run. Warnings go into `notes`."""
+    """A row for each term up to `order`, and its size in each run. It may add to `notes`."""
     owner, factors = factors_of(space, labels)
     count = len(factors)
     if order is None:
@@ -64,10 +64,8 @@ def interactions(
         )
     if broken.any():
         notes.append(
-            warn(
-                f"{int(broken.sum()):,} mixtures of the two sides break a rule that binds several "
-                "parameters. Their terms are arithmetic, and describe no possible weed."
-            )
+            f"{int(broken.sum()):,} mixtures of the two sides break a rule that binds several "
+            "parameters. Their terms are arithmetic, and describe no possible weed."
         )
     for holds, lesser in zip(swaps, without, strict=True):  # Moebius inversion, factor by factor
         effects[holds] -= effects[lesser]

@@ -7,7 +7,6 @@ which tames the infinite slopes that a rate of 0 can give at an end.
 """
 
 from concurrent.futures import Executor
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -37,17 +36,12 @@ _MOST_PANELS = 200
 """For each line, in one round."""
 
 
-@dataclass(frozen=True)
-class Integrals:
-    """The `contributions`, with a column for each line, and notes on what the lines cross."""
-
-    contributions: Array
-    notes: list[str]
-
-
 @set_aside()  # what the lines cross is told in words of their own
-def integrate(space: Alignment, starts: Array, ends: Array, executor: Executor | None) -> Integrals:
-    """Contributions along the line from each column of `starts` to that of `ends`.
+def integrate(
+    space: Alignment, starts: Array, ends: Array, executor: Executor | None
+) -> tuple[Array, list[str]]:
+    """Contributions along the line from each column of `starts` to that of `ends`, and notes on
+    what the lines cross.
 
     The columns go through the runs of the `space`, perhaps several times. A line that serves only
     the intervals has NaN if it cannot be followed.
@@ -100,7 +94,7 @@ def integrate(space: Alignment, starts: Array, ends: Array, executor: Executor |
         np.add.at(total.T, line[done], fine.T[done])
         cuts = np.linspace(low[~done], high[~done], _PARTS + 1, axis=1)
         line, low, high = np.repeat(line[~done], _PARTS), cuts[:, :-1].ravel(), cuts[:, 1:].ravel()
-    return Integrals(total, _crossed(space, periods, kinked))
+    return total, _crossed(space, periods, kinked)
 
 
 def _means(slopes: Array, failed: Array, u: Array) -> list[Array]:

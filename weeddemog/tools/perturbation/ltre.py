@@ -20,8 +20,9 @@ from weeddemog.core.checks import choose
 from weeddemog.core.engine.schedule import Schedule
 from weeddemog.core.glossary import in_words, with_meanings
 from weeddemog.core.model.base import PeriodicModel
-from weeddemog.core.notes import InputError, Note, format_number, warn
+from weeddemog.core.notes import InputError, Note, UndefinedError, format_number
 from weeddemog.core.run_warnings import tool
+from weeddemog.tools.evaluation import SWITCH
 from weeddemog.tools.expectation import doubt_draws, interval
 from weeddemog.tools.of import Of
 from weeddemog.tools.perturbation.alignment import Alignment, Side, schedule_of
@@ -39,9 +40,10 @@ _JUMPS = Note(
     "split into main effects and interactions.",
     topic="jump",
 )
-_ORDER = {"parameter": "order of the controls", "term": "order of the controls", "order": 1}
-MISLEADS = 0.25
-"""The share that an approximation may miss before its note becomes a warning."""
+_HIGHER = "higher orders"
+# An approximation is refused if it misses the total by a quarter, or a contribution by half.
+_MISSES_TOTAL, _MISSES_ONE = 0.25, 0.5
+_SLIGHT = 0.01  # as a share of the largest contribution, an error that misleads nobody
 
 
 class Split(OutcomeResult, Estimated, Grouped):
@@ -157,11 +159,12 @@ def ltre(
         abundance. A growth rate or a profit takes no other.
     method : str, default "exact"
         `"exact"` contributions sum to the true difference. `"midpoint"` and `"mean"` are the usual
-        approximations, from the sensitivities half way or at both ends. `"interactions"` gives main
-        effects and interactions; the others give way to it, with a note, if the outcome jumps.
+        approximations, from the sensitivities half way or at both ends, and are refused if they are
+        far from exact. `"interactions"` gives main effects and interactions; the others give way to
+        it, with a note, if the outcome jumps.
     order : int, optional
         For `"interactions"`, the most parameters in one term: by default all, or 2 if over 12
-        numbers differ.
+        numbers differ. What that leaves of the difference is one more term, `higher orders`.
     executor : Executor, optional
         Shares the work among cores, and changes no result: any `concurrent.futures.Executor`, or a
         Dask `Client`. By default one core does it all.
@@ -197,37 +200,32 @@ def ltre(
     rows = _labels(space, *sides.values())
     owners = owners_of(space.model, space.schedules[::-1], numbers_in(space))
     outcomes = space.averaged(space.values)
-    before, after = outcomes[:, 0].tolist()
-    by_run = None
     if not space.differs.any():
         if space.reordering is None:
             notes.append("The two sides have the same parameter values in every year.")
         by_run = np.zeros((len(rows), space.values.shape[1]))
-    elif method != "interactions" and space.has_switch():
-        method = "interactions"
-        notes.append(_JUMPS)
-    elif method == "exact":
-        found = integrate(space, space.sides[:, 0], space.sides[:, 1], executor)
-        jumps = _missed(found.contributions, *space.values) != 0
-        if (jumps & ~space.is_optional).any():
+    elif method != "interactions" and (exact := _exact(space, executor, notes)) is not None:
+        by_run = exact
+        if method != "exact":
+            by_run = space.folded(_first_order(space, method, executor))
+            check_approximation(method, rows, *space.averaged(np.array([by_run, exact]))[..., 0])
+    else:
+        if method != "interactions":
             method = "interactions"
             notes.append(_JUMPS)
-        else:
-            by_run = space.folded(np.where(jumps, np.nan, found.contributions))
-            notes += map(warn, found.notes)
-    elif method != "interactions":
-        by_run = space.folded(_first_order(space, method, executor))
-    if by_run is None:
         factor_of = factors_of(space, rows)[0]
         rows, by_run = interactions(space, rows, order, executor, notes)
-        owners = _owners_of_terms(space, owners, factor_of, rows["order"].max())
+        highest = rows["order"].max()
+        owners = _owners_of_terms(space, owners, factor_of, highest)
+        if np.nan_to_num(rest := _missed(by_run, *space.values)).any():
+            rows = _with_row(rows, _HIGHER, highest + 1)
+            by_run = np.vstack([by_run, rest])
     contributions = space.averaged(by_run)
-    notes += _remainder(method, contributions[:, 0], before, after)
     if space.reordering is not None:
         gains = space.averaged(space.reordering)
         outcomes, contributions = outcomes + gains, np.vstack([contributions, gains[1] - gains[0]])
-        rows = pd.concat([rows, pd.DataFrame([_ORDER]).filter(rows.columns)], ignore_index=True)
-        before, after = outcomes[:, 0].tolist()
+        rows = _with_row(rows, "order of the controls", 1)
+    before, after = outcomes[:, 0].tolist()
     return Contributions(
         **space.target.described(),
         **split(rows, owners, contributions, np.diff(outcomes, axis=0)[0]),
@@ -237,6 +235,48 @@ def ltre(
         reference=before,
         notes=notes,
     )
+
+
+def _exact(space: Alignment, executor: Executor | None, notes: list[str]) -> Array | None:
+    """The contributions in each run, or None if the outcome jumps on the way."""
+    try:
+        if space.has_switch():
+            return None
+        found, crossed = integrate(space, space.sides[:, 0], space.sides[:, 1], executor)
+    except UndefinedError as error:
+        if error.note.topic != SWITCH:
+            raise
+        return None
+    jumps = _missed(found, *space.values) != 0
+    if (jumps & ~space.is_optional).any():
+        return None
+    notes += crossed
+    return space.folded(np.where(jumps, np.nan, found))
+
+
+def check_approximation(method: str, rows: pd.DataFrame, found: Array, exact: Array) -> None:
+    """Refuse contributions that are far from the `exact` ones, as across a steep curve."""
+    errors, largest = np.abs(found - exact), np.abs(exact).max()
+    far = errors > np.maximum(_MISSES_ONE * np.abs(exact), _SLIGHT * largest)
+    if far.any():
+        row = int((errors * far).argmax())
+        what = f"the contribution of {rows['parameter'][row]} in year {rows['year'][row]}"
+        given, true = found[row], exact[row]
+    else:
+        what, given, true = "the total", found.sum(), exact.sum()
+        if abs(given - true) <= _MISSES_TOTAL * max(abs(true), largest):
+            return
+    raise UndefinedError(
+        f'The outcome is too curved here for method="{method}", which puts {what} at '
+        f"{format_number(given)} when it is {format_number(true)}.",
+        'Use method="exact".',
+    )
+
+
+def _with_row(rows: pd.DataFrame, name: str, order: int) -> pd.DataFrame:
+    """With a last row, for a contribution that is no one parameter's."""
+    row = pd.DataFrame([{"parameter": name, "term": name, "order": order}])
+    return pd.concat([rows, row.filter(rows.columns)], ignore_index=True)
 
 
 def numbers_in(space: Alignment) -> list[tuple[int, str]]:
@@ -265,7 +305,7 @@ def split(
     rows = with_ends(rows.assign(contribution=contributions[:, 0]), draws)
     order = np.argsort(rows["order" if "order" in rows else "year"].to_numpy(), kind="stable")
     fields = {"_rows": rows.iloc[order].reset_index(drop=True), "_draws": draws[order]}
-    fields["_owners"] = owners.reindex(order).reset_index(drop=True)  # the controls' order has none
+    fields["_owners"] = owners.reindex(order).reset_index(drop=True)  # `_with_row` gives none
     if draws.size:
         doubt_draws(draws.sum(axis=0))
         fields["interval"] = tuple(interval(whole[1:]).tolist())
@@ -293,16 +333,3 @@ def _missed(contributions: Array, before: Any, after: Any) -> Array:
     size = np.maximum(np.abs(after - before), np.abs(contributions).max(axis=0))
     allowed = _ADDS_UP * size + _SAME_OUTCOME * np.maximum(np.abs(before), np.abs(after))
     return np.where(np.abs(missed) <= allowed, 0, missed)
-
-
-def _remainder(method: str, contributions: Array, before: float, after: float) -> list[str]:
-    """A note if the contributions do not add up to the true difference."""
-    if not (missed := float(_missed(contributions, before, after))):
-        return []
-    size = max(abs(after - before), np.abs(contributions).max())
-    text = f"The contributions miss the true difference by {format_number(missed)}"
-    if method == "interactions":
-        text += ", which is due to interactions of higher order."
-    else:
-        text += f', because {method} is an approximation; method="exact" is not.'
-    return [warn(text) if abs(missed) > MISLEADS * size else text]

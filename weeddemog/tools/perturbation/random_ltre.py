@@ -17,13 +17,13 @@ from weeddemog.core.arrays import Array
 from weeddemog.core.checks import MOST_BATCH_VALUES, brief, check_limit, choose
 from weeddemog.core.engine.schedule import Schedule
 from weeddemog.core.management.rotation import RotationLike
-from weeddemog.core.notes import InputError, UndefinedError, counted, format_number, warn
+from weeddemog.core.notes import InputError, UndefinedError, counted, format_number
 from weeddemog.core.run_warnings import tool
 from weeddemog.tools.of import Of
 from weeddemog.tools.perturbation.alignment import Alignment, Side, schedule_of
 from weeddemog.tools.perturbation.groups import owners_of
 from weeddemog.tools.perturbation.line_integrals import integrate
-from weeddemog.tools.perturbation.ltre import MISLEADS, Split, numbers_in, split
+from weeddemog.tools.perturbation.ltre import Split, check_approximation, numbers_in, split
 from weeddemog.tools.results import largest_first
 
 _JUMPS = (
@@ -105,7 +105,7 @@ def random_ltre(
     method : str, default "exact"
         `"exact"` contributions sum to the true variance, and are refused if the outcome jumps
         between the models. `"linear"` is the classical approximation, from the covariances of the
-        parameters and the sensitivities at their means.
+        parameters and the sensitivities at their means, and is refused if it is far from exact.
     executor : Executor, optional
         Shares the work among cores, and changes no result: any `concurrent.futures.Executor`, or a
         Dask `Client`. By default one core does it all.
@@ -139,16 +139,21 @@ def random_ltre(
         notes.append("The models have the same parameter values, so the outcome does not vary.")
     elif space.has_switch():
         raise UndefinedError(*_JUMPS)
-    elif method == "exact":
-        found = integrate(space, np.tile(centre, len(sides)), space.points, executor)
-        by_run, notes = found.contributions.reshape(by_run.shape), [*notes, *map(warn, found.notes)]
     else:
-        by_run = space.slopes_by_run(centre, executor)[:, None] * (space.sides - centre[:, None])
-    # By number, model and posterior draw, with the estimate before the draws.
-    parts, values = space.averaged(space.folded(by_run)), space.averaged(space.values)
-    parts -= parts.mean(axis=1, keepdims=True)
-    contributions = (parts * parts.sum(axis=0)).sum(axis=1) / (len(sides) - 1) + 0.0
+        found, crossed = integrate(space, np.tile(centre, len(sides)), space.points, executor)
+        by_run, notes = found.reshape(by_run.shape), notes + crossed
+    parts, contributions = _shares_of_variance(space, by_run)
+    values = space.averaged(space.values)
     variances = values.var(axis=0, ddof=1) * space.differs.any()
+    size = max(variances[0], parts[..., 0].var(axis=1, ddof=1).max())
+    size = max(size, _ROUNDING * values[:, 0].max() ** 2)
+    if abs(variances[0] - contributions[:, 0].sum()) > _ADDS_UP * size:
+        raise UndefinedError(*_JUMPS)
+    if method == "linear" and space.differs.any():
+        exact, slopes = contributions[:, 0], space.slopes_by_run(centre, executor)
+        by_run = slopes[:, None] * (space.sides - centre[:, None])
+        parts, contributions = _shares_of_variance(space, by_run)
+        check_approximation(method, space.labels(space.schedule), contributions[:, 0], exact)
     rows = space.labels(space.schedule).assign(
         mean=space.means.mean(axis=1),
         sd=space.means.std(axis=1, ddof=1) * (np.ptp(space.means, axis=1) > 0),
@@ -157,11 +162,9 @@ def random_ltre(
     if len({schedule.rotation.crops for schedule in sides.values()}) > 1:
         notes.append(f"The rotations differ; the crops shown are those of {space.names[0]}.")
     owners = owners_of(space.model, space.schedules, numbers_in(space))
-    fields = split(rows, owners, contributions, variances)
-    notes += _remainder(method, fields["_rows"], variances[0], values[:, 0])
     return VarianceContributions(
         **space.target.described(),
-        **fields,
+        **split(rows, owners, contributions, variances),
         method=method,
         _model=space.model,
         values=dict(zip(sides, values[:, 0].tolist(), strict=True)),
@@ -169,6 +172,16 @@ def random_ltre(
         _parts=parts[np.argsort(rows["year"].to_numpy(), kind="stable"), :, 0],
         notes=notes,
     )
+
+
+def _shares_of_variance(space: Alignment, by_run: Array) -> tuple[Array, Array]:
+    """Each number's part in each model's departure, and its contribution to the variance.
+
+    The last axis of both has the estimate, and then each posterior draw.
+    """
+    parts = space.averaged(space.folded(by_run))
+    parts -= parts.mean(axis=1, keepdims=True)
+    return parts, (parts * parts.sum(axis=0)).sum(axis=1) / (len(space.names) - 1) + 0.0
 
 
 def _schedules(
@@ -186,15 +199,3 @@ def _schedules(
     if rotation is not None and all(isinstance(side, tuple | list) for side in models.values()):
         raise InputError("Every model comes with its own rotation, so leave out rotation=.")
     return {str(name): schedule_of(str(name), side, of, rotation) for name, side in models.items()}
-
-
-def _remainder(method: str, rows: pd.DataFrame, variance: float, values: Array) -> list[str]:
-    """A note if the contributions do not add up to the true variance."""
-    missed = variance - rows["contribution"].sum()
-    if abs(missed) <= _ADDS_UP * max(variance, rows["own"].max(), _ROUNDING * values.max() ** 2):
-        return []
-    if method == "exact":
-        raise UndefinedError(*_JUMPS)
-    text = f"The contributions miss the true variance by {format_number(missed)}"
-    text += ", because linear is an approximation."
-    return [warn(text) if abs(missed) > MISLEADS * variance else text]

@@ -12,11 +12,10 @@ import numpy as np
 from weeddemog.core.arrays import Array
 from weeddemog.core.engine.cycle import Cycle
 from weeddemog.core.engine.schedule import Schedule
-from weeddemog.core.engine.year import Year
 from weeddemog.core.model.user_step import attempted
 from weeddemog.core.notes import Note, UndefinedError
 from weeddemog.core.parallel import chunks
-from weeddemog.core.parameters.domains import matrix_key
+from weeddemog.core.parameters.domains import Domain, matrix_key
 from weeddemog.core.run_warnings import set_aside
 from weeddemog.solvers import large
 from weeddemog.solvers.settling import settle
@@ -27,14 +26,14 @@ _CHANGE = 0.01
 _SAMPLES = 32  # of an aperiodic orbit: the error of one is as large as the response to 1%
 _APART = 1e-4  # how far apart, relatively, they start
 _SLACK = 0.1  # in an elasticity, and as a share of one, a disagreement that misleads nobody
+_ROUNDING = 1e-12  # as a share of the outcome, a response that is none
 _AT_ONCE = 200_000  # trials times runs times years
 MEASURED = Note(
-    "The outcome does not change smoothly here, as near a switch, so derivatives would mislead. "
-    "Each figure is the real response to a value 1% larger (smaller, at the top of its range; "
-    "0.01, from 0). Such responses come in steps, and do not add up.",
+    "The outcome does not change smoothly here, as near a switch. So each figure is the real "
+    "response to a change of 1% (of 0.01, from 0), and not a derivative. Such responses come in "
+    "steps, and do not add up.",
     "Use sweep to see the whole curve.",
     topic="switch",
-    serious=True,
 )
 
 
@@ -44,6 +43,10 @@ class Number(NamedTuple):
     name: str
     place: tuple[int, ...]
     steps: tuple[int, ...]
+
+
+Trial = tuple[Number, Array]
+"""A number, and what is added to it in each of its years and each run."""
 
 
 def holding_matrices(cycle: Cycle) -> Cycle:
@@ -87,18 +90,26 @@ def derivatives(
 def responses(
     schedule: Schedule, target: Outcome, numbers: Sequence[Number], cycle: Cycle
 ) -> Array:
-    """The rows of `derivatives`, from a change of 1% in each number."""
-    values, slopes, scaled = target.values(cycle), [], []
-    with set_aside():
-        before = _values(cycle, target)
-        for part in chunks(len(numbers), max(_AT_ONCE // (cycle.size * len(cycle)), 1)):
-            signs = np.ones((len(numbers[part]), cycle.size))
-            for year in _changed(schedule, cycle, numbers[part], signs)[0].years:
-                signs[~schedule.possible(year, signs.size).reshape(signs.shape)] = -1
-            changed, steps, sizes = _changed(schedule, cycle, numbers[part], signs)
-            slopes.append((_values(changed, target).reshape(signs.shape) - before) / steps)
-            scaled.append(slopes[-1] * sizes)
-    if not np.isfinite(rows := np.vstack([values, *slopes, *scaled])).all():
+    """The rows of `derivatives`, from a change of 1% in each number.
+
+    Where a number differs among its years, two changes are needed. A slope is the response to the
+    same step in all of them, and an elasticity that to 1% of each.
+    """
+    values = target.values(cycle)
+    even, in_proportion, units, sizes, uneven = [], [], [], [], []
+    for index, number in enumerate(numbers):
+        old = _in_its_years(cycle, number)
+        units.append(_even_step(old, len(number.steps)))
+        sizes.append(old[0])
+        even.append((number, np.broadcast_to(units[-1], old.shape)))
+        if np.ptp(old, axis=0).any():
+            uneven.append(index)
+            in_proportion.append((number, _CHANGE * old))
+    changes = _real_changes(schedule, target, cycle, even + in_proportion)
+    slopes = changes[: len(numbers)] / np.reshape(units, (-1, cycle.size))
+    scaled = slopes * np.reshape(sizes, slopes.shape)
+    scaled[uneven] = changes[len(numbers) :] / _CHANGE
+    if not np.isfinite(rows := np.vstack([values, slopes, scaled])).all():
         raise UndefinedError(
             f"The {target.label} has no response: it does not change smoothly here, and a "
             "change of 1% leaves it unbounded or undefined.",
@@ -107,29 +118,59 @@ def responses(
     return rows + 0.0
 
 
-def _changed(
-    schedule: Schedule, cycle: Cycle, numbers: Sequence[Number], signs: Array
-) -> tuple[Cycle, Array, Array]:
-    """The runs again for each number, which is changed in them; and its mean change and size."""
-    length, wide = len(cycle) // cycle.turns, _side_by_side(cycle, len(numbers))
+def _times(cycle: Cycle, number: Number) -> list[int]:
+    length = len(cycle) // cycle.turns
+    return [time for time in range(len(cycle)) if time % length in number.steps]
+
+
+def _in_its_years(cycle: Cycle, number: Number) -> Array:
+    """A number's value, by year and run."""
+    values = [cycle[time].params[number.name][number.place] for time in _times(cycle, number)]
+    return np.array([np.broadcast_to(value, cycle.size) for value in values])
+
+
+def _even_step(old: Array, steps: int) -> Array:
+    """A step that is small in every crop: 1% of the least size but 0, or else 0.01."""
+    sizes = np.abs(old).reshape(-1, steps, old.shape[-1]).mean(axis=0)  # over any drawn years
+    least = np.where(sizes > 0, sizes, np.inf).min(axis=0)
+    away_from_0 = np.where((old < 0).all(axis=0), -1, 1)
+    return _CHANGE * away_from_0 * np.where(np.isfinite(least), least, 1)
+
+
+@set_aside()
+def _real_changes(
+    schedule: Schedule, target: Outcome, cycle: Cycle, trials: Sequence[Trial]
+) -> Array:
+    """What each trial adds to the outcome in each run. One that would leave the possible values
+    is made backwards, and its result turned round."""
+    before, changes = _values(cycle, target), np.zeros((len(trials), cycle.size))
+    for part in chunks(len(trials), max(_AT_ONCE // (cycle.size * len(cycle)), 1)):
+        signs = np.ones(changes[part].shape)
+        for year in _changed(schedule, cycle, trials[part], signs).years:
+            signs[~schedule.possible(year, signs.size).reshape(signs.shape)] = -1
+        after = _values(_changed(schedule, cycle, trials[part], signs), target)
+        changes[part] = signs * (after.reshape(signs.shape) - before)
+    return np.where(np.abs(changes) < _ROUNDING * np.abs(before), 0, changes)
+
+
+def _changed(schedule: Schedule, cycle: Cycle, trials: Sequence[Trial], signs: Array) -> Cycle:
+    """The runs again for each trial, which is made in them."""
+    wide = _side_by_side(cycle, len(trials))
     tables = [dict(year.params) for year in wide.years]
     for table in tables:
-        for name in {number.name for number in numbers} & table.keys():
+        for name in {number.name for number, _ in trials} & table.keys():
             table[name] = np.array(
                 np.broadcast_to(table[name], (*table[name].shape[:-1], wide.size))
             )
-    steps, sizes = np.zeros((2, *signs.shape))
-    for trial, (name, place, own) in enumerate(numbers):
-        times = [time for time in range(len(cycle)) if time % length in own]
-        old = np.array([np.broadcast_to(cycle[t].params[name][place], cycle.size) for t in times])
-        step = signs[trial] * _CHANGE * np.where(old.any(axis=0), old, 1)
-        steps[trial], sizes[trial] = step.mean(axis=0), old.mean(axis=0)
-        runs = slice(trial * cycle.size, (trial + 1) * cycle.size)
-        for time, new in zip(times, old + step, strict=True):
+    for index, (number, steps) in enumerate(trials):
+        name, place, _ = number
+        runs = slice(index * cycle.size, (index + 1) * cycle.size)
+        for time, step in zip(_times(cycle, number), signs[index] * steps, strict=True):
             whole = cycle[time].params[name]
-            tables[time][name][..., runs] = schedule.domain(name).with_entry(whole, place, new)
+            new = schedule.domain(name).with_entry(whole, place, whole[place] + step)
+            tables[time][name][..., runs] = new
     years = [dataclasses.replace(y, params=t) for y, t in zip(wide.years, tables, strict=True)]
-    return dataclasses.replace(wide, years=years), steps, sizes
+    return dataclasses.replace(wide, years=years)
 
 
 def _side_by_side(cycle: Cycle, copies: int) -> Cycle:
@@ -153,15 +194,20 @@ def _values(cycle: Cycle, target: Outcome) -> Array:
 
 
 def names_to_check(cycle: Cycle) -> list[str]:
-    """The parameters whose derivatives a change of 1% should bear out."""
+    """The parameters and strengths of controls whose derivatives a change of 1% should bear out."""
     if cycle.known_smooth or large.is_large(cycle):
         return []
-    params = [year.params for year in cycle.years]
-    return [n for n in cycle.model.parameters if all(n in p and p[n].ndim == 1 for p in params)]
+    names = []
+    for year in cycle.years:
+        for name, value in year.params.items():
+            is_shares = value.ndim > 1 and cycle.model.conserved  # which cannot all rise
+            if name not in names and not is_shares:
+                names.append(name)
+    return names
 
 
 @set_aside()
-def trial_changes(target: Outcome, names: Sequence[str], cycle: Cycle) -> Array:
+def trial_changes(schedule: Schedule, target: Outcome, names: Sequence[str], cycle: Cycle) -> Array:
     """Rows of the outcome, of the change that each derivative promises, and of the real changes
     when each parameter rises and falls."""
     values, gradients = target.gradients(cycle)
@@ -171,20 +217,22 @@ def trial_changes(target: Outcome, names: Sequence[str], cycle: Cycle) -> Array:
     for year, wider, slopes in zip(cycle.years, wide.years, gradients, strict=True):
         params = dict(wider.params)
         for place, name in enumerate(names):
-            promised[place] += _trial_step(year, name) * slopes[name]
-            params[name] = params[name] + _trial_step(wider, name) * signs[place]
+            if name in params:
+                domain = schedule.domain(name)
+                by_entry = _trial_step(domain, year.params[name]) * slopes[name]
+                promised[place] += by_entry.reshape(-1, cycle.size).sum(axis=0)
+                params[name] = params[name] + _trial_step(domain, params[name]) * signs[place]
         years.append(dataclasses.replace(wider, params=params))
     trials = dataclasses.replace(wide, years=years)
     real = attempted(lambda: _values(trials, target), np.full(trials.size, np.nan))
     return np.vstack([values, promised, real.reshape(-1, cycle.size) - values])
 
 
-def _trial_step(year: Year, name: str) -> Array:
+def _trial_step(domain: Domain, value: Array) -> Array:
     """1% of a parameter, but no more than a quarter of the way to a bound, where curves are steep.
 
     1 counts as a bound, as it may be a share. At a bound there is just room to cross a comparison.
     """
-    domain, value = year.model.domain_of(name), year.params[name]
     room = np.minimum(value - domain.lower, domain.upper - value)
     room = np.where(value <= 1, np.minimum(room, 1 - value), room)
     step = np.minimum(_CHANGE * np.abs(value), np.abs(room) / 4)

@@ -18,11 +18,11 @@ from weeddemog.core.engine.batch import Settings
 from weeddemog.core.engine.cycle import Cycle
 from weeddemog.core.engine.rules import Rule
 from weeddemog.core.engine.schedule import Schedule
-from weeddemog.core.glossary import in_words, with_meanings
+from weeddemog.core.glossary import with_meanings
 from weeddemog.core.management.patch import PatchShift
 from weeddemog.core.management.rotation import RotationLike, under
 from weeddemog.core.model.base import PeriodicModel
-from weeddemog.core.notes import InputError, Note, UndefinedError, format_number, warn
+from weeddemog.core.notes import InputError, Note, UndefinedError, format_number
 from weeddemog.core.parameters.domains import PRICES, Ahead, entry_name, matrix_key, split_entry
 from weeddemog.core.run_warnings import concerning, set_aside, tool
 from weeddemog.tools.evaluation import JAGGED, SWITCH
@@ -32,6 +32,7 @@ from weeddemog.tools.expectation import (
     Measure,
     expected,
     interval,
+    of_mean_field,
     where_defined,
 )
 from weeddemog.tools.of import Of
@@ -107,6 +108,7 @@ class Sensitivity(RotationResult, OutcomeResult, Estimated, Grouped):
     def by_parameter(self) -> pd.DataFrame:
         """The response to changing each parameter in every year at once, largest first.
 
+        A sensitivity is to the same step in every year, and an elasticity to the same percentage.
         `value` is NaN where it differs among the years.
         """
         return largest_first(self._together, self.measure)
@@ -270,16 +272,16 @@ def elasticity(
 @tool()
 def slopes_of(schedule: Schedule, target: Outcome, measure: str) -> Sensitivity:
     """What `sensitivity` and `elasticity` do, for an outcome that is already made."""
-    schedule = schedule.told_apart()
-    expectation, means = Expectation.of(schedule, target), schedule.cycle()
-    notes, cycle = [], holding_matrices(means)
+    schedule, target = schedule.told_apart(), of_mean_field(schedule.model, target)
+    expectation, means = Expectation.of(schedule, target, chance=False), schedule.cycle()
+    notes, cycle = list[str](), holding_matrices(means)
     try:
         with concerning(""):  # which drops the doubts of an attempt that fails
             by_step, together = numbers_of(cycle)
             slopes = partial(derivatives, schedule, target, by_step + together)
             found = _estimated(schedule, expectation, slopes)
             if names := names_to_check(means):
-                trials = partial(trial_changes, target, names)
+                trials = partial(trial_changes, schedule, target, names)
                 if is_belied(_estimated(schedule, expectation, trials, False).value[:, 0]):
                     raise UndefinedError(topic=SWITCH)
     except UndefinedError as error:
@@ -288,16 +290,19 @@ def slopes_of(schedule: Schedule, target: Outcome, measure: str) -> Sensitivity:
             raise
         by_step, together = numbers_of(cycle := means)
         slopes = partial(responses, schedule, target, by_step + together)
-        found, notes = _estimated(schedule, expectation, slopes), [warn(MEASURED)]
+        found, notes = _estimated(schedule, expectation, slopes), [MEASURED]
     if not by_step:
         raise InputError("The model has no parameters, so there is nothing to be sensitive to.")
     table = _table(cycle, by_step + together, found, target, measure)
     sure = found.described()
     if np.isnan(found.draws[0]).any():  # a draw without slopes may still have an outcome
         with set_aside():
-            sure = expected(schedule, target).described()
+            sure = expected(schedule, target, chance=False).described()
     is_own = [name in means[steps[0]].params for name, _, steps in by_step + together]
     own, result = np.array(is_own), float(found.value[0, 0])
+    if result == 0:
+        advice = 'The weed dies out: of="growth_rate" shows how fast.' if target.is_long_run else ""
+        notes.append(Note("The outcome is 0, so it has no elasticities.", advice))
     rows = _by_year(schedule, by_step, table[: len(by_step)])
     entries, rows = rows[~own[rows.index]], rows[own[rows.index]]
     rows = rows.reset_index(names="place")
@@ -318,7 +323,7 @@ def slopes_of(schedule: Schedule, target: Outcome, measure: str) -> Sensitivity:
         _passes_on=np.array([_passes_on(means, number) for number in numbers], dtype=bool),
         _entries=entries,
         _together=table[len(by_step) :][own[len(by_step) :]],
-        notes=(*notes, *_notes(schedule.model, rows, result, target)),
+        notes=notes,
     )
 
 
@@ -386,22 +391,3 @@ def _passes_on(cycle: Cycle, number: Number) -> bool:
         period = name.effect.name
         return cycle.model.passes_on(period, number.place, {**params, period: params[name]})
     return cycle.model.passes_on(name, number.place, params)
-
-
-def _notes(
-    model: PeriodicModel, rows: pd.DataFrame, result: float, target: Outcome
-) -> tuple[str, ...]:
-    if result == 0:
-        advice = (
-            'The weed dies out: of="growth_rate" shows how fast. If it would persist from another'
-            " start, use model.starting_at(start)."
-        )
-        fact = "The outcome is 0, so it has no elasticities."
-        return (Note(fact, advice if target.is_long_run else ""),)
-    zero = rows[(rows["value"] == 0) & (rows["sensitivity"] != 0)]
-    zero = zero[[not split_entry(name)[1] for name in zero["parameter"]]] if len(zero) else zero
-    return tuple(
-        f"The value of {in_words(model, str(name))} is 0, so its elasticity says nothing; its "
-        f"sensitivity, summed over those years, is {format_number(total)}."
-        for name, total in zero.groupby("parameter", sort=False)["sensitivity"].sum().items()
-    )

@@ -246,12 +246,15 @@ def threshold(
         return rows
 
     curve, meetings, overwhelmed = scan(outcomes, grid, goal, size)
+    if overwhelmed:
+        raise UndefinedError(
+            f"The {measured.label.plain} swings too often to find every crossing.",
+            "Narrow the search with between=.",
+        )
     notes = (
         [f"The target is the {measured.label.plain} without this control."] if break_even else []
     )
     notes += experiment.notes() + _notes(lever.name, curve, meetings, between is not None, rules[0])
-    if overwhelmed:
-        notes.append(warn("The outcome swings too often to find every crossing: narrow between=."))
     worse = backfire(experiment, measured, curve.x, np.array([curve.y, curve.rough]), executor)
     low, high = curve.x[~np.isnan(curve.y)][[0, -1]].tolist()
     intervals, uncrossed = crossing_intervals(experiment, measure, curve, meetings, goals)
@@ -295,7 +298,11 @@ def _widest(lever: Lever) -> tuple[float, float]:
 def _notes(name: str, curve: Scan, meetings: list[Meeting], asked: bool, rule: str) -> list[str]:
     def spans(flags: Array, inner: bool = False) -> str:
         found = [(a, b) for a, b in stretches(flags) if not inner or 0 < a <= b < len(flags) - 1]
-        return listing((f"from {curve.x[a]:.4g} to {curve.x[b]:.4g}" for a, b in found), 3)
+        words = []
+        for first, last in found:
+            low, high = f"{curve.x[first]:.4g}", f"{curve.x[last]:.4g}"
+            words.append(f"at {low}" if low == high else f"from {low} to {high}")
+        return listing(words, 3)
 
     def places(kind: str) -> str:
         return listing((format_number(m.value, 6) for m in meetings if m.kind == kind), 4)
@@ -306,17 +313,10 @@ def _notes(name: str, curve: Scan, meetings: list[Meeting], asked: bool, rule: s
         notes.append(warn(f"There is no outcome to search for {name} {where}{why}"))
     if where := spans(np.isinf(curve.y)):
         notes.append(f"The outcome is unbounded, or overflows, for {name} {where}.")
-    if where := spans(curve.rough & (curve.y == 0)):
-        notes.append(f"For {name} {where} the orbit swings down to exactly 0, perhaps by rounding.")
     if places("plateau"):
         notes.append(f"The outcome stays on target for {name} {spans(curve.side == 0)}.")
     if where := places("jump"):
-        notes.append(warn(f"At {name} = {where} the outcome jumps past the target, unmet."))
+        notes.append(f"At {name} = {where} the outcome jumps past the target, unmet.")
     if where := places("approximate"):
-        notes.append(
-            warn(
-                f"Near {name} = {where} the orbit is aperiodic, or swings down to exactly 0, so "
-                "the outcome is a rough figure and so is that threshold."
-            )
-        )
+        notes.append(f"Near {name} = {where} the orbit is aperiodic, and its mean is a sample's.")
     return notes
