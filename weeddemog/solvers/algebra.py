@@ -7,6 +7,7 @@ since it may never return.
 
 import inspect
 import sys
+import threading
 import time
 import traceback
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -45,6 +46,7 @@ def within(seconds: float, work: Callable[[], object]) -> bool:
         work()
 
     with ThreadPoolExecutor(1) as worker:
+        thread = worker.submit(threading.get_ident).result()
         try:
             start, future = time.process_time(), worker.submit(run)
             # Waiting for a busy processor does not count, up to four times as long, so that the
@@ -53,6 +55,9 @@ def within(seconds: float, work: Callable[[], object]) -> bool:
                 wait([future], timeout=seconds - (time.process_time() - start))
         finally:
             late = True
+        # A long loop may make no calls, so then it must look before each line.
+        while wait([future], timeout=0.05).not_done:
+            sys._current_frames()[thread].f_trace = stop_if_late
     # Any other exception is one of the many ways in which sympy gives up.
     return not isinstance(future.exception(), _OutOfTime)
 

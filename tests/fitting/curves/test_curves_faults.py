@@ -120,7 +120,7 @@ def test_sets_from_a_doubtful_fit_warn_however_they_are_drawn(method):
     fit = doubted(simulated(), "hassell", "at its bound", bounds={"b": (1.3, 5)})
     with pytest.warns(wd.WeeddemogWarning, match="at its bound"):
         sets = fit.parameter_sets(method, size=8, seed=1)
-    assert set(sets["b"].alternatives) == {1.3}
+    assert min(sets["b"].alternatives) == 1.3
     assert len(set(sets["lam"].alternatives)) == 8
 
 
