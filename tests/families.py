@@ -156,7 +156,9 @@ def spatial(rng):
     )
     start = [[1, 1, 2, 3, 1], [1, None, 2, 2, 1], [3, 1, 1, 1, 1]]
     control = wd.Control(parameter="shift", add=-0.5, patch={"state": 3, "buffer": 1})
-    return Case(model.starting_at(start), start, "shift", (-1, 1), control)
+    # The contracts hold tools to plain iteration of the step. Drawn steps have tests of their own.
+    model = model.starting_at(start).with_attributes(needs_runs=False)
+    return Case(model, start, "shift", (-1, 1), control)
 
 
 def hidden_seedbank(rng):

@@ -170,7 +170,7 @@ def check_batch(family, seed, crops):
 @every_family
 def test_each_replicate_is_the_projection_of_its_draws(family):
     case = case_of(family)
-    if type(case.model).sample_step is not wd.PeriodicModel.sample_step:
+    if case.model.has_chance:
         pytest.skip("the step itself is random")
     matrices = [name for name, value in case.model.parameters.items() if _has_one_of(value)]
     model = case.model.replace({name: _means(case.model.parameters[name]) for name in matrices})

@@ -62,3 +62,31 @@ def test_black_grass_is_what_the_manual_recomputes(shared, monkeypatch):
         assert bundled.parameters[name] == pytest.approx(value, abs=0.002), name
     assert dict(bundled.correlations) == pytest.approx(dict(fitted.correlations), abs=0.002)
     assert bundled.quadrats == fitted.quadrats
+
+
+@pytest.mark.parametrize(
+    ("name", "plants"),
+    [
+        ("giant-foxtail", 100 * 0.56 * 0.97),
+        ("giant-ragweed", 100 * 0.18 * (1 - 0.97)),
+        ("velvetleaf", 250 * 0.333 * (1 + 0.42 + 0.02) * 0.001),
+    ],
+)
+def test_an_annuals_plants_are_counted_within_the_year(name, plants):
+    weed = wd.example(name)
+    model, rotation = (next(iter(one.values())) for one in (weed.models, weed.rotations))
+    run = wd.project(model, rotation, start=weed.run.start, years=3)
+    assert run.shown_table()["plants"][0] == pytest.approx(plants)
+    assert not run.states[:, -1].any()
+    assert model.label("plants") == "Plants per m²"
+
+
+def test_plants_within_the_year_have_derivatives_and_can_be_the_abundance():
+    periods = {"spring": [["1 - g", 0], ["g", 0]], "autumn": [[0.5, "f"], [0, 0]]}
+    model = wd.StageModel(["seeds", "plants"], periods, {"g": 0.2, "f": 8}, abundance="plants")
+    for output in ("plants", "abundance"):
+        # Next year's plants are 100 g (0.5 (1 - g) + f g).
+        found = wd.sensitivity(model, of=wd.After(1, start=100), output=output)
+        assert found.value == pytest.approx(40)
+        slopes = found.to_frame().set_index("parameter")["sensitivity"]
+        assert slopes[["g", "f"]].tolist() == pytest.approx([350, 4])

@@ -70,7 +70,8 @@ class Outcome(ABC):
             return mean_outputs(cycle, orbits, str(self.output), self._weights(cycle))
 
     def _weights(self, cycle: Cycle) -> Array:
-        return self.counts(cycle) * len(cycle) / self._totals(cycle)
+        counts = np.roll(self.counts(cycle), -cycle.lag(self.output), axis=0)
+        return counts * len(cycle) / self._totals(cycle)
 
     def described(self) -> dict[str, Any]:
         """The fields of an `OutcomeResult`."""

@@ -48,7 +48,7 @@ _FEWEST_TO_JUDGE = 4  # long runs, from which to tell an error
 _AT_ONCE = 2_000_000  # runs times years, whose values are held together
 _SEARCHED, _FEWEST_LEADERS, _MOST_LEADERS = 15_000_000, 50, 5_000  # runs times years, and options
 _LESS_WORK = "Ask for fewer years or options, or give fewer posterior draws."
-_STATES_IN_A_STEP = 20  # that take about as long to draw as one run of a small model does
+_STATES_IN_A_STEP = 4  # that take about as long to draw as one run of a small model does
 NO_VALUE = Note(
     "the outcome has no value, and the interval is that of the others.",
     topic="no value",

@@ -21,6 +21,8 @@ KNOWN = ~np.isnan(MAP)
 MODEL = SpatialDensity(T, effects={"neighbours": 1.2}, states=["no", "few", "many"]).starting_at(
     MAP
 )
+MEAN_FIELD = MODEL.with_attributes(needs_runs=False)
+"""Its tools follow the step, which is what derivatives are taken of."""
 
 
 def spray(patch=None, add=-2):
@@ -43,14 +45,14 @@ def by_loop(chances, extra=0):
 START = np.where(KNOWN[..., None], MAP[..., None] == [1, 2, 3], np.nan)
 
 
-def test_a_projection_equals_the_loop():
-    run, chances = wd.project(MODEL, years=4), START
+def test_the_mean_field_equals_the_loop():
+    run, chances = wd.project(MEAN_FIELD, years=4), START
     for year in range(5):
         np.testing.assert_allclose(MODEL.maps(run, times=year)[0], chances @ [1, 2, 3], rtol=1e-12)
         assert run.outputs["many"][year] == pytest.approx(np.nanmean(chances[..., 2]))
         assert run.abundance[year] == pytest.approx(np.nanmean(chances @ [1, 2, 3]))
         chances = by_loop(chances)
-    assert wd.project(MODEL, start=run.states[2], years=2).abundance == pytest.approx(
+    assert wd.project(MEAN_FIELD, start=run.states[2], years=2).abundance == pytest.approx(
         run.abundance[2:]
     )
 
@@ -60,6 +62,7 @@ def test_without_an_effect_it_is_the_density_structured_model(grid):
     plain, rotation = case_of(density).model, "wheat, osr, barley"
     given = plain.parameters
     model = SpatialDensity(given["T"], shift=given["shift"], effects={"neighbours": 0}, grid=grid)
+    model = model.with_attributes(needs_runs=False)
     runs = [wd.project(m, rotation, start=[0.6, 0.3, 0.1]).abundance for m in (model, plain)]
     np.testing.assert_allclose(*runs, rtol=1e-12)
     ours, theirs = (wd.long_run(m, rotation) for m in (model, plain))
@@ -74,7 +77,7 @@ def test_without_an_effect_it_is_the_density_structured_model(grid):
 def test_drawn_states_have_the_projected_chances_after_a_year(patch):
     runs = wd.simulate(MODEL, spray(patch), years=1, replicates=20_000, seed=1)
     assert np.isin(runs.final_states, (0, 1)).all()
-    expected = wd.project(MODEL, spray(patch), years=1).states[1]
+    expected = wd.project(MEAN_FIELD, spray(patch), years=1).states[1]
     errors = (runs.final_states.mean(axis=0) - expected) / np.sqrt(
         expected * (1 - expected) / 20_000
     )
@@ -103,18 +106,18 @@ def test_a_start_of_shares_is_drawn_before_it_spreads():
 def test_a_patch_treats_its_quadrats_and_no_others(patch, treated):
     extra = np.zeros(MAP.shape)
     extra[*(np.array(treated).T - 1)] = -2
-    run = wd.project(MODEL, spray(patch), years=2)
+    run = wd.project(MEAN_FIELD, spray(patch), years=2)
     first = by_loop(START, extra)
     np.testing.assert_allclose(MODEL.maps(run)[1], first @ [1, 2, 3], rtol=1e-12)
-    assert run.outputs["patch_share"][0] == pytest.approx(len(treated) / 19)
+    assert run.outputs["patch_share"][1] == pytest.approx(len(treated) / 19)
     stays = np.allclose(MODEL.maps(run)[2], by_loop(first, extra) @ [1, 2, 3], equal_nan=True)
     assert stays != spray(patch).controls[0].patch.follows
 
 
 def test_a_following_patch_has_the_share_of_independent_quadrats():
-    model = MODEL.on_grid((1, 3))
-    run = wd.project(model, spray({"state": "many", "buffer": 1}), start=[0.5, 0.3, 0.2], years=0)
-    assert run.outputs["patch_share"][0] == pytest.approx(1 - (2 * 0.8**2 + 0.8**3) / 3)
+    model = MEAN_FIELD.on_grid((1, 3))
+    run = wd.project(model, spray({"state": "many", "buffer": 1}), start=[0.5, 0.3, 0.2], years=1)
+    assert run.outputs["patch_share"][1] == pytest.approx(1 - (2 * 0.8**2 + 0.8**3) / 3)
 
 
 def test_a_patch_of_everything_is_the_whole_field():

@@ -369,9 +369,15 @@ class SpatialDensity(DensityStructured):
         return _steps().summary(self._by_quadrat(state))[0]
 
     def outputs(self, state: Array, params: Params) -> Mapping[str, Array]:
-        if not self._patches(params):
+        if not (patches := self._patches(params)):
             return {PATCH_SHARE: np.zeros(state.shape[1])}
         chances = self._by_quadrat(state)
+        level, known = _steps().levels(chances)
+        if known:  # as in drawn runs, where this is far quicker
+            is_treated = np.zeros(level.shape, dtype=bool)
+            for name, target in patches.items():
+                is_treated |= (params[name] != 0) & (target.covers(level) > 0)
+            return {PATCH_SHARE: is_treated.mean(axis=0)}
         treated = (hit * case.part_of(chances) for case, hit in self._hits(chances, params))
         return {PATCH_SHARE: functools.reduce(np.add, treated).sum(axis=1).mean(axis=0)}
 

@@ -283,16 +283,9 @@ def _notes(labels: Mapping[str, str], values: Array, baseline: int) -> list[str]
     notes = []
     for name, row in zip(labels, values, strict=True):
         if not _divides(row[baseline]):
-            has = (
-                "no value"
-                if np.isnan(row[baseline])
-                else f"the value {format_number(row[baseline])}"
-            )
+            value = format_number(row[baseline])
             notes.append(
-                warn(
-                    f"In {name} the baseline has {has}, so nothing is relative to it. Its values "
-                    "and ranks stand; baseline= chooses another."
-                )
+                f"In {name} the baseline's value is {value}, so nothing is relative to it."
             )
         ranks = _ranks(row[~np.isnan(row)])
         if len(ranks) > 1 and not np.ptp(ranks):

@@ -179,6 +179,9 @@ def long_run(model: PeriodicModel, rotation: RotationLike = None, *, start: Any 
             found = _through_drawn_years(schedule, expectation, start)
         else:
             found = _with_drawn_outputs(_of_repeating_years(schedule, start), drawn)
+    outputs = dict(found.outputs)
+    schedule.cycle().in_own_years(outputs, wraps=True)
+    found = dataclasses.replace(found, outputs=outputs)
     if not expectation.draws:
         return found
     draws = expectation.in_draws(partial(_abundance_by_year, start), batch)[0][:, 0]

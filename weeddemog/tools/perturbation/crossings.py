@@ -1,6 +1,6 @@
 """How sure a threshold is: where each posterior draw meets the target, and simulation's error."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -12,8 +12,25 @@ from weeddemog.tools.expectation import Measure, interval
 from weeddemog.tools.experiments import Experiment
 
 _POINTS = 40  # of the scan, at which every draw is first tried
-_NUDGE = 1e-4
+_NUDGE, _NUDGE_WITH_CHANCE = 1e-4, 0.1  # drawn steps respond by jerks, so need a wider one
 _HALVINGS = 12  # of the stretch that holds a draw's crossing, which is then all but straight
+
+
+def interpolated(
+    function: Callable[[Array], Array], grid: Array, goal: float
+) -> tuple[Callable[[Array], Array], Array]:
+    """Straight lines through a function of drawn steps, and the points that they join.
+
+    Its own jerks would each be taken for a dip or a jump, and looked into at great cost.
+    """
+    x, y = grid, function(grid)[0]
+    for _ in range(2):
+        passes = np.flatnonzero(np.sign(y[:-1] - goal) * np.sign(y[1:] - goal) < 0)
+        if len(passes):
+            more = np.linspace(x[passes], x[passes + 1], 5)[1:-1].ravel()
+            x, order = np.unique(np.r_[x, more], return_index=True)
+            y = np.r_[y, function(more)[0]][order]
+    return lambda values: np.array([np.interp(values, x, y), np.zeros(len(values))]), x
 
 
 @set_aside()  # the scan has told what is doubtful along the way
@@ -55,9 +72,10 @@ def simulation_errors(
     if experiment.expectation.sample.is_exact or not meetings:
         return np.zeros(len(meetings))
     places = np.array([meeting.value for meeting in meetings])
-    found = experiment.run(measure, np.r_[places, places * (1 - _NUDGE)][None], None, "Checking")
+    nudge = _NUDGE_WITH_CHANCE if experiment.expectation.sample.has_chance else _NUDGE
+    found = experiment.run(measure, np.r_[places, places * (1 - nudge)][None], None, "Checking")
     with np.errstate(all="ignore"):
-        slopes = np.subtract(*found.rows[0].reshape(2, -1)) / (places * _NUDGE)
+        slopes = np.subtract(*found.rows[0].reshape(2, -1)) / (places * nudge)
         return np.nan_to_num(np.abs(found.error[: len(places)] / slopes), posinf=0)
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from concurrent.futures import Executor
 
 import numpy as np
@@ -24,7 +25,11 @@ from weeddemog.tools.levers import Lever, chosen_lever, with_varied_control
 from weeddemog.tools.of import Of
 from weeddemog.tools.outcomes import Outcome, scheduled
 from weeddemog.tools.perturbation.backfire import backfire
-from weeddemog.tools.perturbation.crossings import crossing_intervals, simulation_errors
+from weeddemog.tools.perturbation.crossings import (
+    crossing_intervals,
+    interpolated,
+    simulation_errors,
+)
 from weeddemog.tools.results import OutcomeResult, RotationResult, interval_words
 
 _REACH = 1e6
@@ -245,7 +250,11 @@ def threshold(
             require_defined(experiment, measured, grid[None], rows[0])
         return rows
 
-    curve, meetings, overwhelmed = scan(outcomes, grid, goal, size)
+    function: Callable[[Array], Array] = outcomes
+    points = grid
+    if expectation.sample.has_chance:
+        function, points = interpolated(outcomes, grid, goal)
+    curve, meetings, overwhelmed = scan(function, points, goal, size)
     if overwhelmed:
         raise UndefinedError(
             f"The {measured.label.plain} swings too often to find every crossing.",

@@ -132,7 +132,7 @@ def fates(
         redrawn += draws.redrawn
     ends = np.concatenate(kinds)
     notes = drawn_notes(schedule, redrawn)
-    if not uncertain_cells(schedule):
+    if not (uncertain_cells(schedule) or model.needs_runs):
         notes.append(warn("No parameter is a distribution or a OneOf, so all draws are the same."))
     if lost := int((ends == "undefined").sum()):
         cause = "the weed goes negative, or falls below 1e-308, or the step has no value"

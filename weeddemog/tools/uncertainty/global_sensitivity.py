@@ -27,7 +27,7 @@ from weeddemog.core.engine.batch import Settings
 from weeddemog.core.glossary import with_meanings
 from weeddemog.core.management.rotation import RotationLike, under
 from weeddemog.core.model.base import PeriodicModel
-from weeddemog.core.notes import InputError, Note, UndefinedError, counted, format_number, warn
+from weeddemog.core.notes import InputError, UndefinedError, counted, format_number, warn
 from weeddemog.core.parallel import chunks, run_tasks, runs_per_task
 from weeddemog.core.run_warnings import tool
 from weeddemog.tools import experiments
@@ -53,7 +53,6 @@ class GlobalSensitivity(RotationResult, OutcomeResult):
     runs: int
     _rows: pd.DataFrame
     _pairs: pd.DataFrame | None
-    _dominated: bool
 
     _figure = "decompositions.global_sensitivity"
 
@@ -87,8 +86,6 @@ class GlobalSensitivity(RotationResult, OutcomeResult):
         estimate = self._rows[index].to_numpy()
         margin = self._rows[f"{index}_upper"].to_numpy() - estimate
         rivals = names[1:][~(estimate[0] - estimate[1:] > np.hypot(margin[0], margin[1:]))]
-        if self._dominated and len(names) > 1:
-            return "a few runs dwarf the rest, so the indices cannot rank the parameters"
         if len(rivals):
             return f"the intervals cannot tell apart the leaders, {listing([names[0], *rivals], 4)}"
         return f"{names[0]} matters most"
@@ -181,10 +178,9 @@ def global_sensitivity(
     kept = _usable(found, values, target, notes)
     values = values[kept]
     scaled = _scaled(values, target)
-    dominated = _is_dominated(scaled, notes)
     if sobol:
         names = [item.name for item in factors.items]
-        rows, pairs = indices.sobol_indices(names, scaled, second_order, rng, notes)
+        rows, pairs = indices.sobol_indices(names, scaled, second_order, rng)
     else:
         rows, pairs = indices.morris_indices(factors, design[kept], values, rng), None
     return GlobalSensitivity(
@@ -195,7 +191,6 @@ def global_sensitivity(
         runs=values.size,
         _rows=rows,
         _pairs=pairs,
-        _dominated=dominated,
         notes=notes,
     )
 
@@ -210,26 +205,20 @@ def _sample_size(samples: int | None, sobol: bool, notes: list[str]) -> int:
 
 
 def _scaled(values: Array, target: Outcome) -> Array:
-    """The outcomes over the largest, so that no square overflows. They must vary."""
+    """The outcomes over the largest, so that no square overflows. They must vary, in many runs."""
     scaled = values / (np.abs(values).max() or 1)
     if np.ptp(scaled) <= indices.CONSTANT:
         raise UndefinedError(
             f"The {target.label} does not vary: it is {format_number(values[0, 0], 6)} in every "
             f"run, so there are no indices."
         )
-    return scaled
-
-
-def _is_dominated(scaled: Array, notes: list[str]) -> bool:
     squares = ((scaled - np.median(scaled)) ** 2).sum(axis=1)
-    if dominated := bool(squares.max() > _DOMINANT * squares.sum()):
-        fact = (
-            f"One sample of {len(scaled):,} makes most of the variance, so neither the indices nor "
-            "their intervals can be trusted."
+    if squares.max() > _DOMINANT * squares.sum():
+        raise UndefinedError(
+            f"One sample of {len(scaled):,} makes most of the variance, so there are no indices.",
+            'Use of="growth_rate", fewer years, narrower ranges or more samples.',
         )
-        advice = 'Use of="growth_rate", fewer years, or narrower ranges.'
-        notes.append(warn(Note(fact, advice, "dominated")))
-    return dominated
+    return scaled
 
 
 def _run(

@@ -12,7 +12,6 @@ from weeddemog.tools.uncertainty.factors import Alternatives, Factors
 CONSTANT = 1e-10
 """Outcomes that differ by less than this, relatively, differ only by rounding."""
 _LEVELS = 4  # of each factor, in Morris's design
-_WIDE = 0.25  # half an interval that leaves a share of the variance all but unknown
 
 
 def _problem(count: int) -> dict[str, Any]:
@@ -61,9 +60,9 @@ def _with_interval(name: str, estimate: Array, half_width: Array) -> dict[str, A
 
 
 def sobol_indices(
-    names: list[str], values: Array, pairs: bool, rng: np.random.Generator, notes: list[str]
+    names: list[str], values: Array, pairs: bool, rng: np.random.Generator
 ) -> tuple[pd.DataFrame, pd.DataFrame | None]:
-    """The table by parameter, and that by pair if wanted. Any doubt is added to `notes`."""
+    """The table by parameter, and that by pair if wanted."""
     from SALib.analyze.sobol import analyze
 
     if np.ptp(values[:, [0, -1]]) <= CONSTANT:
@@ -74,8 +73,6 @@ def sobol_indices(
         | _with_interval("first_order", found["S1"], found["S1_conf"])
         | _with_interval("total", found["ST"], found["ST_conf"])
     ).sort_values("total", ascending=False, kind="stable", ignore_index=True)
-    if max(found["S1_conf"].max(), found["ST_conf"].max()) > _WIDE:
-        notes.append("Some intervals are wide, as when a few runs dwarf the rest: raise samples=.")
     if not pairs:
         return rows, None
     index, labels = np.triu_indices(len(names), 1), np.array(names, dtype=object)

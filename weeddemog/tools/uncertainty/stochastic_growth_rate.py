@@ -170,8 +170,9 @@ def stochastic_growth_rate(
             warn(f"In {gone:,} of {replicates:,} runs some years left no weed at all: growth is 0.")
         )
     elif abs((late - early).mean()) > _margin(late - early, _SURELY) + _NO_DRIFT:
-        notes.append(
-            warn("Growth differs between the halves of the runs: raise burn_in= and years=.")
+        raise UndefinedError(
+            "Growth differs between the halves of the runs, so the mix of stages has not settled.",
+            "Raise burn_in= and years=.",
         )
     doubt_decline(schedule.cycle(), np.array([max(at_means, _exp(mean))]))
     if not uncertain_cells(schedule):
