@@ -23,5 +23,6 @@ def test_a_released_fit_opens_whole(name, tmp_path):
         assert len(fit.to_frame()) == was["estimates"]
         assert list(fit.notes) == was["notes"]
         np.testing.assert_allclose(fit.model.matrix("wheat", "osr"), was["matrix"], atol=1e-6)
-        projected = wd.project(fit.model, "wheat, osr", years=3).abundance
+        by_step = fit.model.with_attributes(needs_runs=False)  # as the release projected them
+        projected = wd.project(by_step, "wheat, osr", years=3).abundance
         np.testing.assert_allclose(projected, was["projection"], atol=1e-6)

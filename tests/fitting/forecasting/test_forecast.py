@@ -42,7 +42,8 @@ def test_a_first_order_plan_is_a_product_of_matrices_and_need_not_close():
 def test_a_spatial_model_starts_from_the_fields_own_map():
     survey = wd.simulate_survey([("a", "a")], fields=1, grid=(4, 5), states=2, seed=1)
     model = wd.SpatialDensity([[0.9, 0.2], [0.1, 0.8]], effects={"neighbours": 3})
-    expected = wd.project(model.on_field(survey, "field1"), years=1).abundance
+    exact = model.on_field(survey, "field1").with_attributes(needs_runs=False)  # for one year
+    expected = wd.project(exact, years=1).abundance
     assert wd.forecast(model, "a, a", start=survey).abundance == pytest.approx(expected)
 
 

@@ -137,6 +137,7 @@ def test_the_model_on_a_field_predicts_what_the_fit_does(missing):
         model = fit.model.on_field(survey, field, year=2020).replace(
             T=matrices[matrices.labels.index(f"a/{field} 2020")]
         )
+        model = model.with_attributes(needs_runs=False)  # whose first year is exact
         ours, theirs = model.maps(wd.project(model, years=1)), check.maps(f"{field} 2020")
         np.testing.assert_array_equal(ours[0], theirs["This year"])
         np.testing.assert_allclose(ours[1], theirs["Next year, expected"], rtol=1e-9)

@@ -191,7 +191,7 @@ def test_a_plain_number_cannot_vary_by_year():
 def test_too_many_draws_times_years_are_refused():
     model = wd.Hassell(lam=wd.Yearly(stats.uniform(2, 9)), a=0.01, b=1)
     model = model.with_posterior({"a": np.linspace(0.01, 0.02, 100_000)})
-    with pytest.raises(wd.InputError, match="draws times years"):
+    with pytest.raises(wd.InputError, match="runs times years"):
         wd.rank_rotations(model, [None], of=wd.After(1000))
 
 
