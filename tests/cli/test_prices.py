@@ -11,8 +11,9 @@ import weeddemog as wd
 from tests.cli.test_survey_commands import run, write_survey  # noqa: F401 (a fixture)
 
 LOSSES = {"wheat": [0, 0, 5, 10, 30]}
-MONEY = wd.Economics({"wheat": 900, "osr": 600}, discount=0.05)
+MONEY = wd.Economics({"wheat": 900, "osr": 600}, revenues={"wheat": 1400}, discount=0.05)
 FLAGS = ["--margins", "wheat=900,osr=600", "--discount", 0.05, "--losses", "wheat=0,0,5,10,30"]
+FLAGS += ["--revenues", "wheat=1400"]
 FIELDS = "field,crop,absent,low,medium,high,very high\nTop,wheat,10,20,10,5,5\n"
 
 
@@ -52,7 +53,7 @@ def test_a_survey_says_which_rotation_earns_most(run):  # noqa: F811
         ([*FLAGS[:2], "--losses", "wheat=0,5"], "5 losses"),
         ([*FLAGS[:2], "--losses", "weat=0,0,0,5,9"], "Did you mean 'wheat'"),
         ([*FLAGS[:2], "--losses", "wheat=a"], "wheat=a"),
-        (["--margins", "osr=5", *FLAGS[2:]], "no value for wheat"),
+        (["--margins", "osr=5", *FLAGS[2:-2]], "no value for wheat"),
         (FLAGS[2:], "need --margins"),
     ],
 )

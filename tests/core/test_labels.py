@@ -115,6 +115,13 @@ def test_stages_within_the_year_are_matched_from_period_to_period():
     assert wd.matrix_analysis(weed).matrix == pytest.approx((autumn @ spring).to_numpy())
 
 
+def test_plain_periods_have_the_order_of_labelled_ones():
+    periods = [np.eye(2), pd.DataFrame(WHEAT, STAGES, STAGES), backwards(BEANS), np.eye(2)]
+    weed = wd.StageModel.from_matrices(periods)
+    assert weed.states == tuple(STAGES)
+    assert wd.matrix_analysis(weed).matrix == pytest.approx(BEANS @ WHEAT)
+
+
 def test_sheets_are_matched_before_stages_are_renamed(tmp_path):
     with pd.ExcelWriter(tmp_path / "m.xlsx") as book:
         pd.DataFrame(WHEAT, STAGES, STAGES).to_excel(book, sheet_name="wheat")
@@ -174,6 +181,8 @@ def test_density_states_are_put_in_order_or_asked_for():
     assert wd.DensityStructured(crosstab).matrix() == pytest.approx(there)
     spatial = wd.SpatialDensity(crosstab, effects={"neighbours": 0}, grid=(3, 3))
     assert spatial.parameters["T"] == pytest.approx(there)
+    counts = pd.DataFrame({"heavy": [1], "none": [3]})
+    assert spatial.starting_at(counts).default_start[:3].tolist() == [0.75, 0, 0.25]
     assert wd.DensityStructured(backwards(there, [0, 1, 2])).matrix() == pytest.approx(there)
     with pytest.raises(wd.InputError, match="alphabetical.*states="):
         wd.DensityStructured(pd.DataFrame(there, *[["few", "many", "zero"]] * 2))
@@ -204,6 +213,8 @@ def test_weights_go_with_their_own_alternatives():
     rows = pd.DataFrame({"lam": [5, 1], "weight": [3, 1], "year": [2002, 2001]}).sort_values("lam")
     for alternatives in (rows["lam"], rows["lam"].tolist()):
         assert wd.OneOf(alternatives, rows["weight"], labels=rows["year"]).mean() == 4
+    with pytest.raises(wd.InputError, match="Unknown label 'wet'"):
+        wd.OneOf([1, 5], pd.Series({"wet": 3, "dry": 1}), labels=["clay", "sand"])
     frames = [pd.DataFrame(WHEAT, STAGES, STAGES), backwards(WHEAT)]
     assert wd.OneOf(frames).mean() == pytest.approx(WHEAT)
 

@@ -17,7 +17,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::weeddemog.WeeddemogWarning")
 # The draws' 90% interval is from 4.4 to 11.6, and the long run is (lam - 1) / a.
 SURE = wd.Hassell(lam=8, a=0.01, b=1).with_yield_loss(i=0.1, a=70, density="seeds")
 WEED = SURE.with_posterior({"lam": np.linspace(4, 12, 21)})
-HALF, MONEY = wd.Control("late", kill=0.5), wd.Economics(900)
+HALF, MONEY = wd.Control("late", kill=0.5), wd.Economics(900, revenues=900)
 CROPS = {"crops": ["a", "b"], "max_years": 1}
 
 

@@ -16,7 +16,7 @@ WEED = wd.Hassell(lam=SETS, a=SETS, b={"wheat": 1, "osr": between(0.8, 0.9)})
 FOXTAIL = [(foxtail(system), FOXTAIL_ROTATION) for system in "WR"]
 ROTATIONS = ["wheat", "wheat, osr"]
 ON_WEED = (WEED, "wheat, osr")
-MONEY = wd.Economics(margins={"wheat": between(900, 1100), "osr": 700})
+MONEY = wd.Economics(margins={"wheat": between(900, 1100), "osr": 700}, revenues=1400)
 CALLS = {
     "simulate": ((barnyard_grass(),), {"years": 2, "replicates": 21_000, "seed": 1}),
     "search_rotations": ((WEED,), {"max_years": 4}),

@@ -91,7 +91,7 @@ def test_other_limits(text, growth):
 
 def test_cancelling_terms_among_several_states():
     equations = {"S": "0.5*S + 20*K*(1 - exp(-P/K))", "P": "K*log(1 + 0.1*S/K)"}
-    found = wd.growth_rate(wd.EquationModel(equations, {"K": 30})).per_year
+    found = wd.growth_rate(wd.EquationModel(equations, {"K": 30}, delayed=["P"])).per_year
     assert found == pytest.approx(np.linalg.eigvals([[0.5, 20], [0.1, 0]]).max(), rel=1e-12)
 
 

@@ -8,12 +8,13 @@ from scipy import stats
 
 import weeddemog as wd
 from tests import families
+from weeddemog.core.management.economics import StoredEconomics
 
 WEED = wd.Hassell(lam={"wheat": 8, "osr": 2}, a=0.01, b=1, k=0.3).with_yield_loss(
     i=0.1, a=70, density="competing"
 )
 MARGINS = {"wheat": 900, "osr": 600}
-MONEY = wd.Economics(MARGINS, revenues={"osr": 1000}, discount=0.05)
+MONEY = StoredEconomics(MARGINS, revenues={"osr": 1000}, discount=0.05)  # the harder case
 FIELD = families.spatial(np.random.default_rng(1))
 PATCHY = FIELD.model.with_yield_loss(by_state=[0, 7, 25])
 
@@ -60,9 +61,10 @@ def test_the_cost_of_a_patch_has_a_short_name():
     assert found.to_frame().iloc[0, 1] == pytest.approx(npv(PATCHY, rotation, FIELD.start))
 
 
-def test_the_loss_follows_the_margin_in_a_crop_without_a_revenue():
+def test_in_format_1_the_loss_follows_the_margin_in_a_crop_without_a_revenue():
     def priced(margin):
-        money = wd.Economics(MARGINS | {"wheat": margin}, revenues={"osr": 1000}, discount=0.05)
+        revenues = {"wheat": margin, "osr": 1000}
+        money = wd.Economics(MARGINS | {"wheat": margin}, revenues=revenues, discount=0.05)
         return npv(WEED, "wheat, osr", 300, money)
 
     of = wd.Profit(MONEY, 2, 300)
@@ -109,7 +111,13 @@ def staying(share):
 @pytest.mark.parametrize("vary", ["replicate", "year"])
 def test_bands_take_in_a_posterior_whose_versions_lack_the_losses(vary):
     shares = np.linspace(0.2, 0.8, 20)
-    asked = {"money": wd.Economics(100), "years": 1, "start": [0, 1], "vary": vary, "seed": 1}
+    asked = {
+        "money": wd.Economics(100, revenues=100),
+        "years": 1,
+        "start": [0, 1],
+        "vary": vary,
+        "seed": 1,
+    }
     asked["posterior"] = [staying(share) for share in shares]
     found = wd.budget(staying(0.5).with_yield_loss(by_state=[0, 20]), replicates=40, **asked)
     assert found.npv == pytest.approx(90)
@@ -123,7 +131,7 @@ def test_bands_take_in_a_posterior_whose_versions_lack_the_losses(vary):
 def test_a_posterior_must_be_versions_of_the_model(posterior):
     model = staying(0.5).with_yield_loss(by_state=[0, 20])
     with pytest.raises(wd.InputError, match="A posterior (needs two|is a table)"):
-        wd.budget(model, money=wd.Economics(100), posterior=posterior)
+        wd.budget(model, money=wd.Economics(100, revenues=100), posterior=posterior)
 
 
 def test_a_ranking_takes_a_posterior_whose_versions_lack_the_losses():

@@ -160,7 +160,8 @@ def _places(what: str, labels: Names, names: Names) -> list[int]:
             )
         places = [code - first for code in codes]
     if places is None:
-        stray = next((one for one in labels if not has_any([one], names)), labels[0])
+        strays = [one for one in labels if not has_any([one], names)] or labels
+        stray = next((one for one in strays if _codes([one]) is None), strays[0])
         raise unknown("label", stray, map(str, names), f"in {what}")
     if len(set(places)) < len(places):
         raise InputError(f"{what} has the same label twice: {listing(labels)}.")

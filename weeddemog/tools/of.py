@@ -114,8 +114,9 @@ class Profit:
     Examples
     --------
     >>> weed = wd.Hassell(lam=1, a=0, b=1).with_yield_loss(i=1, a=100, density="seeds")  # 20% lost
-    >>> wd.sensitivity(weed, of=wd.Profit(wd.Economics(margins=500), years=3, start=25)).value
-    1200.0
+    >>> money = wd.Economics(margins=500, revenues=1000)
+    >>> wd.sensitivity(weed, of=wd.Profit(money, years=3, start=25)).value
+    900.0
     """
 
     money: Economics

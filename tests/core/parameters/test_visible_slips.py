@@ -59,6 +59,13 @@ def test_a_crop_that_loses_nothing_needs_none_until_a_control_brings_a_loss():
         wd.budget(weed, wd.Rotation("wheat, osr", [harm]), money=money, years=2)
 
 
+def test_a_seed_bank_in_a_break_crop_is_no_loss():
+    weed, money = wd.example("black-grass").model, wd.Economics(600, revenues={"wheat": 1400})
+    assert wd.budget(weed, "wheat, osr", money=money, years=1, replicates=0).npv == pytest.approx(
+        600
+    )
+
+
 def test_only_format_1_takes_the_margin_for_the_revenue_and_shows_it(tmp_path):
     (tmp_path / "s.toml").write_text(STORED)
     stored = wd.read_scenario(tmp_path / "s.toml")

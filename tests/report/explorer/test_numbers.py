@@ -8,6 +8,7 @@ import pytest
 
 import weeddemog as wd
 from tests import families
+from weeddemog.core.management.economics import StoredEconomics
 from weeddemog.core.parameters.values import is_uncertain
 from weeddemog.report.explorer.explorer_page import explorer_page
 from weeddemog.scenarios.read_scenario import any_scenario, example_names
@@ -18,7 +19,7 @@ pytestmark = [
 ]
 FIXTURES = Path(__file__).parents[2] / "fixtures"
 CLOSE = 1e-9
-MONEY = wd.Economics(
+MONEY = StoredEconomics(
     {"wheat": 900, "osr": 600, "barley": -40}, revenues={"wheat": 1400}, discount=0.05, unit="£/ha"
 )
 

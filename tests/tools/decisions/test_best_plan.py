@@ -14,7 +14,11 @@ CROPS = ("wheat", "osr", "fallow")
 WEED = wd.Hassell(lam={"wheat": 8, "osr": 2, "fallow": 0}, a=0.01, b=1, k=0.3).with_yield_loss(
     i=0.1, a=70, density="competing"
 )
-MONEY = wd.Economics({"wheat": 900, "osr": 600, "fallow": -50}, discount=0.05)
+MONEY = wd.Economics(
+    {"wheat": 900, "osr": 600, "fallow": -50},
+    revenues={"wheat": 900, "osr": 600, "fallow": 0},
+    discount=0.05,
+)
 
 
 def topics(result):

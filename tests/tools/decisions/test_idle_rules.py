@@ -4,7 +4,7 @@ import pytest
 
 import weeddemog as wd
 
-MONEY = wd.Economics(600)
+MONEY = wd.Economics(600, revenues=600)
 
 
 def idle(lam, *controls, **options):

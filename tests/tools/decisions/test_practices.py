@@ -12,6 +12,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import weeddemog as wd
+from weeddemog.core.management.economics import StoredEconomics
 
 H = wd.Hassell(lam=9, a=0.01, b=1.3, k=0.25).with_yield_loss(i=0.3, a=60, density="competing")
 MONEY = wd.Economics(900, revenues=1400)
@@ -357,8 +358,8 @@ def test_the_ends_of_a_difference_are_those_of_the_other_tools(one, other):
         assert "order of the controls" not in by_name(found, "contribution")
 
 
-def test_a_revenue_that_is_not_given_follows_the_margin_in_any_order():
-    of = wd.Profit(wd.Economics(900), 5, 80)
+def test_a_revenue_that_format_1_leaves_out_follows_the_margin_in_any_order():
+    of = wd.Profit(StoredEconomics(900), 5, 80)
     cheaper = wd.Practice("cheaper", wd.Control(parameter="revenue", scale=0.9))
     none, late, both = (
         wd.budget(H, controls, money=of.money, years=5, start=80).npv

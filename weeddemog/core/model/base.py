@@ -618,9 +618,9 @@ class PeriodicModel(Sealed):
 
     def loss_parameters(self) -> tuple[str, ...] | None:
         """Those that are all 0 in a crop that loses no yield. None if it cannot be told."""
-        by_state = self.parameter_table.domains.items()
-        named = tuple(name for name, domain in by_state if domain.previous_crop)
-        return named or (None if YIELD_LOSS in self.output_names else ())
+        if named := self.parameter_table.state_losses:
+            return named
+        return None if YIELD_LOSS in self.output_names else ()
 
     def kill_parameter(self, control: Control, params: Params) -> str:
         """The parameter through which a control at a life stage acts."""

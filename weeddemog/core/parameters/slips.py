@@ -47,7 +47,7 @@ def refuse_misnamed_losses(
 
     The crops that are `known` are those `grown`, and any others that the model or the prices name.
     """
-    named = [str(key) for name, key in table.values if key and table.domains[name].previous_crop]
+    named = [str(key) for name, key in table.values if key and name in table.state_losses]
     elsewhere = set(map(fold, known)) - set(map(fold, grown))
     refuse_near_misses("The yield loss", [c for c in named if fold(c) not in elsewhere], grown)
     if named and table.crops and set(map(fold, known)).isdisjoint(map(fold, named)):

@@ -53,6 +53,11 @@ class ParameterTable:
         self.crops = tuple({fold(c): c for c in named or map(key_label, keys)}.values())
         self._check_cover()
 
+    @property
+    def state_losses(self) -> tuple[str, ...]:
+        """A survey model's yield losses, which alone are 0 in any crop that they do not name."""
+        return tuple(name for name, domain in self.domains.items() if domain.default == 0)
+
     def _years(self) -> list[Key]:
         return list(self.pairs or self.crops or [None])
 

@@ -204,9 +204,10 @@ class OneOf:
 def _weights_in_order(weights: Any, labels: Any, items: tuple[Any, ...]) -> Any:
     """By the alternatives' labels or, as from `value_counts`, by the alternatives themselves."""
     keys = labels_of(weights)
-    if keys is None or (labels is not None and keys == list(labels)):
+    if not keys or (labels is not None and keys == list(labels)):
         return list(weights.values()) if isinstance(weights, Mapping) else weights
-    if isinstance(labels, pd.Index) or (labels is not None and has_any(keys, labels)):
+    is_named = labels is not None and (has_any(keys, labels) or isinstance(keys[0], str))
+    if is_named or isinstance(labels, pd.Index):
         return aligned("OneOf's weights", weights, list(labels))
     if np.isscalar(items[0]) and places_among(keys, items):
         return aligned("OneOf's weights", weights, items)

@@ -50,6 +50,9 @@ def is_map(start: Any) -> bool:
     """Whether a start has rows and columns, as a map does."""
     if isinstance(start, list | tuple):
         return bool(start) and isinstance(start[0], list | tuple | np.ndarray)
+    if hasattr(start, "axes") and start.ndim == 2 and 1 in start.shape:
+        # One row or column, headed with words, holds counts or shares by state.
+        return not any(isinstance(label, str) for side in start.axes for label in side)
     return getattr(start, "ndim", 0) == 2
 
 

@@ -17,6 +17,7 @@ import numpy as np
 
 from weeddemog.core.arrays import Array, FrozenMap
 from weeddemog.core.checks import choose, distinct_names, listing
+from weeddemog.core.labels import places_among
 from weeddemog.core.management.control import Control
 from weeddemog.core.model.base import Gradients
 from weeddemog.core.model.user_step import as_state, is_ours
@@ -193,7 +194,10 @@ class StageModel(CropLossModel, family="stage"):
             stages = stage_labels(given) or stage_labels(last, axis=0)
         if stages is None:
             columns = shape_of(name, given, PERIOD_MATRIX, pairs=False)[1]
+            within = stage_labels(periods) or ()
             stages = [f"stage_{i + 1}" for i in range(columns)]
+            if len(within) == columns and places_among(within, stage_labels(periods, 0) or ()):
+                stages = list(within)
         model = cls.__new__(cls)
         model._gaps_allowed = True
         StageModel.__init__(

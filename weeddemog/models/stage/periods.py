@@ -77,8 +77,9 @@ class Periods:
         """For each period of numbers. Its columns are the rows of the period before it."""
         between = [stages]
         for before, after in itertools.pairwise(map(self.numeric.get, self.names)):
-            own = stage_labels(before, axis=0) or stage_labels(after)
-            between.append(tuple(own) if own and not places_among(own, stages) else stages)
+            own = stage_labels(before, axis=0) or stage_labels(after) or stages
+            # The same stages keep one order all year, which is then that of any plain matrix.
+            between.append(next((seen for seen in between if places_among(own, seen)), tuple(own)))
         between.append(stages)
         found = {}
         for name, (columns, rows) in zip(self.names, itertools.pairwise(between), strict=True):

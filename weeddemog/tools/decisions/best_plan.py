@@ -72,7 +72,7 @@ class BestPlan(ModelResult, Estimated):
     --------
     >>> weed = wd.Hassell(lam={"wheat": 4, "fallow": 0.1}, a=0, b=1)
     >>> weed = weed.with_yield_loss(i=1, a=100, density="seeds")
-    >>> money = wd.Economics({"wheat": 900, "fallow": -50})
+    >>> money = wd.Economics({"wheat": 900, "fallow": -50}, revenues={"wheat": 900, "fallow": 0})
     >>> best = wd.best_plan(weed, ["wheat", "fallow"], money=money, years=4, start=50)
     >>> best.strategies()[["strategy", "npv"]].round()
                   strategy     npv
@@ -213,7 +213,7 @@ def best_plan(
     --------
     >>> weed = wd.Hassell(lam={"wheat": 4, "fallow": 0.1}, a=0, b=1)
     >>> weed = weed.with_yield_loss(i=1, a=100, density="seeds")
-    >>> money = wd.Economics({"wheat": 900, "fallow": -50})
+    >>> money = wd.Economics({"wheat": 900, "fallow": -50}, revenues={"wheat": 900, "fallow": 0})
     >>> wd.best_plan(weed, ["wheat", "fallow"], money=money, years=4, start=50, max_end=400).plan
     ('fallow', 'wheat', 'wheat', 'wheat')
     """

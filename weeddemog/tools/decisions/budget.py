@@ -59,7 +59,8 @@ class Budget(RotationResult, Estimated):
     Examples
     --------
     >>> weed = wd.Hassell(lam=1, a=0, b=1).with_yield_loss(i=1, a=100, density="seeds")  # 20% lost
-    >>> accounts = wd.budget(weed, money=wd.Economics(500, discount=0.05), years=3, start=25)
+    >>> money = wd.Economics(600, revenues=1000, discount=0.05)
+    >>> accounts = wd.budget(weed, money=money, years=3, start=25)
     >>> round(accounts.npv), round(accounts.annuity)
     (1089, 400)
     """
@@ -167,7 +168,7 @@ def budget(
     Examples
     --------
     >>> weed = wd.Hassell(lam=2, a=0, b=1).with_yield_loss(i=1, a=100, density="seeds")
-    >>> accounts = wd.budget(weed, money=wd.Economics(margins=900), years=3, start=25)
+    >>> accounts = wd.budget(weed, money=wd.Economics(900, revenues=900), years=3, start=25)
     >>> accounts.to_frame()[["year", "abundance", "yield_loss", "margin"]].round(1)
        year  abundance  yield_loss  margin
     0     1       25.0        20.0   720.0
