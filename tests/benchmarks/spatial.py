@@ -87,7 +87,8 @@ def cost(side):
     """Seconds and peak bytes to build a field, project it, draw it, and find sensitivities."""
 
     def work():
-        model = model_on(side)
+        # One run at each size, since a larger field is given fewer seeded ones.
+        model = model_on(side).with_attributes(needs_runs=False)
         wd.project(model, years=3)
         wd.simulate(model, years=3, replicates=1, seed=1)
         wd.sensitivity(model, of=wd.After(3))

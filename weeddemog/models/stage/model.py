@@ -321,7 +321,8 @@ class StageModel(CropLossModel, family="stage"):
         if self.loss_density is not None:
             self._loss = self._in_stages(self.loss_density, YIELD_LOSS)
         super().seal()
-        self.__dict__["_counted_after"] = FrozenMap(self._passing_stages())
+        if "_counted_after" not in vars(self):  # a later change of values keeps their meaning
+            self.__dict__["_counted_after"] = FrozenMap(self._passing_stages())
         if not self._gaps_allowed:
             self._check_no_gaps()
         if self.loss_density is not None:
