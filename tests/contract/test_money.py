@@ -38,7 +38,7 @@ def one_year(case, state, before, crop, controls):
         return run.states[1], run.abundance[0], run.outputs.get("yield_loss", [0])[0], 1
     run = wd.project(model, wd.Rotation([before, crop], controls), start=state, years=1)
     shares = [run.outputs[name][1] for name in model.density_states]
-    area = run.outputs["patch_share"][0] if "patch_share" in run.outputs else 1
+    area = run.outputs["patch_share"][1] if "patch_share" in run.outputs else 1
     return run.states[1], run.abundance[1], np.dot(shares, LOSSES.get(crop, [0] * 3)), area
 
 
