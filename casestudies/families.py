@@ -52,7 +52,7 @@ models = {
     ),
     "Hassell": wd.fit_curve(plots, "hassell", **curve).model.replace(k=k),
     "Ricker": wd.fit_curve(plots, "ricker", **curve).model.replace(k=k),
-    "partitioned": wd.fit_partitioned(plots, by="crop", f_max="fit").model.replace(k=k),
+    "partitioned": wd.fit_partitioned(plots, by="crop").model.replace(k=k),
     "stage matrix": wd.StageModel(  # rates from the thinnest plots, with no competition
         stages=["seeds", "plants"],
         periods={"spring": [["k", 0], ["p", 0]], "harvest": [[1, "f"], [0, 0]]},

@@ -88,6 +88,16 @@ def test_without_a_column_of_flowers_all_survivors_flower():
 
 
 @no_warnings
+def test_a_process_without_crowding_is_determined_all_the_same():
+    sown = np.repeat([200, 400, 800, 1600], 2)
+    alive = sown // 4 + np.resize([3, -3], 8)
+    seeds = 500 * alive / (1 + 0.02 * alive) * np.resize([1.01, 0.99], 8)
+    frame = pd.DataFrame({"sown": sown, "survivors": alive, "seeds": seeds})
+    model = wd.fit_partitioned(frame, flowering=None, f_max=500).model
+    assert wd.growth_rate(model).per_year == pytest.approx(125, rel=1e-3)
+
+
+@no_warnings
 def test_flowers_that_made_no_seeds_are_kept():
     frame = INVENTED.assign(seeds=[300, 0, 200, 600, 420, 710, 470, 230, 520, 185, 300, 262])
     fit = wd.fit_partitioned(frame, f_max=50)

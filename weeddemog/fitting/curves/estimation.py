@@ -158,7 +158,7 @@ def estimate_at(problem: Problem, rows: Array, point: Array) -> Estimate:
     running_away = unfinished & (np.abs(step) > _RUNAWAY * np.abs(point))
     running_away |= problem.at_edge(point) | (problem.positive & no_effect)
     keeps_sign = _keeps_sign(problem, point, errors)
-    unbounded = (errors > _UNBOUNDED * np.abs(point)) & (problem.positive | _traded(covariance))
+    unbounded = problem.positive & (errors > _UNBOUNDED * point)
     loose = (inseparable | running_away | unbounded) & ~pinned
     covariance[loose | pinned], covariance[:, loose | pinned] = np.nan, np.nan
 
@@ -169,7 +169,8 @@ def estimate_at(problem: Problem, rows: Array, point: Array) -> Estimate:
     if not df:
         found.append(doubts.no_scatter(problem, _is_perfect(problem, misses)))
     if not loose.any():
-        vague = (errors > np.abs(point)) & (problem.positive | _traded(covariance))
+        traded = _traded(covariance) & problem.curve.is_own
+        vague = (errors > np.abs(point)) & (problem.positive | traded)
         found += doubts.weaknesses(problem, point, names[vague], bool(unfinished.any()))
     return Estimate(
         problem=problem,
