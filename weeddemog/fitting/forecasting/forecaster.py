@@ -90,8 +90,8 @@ class Forecaster:
             usual = self.maker.year(slot, covariates, self.changes)
             if self.changes:
                 self.maker.check(usual, f" in {slot.crop} (year {slot.year})")
-            expected = usual.step(expected)
             drawn = self._sampled(self._drawn_year(slot, covariates), drawn)
+            expected = drawn.mean(axis=-1) if model.needs_runs else usual.step(expected)
             shares.append(model.seen_shares(expected))
             ends.append(
                 np.array(interval(self._means_found(drawn, starts), mean_state(shares[-1])))
