@@ -74,7 +74,7 @@ def test_an_error_in_a_slider_is_noticed(fails_at, run):
 
 
 def test_the_scenarios_in_the_manual_run(tmp_path):
-    whole = [text for page in PAGES for text in blocks(page, "toml") if "format = 1" in text]
+    whole = [text for page in PAGES for text in blocks(page, "toml") if "format = " in text]
     assert whole
     for text in whole:
         (tmp_path / "s.toml").write_text(text, encoding="utf-8")

@@ -158,7 +158,7 @@ def test_edited_rotations_controls_prices_and_start(opened):
             "wheat, osr", [wd.Control("late", kill=0.9, cost=55, above={"plants": 60}, years=[1])]
         ),
     ]
-    money = wd.Economics({**MONEY.margins, "wheat": 1000}, revenues=MONEY.revenues, discount=0.1)
+    money = StoredEconomics({**MONEY.margins, "wheat": 1000}, revenues=MONEY.revenues, discount=0.1)
     check(reader, model.starting_at([1, 300, 1]), rotations, 15, money)
     assert set(reader.tables()[1].query("crop == 'wheat'")["costs"].dropna()) == {0, 55}
 
