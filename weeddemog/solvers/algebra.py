@@ -7,6 +7,7 @@ since it may never return.
 
 import inspect
 import sys
+import threading
 import time
 import traceback
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -15,6 +16,8 @@ from types import FrameType
 from typing import Any
 
 import sympy
+
+from weeddemog.equations.parsing import Max
 
 Solution = dict[sympy.Expr, sympy.Expr]
 """The value of each unknown, and of any larger part that was found on the way to it."""
@@ -43,6 +46,7 @@ def within(seconds: float, work: Callable[[], object]) -> bool:
         work()
 
     with ThreadPoolExecutor(1) as worker:
+        thread = worker.submit(threading.get_ident).result()
         try:
             start, future = time.process_time(), worker.submit(run)
             # Waiting for a busy processor does not count, up to four times as long, so that the
@@ -51,6 +55,9 @@ def within(seconds: float, work: Callable[[], object]) -> bool:
                 wait([future], timeout=seconds - (time.process_time() - start))
         finally:
             late = True
+        # A long loop may make no calls, so then it must look before each line.
+        while wait([future], timeout=0.05).not_done:
+            sys._current_frames()[thread].f_trace = stop_if_late
     # Any other exception is one of the many ways in which sympy gives up.
     return not isinstance(future.exception(), _OutOfTime)
 
@@ -68,6 +75,34 @@ def exact(expression: sympy.Expr) -> sympy.Expr:
     powers = {part.exp for part in expression.atoms(sympy.Pow)}
     decimals = expression.atoms(sympy.Float) - powers
     return expression.xreplace({n: sympy.Rational(f"{float(n):.15g}") for n in decimals})
+
+
+def pieces(step: Sequence[sympy.Expr]) -> Iterator[list[sympy.Expr]]:
+    """The smooth steps that `step` is made of: one for each side of each `max` and `min`."""
+    corners = sympy.Tuple(*step).atoms(Max)
+    if not corners:
+        yield list(step)
+        return
+    corner = next(sympy.ordered(corners))
+    for side in corner.args:
+        yield from pieces([f.xreplace({corner: side}) for f in step])
+
+
+def piece_at(formula: sympy.Expr, values: Mapping[sympy.Symbol, float]) -> sympy.Expr:
+    """`formula` with each `max` replaced by the side that is larger at `values`."""
+    return formula.replace(Max, lambda *sides: max(sides, key=lambda side: side.subs(values)))
+
+
+def is_pole(step: Sequence[sympy.Expr], at: Solution) -> bool:
+    """Whether `step` divides by 0 there. Clearing denominators makes roots of such points."""
+    if sympy.count_ops(list(at.values())) > _FACTORABLE:  # no pole has so long a formula
+        return False
+    for power in sympy.ordered(sympy.Tuple(*step).atoms(sympy.Pow)):
+        if power.exp.could_extract_minus_sign():
+            below = power.base.xreplace(at)
+            if below.is_rational_function() and sympy.cancel(below) == 0:
+                return True
+    return False
 
 
 def solutions(zeros: Sequence[sympy.Expr], unknowns: Sequence[sympy.Symbol]) -> Iterator[Solution]:
@@ -119,6 +154,8 @@ def tidy(expression: sympy.Expr, values: Mapping[sympy.Symbol, float]) -> sympy.
         factored = sympy.factor(expression)
         forms += [factored, 1 - sympy.factor(1 - factored)]
     best = min(forms, key=sympy.count_ops)
+    if size > 2 * _FACTORABLE:  # nobody will read it, and turning its brackets takes seconds
+        return best
     turned = best.replace(lambda part: part.is_Mul, lambda part: _positive_brackets(part, values))
     minus_gained = turned.is_Mul and turned.args[0].is_negative and not best.args[0].is_negative
     return best if minus_gained else turned

@@ -70,7 +70,8 @@ class Outcome(ABC):
             return mean_outputs(cycle, orbits, str(self.output), self._weights(cycle))
 
     def _weights(self, cycle: Cycle) -> Array:
-        return self.counts(cycle) * len(cycle) / self._totals(cycle)
+        counts = np.roll(self.counts(cycle), -cycle.lag(self.output), axis=0)
+        return counts * len(cycle) / self._totals(cycle)
 
     def described(self) -> dict[str, Any]:
         """The fields of an `OutcomeResult`."""
@@ -131,8 +132,7 @@ class Outcome(ABC):
             raise UndefinedError(
                 f"Derivatives of the {self.label.plain} would mislead, because the model has a "
                 "switch on this path: a small change moves the years in which it is crossed.",
-                'Use sensitivity, sweep, or an ltre with method="interactions", which measure the '
-                "real response.",
+                "Use sensitivity, sweep or ltre, which measure the real response.",
                 SWITCH,
             )
 

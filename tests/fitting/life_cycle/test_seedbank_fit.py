@@ -172,7 +172,7 @@ def test_light_fields_stay_light_and_heavy_ones_heavy():
     for start in shares:
         ahead = wd.forecast(found, ["wheat"] * 4, start=start)
         assert ahead.abundance == pytest.approx(ahead.abundance[0], abs=0.1)
-        assert ahead.upper[-1] - ahead.lower[-1] < 0.6
+    assert found.model.correlations["bank"] < 0.1  # these fields share no luck
 
 
 @pytest.mark.thorough

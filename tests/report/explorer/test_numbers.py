@@ -9,6 +9,7 @@ import pytest
 import weeddemog as wd
 from tests import families
 from weeddemog.core.glossary import meaning_of
+from weeddemog.core.management.economics import StoredEconomics
 from weeddemog.core.notes import sentence
 from weeddemog.core.parameters.values import is_uncertain
 from weeddemog.report.explorer.explorer_page import explorer_page
@@ -20,7 +21,7 @@ pytestmark = [
 ]
 FIXTURES = Path(__file__).parents[2] / "fixtures"
 CLOSE = 1e-9
-MONEY = wd.Economics(
+MONEY = StoredEconomics(
     {"wheat": 900, "osr": 600, "barley": -40}, revenues={"wheat": 1400}, discount=0.05, unit="£/ha"
 )
 
@@ -159,7 +160,7 @@ def test_edited_rotations_controls_prices_and_start(opened):
             "wheat, osr", [wd.Control("late", kill=0.9, cost=55, above={"plants": 60}, years=[1])]
         ),
     ]
-    money = wd.Economics({**MONEY.margins, "wheat": 1000}, revenues=MONEY.revenues, discount=0.1)
+    money = StoredEconomics({**MONEY.margins, "wheat": 1000}, revenues=MONEY.revenues, discount=0.1)
     check(reader, model.starting_at([1, 300, 1]), rotations, 15, money)
     assert set(reader.tables()[1].query("crop == 'wheat'")["costs"].dropna()) == {0, 55}
 

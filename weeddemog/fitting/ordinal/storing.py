@@ -15,7 +15,6 @@ from weeddemog.fitting.ordinal.assessment.notes import caveats
 from weeddemog.fitting.ordinal.cells import Cells
 from weeddemog.fitting.ordinal.estimates import Estimates, PairEstimates
 from weeddemog.fitting.ordinal.result import SurveyFit
-from weeddemog.models.spatial.model import MEAN_FIELD
 from weeddemog.surveys.survey import SIMULATED
 
 _COUNTS = ("field", "state", "covariates", "counts", "quadrat_cell", "places")
@@ -139,7 +138,7 @@ def _notes_restored(header: Mapping[str, Any], fit: SurveyFit) -> list[Note]:
         return [Note(**stored) for stored in header["notes"]]
     # Format 1 holds only the text, but a scenario picks notes by topic and by their crop pairs.
     found = caveats(fit._estimates, fit.options, fit.states, column_names(fit._covariates))
-    known = {str(note): note for note in (*found, SIMULATED, MEAN_FIELD)}
+    known = {str(note): note for note in (*found, SIMULATED)}
     for text in header["notes"]:
         about = [pair for pair in fit.pairs if f" {' to '.join(pair)} " in text]
         if text.startswith(("The matrix for", "Every matrix")):

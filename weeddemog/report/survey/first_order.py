@@ -9,7 +9,6 @@ from weeddemog.core.checks import fold
 from weeddemog.core.management.rotation import Rotation
 from weeddemog.core.notes import Note, counted
 from weeddemog.fitting.ordinal.result import SurveyFit
-from weeddemog.models.spatial.model import MEAN_FIELD
 from weeddemog.report.output.document import Chapter, Section, Table, picture
 from weeddemog.report.ranking.advice import advise
 from weeddemog.report.survey.candidates import successions
@@ -63,7 +62,7 @@ def add_fit(chapter: Chapter, plan: SurveyPlan, fit: SurveyFit, plain: SurveyFit
 
 def _worth_saying(notes: Sequence[str]) -> Iterator[Note]:
     """A fit's notes, less those that the report shows in another way."""
-    shown_otherwise = ("thin data", "left out", MEAN_FIELD.topic)
+    shown_otherwise = ("thin data", "left out")
     return (note for note in map(Note.of, notes) if note.topic not in shown_otherwise)
 
 

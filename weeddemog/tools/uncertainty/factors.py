@@ -19,7 +19,12 @@ from weeddemog.core.engine.schedule import Schedule
 from weeddemog.core.notes import InputError, warn
 from weeddemog.core.parameters.domains import ANY, Domain
 from weeddemog.core.parameters.table import Cell, cell_label
-from weeddemog.core.parameters.values import OneOf, is_distribution, is_posterior
+from weeddemog.core.parameters.values import (
+    OneOf,
+    check_distribution,
+    is_distribution,
+    is_posterior,
+)
 from weeddemog.tools.levers import Lever, lever
 
 _POSTERIOR = "the posterior"
@@ -120,6 +125,7 @@ class Factors:
     def _add(self, name: str, distribution: Any, domain: Domain) -> None:
         if not hasattr(distribution, "ppf") or callable(distribution):
             raise InputError(f"{name} needs a frozen scipy.stats distribution, with quantiles.")
+        check_distribution(name, distribution)
         low, high = kept_quantiles(name, distribution, domain)
         if high - low < 1 - _WORTH_TELLING:
             self.notes.append(
