@@ -16,15 +16,16 @@ say(
     "efficacy and price of every practice. This shows a method, and is no advice on chamomile."
 )
 
-# The families share one life cycle at low density. There the partitioned model loses no seedling
-# and every plant flowers, so its f_max is Hassell's lam. Both count a seedling for every seed, and
-# so does the matrix.
+# The families share one growth rate at low density. In the partitioned model a lone seedling may
+# die or fail to flower, so its f_max is raised to make up for that. All count a seedling for every
+# seed.
 published = wd.example("chamomile").models
 SEEDS = published["partitioned"].parameters["f_max"] / 500  # 1 new seed in 500 lives to germinate
 CARRIED = 0.3
 LOSS = {"i": 0.2, "a": 60}
 hassell = published["Hassell"].replace(lam=SEEDS, k=CARRIED)
-partitioned = published["partitioned"].replace(f_max=SEEDS, k=CARRIED)
+lone = wd.growth_rate(published["partitioned"].replace(f_max=1)).per_year  # lives and flowers
+partitioned = published["partitioned"].replace(f_max=SEEDS / lone, k=CARRIED)
 matrix = wd.StageModel(
     stages=["seeds", "plants"],
     periods={"spring": [["k", 0], [1, 0]], "harvest": [[1, "f"], [0, 0]]},
@@ -95,9 +96,9 @@ def hassell_curve(seedlings):
 
 def partitioned_curve(seedlings):
     p = partitioned.parameters
-    plants = seedlings / (1 + np.exp(p["c"]) * seedlings ** p["d"])
-    flowering = plants / (1 + np.exp(-p["g"]) * plants ** p["b"])
-    return SEEDS * flowering / (1 + p["i"] * plants) ** p["j"]
+    plants = seedlings / (1 + np.exp(p["c"]) * np.maximum(seedlings, 1) ** p["d"])
+    flowering = plants / (1 + np.exp(-p["g"]) * np.maximum(plants, 1) ** p["b"])
+    return p["f_max"] * flowering / (1 + p["i"] * plants) ** p["j"]
 
 
 CURVES = {"Hassell": hassell_curve, "partitioned": partitioned_curve, "stage matrix": linear_curve}
@@ -158,7 +159,7 @@ show(
 )
 
 c, d = (partitioned.parameters[name] for name in "cd")
-thinned = f"competing / (1 + exp({c}) * competing^{d})"
+thinned = f"competing / (1 + exp({c}) * max(competing, 1)^{d})"
 altered = {
     "Hassell uncrowded": models["Hassell"].replace(a=0),
     "partitioned uncrowded": models["partitioned"].without(

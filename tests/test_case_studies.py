@@ -205,7 +205,7 @@ def test_practices(tmp_path):
     gap, left = (abs(hassell - profit[:, 1]).sum() for hassell in (profit[:, 0], altered[:, 2]))
     assert left < gap / 2  # "mainly", as the script says
     assert (profit > 0).all()
-    assert (table("Left out") > 0).sum(axis=0).tolist() == [1, 0, 3]  # as in the manual
+    assert (table("Left out") > 0).sum(axis=0).tolist() == [1, 1, 3]  # as in the manual
 
 
 @pytest.mark.examples
