@@ -21,6 +21,7 @@ from weeddemog.core.checks import (
     seed_sequence,
     whole_number,
 )
+from weeddemog.core.labels import aligned
 from weeddemog.core.model.base import PeriodicModel
 from weeddemog.core.model.protocols import HasModel, model_of
 from weeddemog.core.notes import InputError
@@ -149,7 +150,7 @@ def simulate_survey(
         "sigma": 0.4 if sigma is None else sigma,
         "start": _usual_start(count) if start is None else start,
     }
-    truths = {pair: _checked(common | own, count) for pair, own in _by_pair(pairs, common).items()}
+    truths = {pair: _checked(common | own, names) for pair, own in _by_pair(pairs, common).items()}
     return _from_truths(truths, names, grid, slopes, seed)
 
 
@@ -218,7 +219,11 @@ def _from_model(
 def _states(states: Any, beta: Any, cutpoints: Any, start: Any) -> tuple[str, ...]:
     if states is None:
         given = {"beta": (beta, 0), "cutpoints": (cutpoints, 1), "start": (start, 0)}
-        sizes = [numbers(k, v).size + more for k, (v, more) in given.items() if v is not None]
+        sizes = [
+            (len(v) if isinstance(v, Mapping) else numbers(k, v).size) + more
+            for k, (v, more) in given.items()
+            if v is not None
+        ]
         states = next(iter(sizes), 5)
     if not isinstance(states, Iterable):
         return state_names(whole_number("density states", states, 2, MOST_DENSITY_STATES))
@@ -246,11 +251,13 @@ def _by_pair(pairs: Any, known: Iterable[str]) -> dict[tuple[str, str], dict[str
     return result
 
 
-def _checked(given: Mapping[str, Any], count: int) -> dict[str, Any]:
+def _checked(given: Mapping[str, Any], states: Sequence[str]) -> dict[str, Any]:
+    count = len(states)
     truth: dict[str, Any] = {name: number(name, given[name]) for name in ("shift", "sigma")}
     truth["fields"] = whole_number("fields", given["fields"])
     for name, size in {"beta": count, "cutpoints": count - 1, "start": count, "tau": count}.items():
-        values = truth[name] = numbers(name, given[name])
+        own = given[name] if name == "cutpoints" else aligned(name, given[name], states)
+        values = truth[name] = numbers(name, own)
         if values.shape != (size,) and not (name == "tau" and values.ndim == 0):
             raise InputError(f"With {count} states, {name} needs {size} values, not {values.size}.")
     if truth["beta"][0] != 0:

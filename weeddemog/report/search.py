@@ -8,7 +8,6 @@ from typing import Any
 
 from weeddemog.core.checks import choose, listing
 from weeddemog.core.management.control import Treatment, crop_names
-from weeddemog.core.management.economics import Economics
 from weeddemog.core.model.base import PeriodicModel
 from weeddemog.core.notes import InputError, collected_warnings, counted, format_number, warn
 from weeddemog.fitting.saving import is_saved_fit
@@ -18,8 +17,10 @@ from weeddemog.report.ranking.advice import Advice, advise
 from weeddemog.report.ranking.money import lacks_a_price
 from weeddemog.report.ranking.verdict import interval_in, named
 from weeddemog.report.run import fit_notes, ranked
+from weeddemog.report.survey.money import Prices
 from weeddemog.scenarios.read_scenario import Run, Scenario, any_scenario
 from weeddemog.scenarios.usual_practices import all_practices, named_practices, usual_practices
+from weeddemog.tools.accounts import loses_yield
 from weeddemog.tools.decisions.search_rotations import RotationSearch, search_rotations
 from weeddemog.tools.of import After, Mean, Of, Profit, money_of, start_of, years_of
 from weeddemog.tools.outcomes import YEARS
@@ -46,6 +47,9 @@ def search_chapter(
         model, run = scenario.models[name], scenario.run
         if of is not None:
             run = _judged_by(of, scenario, model, options)
+        if options.get("margins") and scenario.money and loses_yield(model):
+            given = Prices(options["margins"], options.get("revenues")).money(scenario.money)
+            options["revenues"] = given and given.revenues
         crops = _searched_crops(model, run, options)
         if of is None and is_fit and isinstance(model, HiddenSeedbank):
             # Its long run is seldom determined, and it was saved without a main crop.
@@ -149,12 +153,10 @@ def _profit(scenario: Scenario, model: PeriodicModel, options: dict[str, Any]) -
     """Over the scenario's years, at its prices, unless there are margins to take from `options`."""
     money, run = scenario.money, scenario.run
     margins, revenues = options.pop("margins", None), options.pop("revenues", None)
-    if margins:
-        money = Economics(
-            margins, revenues=revenues or None, discount=money.discount if money else 0
-        )
-    elif money is None or revenues:
+    if money is None and not margins:
         raise InputError("of=profit needs margins=, or a scenario with a [money] table.")
+    money = Prices(margins or None, revenues or None).money(money)
+    assert money is not None
     if not options.get("crops") and money.crops and model.crops:
         unpriced = [crop for crop in model.crops if lacks_a_price(money, [crop])]
         if 0 < len(unpriced) < len(model.crops):

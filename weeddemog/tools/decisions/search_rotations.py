@@ -28,6 +28,7 @@ from weeddemog.core.checks import (
 )
 from weeddemog.core.engine.batch import Sequences
 from weeddemog.core.engine.cycle import Cycle
+from weeddemog.core.engine.work import check_work
 from weeddemog.core.engine.year import Year, mix, with_all_kills
 from weeddemog.core.engine.year_maker import Step, YearMaker
 from weeddemog.core.management.control import Treatment, crop_names
@@ -203,8 +204,8 @@ def search_rotations(
         after any yield loss and the costs of the controls. With an outcome over some years, it is
         the mean of those years. `Profit` has its own prices, and takes none.
     revenues : mapping, optional
-        Each crop's income, of which the model's `yield_loss` takes its percentage. The default is
-        the margins.
+        Each crop's income, of which the model's `yield_loss` takes its percentage. A crop that
+        loses yield needs one.
     executor : Executor, optional
         Shares the work among cores, and changes no result: any `concurrent.futures.Executor`, or a
         Dask `Client`. By default one core does it all.
@@ -252,6 +253,9 @@ def search_rotations(
     places = _fixed_order(model, names)
     search = _Search(target, steps, kinds, kind_of, money is not None, places, needs)
     expectation = search.expectation(max_years)
+    if target.horizon is not None:  # each cycle is tried from each of its years
+        tried = sum(batch.size for batch in batches)
+        check_work(model, tried, target.horizon, ADVICE)
     with nullcontext() if expectation.is_plain else set_aside():
         found = list(run_tasks(search.evaluate, [(one,) for one in batches], executor, "Searching"))
     rows, sequences = _listed([batch for batch, _ in found], names, max_years)
@@ -373,10 +377,12 @@ def _money(
         return None
     listed = Economics(margins, revenues=as_mapping(revenues) or None)
     margins = _searched_prices("margins", listed.margins, model, crops)
-    if listed.revenues is not None:
-        revenues = _searched_prices("revenues", listed.revenues, model, crops)
-        return Economics(margins, revenues=revenues)
-    return Economics(margins, revenues={key: max(value, 0) for key, value in margins.items()})
+    if missing := [crop for crop in crops if crop not in margins]:
+        raise InputError(f"margins= has no value for {listing(missing)}.")
+    if listed.revenues is None:
+        return Economics(margins)
+    revenues = _searched_prices("revenues", listed.revenues, model, crops)
+    return Economics(margins, revenues=revenues or None)
 
 
 def _searched_prices(
@@ -393,8 +399,6 @@ def _searched_prices(
                 found[key] = price
         elif fold(key) in searched or fold(key) not in map(fold, model.crops):
             found[choose("crop", key, crops, f"in {what}")] = price
-    if missing := [crop for crop in crops if crop not in found]:
-        raise InputError(f"{what}= has no value for {listing(missing)}.")
     return found
 
 
