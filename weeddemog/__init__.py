@@ -30,8 +30,11 @@ from weeddemog.fitting.fit_survey import fit_survey as fit_survey
 from weeddemog.fitting.forecasting.backtest import backtest as backtest
 from weeddemog.fitting.forecasting.forecast import forecast as forecast
 from weeddemog.fitting.ordinal.assessment.cross_validate import cross_validate as cross_validate
+from weeddemog.fitting.rates.fit_census import fit_census as fit_census
+from weeddemog.fitting.rates.fit_rates import fit_rates as fit_rates
 from weeddemog.fitting.saving import load_fit as load_fit
 from weeddemog.fitting.saving import save_fit as save_fit
+from weeddemog.fitting.series.fit_series import fit_series as fit_series
 from weeddemog.fitting.simulate_survey import simulate_survey as simulate_survey
 from weeddemog.models.annual import Annual as Annual
 from weeddemog.models.density import DensityStructured as DensityStructured

@@ -128,8 +128,8 @@ def test_truncated_newer_and_oversized_files_say_so(tmp_path, monkeypatch):
     path.write_bytes(FIXTURE.read_bytes()[:-200])
     with pytest.raises(wd.InputError, match="truncated or damaged"):
         wd.load_fit(path)
-    with pytest.raises(wd.InputError, match="format 5, by a newer weeddemog"):
-        wd.load_fit(rewritten(path, lambda header: header.update(format=5)))
+    with pytest.raises(wd.InputError, match="format 6, by a newer weeddemog"):
+        wd.load_fit(rewritten(path, lambda header: header.update(format=6)))
     monkeypatch.setattr(fits, "MOST_BYTES", 1000)
     with pytest.raises(wd.InputError, match="once unpacked"):
         wd.load_fit(FIXTURE)

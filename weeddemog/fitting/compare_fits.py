@@ -39,6 +39,8 @@ class Entry:
     """Whether a curve's likelihood is the chance of counts, and not a density."""
     advice: str = ""
     """Added to a refusal: why this fit may have used other rows than one without this advice."""
+    must_lead: bool = False
+    """Whether it is named the best only if it leads every other by two standard errors."""
 
 
 @runtime_checkable
@@ -52,8 +54,9 @@ class FitComparison(Result):
     """Fits ranked by an information criterion. Lower is better."""
 
     criterion: str
-    best: str
-    """The name of the fit with the lowest criterion."""
+    best: str | None
+    """The name of the fit with the lowest criterion. Among fits to yearly counts it is None, unless
+    that one leads every other on held-out plots by two standard errors."""
     _data: str
     _rows: pd.DataFrame
 
@@ -64,12 +67,14 @@ class FitComparison(Result):
         return self._rows.copy()
 
     def headline(self) -> str:
-        second = self._rows.iloc[1]
+        first, second = self._rows.iloc[0], self._rows.iloc[1]
         error = second.get("difference_se")
         doubt = "" if error is None else f" (standard error {error:,.1f})"
+        score = "held-out deviance" if self.criterion == "deviance" else self.criterion.upper()
+        verdict = "" if self.best else " That does not name a winner."
         return (
-            f"{self.best} has the lowest {self.criterion.upper()} on {self._data}, by "
-            f"{second['difference']:,.1f}{doubt} over {second['fit']}."
+            f"{first['fit']} has the lowest {score} on {self._data}, by "
+            f"{second['difference']:,.1f}{doubt} over {second['fit']}.{verdict}"
         )
 
 
@@ -84,17 +89,19 @@ def compare_fits(
     Parameters
     ----------
     fits : list or mapping
-        At least two fits from `fit_curve`, or from `fit_survey` by the same method. A mapping gives
-        them names.
+        At least two fits from `fit_curve`, from `fit_series`, or from `fit_survey` by the same
+        method. A mapping gives them names.
     criterion : str, optional
-        Sampled fits are compared by `"loo"`, the default, or by `"waic"`. Others are compared by
-        `"aic"`.
+        Sampled fits are compared by `"loo"`, the default, or by `"waic"`. Fits to yearly counts in
+        five plots or more are compared by `"deviance"`, that of held-out groups, or by `"aic"`.
+        Others are compared by `"aic"`.
 
     Returns
     -------
     FitComparison
         `.best` is the name of the fit with the lowest score. `.to_frame()` has a row for each fit,
-        with its `difference` from that one.
+        with its `difference` from that one. Among fits to yearly counts, `.best` is None unless
+        one leads every other by two standard errors.
 
     Examples
     --------
@@ -119,9 +126,10 @@ def compare_fits(
         rows.append({**row, **entry.row})
     shared = [note for note in best.notes if all(note in entry.notes for entry in entries)]
     own = [f"{name}: {n}" for name, entry in ranked for n in entry.notes if n not in shared]
+    leads = all(row["difference"] > 2 * row.get("difference_se", np.inf) for row in rows[1:])
     return FitComparison(
         criterion=best.criterion,
-        best=ranked[0][0],
+        best=ranked[0][0] if leads or not best.must_lead else None,
         notes=(*shared, *own),
         _data=best.data,
         _rows=pd.DataFrame(rows),

@@ -5,6 +5,7 @@ from collections.abc import Hashable, Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from weeddemog.core.arrays import Array
 from weeddemog.core.checks import listing
@@ -43,3 +44,15 @@ def poorly_sampled(fits: Iterable[tuple[str, float]]) -> list[str]:
         return []
     counts = listing(f"{count} of model {name}" for name, count in poor.items())
     return [warn(f"Some fits had an R-hat above {_MOST_R_HAT} ({counts}). Raise draws=.")]
+
+
+def paired_gain(rows: pd.DataFrame, names: list[str], units: list[str]) -> tuple[float, float]:
+    """The second model's RMSE less the first's, and its jackknife error over the `units`."""
+    rows = rows.assign(square=(rows["forecast"] - rows["seen"]) ** 2)
+    table = rows.groupby([*units, "model"])["square"].agg(["sum", "size"]).unstack()
+    sums, sizes = table["sum"][names].to_numpy(), table["size"][names].to_numpy()
+    whole = np.diff(np.sqrt(sums.sum(axis=0) / sizes.sum(axis=0)))[0]
+    if len(sums) < 2:
+        return float(whole), np.inf
+    without = np.diff(np.sqrt(np.abs(sums.sum(axis=0) - sums) / (sizes.sum(axis=0) - sizes)))
+    return float(whole), float(without.std() * (len(sums) - 1) ** 0.5)

@@ -1,4 +1,4 @@
-"""Saving and loading the fit of a survey.
+"""Saving and loading the fit of a survey, or of yearly counts.
 
 A saved fit is a zip file. `fit.json` says what was fitted and names the arrays, each of which is
 a `.npy` member that holds only numbers. Nothing in it is ever run.
@@ -27,9 +27,12 @@ from weeddemog.fitting.life_cycle import storing as life_cycle
 from weeddemog.fitting.life_cycle.result import SeedbankFit
 from weeddemog.fitting.ordinal import storing as ordinal
 from weeddemog.fitting.ordinal.result import SurveyFit
+from weeddemog.fitting.series import storing as series
+from weeddemog.fitting.series.result import SeriesFit
 
-FORMAT = 4
-"""The newest, for a life cycle. 2 is for a `HiddenSeedbank`; 1 and 3 are for the ordinal models."""
+FORMAT = 5
+"""The newest, for yearly counts. Of a survey's, 4 is for a life cycle, 2 for a `HiddenSeedbank`,
+and 1 and 3 for the ordinal models."""
 MOST_BYTES = 2_000_000_000
 """Of a saved fit, once unpacked."""
 _MOST_HEADER_BYTES = 50_000_000
@@ -39,23 +42,25 @@ _DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, ValueError, K
 
 
 def save_fit(
-    fit: SurveyFit | SeedbankFit, path: str | os.PathLike[str], *, names: bool = False
+    fit: SurveyFit | SeedbankFit | SeriesFit, path: str | os.PathLike[str], *, names: bool = False
 ) -> Path:
-    """Write the fit of a survey to a file, whole or not at all.
+    """Write the fit of a survey, or of yearly counts, to a file, whole or not at all.
 
     The file is a zip of JSON and arrays, with a format number and no code. It can be handed to
-    others: farms and fields are numbered in place of their names, and no quadrat has a position.
+    others: farms, fields and plots are numbered in place of their names, and no quadrat has a
+    position.
 
     Parameters
     ----------
-    fit : SurveyFit or SeedbankFit
-        What `fit_survey` returned.
+    fit : SurveyFit, SeedbankFit or SeriesFit
+        What `fit_survey` or `fit_series` returned. The model of the latter cannot be a `StageModel`
+        or your own Python class.
     path : str or Path
         Where to write. An earlier saved fit is replaced. Any other file is left alone, with an
         error.
     names : bool, default False
-        Whether to keep the names of farms and fields, and a spatial fit's maps for `check_maps`.
-        No estimate or interval depends on it.
+        Whether to keep the names of farms, fields and plots, and a spatial fit's maps for
+        `check_maps`. No estimate or interval depends on it.
 
     Returns
     -------
@@ -71,8 +76,10 @@ def save_fit(
     ...     print(wd.save_fit(fit, f"{folder}/survey.fit").name)
     survey.fit
     """
-    if not isinstance(fit, SurveyFit | SeedbankFit):
-        raise InputError(f"save_fit takes a fit from fit_survey, then a path, not {brief(fit)}.")
+    if not isinstance(fit, SurveyFit | SeedbankFit | SeriesFit):
+        raise InputError(
+            f"save_fit takes a fit from fit_survey or fit_series, then a path, not {brief(fit)}."
+        )
     target = _path(path)
     if os.path.lexists(target) and not is_saved_fit(target):
         raise InputError(f"{target} exists and is not a saved fit, so it was not overwritten.")
@@ -84,6 +91,8 @@ def save_fit(
 
     if isinstance(fit, SeedbankFit):
         header = {"kind": _KIND, **life_cycle.described(fit, stored, names)}
+    elif isinstance(fit, SeriesFit):
+        header = {"kind": _KIND, **series.described(fit, stored, names)}
     else:
         header = {"kind": _KIND, "format": 3, **ordinal.described(fit, stored, names)}
     check_limit("bytes in the fit", sum(values.nbytes for values in arrays), MOST_BYTES)
@@ -98,7 +107,7 @@ def save_fit(
     return target
 
 
-def load_fit(path: str | os.PathLike[str]) -> SurveyFit | SeedbankFit:
+def load_fit(path: str | os.PathLike[str]) -> Any:
     """Read a fit that `save_fit` wrote, in this version or any earlier one.
 
     Parameters
@@ -108,7 +117,7 @@ def load_fit(path: str | os.PathLike[str]) -> SurveyFit | SeedbankFit:
 
     Returns
     -------
-    SurveyFit or SeedbankFit
+    SurveyFit, SeedbankFit or SeriesFit
         The fit, with the same estimates and intervals as the original.
 
     Examples
@@ -139,7 +148,8 @@ def load_fit(path: str | os.PathLike[str]) -> SurveyFit | SeedbankFit:
         check_limit(f"bytes in {source} once unpacked", size, MOST_BYTES)
         with _reading(source):
             header = _header(archive, source)
-        return {2: format_two, 4: life_cycle}.get(header["format"], ordinal).restored(header, array)
+        reader = {2: format_two, 4: life_cycle, 5: series}.get(header["format"], ordinal)
+        return reader.restored(header, array)
 
 
 @contextmanager

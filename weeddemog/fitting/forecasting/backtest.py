@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, overload
 
 import numpy as np
 import pandas as pd
@@ -27,6 +27,8 @@ from weeddemog.fitting.life_cycle.cases import cases_of
 from weeddemog.fitting.life_cycle.fit import SEEDBANK
 from weeddemog.fitting.life_cycle.result import SeedbankFit
 from weeddemog.fitting.life_cycle.visits import Visits, field_numbers, in_order, visits_of
+from weeddemog.fitting.series.backtesting import SeriesBacktest, backtest_counts
+from weeddemog.fitting.series.result import SeriesFit
 from weeddemog.models.survey_model import SurveyModel, mean_state
 from weeddemog.surveys.survey import SIMULATED, Survey, check_survey
 
@@ -36,8 +38,12 @@ _WORKING = ["rows", "plan", "counts", "field_number"]  # columns of a case that 
 _LEAST_SHARE = 1e-6  # a share is scored as at least this, so that no quadrat makes a score infinite
 
 
-def backtest(
-    survey: Survey,
+@overload
+def backtest(survey: Survey, **options: Any) -> Backtest: ...
+@overload
+def backtest(survey: SeriesFit | Mapping[str, SeriesFit], **options: Any) -> SeriesBacktest: ...
+def backtest(  # type: ignore[misc]
+    survey: Survey | SeriesFit | Mapping[str, SeriesFit],
     *,
     models: str | Sequence[str] = (COUNTED, SEEDBANK),
     folds: int | Mapping[Any, Any] = 5,
@@ -48,7 +54,7 @@ def backtest(
     carry_over: Any = None,
     seed: Any = None,
     executor: Executor | None = None,
-) -> Backtest:
+) -> Backtest | SeriesBacktest:
     """Fit each model without some farms, and forecast their fields one and two years ahead.
 
     With fewer than five farms, fields are held out. The models are set against "no change" and a
@@ -57,10 +63,15 @@ def backtest(
     A case is a field, a year and the crops that followed, with at least 20 quadrats or half as many
     as a usual field. A forecast knows those crops and the surveys up to that year.
 
+    Fits to yearly counts are made again without whole groups, and then without the last third of
+    the years, and forecast each count from those before it. They take only `folds` as a number,
+    `seed` and `executor`.
+
     Parameters
     ----------
-    survey : Survey
-        From `read_survey`, `simulate_survey` or `sample_survey`.
+    survey : Survey, SeriesFit or mapping
+        From `read_survey`, `simulate_survey` or `sample_survey`. Or a fit from `fit_series`, or a
+        mapping from names to several fits of the same counts.
     models : str or list of str, default ("counted", "seedbank")
         Those of `fit_survey`, and `"counted"`, a quick stand-in for Model IV whose matrices come
         straight from the counts.
@@ -85,7 +96,7 @@ def backtest(
 
     Returns
     -------
-    Backtest
+    Backtest or SeriesBacktest
         `.to_frame()` has each model's error, bias and coverage by years ahead, and `.best` names
         the best model. `.gain(model)` is how far it beats "no change", and `.forecasts()` has every
         case.
@@ -101,6 +112,11 @@ def backtest(
     1      2        counted     12  0.30
     2      2      no change     12  0.35
     """
+    if isinstance(survey, SeriesFit | Mapping):
+        of_surveys = covariates, min_field_years, boundaries, carry_over
+        if models != (COUNTED, SEEDBANK) or any(option is not None for option in of_surveys):
+            raise InputError("A backtest of yearly counts takes only folds=, seed= and executor=.")
+        return backtest_counts(survey, folds, seed_sequence(seed), executor)
     check_survey(survey)
     names = [choose("model", m, (*MODELS, COUNTED)) for m in distinct_names("models", models)]
     distinct_names("models", names)  # again, since "iv" and "IV" are one model

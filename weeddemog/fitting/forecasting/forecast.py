@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, overload
 
 import numpy as np
 import pandas as pd
@@ -27,6 +27,8 @@ from weeddemog.core.result import Result
 from weeddemog.fitting.forecasting.caveats import caveats
 from weeddemog.fitting.forecasting.forecaster import Forecaster
 from weeddemog.fitting.forecasting.starts import Start, given_start, surveyed_start
+from weeddemog.fitting.series.forecasting import SeriesForecast, forecast_counts
+from weeddemog.fitting.series.result import SeriesFit
 from weeddemog.models.spatial.model import SpatialDensity
 from weeddemog.models.survey_model import SurveyModel, mean_state
 from weeddemog.surveys.survey import Survey
@@ -99,7 +101,11 @@ def rows_of(found: Sequence[Forecast]) -> pd.DataFrame:
     return pd.concat([pd.DataFrame(columns), pd.DataFrame(shares, columns=found[0].states)], axis=1)
 
 
-def forecast(
+@overload
+def forecast(fit: SeriesFit, plan: Any, **options: Any) -> SeriesForecast: ...  # type: ignore[overload-overlap]
+@overload
+def forecast(fit: PeriodicModel | HasModel, plan: Any, **options: Any) -> Forecast: ...
+def forecast(  # type: ignore[misc]
     fit: PeriodicModel | HasModel,
     plan: Rotation | str | Sequence[str],
     *,
@@ -107,13 +113,14 @@ def forecast(
     quadrats: int | None = None,
     replicates: int = 4000,
     seed: Any = 1,
-) -> Forecast:
-    """The density states of one field in each year of a plan, with an 80% interval.
+) -> Forecast | SeriesForecast:
+    """One field's density states, or a plot's count, in each year of a plan, with an 80% interval.
 
     Parameters
     ----------
     fit : fit, model or scenario
-        Any fit to a survey, its model, or a scenario with such a model.
+        Any fit to a survey, its model, or a scenario with such a model. Or a fit from
+        `fit_series`.
     plan : str, list of str or Rotation
         The crops in order, such as `"wheat, osr, wheat"`, or a `Rotation` with controls. It is not
         a cycle, and its first crop is the one that was surveyed.
@@ -121,6 +128,8 @@ def forecast(
         That survey: the share or the number of quadrats in each state or, with five states,
         `"low"`, `"medium"` or `"high"`. Or a `Survey` of the one field, whose earlier years a
         seed-bank model uses too. It is needed unless the model has a start from `starting_at`.
+        With yearly counts it is the name of a fitted plot, or a list of a new plot's counts in the
+        first crops of the plan, on the usual area.
     quadrats : int, optional
         The interval is for the mean state that a survey of so many quadrats will find. The default
         is as many as the start had or, from shares, as a usual field has.
@@ -132,9 +141,10 @@ def forecast(
 
     Returns
     -------
-    Forecast
+    Forecast or SeriesForecast
         For each crop of the plan, `.abundance` is the expected mean state, `.lower` and `.upper`
         bound it in four fields of five, and `.shares` has the share of quadrats in each state.
+        With yearly counts, `.abundance` is the median count.
 
     Examples
     --------
@@ -147,9 +157,10 @@ def forecast(
     2  wheat        2.2    1.2    3.4
     """
     model = model_of(fit)
-    if not isinstance(model, SurveyModel):
+    if not isinstance(model, SurveyModel) and not isinstance(fit, SeriesFit):
         raise UndefinedError(
-            f"forecast needs a model of a survey, not a {type(model).__name__}.",
+            f"forecast needs a model of a survey, or a fit from fit_series, not a "
+            f" {type(model).__name__}.",
             "Use project, or simulate.",
         )
     rotation = plan if isinstance(plan, Rotation) else Rotation(plan)
@@ -159,11 +170,17 @@ def forecast(
             f"A plan is the crop that was surveyed and then those to come, like 'wheat, osr, "
             f"wheat', not {brief(plan)}."
         )
+    replicates = whole_number("replicates", replicates, 10)
+    if isinstance(fit, SeriesFit):
+        if quadrats is not None:
+            raise InputError("quadrats= is for a survey, not for yearly counts.")
+        rng = np.random.default_rng(seed_sequence(seed))
+        return forecast_counts(fit, rotation, start, replicates, rng)
+    assert isinstance(model, SurveyModel)
     # A fit's own start is a typical field of its main crop, which is nobody's in particular.
     is_typical = model.main_crop and (isinstance(fit, Result) or crops[0] != model.main_crop)
     if start is None and (model.default_start is None or is_typical):
         raise InputError("Give start=: the field's shares or counts by state, or its survey.")
-    replicates = whole_number("replicates", replicates, 10)
     model, first = _model_and_start(model, start, crops[0])
     if quadrats is not None:
         first = dataclasses.replace(first, quadrats=whole_number("quadrats", quadrats))

@@ -8,6 +8,7 @@ import pandas as pd
 from weeddemog.core.checks import choose
 from weeddemog.core.notes import counted
 from weeddemog.core.result import Result
+from weeddemog.fitting.folds import paired_gain
 
 NO_CHANGE, LINE = "no change", "straight line"
 BASELINES = (LINE, NO_CHANGE)
@@ -104,14 +105,7 @@ class Backtest(Result):
         rows = self._forecasts[self._forecasts["ahead"] == self._forecasts["ahead"].max()]
         names = [choose("model", name, rows["model"].unique()) for name in (model, over)]
         units = ["farm"] if self.held_out == "farm" else ["farm", "field"]
-        rows = rows.assign(square=(rows["forecast"] - rows["seen"]) ** 2)
-        table = rows.groupby([*units, "model"])["square"].agg(["sum", "size"]).unstack()
-        sums, sizes = table["sum"][names].to_numpy(), table["size"][names].to_numpy()
-        whole = np.diff(np.sqrt(sums.sum(axis=0) / sizes.sum(axis=0)))[0]
-        if len(sums) < 2:
-            return float(whole), np.inf
-        without = np.diff(np.sqrt(np.abs(sums.sum(axis=0) - sums) / (sizes.sum(axis=0) - sizes)))
-        return float(whole), float(without.std() * (len(sums) - 1) ** 0.5)
+        return paired_gain(rows, names, units)
 
     def _scores(self, by: list[str]) -> pd.DataFrame:
         rows = self._forecasts

@@ -1,0 +1,1 @@
+"""Yearly counts in plots, fitted by any family."""
