@@ -50,7 +50,7 @@ def test_the_matrix_and_its_births():
     fit = fitted()
     assert fit.model.matrices()["A"] == pytest.approx(SURVIVAL + BIRTHS)
     assert (fit.params["rosette_to_rosette"], fit.params["rosette_per_rosette"]) == (0.25, 0.25)
-    found = wd.matrix_analysis(fit.model, fecundity=fit.births)
+    found = wd.matrix_analysis(fit.model)
     r0 = root(BIRTHS @ np.linalg.inv(np.eye(3) - SURVIVAL))
     assert found.net_reproductive_rate == pytest.approx(r0)
     assert found.generation_time == pytest.approx(math.log(r0) / math.log(root(SURVIVAL + BIRTHS)))

@@ -191,6 +191,8 @@ class PeriodicModel(Sealed):
     """See `Cycle.abundance_is_the_state`."""
     between_surveys: bool = False
     control_stages: tuple[str, ...] = ()
+    births: tuple[str, ...] = ()
+    """The parameters without which nothing reproduces, if a census has told them."""
     ranges: Mapping[str, Domain | tuple[float, float]] = FrozenMap()
     meanings: Declared = FrozenMap()
     illustration: Mapping[str, Any] = FrozenMap()

@@ -274,7 +274,7 @@ def random_weights(table: ParameterTable, count: int) -> dict[Cell, Array]:
     sampled = {cell: value for cell, value in table.values.items() if isinstance(value, OneOf)}
     units = independent_units([field for value in sampled.values() for field in value.fields])[1]
     total = len(set(units))
-    by_unit = rng.gamma(_weight_shape(total), size=(count, total)) if total else np.empty(0)
+    by_unit = rng.gamma(weight_shape(total), size=(count, total)) if total else np.empty(0)
     by_group: dict[Hashable, Array] = {}
     weights = {}
     for cell, value in sampled.items():
@@ -286,7 +286,7 @@ def random_weights(table: ParameterTable, count: int) -> dict[Cell, Array]:
     return weights
 
 
-def _weight_shape(units: int) -> float:
+def weight_shape(units: int) -> float:
     """The gamma shape of weights that give a mean the width of Student's 90% interval.
 
     Under shape a, a weighted mean of G values has their variance over G a + 1. Rubin's shape, 1,

@@ -101,7 +101,7 @@ def fit_census(
     >>> fit = wd.fit_census(census, offspring={"seed": "seeds made"}, seed=1)
     >>> fit.model.matrices()["A"].tolist()
     [[0.5, 6.0], [0.25, 0.0]]
-    >>> round(wd.matrix_analysis(fit.model, fecundity=fit.births).net_reproductive_rate, 6)
+    >>> round(wd.matrix_analysis(fit.model).net_reproductive_rate, 6)
     3.0
     """
     if yearly and by is None:
@@ -244,4 +244,4 @@ def _model(
         meanings=meanings,
         control_stages={"fecundity": births},
     )
-    return stage_model.with_posterior(posterior), births
+    return stage_model.with_attributes(births=tuple(births)).with_posterior(posterior), births

@@ -17,7 +17,7 @@ from weeddemog.core.arrays import Array
 from weeddemog.core.checks import seed_sequence
 from weeddemog.core.notes import InputError, counted
 from weeddemog.core.parallel import chunks
-from weeddemog.core.parameters.posterior import _weight_shape, seed_of
+from weeddemog.core.parameters.posterior import seed_of, weight_shape
 
 DRAWS = 1024
 _AT_ONCE = 32
@@ -82,7 +82,7 @@ def resampled(tallies: Sequence[Tally], seed: Any) -> dict[tuple[str, str], Arra
     own = seed_of(np.concatenate([tally.estimates for tally in tallies]))
     rng = np.random.default_rng([own, *seed_sequence(seed).generate_state(2)])
     units = max(tally.units.max() for tally in tallies) + 1
-    shape = _weight_shape(max(units, _FEWEST_WIDENED))
+    shape = weight_shape(max(units, _FEWEST_WIDENED))
     draws: dict[tuple[str, str], Array] = {}
     for part in chunks(DRAWS, _AT_ONCE):
         weights = rng.gamma(shape, size=(part.stop - part.start, units))

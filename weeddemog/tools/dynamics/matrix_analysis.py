@@ -189,7 +189,8 @@ def matrix_analysis(
     fecundity : str, list, matrix or mapping, optional
         What is reproduction, which R0 and the generation time need; the rest is survival. It is a
         list of parameters, without which nothing would reproduce, or of entries such as `"A[1,6]"`.
-        Or it is the fecundity matrix, in a mapping by crop or period if there are several.
+        Or it is the fecundity matrix, in a mapping by crop or period if there are several. The
+        model of `fit_census` knows its own.
 
     Returns
     -------
@@ -227,6 +228,8 @@ def matrix_analysis(
     _add_structure(found, perron)
     doubt_decline(schedule.cycle(), np.array([perron.growth]))
     notes, staying = _notes(model, perron), None
+    if fecundity is None and model.births:
+        fecundity = model.births
     if fecundity is None:
         found.refuse(_OF_GENERATIONS, "say with fecundity= which parameters or entries reproduce")
     else:
