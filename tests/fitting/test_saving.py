@@ -166,7 +166,7 @@ def test_a_file_with_any_byte_changed_is_refused_or_gives_the_same_fit(tmp_path)
     [
         ("1", "ordinal.storing.Cells"),
         ("2", "life_cycle.format_two.Evidence"),
-        ("4", "life_cycle.storing.Annual"),
+        ("4", "life_cycle.storing.QuadratModel"),
     ],
 )
 def test_a_fault_in_building_the_fit_is_not_blamed_on_the_file(monkeypatch, error, name, part):

@@ -64,11 +64,23 @@ def test_shared_years_widen_the_intervals():
     assert ((grouped["upper"] - grouped["lower"]) > 1.3 * (alone["upper"] - alone["lower"])).all()
 
 
+def test_errors_that_a_field_shares_widen_them_further():
+    table = rotation(3, plots=96, per_field=12, shared=1)
+    emergence = np.random.default_rng(1).lognormal(0, 0.7, (8, 8))
+    table["count"] = np.rint(table["count"] * emergence[table["field"], table["year"] - 2001])
+    found = fit_rotation(table, fixed={"yearly_sd": 0.4})._estimate
+    assert found.shared[1] > 1.2
+    assert found.inflation[:2].min() > 4
+
+
 def test_without_crowding_there_is_no_level_to_settle_at():
     fit = small(study(0))
     assert (fit.crowding_shown, fit.params["a"]) == (False, 0)
     assert [note.topic for note in fit.notes] == ["crowding"]
     assert fit.params["lam"] == pytest.approx(1, abs=0.05)
+    drawn, profiled = fit.to_frame()["lower"][:2]  # of growth and of lam, which are the same
+    assert drawn == pytest.approx(profiled, abs=0.015)
+    assert (fit.model.posterior.to_frame()["a"] == 0).mean() > 0.05
 
 
 def test_plants_alone_keep_the_commonest_crops_establishment():

@@ -33,6 +33,6 @@ def test_crowding_is_found_in_at_most_one_study_in_eight_that_have_none():
 
 
 def test_intervals_cover_with_plots_grouped_in_fields():
-    covered = np.array([covers(seed) for seed in range(100)])
+    covered = np.array([covers(seed) for seed in range(200)])
     assert 0.85 <= covered[:, :2].mean() <= 0.95
     assert 0.85 <= covered[:, 2:].mean() <= 0.95

@@ -126,7 +126,7 @@ def test_black_grass_in_two_states(shared):
 
 
 @pytest.mark.thorough
-def test_black_grass_fitted_and_backtested(shared):
+def test_black_grass_fitted(shared):
     path = shared / "data" / "epoisses_counts.csv"
     fit = wd.fit_series(path, HASSELL, **EPOISSES, free=["lam", "a", "k"])
     found = fit.params
@@ -134,9 +134,15 @@ def test_black_grass_fitted_and_backtested(shared):
     estimates = [*found["lam"].values(), found["a"], found["k"], found["seen"]["summer"]]
     estimates += [found["yearly_sd"], found["size"]]
     assert estimates == pytest.approx([1.110, 1.289, 0.141, 0.312, 0.768, 1.269, 0.632], abs=1e-3)
+
+
+@pytest.mark.thorough
+def test_black_grass_backtested(shared):
+    """The reference does not say what was free. With k free too, the last RMSE is 1.26."""
+    path = shared / "data" / "epoisses_counts.csv"
+    fit = wd.fit_series(path, HASSELL, **EPOISSES, free=["lam", "a"])
     rows = wd.backtest(fit, seed=1).to_frame().set_index(["held_out", "model"])["rmse"]
     later = rows["later years"][["no change", "plot's mean", "regression", "Hassell"]]
     assert later.tolist()[:3] == pytest.approx([1.451, 1.418, 1.269], abs=5e-4)
-    # The reference is 1.252, without saying what was free. This fit gives 1.26, or 1.25 at k = 0.3.
-    assert later.idxmin() == "Hassell"
+    assert later["Hassell"] == pytest.approx(1.252, abs=0.003)  # it rests on random draws
     assert rows["new plots"].idxmin() == "Hassell"

@@ -32,6 +32,7 @@ from weeddemog.fitting.series.result import SeriesFit
 from weeddemog.models.survey_model import SurveyModel, mean_state
 from weeddemog.surveys.survey import SIMULATED, Survey, check_survey
 
+SeriesFits = SeriesFit | Mapping[str, SeriesFit]
 _ENOUGH_QUADRATS = 20
 _REPLICATES = 250
 _WORKING = ["rows", "plan", "counts", "field_number"]  # columns of a case that users do not see
@@ -41,9 +42,9 @@ _LEAST_SHARE = 1e-6  # a share is scored as at least this, so that no quadrat ma
 @overload
 def backtest(survey: Survey, **options: Any) -> Backtest: ...
 @overload
-def backtest(survey: SeriesFit | Mapping[str, SeriesFit], **options: Any) -> SeriesBacktest: ...
+def backtest(survey: SeriesFits, **options: Any) -> SeriesBacktest: ...
 def backtest(  # type: ignore[misc]
-    survey: Survey | SeriesFit | Mapping[str, SeriesFit],
+    survey: Survey | SeriesFits,
     *,
     models: str | Sequence[str] = (COUNTED, SEEDBANK),
     folds: int | Mapping[Any, Any] = 5,

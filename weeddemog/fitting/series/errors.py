@@ -36,11 +36,17 @@ def slopes(kind: str, count: Array, eta: Array, spread: Array) -> tuple[Array, A
     return (count - mean) / excess, (1 + spread * count) / excess * (mean / excess)
 
 
-def drawn(kind: str, eta: Array, spread: Array, rng: np.random.Generator) -> Array:
-    """A count for each `eta`."""
+def drawn(
+    kind: str, eta: Array, spread: Array, rng: np.random.Generator, ranks: Array | None = None
+) -> Array:
+    """A count for each `eta`. With `ranks`, the errors are dealt out in that order of size."""
+    factor = np.ones(eta.shape)
     if kind == "lognormal":
-        return np.exp(eta + spread * rng.standard_normal(eta.shape))
-    mean = np.exp(np.minimum(eta, _MOST_ETA))
-    if kind == "negative_binomial":
-        mean = mean * rng.gamma(1 / spread, spread, eta.shape)
-    return rng.poisson(mean).astype(float)
+        factor = np.exp(spread * rng.standard_normal(eta.shape))
+    elif kind == "negative_binomial":
+        factor = rng.gamma(1 / spread, spread, eta.shape)
+    if ranks is not None:
+        factor = np.sort(factor)[ranks]
+    if kind == "lognormal":
+        return factor * np.exp(eta)
+    return rng.poisson(factor * np.exp(np.minimum(eta, _MOST_ETA))).astype(float)

@@ -199,8 +199,9 @@ def _unbounded(likelihood: Filter, found: Estimate) -> tuple[int, ...]:
             continue
         point = found.best
         for times in (10, 100, 1000):
-            held = {place: lowest[place] + times * (above[place] + errors[place])}
-            point, total = maximise(likelihood, point, None, held, offset)
+            far = lowest[place] + times * (above[place] + errors[place])
+            start = _on_a_ridge(likelihood, point, place, far)
+            point, total = maximise(likelihood, start, None, {place: far}, offset)
             if found.log_likelihood - total > found.allowed_loss(place):
                 break
         else:
@@ -211,6 +212,19 @@ def _unbounded(likelihood: Filter, found: Estimate) -> tuple[int, ...]:
         raise no_limit(process, running)
     likelihood.adapt(found.best)
     return tuple(unbounded)
+
+
+def _on_a_ridge(likelihood: Filter, point: Array, place: int, value: float) -> Array:
+    """The point with one unknown moved, and any other that best makes up for it in proportion."""
+    process, moved = likelihood.process, point.copy()
+    moved[place] = value
+    starts = [moved]
+    for other in set(process.own) - {place}:
+        for power in (-1, 1):
+            starts.append(moved.copy())
+            starts[-1][other] *= (value / point[place]) ** power
+    starts = list(np.clip(starts, *process.limits[1:]))
+    return max(starts, key=lambda start: likelihood.of_plots(start).sum())
 
 
 def no_limit(process: Process, places: list[int]) -> UndefinedError:
@@ -237,10 +251,17 @@ def _draws(process: Process, found: Estimate, rng: np.random.Generator) -> Array
     best, errors, own = found.best, found.errors, process.own
     scale = Scale(lowest, errors**2 / np.maximum(best - lowest, errors / 100))
     correlation = found.covariance / np.outer(errors, errors)
-    luck = rng.multivariate_normal(0 * best, correlation, 30 * _DRAWS, method="eigh")
-    points = scale.back(scale.of(best) + luck * errors / scale.slope(best))
-    allowed = ((points >= lowest) & (points <= highest))[:, own].all(axis=1)
-    points = np.clip(points, lowest, highest).T
+    luck = rng.multivariate_normal(0 * best, correlation, 4 * _DRAWS, method="eigh")
+    unit = errors / scale.slope(best)
+    low, high = ((scale.of(limit) - scale.of(best)) / unit for limit in (lowest, highest))
+    # A draw past a limit goes back to it, and takes the others along, as an estimate would. To drop
+    # it would always assume some crowding, and so too much growth.
+    for place in own * _ROUNDS:
+        beyond = luck[:, place] - np.clip(luck[:, place], low[place], high[place])
+        luck -= np.outer(beyond, correlation[place])
+    points = np.clip(scale.back(scale.of(best) + luck * unit), lowest, highest)
+    points = np.where(luck < low + 1e-9, lowest, points).T
+    allowed = np.ones(len(luck), dtype=bool)
     for crop in range(len(process.crops)):
         for broken, rule in process.model.violations(
             process.year(process.values(np.column_stack([best, points])), crop).params

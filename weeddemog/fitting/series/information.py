@@ -18,7 +18,7 @@ from weeddemog.tables.keys import groups
 
 _LEAST_SINGULAR = 1e-7
 _GROUPS, _PLOTS, _MOST_COPIES = 150, 600, 30
-_SHARES = np.linspace(0, 1, 4)
+_SHARES = np.linspace(0, 2, 5)
 
 
 def check_told_apart(process: Process, counts: Counts) -> None:
@@ -84,7 +84,7 @@ def shared_luck(process: Process, counts: Counts, point: Array, rng: np.random.G
     """
     if len(set(counts.group)) == len(counts):
         return np.zeros(2)
-    copies = _copies(counts)
+    copies = max(_copies(counts), 5)  # or the copies' own luck would count as much as the study's
     design, simulated = counts.repeated(copies), []
     for share in _SHARES:
         count = process.simulated(point, design, np.full(2, share), rng)

@@ -34,14 +34,14 @@ class Unknown(NamedTuple):
     name: str
     key: str | None
     """Its crop or, for a `start_mean`, its state."""
-    index: tuple[int, ...]
+    entry: tuple[int, ...]
     guess: float
     lowest: float
     highest: float
 
     @property
     def label(self) -> str:
-        return entry_name(self.name, self.index) + place(self.key)
+        return entry_name(self.name, self.entry) + place(self.key)
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,8 +78,8 @@ class Process:
         found = table.means | {cell: np.array([value]) for cell, value in self.given.items()}
         for unknown, row in zip(self.unknowns, points, strict=True):
             cell, row = unknown[:2], np.atleast_1d(row)
-            if unknown.index:
-                row = table.domains[unknown.name].with_entry(found[cell], unknown.index, row)
+            if unknown.entry:
+                row = table.domains[unknown.name].with_entry(found[cell], unknown.entry, row)
             found[cell] = row
         return found
 
@@ -155,19 +155,23 @@ class Process:
         """Fresh counts wherever `counts` has one.
 
         `shared` is the part of the variance that is common to a group: of the start, and of a year.
+        What the latter has above 1 is the common part of the errors of counting, as when the weed
+        comes up well all over a field.
         """
         values, years = self.values(point), counts.year - counts.year.min()
-        common = rng.standard_normal((len(self.live), counts.group.max() + 1, years.max() + 1))
+        rows = len(self.live) + 1  # the last is for the errors
+        common = rng.standard_normal((rows, counts.group.max() + 1, years.max() + 1))
         found, steps = np.empty(counts.count.shape), self.step_crops(counts)
-        centre, sd, share = self.start_means(values), values["start_sd", None], shared[0]
-        for time in range(found.shape[1]):
-            own = rng.standard_normal((len(self.live), len(counts)))
+        centre, sd = self.start_means(values), values["start_sd", None]
+        for time in range(counts.count.shape[1]):
+            share = np.full((rows, 1), min(shared[1] if time else shared[0], 1.0))
+            share[-1] = max(shared[1] - 1, 0)
+            own = rng.standard_normal((rows, len(counts)))
             luck = share**0.5 * common[:, counts.group, years[:, time]] + (1 - share) ** 0.5 * own
-            x = centre + sd * luck
+            x, ranks = centre + sd * luck[:-1], luck[-1].argsort().argsort()
             eta = self.seen(values, counts.crop[:, time], x) + np.log(counts.area[:, time])
-            found[:, time] = errors.drawn(self.errors, eta, self.spread(values), rng)
-            centre = self.following(values, steps[:, time], x)
-            sd, share = values["yearly_sd", None], shared[1]
+            found[:, time] = errors.drawn(self.errors, eta, self.spread(values), rng, ranks)
+            centre, sd = self.following(values, steps[:, time], x), values["yearly_sd", None]
         return np.where(counts.made, found, np.nan)
 
 

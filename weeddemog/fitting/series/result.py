@@ -83,7 +83,7 @@ class SeriesFit(Result):
 
     @property
     def shared(self) -> float:
-        return float(self._estimate.shared[1])
+        return min(float(self._estimate.shared[1]), 1)
 
     @property
     def caveats(self) -> tuple[Note, ...]:
@@ -109,7 +109,7 @@ class SeriesFit(Result):
         process, changes = self._process, dict[str, Any]()
         for place in process.own:
             unknown, value = process.unknowns[place], float(self._estimate.point[place])
-            name = entry_name(unknown.name, unknown.index)
+            name = entry_name(unknown.name, unknown.entry)
             changes[name] = {**changes.get(name, {}), unknown.key: value} if unknown.key else value
         return process.model.replace(changes)
 
@@ -152,7 +152,7 @@ class SeriesFit(Result):
         rows = self._growth.to_numpy().tolist()
         found = zip(self._process.unknowns, self._estimate.point, self._ends, strict=True)
         for unknown, value, (lower, upper) in found:
-            name, crop = entry_name(unknown.name, unknown.index), unknown.key or ""
+            name, crop = entry_name(unknown.name, unknown.entry), unknown.key or ""
             if name in NOISES and np.isfinite(unknown.lowest):  # the limits are only the search's
                 lower = 0 if lower <= unknown.lowest else lower
                 upper = np.inf if upper >= unknown.highest else upper
