@@ -80,6 +80,7 @@ nav:
       - fitting-surveys.md
       - forecasting.md
       - fitting-experiments.md
+      - fitting-counts.md
       - fitting-rates.md
       - diversity.md
       - files.md

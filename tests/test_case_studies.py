@@ -72,7 +72,7 @@ def assert_says_simulated(printed):
 def test_the_manual_lists_every_script():
     page = (ROOT / "docs" / "case-studies.md").read_text(encoding="utf-8")
     scripts = {path.name for path in (ROOT / "casestudies").glob("*.py")} - {"common.py"}
-    assert len(scripts) == 9
+    assert len(scripts) == 10
     assert [name for name in scripts if f"`{name}`" not in page] == []
 
 
@@ -181,6 +181,18 @@ def test_families(tmp_path):
     heavy = "Which control, for a heavy"
     assert row(printed, heavy, "seed bank") == pytest.approx(row(printed, heavy, "truth"), abs=0.05)
     assert row(printed, heavy, "Ricker")[0] > 1  # the false backfire that the script describes
+
+
+@pytest.mark.examples
+def test_counts_on_simulated_plots(tmp_path):
+    printed = run("counts", tmp_path, figures=3)
+    assert "SIMULATED" in printed
+    # The plots were simulated from Annual, with growth of 3.3 and 0.9.
+    _, lower, upper = row(printed, "Growth when rare", "Annual, winter")
+    assert lower < 3.3 < upper
+    needed, lower, upper = row(printed, "The share of seedlings", "Annual")
+    assert lower < needed < upper
+    assert lower < 1 - 0.7 / 3 < upper
 
 
 @pytest.mark.examples
