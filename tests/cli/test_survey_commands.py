@@ -240,7 +240,7 @@ def test_counts_are_forecast_under_several_plans(run):
     assert forecasts("Top")["abundance"].tolist() == pytest.approx(expected.abundance)
     assert forecasts("Long").empty
     assert forecasts("Long", "any, wheat, wheat")["crop"].tolist() == ["osr", "wheat", "wheat"]
-    assert "1 missing count" in printed
+    assert "no count, taken as 0" in printed
     assert "1 field: Long (osr)" in run("forecast", FIT, "f.csv", "--plan", PLAN)[1]
 
 
@@ -285,6 +285,14 @@ def test_earlier_counts_tell_of_the_bank_that_a_crop_hides(run):
     assert top["abundance"] > new["upper"] > new["abundance"] > 1
 
 
+@pytest.mark.usefixtures("unpainted")
+def test_the_report_shows_the_year_that_each_field_starts_from(run):
+    Path("f.csv").write_text("field,crop,year,state\nTop,wheat,2023,0\nLong,wheat,2024,3\n")
+    assert run("forecast", FIT, "f.csv", "--plan", PLAN)[0] == 0
+    years = pd.read_csv("out/final-states.csv", index_col="field")["surveyed"]
+    assert years.to_dict() == {"Top": 2023, "Long": 2024}
+
+
 @pytest.mark.thorough
 @pytest.mark.usefixtures("unpainted")
 def test_a_forecast_takes_the_latest_sowing_day_unless_another_is_set(run):
@@ -314,12 +322,12 @@ def test_a_forecast_takes_the_latest_sowing_day_unless_another_is_set(run):
     ("fit", "text", "message"),
     [
         (FIT, "field,0,1,2,3,4\na,5,-1,0,0,0\n", "whole number"),
-        (FIT, "field,0,1,2,3,4,5\na,5,1,0,0,0,0\n", "more states"),
+        (FIT, "field,0,1,2,3,4,5\na,5,1,0,0,0,0\n", "6 states"),
         (FIT, "field,absent,low,medium\na,5,1,0\n", "high, very high"),
-        (FIT, "field,1,2,3,4,5\na,5,1,0,0,0\na,5,2,0,0,0\n", "repeats the field a"),
+        (FIT, "field,1,2,3,4,5\na,5,1,0,0,0\na,5,2,0,0,0\n", "may hold states"),
         (FIT, "field,weeds\na,5\n", "a column of counts"),
         (FIT, "state,A,B\nabsent,1,9\nlow,2,3\nmedium,3,0\n", "quadrats"),
-        (FIT, "field,state,n\na,1,5\na,2,9\n", "not clear which"),
+        (FIT, "field,state,n\na,1,5\na,2,9\n", "absent or low"),
         (FIT, "field,state,n\na,0,5\na,2,-9\n", "whole number"),
         ("chamomile", "field,0,1,2,3,4\na,5,1,0,0,0\n", "density states"),
     ],

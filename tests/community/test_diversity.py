@@ -66,7 +66,7 @@ def test_all_of_broadbalk_matches_vegan(broadbalk):
     assert estimates(broadbalk) == pytest.approx(pool, rel=5e-7)
 
 
-@pytest.mark.parametrize("table", [WIDE, WIDE.rename_axis(None), WIDE.reset_index(), LONG])
+@pytest.mark.parametrize("table", [WIDE, WIDE.reset_index(), LONG, WIDE.T.rename_axis("species")])
 def test_a_table_counted_by_hand(table, tmp_path):
     table.to_csv(tmp_path / "flora.csv")
     for found in map(wd.diversity, (table, tmp_path / "flora.csv")):
@@ -75,6 +75,30 @@ def test_a_table_counted_by_hand(table, tmp_path):
         assert found.by_sample()["richness"].tolist() == [2, 2, 2, 2]
         assert found.distances().loc["a", "b"] == pytest.approx(2 / 3)
         assert (found.recovered("a", by="b"), found.recovered(["a", "b"], by="c")) == (0.5, 2 / 3)
+
+
+@pytest.mark.parametrize("heading", ["Scientific name", "Weed", "EPPO code", None])
+def test_taxa_in_rows(heading):
+    table = WIDE.T.rename_axis(heading).assign(family="any", Total=WIDE.sum())
+    found = wd.diversity(table, taxon=None if heading else "row name")
+    assert (found.richness, found.by_sample()["sample"].tolist()) == (4, list("abcd"))
+    assert found.shannon == wd.diversity(WIDE).shannon
+
+
+@pytest.mark.parametrize("count", ["count", "stems", "No. of plants", "Cover (%)"])
+def test_a_long_table_under_other_usual_headings(count):
+    found = wd.diversity(LONG.rename(columns={"species": "weed", "count": count}))
+    assert (found.richness, found.shannon) == (4, wd.diversity(WIDE).shannon)
+
+
+@pytest.mark.parametrize("other", ["Total weeds", "row", "col", "Tray no.", "pH", "Yield (t/ha)"])
+def test_a_label_or_a_measurement_is_no_taxon(other):
+    found = wd.diversity(WIDE.assign(**{other: [6, 7, 2, 5]}))
+    assert (found.richness, found.shannon) == (4, wd.diversity(WIDE).shannon)
+
+
+def test_true_and_false_are_presence_and_absence():
+    assert estimates(wd.diversity(WIDE > 0)) == estimates(wd.diversity(WIDE))
 
 
 def test_chao_without_doubletons():
@@ -133,7 +157,7 @@ def test_labels_and_totals_are_not_taxa():
         (LONG.replace(5, np.nan), {}, "count is missing"),
         (LONG.replace("oat", ""), {}, "has no name"),
         (WIDE.astype(str).replace("5", "5?"), {}, "'5\\?' is not a number"),
-        (WIDE.assign(vetch=["+", "", "", ""]), {}, "'vetch' holds text"),
+        (WIDE.assign(vetch=["+", "", "", ""]), {}, "'vetch': '\\+' is not a number"),
         (WIDE.head(1), {}, "single sample"),
         (LONG.replace("oat", "poppy."), {}, "punctuation: 'poppy', 'poppy.'"),
         (pd.concat([LONG, LONG]), {}, "same sample and taxon.*sample="),
@@ -143,7 +167,14 @@ def test_labels_and_totals_are_not_taxa():
         (WIDE, {"least": 9}, "no count reaches least=9"),
         (WIDE, {"least": -1}, "cannot be negative"),
         (WIDE.rename(columns={"oat": "poppy"}), {}, "more than one column for 'poppy'"),
-        (WIDE.T.rename_axis("species"), {}, "transpose"),
+        (WIDE.rename_axis(None), {}, "sample='row name' or taxon='row name'"),
+        (WIDE.T.rename_axis("Pflanze"), {}, "sample='Pflanze' or taxon='Pflanze'"),
+        (LONG.rename(columns={"species": "Pflanze", "count": "Zahl"}), {}, "taxon='Pflanze'"),
+        (WIDE.assign(fumitory=["", "+", "", ""]), {}, "row 2, column 'fumitory'"),
+        (WIDE.assign(fumitory=["", "x", "", "r"]), {}, "row 2, column 'fumitory'"),
+        (WIDE.assign(Summe=WIDE.sum(axis=1)), {}, "'Summe' is the sum.*taxa="),
+        (WIDE.assign(Ertrag=[7.2, 8, 6.5, 9]), {}, "'Ertrag' holds fractions.*taxa="),
+        (WIDE.assign(sprayed=[True, False] * 2), {}, "'sprayed' holds TRUE and FALSE.*taxa="),
         (WIDE, {"taxa": ["popy"]}, "Did you mean 'poppy'"),
         (LONG, {"taxa": ["count"], "taxon": "species"}, "taxa= for a wide table"),
     ],

@@ -289,10 +289,22 @@ def test_a_key_beside_or_under_a_map_is_no_quadrat(read):
         lambda rows: [*rows, ["Key"], *key],
         lambda rows: [[*row, "", *line] for row, line in zip(rows, key, strict=True)],
     ):
-        with collected_warnings() as raised:
-            survey = read(xlsx({f"{f} {y}": shaped(S.map((f, y))) for f, y in S.grid}))
+        survey = read(xlsx({f"{f} {y}": shaped(S.map((f, y))) for f, y in S.grid}))
         assert len(survey) == len(S.transitions())
-        assert "Left out" in raised[0]
+
+
+def test_states_apart_from_a_map_are_not_dropped(read):
+    with pytest.raises(wd.InputError, match="apart from the map Top/2019.* row 5.*write NA"):
+        read(maps(lambda rows: [*rows, [], [0, 0, 1, 2]]))
+
+
+def test_a_column_that_is_named_shows_a_table_to_be_no_map(read):
+    content = (
+        "Plot,Block,Year,Rotation,Crop,Side,ALOMY\n11,1,2014,long,corn,W,0\n"
+        "12,1,2014,long,corn,W,3\n11,1,2015,long,soy,W,1\n12,1,2015,long,soy,W,4\n"
+    )
+    rows = read(text(line.split(",") for line in content.split()), columns={"state": "ALOMY"}).rows
+    assert rows[["quadrat", "state", "next_state"]].to_numpy().tolist() == [[11, 0, 1], [12, 3, 4]]
 
 
 def test_two_sheets_of_the_same_fields_are_never_pooled(read):
@@ -308,9 +320,11 @@ def test_two_sheets_of_the_same_fields_are_never_pooled(read):
     assert found(read(xlsx(sheets), where={"sheet": "oats"})) == S.transitions()
 
 
-def test_sheets_that_may_be_no_fields_or_are_passed_over_are_warned_of(read):
-    with pytest.warns(wd.WeeddemogWarning, match="'oats', 'brome' were taken as fields"):
-        read(xlsx({weed: S.long(["Top"], without=["field"]) for weed in ("oats", "brome")}))
+def test_sheets_that_may_be_no_fields_are_asked_about_and_those_passed_over_named(read):
+    book = xlsx({weed: S.long(["Top"], without=["field"]) for weed in ("oats", "brome")})
+    with pytest.raises(wd.InputError, match="'oats', 'brome'.*'field': 'sheet'"):
+        read(book)
+    assert set(read(book, columns={"field": "sheet"}).rows["field"]) == {"oats", "brome"}
     sheets = {str(y): S.long(years=[y], without=["year"]) for y in S.years}
     sheets["2021"][0][-1] = "Bonitur"
     with pytest.warns(wd.WeeddemogWarning, match="2021 was left out"):
@@ -347,11 +361,11 @@ def test_two_weeds_are_never_pooled_without_a_question(header, paired):
     assert found(wd.read_survey(both, where={header: "Brome"})) == S.transitions()
 
 
-def test_used_all_is_not_said_when_states_were_ignored():
-    rows = wd.read_survey(frame(S.long())).to_frame()
-    assert "used all" in wd.read_survey(rows).notes[0]
-    with pytest.warns(wd.WeeddemogWarning, match="'prev_state' may hold states"):
-        assert "used all" not in wd.read_survey(rows.assign(prev_state=1)).notes[0]
+def test_a_further_column_of_states_is_asked_about():
+    rows = wd.read_survey(frame(S.long())).to_frame().assign(prev_state=1)
+    with pytest.raises(wd.InputError, match="'prev_state' .* may hold states"):
+        wd.read_survey(rows)
+    assert found(wd.read_survey(rows, columns={"state": "state"})) == S.transitions()
 
 
 def test_the_crop_of_the_year_before_is_not_this_years():
@@ -369,10 +383,10 @@ def test_state_letters_may_end_in_v():
     )
 
 
-def test_an_order_that_is_only_the_alphabets_is_warned_of():
+def test_an_order_that_is_only_the_alphabets_is_refused():
     rows = frame(S.long())
     words = pd.Categorical([("none", "few", "many")[s % 3] for s in rows["state"]], ordered=True)
-    with pytest.warns(wd.WeeddemogWarning, match="few, many, none.*states="):
+    with pytest.raises(wd.InputError, match="few, many, none.*states="):
         wd.read_survey(rows.assign(state=words))
 
 
@@ -402,11 +416,9 @@ def test_dates_with_short_years(form):
 
 def test_autumn_and_spring_surveys_go_by_harvest_year():
     rows = dated("20/11/2018", "15/03/2020", "18/11/2020")
-    with pytest.raises(wd.InputError, match="year_starts=9"), collected_warnings():
-        wd.read_survey(rows)
-    with collected_warnings() as raised:
-        wd.read_survey(dated("20/11/2018", "15/11/2019", "18/03/2021"))
-    assert any("year_starts=9" in note for note in raised)
+    for table in (rows, dated("20/11/2018", "15/11/2019", "18/03/2021")):
+        with pytest.raises(wd.InputError, match="year_starts=9"):
+            wd.read_survey(table)
     for month in (9, "9", "September", "oct"):
         assert found(wd.read_survey(rows, year_starts=month)) == S.transitions()
     with pytest.raises(wd.InputError, match="cannot be told"):
@@ -490,12 +502,17 @@ def test_what_frames_a_map_is_no_quadrat_and_no_crop(read, edged):
 
 @pytest.mark.parametrize(
     "edged",
-    [with_sums, lambda rows: labelled(with_sums(rows)), lambda rows: [*rows, [1, 2, 3, 4]]],
-    ids=["sums", "labelled sums", "numbers that may be states"],
+    [with_sums, lambda rows: labelled(with_sums(rows))],
+    ids=["sums", "labelled sums"],
 )
-def test_edges_that_might_be_quadrats_are_left_out_with_a_warning(read, edged):
-    with pytest.warns(wd.WeeddemogWarning, match="Left out as (sums|numbering).*each map of"):
+def test_edges_of_sums_are_left_out_with_a_warning(read, edged):
+    with pytest.warns(wd.WeeddemogWarning, match="Left out as sums.*each map of"):
         assert found(read(maps(edged), boundaries=[0, 1, 2, 3])) == S.transitions()
+
+
+def test_an_edge_that_may_be_states_or_numbering_is_asked_about(read):
+    with pytest.raises(wd.InputError, match="bottom row .* holds states"):
+        read(maps(lambda rows: [*rows, [1, 2, 3, 4]]))
 
 
 def test_states_beside_a_notch_or_on_a_slope_are_no_numbering(read):
@@ -562,14 +579,14 @@ def test_dates_that_may_start_with_their_year_are_refused():
 def test_a_remark_after_one_sheets_year_is_not_silently_a_crop(read):
     names = {2019: "Top 2019", 2020: "Top 2020 checked", 2021: "Top 2021 checked"}
     sheets = {name: S.long(years=[y], without=["year", "crop"]) for y, name in names.items()}
-    with collected_warnings() as raised:
+    with pytest.raises(wd.InputError, match="'checked'.*'crop': None"):
         read(xlsx(sheets))
-    assert any("'checked'" in note for note in raised)
+    assert len(read(xlsx(sheets), columns={"crop": None})) == len(S.transitions())
 
 
 def test_unnamed_quadrats_listed_for_two_weeds_are_not_silently_pooled():
     rows = frame(S.wide()).rename(columns=str.lower).drop(columns="quadrat")
     both = pd.concat([rows.assign(Target=weed) for weed in ("brome", "oats")], ignore_index=True)
-    with pytest.warns(wd.WeeddemogWarning, match="where={'Target': 'brome'}"):
+    with pytest.raises(wd.InputError, match="where={'Target': 'brome'}"):
         wd.read_survey(both)
     assert len(wd.read_survey(both, where={"Target": "oats"})) == len(wd.read_survey(rows))

@@ -27,6 +27,7 @@ PAIRED = [
     ["Hill Top", "7", 2007, 1, 10.5, 10, "wheat", "osr", 2, 0],
     ["Hill Top", "NA", 2007, 1, 10.5, 10, "wheat", "wheat", 3, 3],
 ]
+NAMED = {"quadrat": "quadrat"}
 CELL = [*FIELD_YEAR, *PAIR, "state", "next_state"]
 
 
@@ -157,7 +158,10 @@ def test_a_doubtful_header_is_never_guessed(names, message):
 
 @pytest.mark.parametrize("absent", [["farm"], ["field"], ["year"], ["quadrat", "x", "y"], PAIR])
 def test_an_absent_column_has_a_stated_default(absent):
-    survey = wd.read_survey(paired().drop(columns=absent))
+    # Without its farm or its field, one quadrat would be listed twice.
+    survey = wd.read_survey(
+        paired().drop(columns=absent), columns=NAMED if "quadrat" not in absent else None
+    )
     assert (
         survey.to_frame()
         .drop(columns=absent)
@@ -166,11 +170,17 @@ def test_an_absent_column_has_a_stated_default(absent):
     assert "quadrat" in absent or any(f"No column gives the {absent[0]}" in n for n in survey.notes)
 
 
-def test_an_absent_column_that_another_may_be_is_warned_of():
-    rows = paired().rename(columns={"field": "Schlag"})
-    with pytest.warns(wd.WeeddemogWarning, match="No column gives the field.*'Schlag'"):
+@pytest.mark.parametrize(
+    ("role", "header"), [("field", "Schlag"), ("crop", "Kultur"), ("year", "Jahr")]
+)
+def test_an_absent_column_that_another_may_be_is_asked_about(role, header):
+    rows = yearly(["a", 1, 2020, "wheat", 0], ["b", 2, 2021, "osr", 1]).rename(
+        columns={role: header}
+    )
+    with pytest.raises(wd.InputError, match=f"'{role}': '{header}'.*'{role}': None"):
         wd.read_survey(rows)
-    assert "Schlag" in wd.read_survey(rows, columns={"field": None}).to_frame()
+    assert wd.read_survey(rows, columns={role: header}).all_unpaired[role].nunique() == 2
+    assert wd.read_survey(rows, columns={role: None}).all_unpaired[role].nunique() == 1
 
 
 def test_other_columns_are_covariates():
@@ -203,15 +213,14 @@ def test_what_is_no_year_is_located(year):
 
 def test_every_row_is_accounted_for(tmp_path):
     rows = [list(row) for row in [*PAIRED, *PAIRED[1:]]]
-    rows[7][8], rows[8][9], rows[9][6], rows[10][1], rows[11][7] = "", "NA", "", "", "beans"
-    with pytest.warns(wd.WeeddemogWarning, match=r"Left out 1 row: no field \(row 11\)"):
-        survey = wd.read_survey(saved(tmp_path, text(rows)), infested_only=True)
+    rows[7][8], rows[8][9], rows[9][6], rows[11][7] = "", "NA", "NA", "beans"
+    survey = wd.read_survey(saved(tmp_path, text(rows)), infested_only=True, columns=NAMED)
     weedless = "the weed was not seen in the field in either year"
-    reasons = ["no field", "no state", "no next state", "no crop", weedless]
-    assert counts(survey, "left out") == dict.fromkeys(reasons, 1)
-    assert (counts(survey, "read"), counts(survey, "used")) == ({"rows read": 12}, {"rows used": 7})
-    assert len(survey) == 7
-    assert list(counts(survey, "repeated quadrats").values()) == [2]
+    reasons = dict.fromkeys(["no state", "no next state", "no crop", weedless], 1)
+    assert counts(survey, "left out") == reasons | {"an earlier row says the same": 2}
+    assert (counts(survey, "read"), counts(survey, "used")) == ({"rows read": 12}, {"rows used": 6})
+    assert len(survey) == 6
+    assert list(counts(survey, "repeated quadrats").values()) == [1]
     assert list(counts(survey, "split fields").values()) == [1]
     assert "7 on Hill Top in 2007" in repr(survey)
 
@@ -251,29 +260,85 @@ def test_what_can_still_use_an_unpaired_year_is_said():
 @pytest.mark.parametrize(
     ("visits", "words"),
     [
-        ([(1, 2015, 0), (1, 2017, 0)], "years are: 2015, 2017. Every model needs some"),
+        ([(1, 2015, 0), (1, 2017, 0)], "years are: 2015, 2017"),
         ([(1, 2015, 0), (2, 2016, 0)], "keep their names"),
-        ([(1, 2015, 0), (1, 2016, "")], r"after leaving out rows: no state \(1\)"),
+        ([(1, 2015, 0), (2, 2015, 0), (3, 2015, 0), (1, 2016, "")], r"no state \(1\)"),
     ],
 )
-def test_a_survey_without_consecutive_years_is_refused_with_the_cause(visits, words):
-    with pytest.raises(wd.InputError, match=f"two consecutive years.*{words}"):
-        wd.read_survey(yearly(*(["a", q, year, "wheat", state] for q, year, state in visits)))
+def test_a_fit_without_consecutive_years_is_refused_with_the_cause(visits, words):
+    survey = wd.read_survey(yearly(*(["a", q, year, "wheat", state] for q, year, state in visits)))
+    check_result(survey)
+    assert len(survey.all_unpaired) == sum(state != "" for *_, state in visits)
+    for fit in (wd.fit_survey, wd.backtest):
+        with pytest.raises(wd.InputError, match=f"two consecutive years.*{words}"):
+            fit(survey)
 
 
-def test_a_quadrat_listed_twice_in_a_year_is_used_once_or_not_at_all():
+def test_a_quadrat_listed_twice_in_a_year_is_used_once_or_asked_about():
     rows = [["a", q, year, "wheat", 0] for q in (1, 2, 3) for year in (1, 2)]
-    with pytest.warns(wd.WeeddemogWarning, match=r"different states or crops \(rows 3 and 8\)"):
-        survey = wd.read_survey(yearly(*rows, rows[0], ["a", 2, 1, "wheat", 3]))
-    assert survey.to_frame()["quadrat"].tolist() == [1, 3]
-    assert sorted(counts(survey, "left out").values()) == [1, 1, 2]
+    assert wd.read_survey(yearly(*rows, rows[0])).to_frame()["quadrat"].tolist() == [1, 2, 3]
+    with pytest.raises(wd.InputError, match="rows 3 and 8, which differ in 'state'"):
+        wd.read_survey(yearly(*rows, rows[0], ["a", 2, 1, "wheat", 3]))
+
+
+@pytest.mark.parametrize("layout", [paired(), stacked(paired()), tallied(paired()).assign(count=3)])
+def test_a_field_that_was_pasted_twice_counts_once(layout):
+    twice = pd.concat([layout, layout[layout["field"] == "007"]], ignore_index=True)
+    assert_same(wd.read_survey(twice), wd.read_survey(layout).to_frame())
+
+
+def test_a_field_that_was_pasted_twice_and_edited_is_asked_about():
+    with pytest.raises(wd.InputError, match="rows 2 and 8, which differ in 'state'"):
+        wd.read_survey(pd.concat([paired(), paired(state=[0, 3, 1, 0, 2, 3])]))
+
+
+@pytest.mark.parametrize("role", ["farm", "field", "year", "crop"])
+@pytest.mark.parametrize("rows", [paired(), stacked(paired())])
+def test_a_name_given_only_in_its_first_row_is_asked_for(rows, role):
+    with pytest.raises(wd.InputError, match=f"no {role} in row 2. Fill in"):
+        wd.read_survey(rows.assign(**{role: rows[role].where(rows.index != 1)}))
+
+
+def weeds():
+    """Two weeds in six quadrats over two years, with every absence written."""
+    plants = {"black-grass": [3, 12, 2, 0, 15, 0, 0, 4, 0, 0, 20, 1], "poppy": [1] * 12}
+    visits = list(itertools.product((2021, 2022), range(1, 7)))
+    rows = [
+        ["Top", year, "wheat", quadrat, weed, count]
+        for weed, own in plants.items()
+        for (year, quadrat), count in zip(visits, own, strict=True)
+    ]
+    return frame([["field", "year", "crop", "quadrat", "species", "plants"], *rows])
+
+
+def black_grass(rows):
+    return wd.read_survey(rows, where={"species": "black-grass"}, boundaries=[0, 5])
+
+
+def test_other_weeds_show_where_a_list_of_finds_had_none():
+    for rows in (weeds(), weeds().query("plants > 0")):
+        found = black_grass(rows).to_frame().sort_values("quadrat")
+        assert found["state"].tolist() == [1, 2, 1, 0, 2, 0]
+        assert found["next_state"].tolist() == [0, 1, 0, 0, 2, 1]
+
+
+def test_a_missing_row_that_may_or_may_not_be_an_absence_is_asked_about():
+    with pytest.raises(wd.InputError, match="writes some absences.*with NA"):
+        black_grass(weeds().drop(3))
+    finds = weeds().drop(15).query("plants > 0")
+    with pytest.raises(wd.InputError, match="no row in another year.*'none' with 0"):
+        black_grass(finds)
+    bare = weeds().loc[[15]].assign(species="none", plants=0)
+    assert len(black_grass(pd.concat([finds, bare]))) == 6
+    unscored = weeds().loc[[3]].assign(plants=np.nan)
+    assert len(black_grass(pd.concat([finds, unscored]))) == 5
 
 
 def test_quadrats_are_paired_by_name_or_else_by_position():
     rows = stacked(paired()).drop(columns="quadrat")
     assert_same(wd.read_survey(rows), paired())
     with pytest.raises(wd.InputError, match="no column for the quadrat"):
-        wd.read_survey(rows.drop(columns="x"))
+        wd.fit_survey(wd.read_survey(rows.drop(columns=["x", "y"])))
 
 
 def test_counts_are_whole_and_limited():

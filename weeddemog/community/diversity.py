@@ -130,7 +130,8 @@ def diversity(
     """Richness, its estimates and Shannon's index, from a table of samples by taxa.
 
     A wide table has a row for each sample and a column for each taxon. A long table has a row for
-    each sample and taxon, with its count. The usual names of columns are recognised.
+    each sample and taxon, with its count. A table may also have a row for each taxon and a column
+    for each sample. The usual names of columns are recognised.
 
     Parameters
     ----------
@@ -140,7 +141,7 @@ def diversity(
         In a wide table, the columns of the taxa, or their range as `"first:last"`. By default they
         are all that hold numbers, but for labels such as `plot` and `year`.
     taxon : str, optional
-        In a long table, the column that names the taxon.
+        The column that names the taxon, in a long table or one with a row for each taxon.
     count : str, optional
         In a long table, the column of counts.
     sample : str or list of str, optional

@@ -1,7 +1,7 @@
 """From a wide or long table to the count of each taxon in each sample."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TypeAlias
 
@@ -12,10 +12,11 @@ from weeddemog.core.arrays import Array
 from weeddemog.core.checks import check_limit, distinct_names, listing
 from weeddemog.core.notes import InputError, Note, counted
 from weeddemog.tables import numerals
-from weeddemog.tables.cells import squash
+from weeddemog.tables.cells import Cell, squash
 from weeddemog.tables.keys import firsts, groups
 from weeddemog.tables.names import Labels, joined_names, read_names
 from weeddemog.tables.read_table import Table, plain_header
+from weeddemog.tables.vocabulary import has_role
 
 Headers: TypeAlias = str | Sequence[str] | None
 
@@ -25,13 +26,10 @@ MOST_COUNTS = 100_000_000
 """Samples times taxa: 0.8 GB."""
 _NUMBERED = 5
 """In this many rows, counts are unlikely to rise by one at each."""
-_TAXON = re.compile(r"(taxon|taxa|species|m?otu|asv)(name|code|id)?")
-_COUNT = re.compile(r"counts?|reads|abundance|cover|density|individuals|plants|number|n")
-_LABEL = re.compile(
-    r"(sample|plot|site|quadrat|patch|trap|field|farm|block|strip|transect|rep|replicate|"
-    r"treatment|group|season|(harvest|survey)?(year|date)|id)(name|code|number|no|id)?"
-)
-_NO_TAXON = re.compile(r"(grand|row)?(total|sum)s?|richness|[xy]|lat(itude)?|long?(itude)?|rowname")
+_LABELS = ("farm", "field", "site", "plot", "quadrat", "sample", "group", "year")
+"""The roles of the columns that may name a sample."""
+_TOTAL = re.compile(r"(?i)(?<![a-z])(grand|row)?(total|sum)s?(?![a-z])")
+_PRESENCE = {"TRUE": 1.0, "FALSE": 0.0}
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,12 +67,44 @@ class SampleReader:
         if taxa is not None and (taxon, count) != (None, None):
             raise InputError("Give taxa= for a wide table, or taxon= and count= for a long one.")
         if taxa is None and taxon is None:
-            taxon = self._only("taxon", self._called(_TAXON))
+            taxon = self._only("taxon", self._called("species"))
         if taxon is not None:
-            return self._long(self.table.column(taxon), count)
+            taxon = self.table.column(taxon)
+            if count is None and self._has_taxa_in_rows(taxon):
+                return self._transposed(taxon)
+            return self._long(taxon, count)
         if count is not None:
             raise InputError("count= is for a long table, so name the column of taxa with taxon=.")
-        return self._wide(self._guessed_taxa() if taxa is None else self._chosen_taxa(taxa))
+        if taxa is not None:
+            return self._wide(self._chosen_taxa(taxa))
+        columns = self._columns_of_counts("taxa='first:last'")
+        self._check_columns_are_taxa(columns)
+        return self._wide(columns)
+
+    def _has_taxa_in_rows(self, taxon: str) -> bool:
+        """Whether each taxon has one row, and no column is named as the sample or the count."""
+        named = self.sample or self.by or self._called(*_LABELS, "count")
+        return not named and self._tells_rows_apart(taxon)
+
+    def _transposed(self, taxon: str) -> Samples:
+        self.sample = [taxon]
+        found = self._wide(self._columns_of_counts("a table with only the taxa and their counts"))
+        self._check_spellings(list(found.names))
+        self.notes.append(Note("Each row is a taxon, and each column a sample.", topic="columns"))
+        return Samples(found.counts.T, found.taxa, found.names, None, found.taxa)
+
+    def _check_columns_are_taxa(self, columns: list[str]) -> None:
+        """Names under an unknown heading may be those of the samples, or of the taxa."""
+        known = self._called()
+        unknown = [h for h in self._free() if h not in known and self._holds_words(h)]
+        is_labelled = self.sample or self.by or self._called(*_LABELS)
+        if unknown and (len(columns) == 1 or not is_labelled):
+            raise InputError(
+                f"In {self.table.name}, it is not clear whether {unknown[0]!r} names samples or "
+                f"taxa: {listing(self.table.cells(unknown[0]).cells, 3)}.",
+                f"Give sample={unknown[0]!r} or taxon={unknown[0]!r}, or list the columns of taxa "
+                "with taxa=.",
+            )
 
     def _wide(self, taxa: list[str]) -> Samples:
         if both := [header for header in taxa if header in (*self.sample, *self.by)]:
@@ -104,11 +134,11 @@ class SampleReader:
         return names
 
     def _long(self, taxon: str, count: str | None) -> Samples:
-        headers = self.sample or self._called(_LABEL) or self.by
+        headers = self.sample or self._called(*_LABELS) or self.by
         if not (named := self._labels(headers)):
             raise InputError(
                 f"{self.table.name} names taxa in the column {taxon!r}, but no column names the "
-                "sample. Give sample=, or transpose the table if its columns are the samples."
+                "sample. Give sample= or, if the columns are the samples, each taxon one row."
             )
         if not self.sample and len(headers) > 1:
             fact = f"A sample was taken to be each combination of {listing(headers)}."
@@ -128,10 +158,12 @@ class SampleReader:
 
     def _count_column(self, taken: Sequence[str]) -> str | None:
         """The column of counts, or None in a plain list of what was found."""
-        if header := self._only("count", self._called(_COUNT)):
+        if header := self._only("count", self._called("count")):
             return header
-        labels = {*taken, *self._called(_LABEL), *self._called(_NO_TAXON)}
-        if unused := [repr(h) for h in self._free() if h not in labels and not self._is_text(h)]:
+        labels = {*taken, ROW_NAMES, *self._called(*_LABELS, "x", "y", "remark")}
+        if unused := [
+            repr(h) for h in self._free() if h not in labels and not self._holds_words(h)
+        ]:
             raise InputError(
                 f"In {self.table.name}, it is not clear whether {listing(unused)} holds counts.",
                 "Name the counts with count=, or remove such columns if each row counts as 1.",
@@ -149,6 +181,8 @@ class SampleReader:
         return np.nan_to_num(values)
 
     def _counts(self, header: str) -> Array:
+        if self._is_presence(header):
+            return self.table.cells(header).map(lambda cell: _PRESENCE.get(cell, np.nan), float)
         values = self.table.numbers(header)
         if (negative := values < 0).any():
             row = int(negative.argmax())
@@ -177,15 +211,15 @@ class SampleReader:
 
     def _naming_column(self, taxa: Sequence[str]) -> list[str]:
         """The first column of labels that tells the rows apart, if there is one."""
-        labels = self._called(_LABEL)
-        headers = [h for h in self._free() if h not in taxa and (h in labels or self._is_text(h))]
-        if ROW_NAMES in self._free():
-            headers.append(ROW_NAMES)
-        for header in headers:
-            found = read_names(self.table.cells(header), numbered=True)
-            if len(set(found.codes)) == len(self.table) and not found.blank.any():
+        for header in sorted(self._free(), key=ROW_NAMES.__eq__):
+            is_label = has_role(header, *_LABELS) or self._holds_words(header)
+            if is_label and header not in taxa and self._tells_rows_apart(header):
                 return [header]
         return []
+
+    def _tells_rows_apart(self, header: str) -> bool:
+        found = read_names(self.table.cells(header), numbered=True)
+        return len(found.names) == len(self.table) and not found.blank.any()
 
     def _chosen_taxa(self, taxa: Headers) -> list[str]:
         if not isinstance(taxa, str) or ":" not in taxa or self.table.find(taxa):
@@ -194,31 +228,54 @@ class SampleReader:
         first, last = sorted(map(self.table.columns.index, ends))
         return list(self.table.columns[first : last + 1])
 
-    def _guessed_taxa(self) -> list[str]:
-        labels = {*self._called(_LABEL), *self._called(_NO_TAXON)}
-        others = [header for header in self._free() if header not in labels]
-        taxa = [header for header in others if not self._is_text(header)]
-        if not taxa:
-            raise InputError(
-                f"{self.table.name} has no column of counts. Its columns are: "
-                f"{listing(map(repr, self.table.columns))}. Give taxa=, or taxon= if it is long."
+    def _columns_of_counts(self, remedy: str) -> list[str]:
+        """All but the usual labels, measurements and totals, and columns full of words."""
+        table, found, skipped = self.table, list[str](), []
+        for header in self._free():
+            if header == ROW_NAMES:
+                continue
+            # A column with gaps between its marks, such as +, is counts that cannot be read.
+            is_text = (
+                self._holds_words(header) and not table.cells(header).map(table.is_gap, bool).any()
             )
-        for header in others[others.index(taxa[0]) : others.index(taxa[-1])]:
-            if header not in taxa:
-                raise InputError(
-                    f"In {self.table.name}, {header!r} holds text but lies between columns of "
-                    "numbers, so it is not clear which are taxa. Give taxa='first:last'."
-                )
-        if skipped := [repr(header) for header in self._free() if header not in (*taxa, ROW_NAMES)]:
-            fact = f"The taxa were taken to be {listing(taxa, 8)}; but not {listing(skipped)}."
+            if is_text or has_role(header) or _TOTAL.search(header):
+                skipped.append(repr(header))
+            else:
+                found.append(header)
+        if not found:
+            raise InputError(
+                f"{table.name} has no column of counts. Its columns are: "
+                f"{listing(map(repr, table.columns))}. Give taxa=, or taxon= if it is long."
+            )
+        try:
+            self._check_alike(found)
+        except InputError as error:
+            raise InputError(
+                str(error), f"If that column holds no counts, give {remedy}."
+            ) from None
+        if skipped:
+            fact = f"The counts were taken from {listing(found, 8)}; but not {listing(skipped)}."
             self.notes.append(Note(fact, "Choose with taxa=.", "columns"))
-        steps = np.diff(self.table.numbers(taxa[0]))
-        if len(self.table) >= _NUMBERED and (steps == 1).all():
-            raise InputError(
-                f"{taxa[0]!r} seems to number the rows.",
-                "If it does, give it as sample=. If it is a taxon, name the taxa with taxa=.",
-            )
-        return taxa
+        return found
+
+    def _check_alike(self, headers: list[str]) -> None:
+        """A column that is unlike the rest may be a label, a measurement or their total."""
+        values = np.nan_to_num(np.column_stack([self._counts(header) for header in headers]))
+        kinds = [
+            (self._is_presence(h), bool((v % 1).any()))
+            for h, v in zip(headers, values.T, strict=True)
+        ]
+        usual = max(sorted(set(kinds)), key=kinds.count)
+        total, filled = values.sum(axis=1), int(values.any(axis=0).sum())
+        for header, kind, column in zip(headers, kinds, values.T, strict=True):
+            # Among covers with fractions, a rare taxon may well have only whole numbers.
+            if kind != usual and any(kind):
+                what = "TRUE and FALSE" if kind[0] else "fractions"
+                raise InputError(f"{header!r} holds {what}, unlike most other columns.")
+            if filled > 2 and len(set(total)) > 2 and np.allclose(2 * column, total):
+                raise InputError(f"{header!r} is the sum of the other columns.")
+            if len(column) >= _NUMBERED and (np.diff(column) == 1).all():
+                raise InputError(f"{header!r} seems to number the rows.")
 
     def _check_spellings(self, taxa: Sequence[str]) -> None:
         """A slip makes a rare taxon, and the estimates rest on those."""
@@ -246,16 +303,24 @@ class SampleReader:
     def _free(self) -> list[str]:
         return [header for header in self.table.columns if header not in (*self.sample, *self.by)]
 
-    def _called(self, names: re.Pattern[str]) -> list[str]:
-        return [header for header in self._free() if names.fullmatch(squash(header))]
+    def _called(self, *roles: str) -> list[str]:
+        return [h for h in self._free() if has_role(h, *roles) and h != ROW_NAMES]
 
-    def _is_text(self, header: str) -> bool:
-        """Whether it holds words and no number. A column with both is counts with a slip in it."""
-        cells = [cell for cell in self.table.cells(header).cells if not self.table.is_gap(cell)]
-        return bool(cells) and not any(map(numerals.marks, cells))
+    def _filled(self, header: str) -> list[Cell]:
+        return [cell for cell in self.table.cells(header).cells if not self.table.is_gap(cell)]
 
-    def _only(self, role: str, headers: Iterable[str]) -> str | None:
-        if len(found := list(headers)) > 1:
+    def _is_presence(self, header: str) -> bool:
+        return bool(cells := self._filled(header)) and set(cells) <= _PRESENCE.keys()
+
+    def _holds_words(self, header: str) -> bool:
+        """Whether it has letters and no number. A column with both is counts with a slip in it."""
+        cells = self._filled(header)
+        if self._is_presence(header) or any(map(numerals.marks, cells)):
+            return False
+        return any(map(str.isalpha, "".join(map(str, cells))))
+
+    def _only(self, role: str, found: list[str]) -> str | None:
+        if len(found) > 1:
             raise InputError(
                 f"{self.table.name} has more than one column that could be the {role}: "
                 f"{listing(map(repr, found))}. Say which with {role}=."

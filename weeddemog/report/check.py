@@ -14,13 +14,13 @@ from weeddemog.models.stage.entries import names_entries
 from weeddemog.models.stage.model import StageModel
 from weeddemog.models.stage.read_matrices import read_matrices
 from weeddemog.report.output.page import text_table
-from weeddemog.scenarios.read_scenario import read_scenario
+from weeddemog.scenarios.read_scenario import any_scenario, names_example
 from weeddemog.scenarios.settings import keywords
-from weeddemog.surveys.columns import is_named
 from weeddemog.surveys.headings import split_header
 from weeddemog.surveys.read_survey import read_survey
 from weeddemog.surveys.survey import Survey
 from weeddemog.tables.read_table import Table, read_table
+from weeddemog.tables.vocabulary import is_named
 
 _MOST_PAIRS = 30
 
@@ -75,6 +75,8 @@ def _seems_a_survey(table: Table) -> bool:
 def _marked_kind(file: Path) -> str | None:
     if is_saved_fit(file):
         return "fit"
+    if names_example(file):
+        return "scenario"
     start = b""
     with contextlib.suppress(OSError), file.expanduser().open("rb") as opened:
         start = opened.read(4096).replace(b"\0", b"")
@@ -134,6 +136,6 @@ KINDS: dict[str, tuple[Any, Any]] = {
     "survey": (read_survey, _survey),
     "experiment": (read_table, _experiment),
     "matrices": (read_matrices, _matrices),
-    "scenario": (read_scenario, repr),
+    "scenario": (any_scenario, repr),
     "fit": (load_fit, lambda fit: f"{fit.headline()}\n\n{text_table(fit.diagnostics(), 100)}"),
 }

@@ -56,10 +56,10 @@ def forecast_chapter(
         source, model = _survey_model(scenario)
         crops = {", ".join(plan): plan for plan in (_plan(text, model) for text in plans)}
         fields = _chosen(read_fields(file, model, **reading), names)
-        found, rows = _forecast_all(source, model, fields, crops, seed)
+        found, rows, years = _forecast_all(source, model, fields, crops, seed)
     notes = merged(Note.of(n) for own in found.values() for one in own.values() for n in one.notes)
     notes = _never_grown_in_one([note for note in notes if note.topic != "split field"])
-    answer = _answer(found, list(crops))
+    answer = _answer(found, list(crops), years)
     section = Section("Year by year", [_LEGEND])
     section.tables = [Table(rows, "forecasts", rows.drop(columns="farm").round(2))]
     section.pictures = _pictures(found)
@@ -118,17 +118,14 @@ def _pictures(found: Mapping[str, Mapping[str, Forecast]]) -> list[Picture]:
 def _forecast_all(
     source: SurveyModel | HasModel,
     model: SurveyModel,
-    fields: Sequence[Field],
+    fields: Sequence[tuple[str, Field]],
     plans: Mapping[str, Sequence[str]],
     seed: int,
-) -> tuple[dict[str, dict[str, Forecast]], pd.DataFrame]:
-    """The forecasts by field and plan, and the same as one table."""
-    several_farms, split = len({field.farm for field in fields}) > 1, _split(fields)
+) -> tuple[dict[str, dict[str, Forecast]], pd.DataFrame, dict[str, int]]:
+    """The forecasts by field and plan, the same as one table, and the year each starts from."""
     found: dict[str, dict[str, Forecast]] = {}
     jobs, skipped = [], []
-    for field in fields:
-        label = f"{field.farm}/{field.name}" if several_farms else field.name or "the field"
-        label += f" ({field.crop})" if (field.farm, field.name) in split else ""
+    for label, field in fields:
         grown = {name: _from_field(plan, field, model) for name, plan in plans.items()}
         jobs += [(field, label, name, crops) for name, crops in grown.items() if crops]
         if not any(grown.values()):
@@ -141,7 +138,8 @@ def _forecast_all(
     keys = [(field.farm, field.name, name) for field, name in zip(own, names, strict=True)]
     which = pd.DataFrame(keys, columns=["farm", "field", "plan"])
     which = which.loc[which.index.repeat([len(one.crops) for one in results])]
-    return found, pd.concat([which.reset_index(drop=True), rows_of(results)], axis=1)
+    years = {label: field.year for field, label in zip(own, labels, strict=True)}
+    return found, pd.concat([which.reset_index(drop=True), rows_of(results)], axis=1), years
 
 
 def _in_one_batch(
@@ -205,12 +203,17 @@ def _from_field(plan: Sequence[str], field: Field, model: SurveyModel) -> list[s
     )
 
 
-def _chosen(fields: list[Field], names: Sequence[str]) -> list[Field]:
-    if not fields:
-        raise InputError("The file has no field with any quadrats.")
-    known = dict.fromkeys(field.name for field in fields)
+def _chosen(fields: list[Field], names: Sequence[str]) -> list[tuple[str, Field]]:
+    """The fields with these names or labels, or else all, each with its label in the report."""
+    several_farms, split = len({field.farm for field in fields}) > 1, _split(fields)
+    labelled = []
+    for field in fields:
+        label = f"{field.farm}/{field.name}" if several_farms else field.name or "the field"
+        label += f" ({field.crop})" if (field.farm, field.name) in split else ""
+        labelled.append((label, field))
+    known = dict.fromkeys([*(label for label, _ in labelled), *(field.name for field in fields)])
     wanted = {choose("field", name, known) for name in names}
-    return [field for field in fields if not wanted or field.name in wanted]
+    return [(label, f) for label, f in labelled if not wanted or wanted & {label, f.name}]
 
 
 def _split(fields: Sequence[Field]) -> set[tuple[str, str]]:
@@ -269,10 +272,13 @@ def _conclusion(
     return " ".join(words), legend
 
 
-def _answer(found: Mapping[str, Mapping[str, Forecast]], plans: Sequence[str]) -> pd.DataFrame:
+def _answer(
+    found: Mapping[str, Mapping[str, Forecast]], plans: Sequence[str], years: Mapping[str, int]
+) -> pd.DataFrame:
     rows = [
         {
             "field": label,
+            "surveyed": str(years[label]),
             "now": f"{next(iter(own.values())).abundance[0]:.2f}",
             **{
                 plan: f"{one.abundance[-1]:.2f} ({one.lower[-1]:.2f} to {one.upper[-1]:.2f})"
@@ -281,4 +287,5 @@ def _answer(found: Mapping[str, Mapping[str, Forecast]], plans: Sequence[str]) -
         }
         for label, own in found.items()
     ]
-    return pd.DataFrame(rows, columns=["field", "now", *plans])
+    dated = ["surveyed"] if any(years.values()) else []  # A file without years is in year 0.
+    return pd.DataFrame(rows, columns=["field", *dated, "now", *plans])

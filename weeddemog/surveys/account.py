@@ -4,7 +4,7 @@ import numpy as np
 
 from weeddemog.core.arrays import Array
 from weeddemog.core.checks import listing
-from weeddemog.core.notes import InputError, counted, warn
+from weeddemog.core.notes import InputError, Note, counted, warn
 from weeddemog.surveys.survey import Finding
 from weeddemog.tables.read_table import Table
 
@@ -23,10 +23,6 @@ class Account:
         self._assumed: list[Finding] = []
         self._notes: list[str] = []
         self._warnings: list[str] = []
-        self._doubts: list[str] = []
-        """Those about the years, which may be why no row can be used."""
-        self.ignored: list[str] = []
-        """The columns that seem to hold states, but were not read as such."""
 
     def leave_out(
         self, rows: Array, why: str, *, serious: bool | None = None, advice: str = "", of: str = ""
@@ -44,12 +40,11 @@ class Account:
         if serious is None:
             serious = count > _WORRYING_SHARE * len(rows)
         what = f"{counted(count, 'row')} from {of}" if of else counted(count, "row")
-        self._note(f"Left out {what}: {why} ({where}). {advice}".strip(), serious)
+        note = Note(f"Left out {what}: {why} ({where}).", advice, "unpaired" if of else "")
+        self._note(note, serious)
 
     def assume(self, what: str, note: str, *, serious: bool = False) -> None:
         self._assumed.append(Finding("assumed", what, None, note))
-        if serious and what == "year":
-            self._doubts.append(note)
         self._note(note, serious)
 
     def find(self, kind: str, what: str, count: int, detail: str, advice: str = "") -> None:
@@ -61,15 +56,12 @@ class Account:
 
     def check_any_left(self) -> None:
         if not self.kept.any():
-            raise self.refusal(f"No row of {self.table.name} can be used: {self.reasons()}.")
+            cause = f"No row of {self.table.name} can be used: {self.reasons()}."
+            raise InputError(cause, " ".join(self.table.notes[-2:]))
 
     def reasons(self) -> str:
         """Why rows have been left out so far, and how many."""
         return listing(f"{item.what} ({item.count:,})" for item in self._left_out)
-
-    def refusal(self, cause: str, *advice: str) -> InputError:
-        """The error for a table that gives no survey, with the assumptions that may be why."""
-        return InputError(cause, " ".join([*advice, *self.table.notes[-2:], *self._doubts]))
 
     def close(self, layout: str, quadrats: int) -> tuple[tuple[Finding, ...], tuple[str, ...]]:
         """The findings and the notes. Only now is the user warned, since nothing can fail after."""
@@ -79,7 +71,7 @@ class Account:
             Finding("read", "rows read", read, f"{self.table.name}, with {layout}"),
             Finding("used", "rows used", used, gives),
         ]
-        share = "all" if used == read and not self.ignored else f"{used:,}"
+        share = "all" if used == read else f"{used:,}"
         summary = (
             f"Read {counted(read, 'row')} of {self.table.name}, with {layout}, and used {share}."
         )

@@ -1,5 +1,6 @@
 """A survey's table as integer codes, with what had to be assumed to make them."""
 
+import dataclasses
 from collections.abc import Mapping, Sequence
 
 import numpy as np
@@ -7,15 +8,18 @@ import pandas as pd
 
 from weeddemog.core.arrays import Array
 from weeddemog.core.checks import listing
+from weeddemog.core.notes import InputError
 from weeddemog.surveys.account import Account
 from weeddemog.surveys.crops import read_crops
-from weeddemog.surveys.layouts import YEARLY, SurveyColumns
+from weeddemog.surveys.layouts import TALLIES, SurveyColumns
 from weeddemog.surveys.states import read_states
 from weeddemog.surveys.years import NO_YEAR, read_years
+from weeddemog.tables import numerals
 from weeddemog.tables.cells import squash
-from weeddemog.tables.keys import groups
+from weeddemog.tables.keys import firsts, groups
 from weeddemog.tables.names import Labels, joined_names, read_names, same_number
 from weeddemog.tables.sources import refuse
+from weeddemog.tables.vocabulary import has_role
 
 Rows = Array | slice
 """Some rows of the table."""
@@ -35,12 +39,20 @@ class SurveyCodes:
         boundaries: Sequence[float] | str | None,
         aliases: Mapping[str, str] | None,
         year_starts: int | None,
+        own: Array | None = None,
     ) -> None:
+        self.own = own
+        """In a table of several weeds, a mask of the rows of the one that was chosen."""
         self.roles, self.table, self.year_starts = roles, roles.table, year_starts
         self.account = Account(self.table)
         self._note_roles()
         headers = [roles[role] for role in ("state", "next_state") if role in roles]
-        self.coding = read_states(self.table, headers, states, boundaries)
+        scored = self.table if own is None else self.table.take(own)
+        self.coding = read_states(scored, headers, states, boundaries)
+        if own is not None:
+            places = np.zeros((len(headers), len(own)), dtype=np.int8)
+            places[:, own] = self.coding.places
+            self.coding = dataclasses.replace(self.coding, places=list(places))
         self._note_states()
         self.crops = self._crops(aliases)
         self.farm, self.field = self._names("farm"), self._names("field")
@@ -51,6 +63,15 @@ class SurveyCodes:
         )
         self.quadrat = self._quadrats()
         self.field_year = groups(self.farm.codes, self.field.codes, self.year)
+
+    def field_years(self, numbers: Array) -> str:
+        """Some field-years in words."""
+        names = []
+        for row in firsts(self.field_year)[numbers]:
+            farm = f" on {self.farm.name(row)}" if len(self.farm.names) > 1 else ""
+            year = f" in {self.year[row]}" if "year" in self.roles else ""
+            names.append(self.field.name(row) + farm + year)
+        return listing(names, EXAMPLES) if names else ""
 
     def _note_states(self) -> None:
         names, words = self.coding.names, self.coding.description
@@ -64,12 +85,31 @@ class SurveyCodes:
             self.account.assume("columns", f"The columns were read thus: {listing(unusual)}.")
 
     def _absent(self, role: str, consequence: str) -> None:
-        """Say that a role has no column, loudly if one of the other columns might be it."""
-        others = [] if role in self.roles.given or role == "farm" else self.roles.free()
-        note = f"No column gives the {role}, so {consequence}."
-        if others:
-            note += f" If one of {listing(map(repr, others), 8)} does, name it with columns=."
-        self.account.assume(role, note, serious=bool(others))
+        """Say that a role has no column, but ask if one of the other columns might be it."""
+        others = [header for header in self.roles.free() if self._might_be(role, header)]
+        if others and role not in self.roles.headers:
+            raise InputError(
+                f"No column of {self.table.name} is named as the {role}, but it may be "
+                f"{listing(map(repr, others), 8)}.",
+                f"Name it, as with columns={{{role!r}: {others[0]!r}}}, or give "
+                f"columns={{{role!r}: None}} if there is none.",
+                topic="missing column",
+            )
+        self.account.assume(role, f"No column gives the {role}, so {consequence}.")
+
+    def _might_be(self, role: str, header: str) -> bool:
+        """Whether a column with an unknown heading holds what one in this role would."""
+        cells = [cell for cell in self.table.cells(header).cells if not self.table.is_gap(cell)]
+        if not cells or role == "farm" or has_role(header):
+            return False
+        if role == "year":
+            return len(cells) > 1 and self.roles.holds_years(header)
+        has_words = not all(map(numerals.marks, cells))
+        if role == "crop":
+            return has_words
+        # The plots of a trial are those of one field.
+        in_plots = "quadrat" in self.roles and has_role(self.roles["quadrat"], "plot")
+        return len(cells) > 1 and not in_plots and (has_words or self.roles.layout == TALLIES)
 
     def _has(self, role: str) -> bool:
         return role in self.roles and not self.table.cells(self.roles[role]).empty
@@ -95,12 +135,15 @@ class SurveyCodes:
     def _years(self) -> Array:
         if "year" not in self.roles:
             refuse("a survey without dates", year_starts=self.year_starts)
+            if "next_state" not in self.roles:
+                self._absent("year", "all is one survey, in year 0")
+                return np.zeros(len(self.table), dtype=np.int16)
             self._absent("year", "each field has one pair of years, starting in year 1")
             return np.ones(len(self.table), dtype=np.int16)
         years, notes = read_years(self.table, self.roles["year"], self.year_starts)
         for note in notes:
-            self.account.assume("year", note, serious=note.serious)
-        if self.roles.layout != YEARLY and self.roles.year_is_second:
+            self.account.assume("year", note)
+        if "next_state" in self.roles and self.roles.year_is_second:
             fact = f"The year was taken as that of {self.roles['next_state']!r}, the later state."
             self.account.assume("year", fact + " A pair of years goes by the earlier.")
             return np.where(years == NO_YEAR, years, years - 1)
@@ -108,6 +151,8 @@ class SurveyCodes:
 
     def _quadrats(self) -> Labels | None:
         """By name, or else by position. `None` if neither is known."""
+        if self.roles.layout == TALLIES:
+            return None
         if len(parts := self.roles.quadrat_parts) > 1:
             return joined_names([read_names(self.table.cells(h), numbered=True) for h in parts])
         if self._has("quadrat"):

@@ -1,51 +1,17 @@
-"""The usual names of a survey's columns, and the words in them that say which year they are of."""
+"""The words in a survey's headers that say which year they are of."""
 
+import itertools
 import re
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 from weeddemog.tables.cells import plain_dashes, squash
 from weeddemog.tables.read_table import Table, plain_header
-from weeddemog.tables.roles import bare
+from weeddemog.tables.vocabulary import HEADINGS, bare, has_role
 
-
-def _identifiers(*stems: str) -> tuple[str, ...]:
-    endings = ("", "id", "name", "code", "no", "nr", "num", "number", "#")
-    return tuple(stem + ending for stem in stems for ending in endings)
-
-
-NAMES: dict[str, Sequence[Sequence[str]]] = {  # In tiers, the surest first.
-    "field": [["field"], _identifiers("field"), _identifiers("paddock", "parcel")],
-    "farm": [["farm"], _identifiers("farm"), _identifiers("holding", "farmer", "grower")],
-    "quadrat": [
-        ["quadrat"],
-        _identifiers("quadrat", "quad", "quadrant"),
-        _identifiers("q", "cell", "point"),
-    ],
-    "x": [["x"], ["xcoord", "xcoordinate", "xpos", "gridx", "easting", "eastings"]],
-    "y": [["y"], ["ycoord", "ycoordinate", "ypos", "gridy", "northing", "northings"]],
-}
-SITES, PLOTS = _identifiers("site", "location"), _identifiers("plot")
-PATCHES = _identifiers("patch")
-COUNT_NAMES = (
-    ["count", "counts", "freq", "frequency", "quadrats", "nquadrats", "quadratcount"],
-    ["n", "number", "transitions"]
-    + [
-        number + of + things
-        for number in ("n", "no", "nr", "num", "number", "#", "count")
-        for of in ("", "of")
-        for things in ("quadrats", "quads", "transitions")
-    ],
-)
-STEMS = {  # Of the roles that come in pairs, such as `crop1` and `crop2`.
-    "state": [
-        ["state", "states"],
-        ["densitystate", "weedstate", "densityclass", "densityscore", "densitycategory", "ds"],
-        ["score", "class", "category", "density", "abundance", "infestation", "plants"],
-    ],
-    "crop": [["crop", "crops", "cropname", "croptype", "cropping", "cropgrown"]],
-    "year": [["year", "yr", "harvestyear", "surveyyear"], ["season"], ["date", "surveydate"]],
-}
+PLACES = ("field", "farm", "quadrat", "x", "y")
+TIMED = ("state", "crop", "year")
+"""The roles that come in pairs, such as `crop1` and `crop2`."""
 EARLIER = ("previous", "prev", "prior", "preceding", "lastyear", "t-1")
 TIMES = {
     **dict.fromkeys((*EARLIER, "from", "before", "start", "initial", "first", "old"), -1),
@@ -63,16 +29,15 @@ def is_survey_header(cell: str) -> bool:
     return bare(cell) in _USUAL
 
 
-def is_named(role: str, header: str, *, surely: bool = False) -> bool:
-    """Whether a header is a usual name for a role. With `surely`, the vaguest do not count."""
-    tiers = {**NAMES, **STEMS, "quadrat": [*NAMES["quadrat"], PLOTS]}[role]
-    return any(bare(header) in names for names in tiers[: 2 if surely else None])
+def may_be(role: str, header: str) -> bool:
+    """Whether a header is a usual one for a role in a survey, where a plot may be a quadrat."""
+    return has_role(header, role) or (role == "quadrat" and has_role(header, "plot"))
 
 
-_USUAL = {name for tiers in NAMES.values() for names in tiers for name in names} | {
+_USUAL = {name for role in PLACES for tier in HEADINGS[role] for name in tier} | {
     name
-    for tiers in STEMS.values()
-    for stem in (stem for stems in tiers for stem in stems)
+    for role in TIMED
+    for stem in itertools.chain(*HEADINGS[role])
     for time in TIMES
     for name in (stem + time, time + stem)
 }

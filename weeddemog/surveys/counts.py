@@ -6,14 +6,12 @@ import re
 from weeddemog.core.arrays import Array
 from weeddemog.core.notes import InputError
 from weeddemog.surveys.codes import SurveyCodes
-from weeddemog.surveys.columns import COUNT_NAMES
-from weeddemog.surveys.layouts import COUNTS
 from weeddemog.tables import numerals
 from weeddemog.tables.cells import squash
 from weeddemog.tables.headers import counts_rows
 from weeddemog.tables.keys import firsts, key, repeats
 from weeddemog.tables.read_table import Table
-from weeddemog.tables.roles import bare
+from weeddemog.tables.vocabulary import HEADINGS, bare, has_role
 
 _TALLY = re.compile(
     r"(total|tot|sum|tally|number|num|no|nr|n|#|of|count|freq|frequency){1,3}"
@@ -21,6 +19,7 @@ _TALLY = re.compile(
     r"|(quadrats?|transitions?)(total|count|freq)|cases|observations"
 )
 """Headers that may count quadrats, but are not taken to without being asked."""
+_NO_COUNTS = ("measurement", "area", "group")
 _SERIAL_NUMBERS = ("no", "nr", "num", "#")
 _FEW_REPEATS = 0.25
 """Of the rows. Single quadrats repeat a transition more often, and their own names less."""
@@ -33,10 +32,11 @@ def check_counts(codes: SurveyCodes) -> None:
     if "count" in codes.roles.given or len(codes.table) < 2:
         return
     if codes.quadrat is not None:
-        _check_quadrats_are_single(codes, codes.quadrat.codes)
+        if "next_state" in codes.roles:
+            _check_quadrats_are_single(codes, codes.quadrat.codes)
         return
     transition = key(codes.field_year, *(one.codes for one in codes.crops), *codes.coding.places)
-    if codes.roles.layout == COUNTS:
+    if codes.roles.counted:
         _check_count_is_one(codes, transition)
     else:
         _check_no_column_counts(codes, transition)
@@ -44,7 +44,7 @@ def check_counts(codes: SurveyCodes) -> None:
 
 def _check_quadrats_are_single(codes: SurveyCodes, quadrat: Array) -> None:
     """Beside a column named as a count, an x and y that keep recurring may be a whole field's."""
-    named = codes.roles.named(itertools.chain(*COUNT_NAMES, ["total"]))
+    named = codes.roles.named(itertools.chain(*HEADINGS["quadrats"], ["total"]))
     if named and repeats(key(codes.field_year, quadrat)).size > _FEW_REPEATS * len(quadrat):
         raise InputError(_may_count(codes.table, named[0]))
 
@@ -52,7 +52,7 @@ def _check_quadrats_are_single(codes: SurveyCodes, quadrat: Array) -> None:
 def _check_count_is_one(codes: SurveyCodes, transition: Array) -> None:
     """If transitions repeat, `N` may be nitrogen, and a number of quadrats that of the field."""
     header = codes.roles["count"]
-    of_field = bare(header) not in COUNT_NAMES[0] and not _varies(codes, header)
+    of_field = bare(header) not in HEADINGS["quadrats"][1] and not _varies(codes, header)
     if repeats(transition).size and (squash(header) == "n" or of_field):
         raise InputError(_may_count(codes.table, header))
 
@@ -60,18 +60,16 @@ def _check_count_is_one(codes: SurveyCodes, transition: Array) -> None:
 def _check_no_column_counts(codes: SurveyCodes, transition: Array) -> None:
     """Whole numbers may be counts if they are so named, or if each transition is listed once."""
     table = codes.table
-    whole = [header for header in codes.roles.free() if _whole_numbers(table, header)]
+    unknown = [header for header in codes.roles.free() if not has_role(header, *_NO_COUNTS)]
+    whole = [header for header in unknown if _whole_numbers(table, header)]
     tallies = [header for header in whole if _TALLY.fullmatch(bare(header))]
     if whole and not repeats(transition).size:
         raise InputError(_may_count(table, (tallies or whole)[0]))
     varying = [h for h in whole if _varies(codes, h) and not counts_rows(table.cells(h))]
     for header in varying:
-        if header in tallies and bare(header) not in _SERIAL_NUMBERS:
+        is_tally = header in tallies and bare(header) not in _SERIAL_NUMBERS
+        if is_tally or _nearly_listed_once(codes, transition, header):
             raise InputError(_may_count(table, header))
-    for header in varying:
-        if _nearly_listed_once(codes, transition, header):
-            codes.account.assume("count", _may_count(table, header), serious=True)
-            return
 
 
 def _nearly_listed_once(codes: SurveyCodes, transition: Array, header: str) -> bool:

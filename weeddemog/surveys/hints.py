@@ -3,20 +3,28 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from weeddemog.surveys.columns import is_named, is_survey_header
+from weeddemog.surveys.columns import is_survey_header, may_be
 from weeddemog.surveys.headings import NAME, split_header
 from weeddemog.tables.cells import Sheet, squash
+from weeddemog.tables.vocabulary import is_named
 
 _LONGEST_HEADER = 60
 
 
 class Hints:
-    """`columns=` by role, the headers that it and `where=` name, and the states' `labels`."""
+    """`columns=` by role, the headers that it and `where=` name, and the states' `labels`.
+
+    With `of_plants`, the cells are counts of plants that are to be classed.
+    """
 
     def __init__(
-        self, columns: dict[str, Any], where: Mapping[str, Any], labels: Sequence[str]
+        self,
+        columns: dict[str, Any],
+        where: Mapping[str, Any],
+        labels: Sequence[str],
+        of_plants: bool,
     ) -> None:
-        self.columns, self.labels = columns, labels
+        self.columns, self.labels, self.of_plants = columns, labels, of_plants
         lists = (one if isinstance(one, list | tuple) else [one] for one in columns.values())
         texts = [text for one in (*lists, where) for text in one if isinstance(text, str)]
         self._named = {squash(part) for text in texts for part in (text, *text.split("+"))}
@@ -31,6 +39,10 @@ class Hints:
         stem = split_header(cell)[0]
         return is_named("state", stem) or is_named("crop", stem) or squash(stem) in self._named
 
+    def names(self, cell: str) -> bool:
+        """Whether a cell is a header that was named."""
+        return squash(cell) in self._named - {NAME}
+
     def count_in(self, line: Sequence[str]) -> int:
         """How many cells of a row are such headers."""
         return sum(map(self.expects, filter(None, line)))
@@ -40,4 +52,4 @@ class Hints:
         if role in self.columns:
             given = squash(str(self.columns[role]))
             return next((header for header in table.by_header if squash(header) == given), None)
-        return next((header for header in table.by_header if is_named(role, header)), None)
+        return next((header for header in table.by_header if may_be(role, header)), None)

@@ -1,5 +1,6 @@
-"""Which of a survey's columns has which role, and from that which of three layouts it is in."""
+"""Which of a survey's columns has which role, and from that which of four layouts it is in."""
 
+import itertools
 import re
 from collections.abc import Sequence
 from typing import Any
@@ -11,17 +12,20 @@ from weeddemog.surveys.survey import COLUMNS
 from weeddemog.tables.cells import squash, to_text
 from weeddemog.tables.headers import counts_rows
 from weeddemog.tables.read_table import Table
-from weeddemog.tables.roles import Roles, bare, nearest
+from weeddemog.tables.roles import Roles, nearest
+from weeddemog.tables.vocabulary import HEADINGS, bare
 
 ROLES = (*COLUMNS, "next_year", "count")
 PAIRED = "a row for each quadrat and pair of years"
 YEARLY = "a row for each quadrat and year"
 COUNTS = "counts of transitions"
+TALLIES = "counts of the quadrats in each state"
 
 _BY_SPECIES = "If each weed has a column, that is the one to name."
+_BY_STATE = "If each state has a column of counts, list them: columns={'count': 'none+few+many'}."
 _BY_YEAR = "If each year has a column, list them in order: columns={'state': 'first+second+third'}."
 _BARE_TIMES = (("year1", "year2"), ("yr1", "yr2"), ("from", "to"), ("before", "after"))
-_NO_SLIPS = {"yield", "form", *usual.COUNT_NAMES[0], *usual.COUNT_NAMES[1]}
+_NO_SLIPS = {"yield", "form", *itertools.chain(*HEADINGS["quadrats"])}
 """Headers that are close to a role's name without being a slip for it."""
 
 
@@ -40,9 +44,11 @@ class SurveyColumns(Roles):
         self._times: dict[str, str] = {}
         """The time word in the header of each role that was recognised by one."""
         self._set_aside_row_names()
-        self._recognise_places()
-        self._recognise_pair("state", ["count", "counts", "plantcount"] if plant_counts else [])
+        for role in usual.PLACES:
+            self.recognise(role, *HEADINGS[role])
+        self._recognise_pair("state", HEADINGS["count"][0] if plant_counts else [])
         self._recognise_states_by_time_alone()
+        self._recognise_places()
         self._recognise_pair("crop")
         self._recognise_pair("year")
         self.layout = self._layout()
@@ -55,6 +61,11 @@ class SurveyColumns(Roles):
         now = second in usual.PRESENT or (first == "t-1" and second in ("0", "t0"))
         return "next_year" not in self and now
 
+    @property
+    def counted(self) -> bool:
+        """Whether a row stands for a number of quadrats."""
+        return self.layout in (COUNTS, TALLIES)
+
     def _set_aside_row_names(self) -> None:
         """R calls its row names `X` after a file has been read and written again."""
         first = self.table.columns[0]
@@ -62,16 +73,18 @@ class SurveyColumns(Roles):
             self.headers["row names"] = first if counts_rows(self.table.cells(first)) else None
 
     def _recognise_places(self) -> None:
-        for role, tiers in usual.NAMES.items():
-            self.recognise(role, *tiers)
         for place, part in enumerate(self.quadrat_parts, 1):
             last = place == len(self.quadrat_parts)
             self.headers["quadrat" if last else f"part {place} of the quadrat's name"] = part
         # A site or a plot is whichever of farm, field and quadrat the table otherwise lacks.
-        if "quadrat" in self:
-            self.recognise("field", usual.PLOTS)
-        self.recognise("farm" if "field" in self else "field", usual.SITES)
-        self.recognise("quadrat", usual.PLOTS, usual.PATCHES)
+        if "quadrat" not in self and "next_state" not in self:
+            self.recognise("count", HEADINGS["quadrats"][0])
+        of_fields = "quadrat" in self or ("count" in self and "next_state" not in self)
+        if of_fields:
+            self.recognise("field", HEADINGS["plot"][0])
+        self.recognise("farm" if "field" in self else "field", *HEADINGS["site"])
+        if not of_fields:
+            self.recognise("quadrat", *HEADINGS["plot"])
 
     def _recognise_states_by_time_alone(self) -> None:
         """`Year1` and `Year2` are the states if no others are, unless they hold calendar years."""
@@ -79,11 +92,12 @@ class SurveyColumns(Roles):
             return
         for names in _BARE_TIMES:
             found = [self.named([name]) for name in names]
-            if all(len(one) == 1 and not self._holds_years(one[0]) for one in found):
+            if all(len(one) == 1 and not self.holds_years(one[0]) for one in found):
                 self.headers |= {"state": found[0][0], "next_state": found[1][0]}
                 return
 
-    def _holds_years(self, header: str) -> bool:
+    def holds_years(self, header: str) -> bool:
+        """Whether every cell of a column has a calendar year in it."""
         cells = [to_text(c) for c in self.table.cells(header).cells if not self.table.is_gap(c)]
         return all(re.search(r"(?<![\d.])(19|20)\d\d(?!\d)", cell) for cell in cells)
 
@@ -92,7 +106,7 @@ class SurveyColumns(Roles):
         later = f"next_{role}"
         if not (open_roles := [name for name in (role, later) if name not in self.headers]):
             return
-        times = self._candidates(role, [*usual.STEMS[role], last_resort])
+        times = self._candidates(role, [*HEADINGS[role], last_resort])
         headers, words = list(times), set(times.values())
         if len(headers) == 1 and usual.is_later(times[headers[0]]):
             open_roles = [later]
@@ -125,16 +139,16 @@ class SurveyColumns(Roles):
 
     def _layout(self) -> str:
         if "state" not in self:
-            raise self.lacking("state", advice=f"{_BY_SPECIES} {_BY_YEAR}")
+            raise self.lacking("state", advice=f"{_BY_SPECIES} {_BY_YEAR} {_BY_STATE}")
         located = "quadrat" in self or ("x" in self and "y" in self)
-        if "next_state" not in self:
-            self._check_no_next_state_is_meant()
-            self._check_yearly(located)
-            return YEARLY
-        self._check_paired()
         if not located:
-            self.recognise("count", *usual.COUNT_NAMES)
-        return COUNTS if "count" in self else PAIRED
+            self.recognise("count", *HEADINGS["quadrats"])
+        if "next_state" in self:
+            self._check_paired()
+            return COUNTS if "count" in self else PAIRED
+        self._check_no_next_state_is_meant()
+        self._check_yearly()
+        return TALLIES if "count" in self else YEARLY
 
     def _check_paired(self) -> None:
         """A row for a pair of years needs both crops, and of the same two years as its states."""
@@ -159,17 +173,17 @@ class SurveyColumns(Roles):
 
     def _check_no_next_state_is_meant(self) -> None:
         """A table of pairs whose next state was not recognised is not read as a row a year."""
-        of_pairs = [role for role in ("next_crop", "next_year", "count") if role in self]
+        of_pairs = [role for role in ("next_crop", "next_year") if role in self]
         has_time_word = self._times.get("state", "") not in usual.PRESENT
-        if "next_state" in self.given:
+        if "next_state" in self.given or self.headers.get("count") == "quadrats":
             if asked := [role for role in of_pairs if role in self.given]:
                 raise InputError(f"Without a next_state, a {asked[0]} has no meaning.")
             self.headers |= dict.fromkeys(of_pairs)
         elif of_pairs or has_time_word or nearest("next_state", self.free(), 0.8):
             raise self.lacking("next_state", " (for a row a year, map it to None)")
 
-    def _check_yearly(self, located: bool) -> None:
-        """A row for one year needs that year, and its quadrat's name or position."""
+    def _check_yearly(self) -> None:
+        """A row for one year goes with that year's crop."""
         for role in ("crop", "year"):
             if self._times.get(role) in usual.EARLIER:
                 raise InputError(
@@ -177,11 +191,6 @@ class SurveyColumns(Roles):
                     f"the column of each row's own {role} with columns={{{role!r}: 'header'}}, or "
                     "map it to None if there is none."
                 )
-        why = ", which is needed to pair the rows when there is no next_state"
-        if "year" not in self:
-            raise self.lacking("year", why, _BY_YEAR)
-        if not located:
-            raise self.lacking("quadrat", why)
 
     def _check_spelling(self) -> None:
         """A misspelt `field` would otherwise pool all the fields as one."""

@@ -4,7 +4,7 @@ import itertools
 import re
 import string
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,11 +12,12 @@ import numpy as np
 from weeddemog.core.arrays import Array
 from weeddemog.core.checks import fold
 from weeddemog.core.notes import InputError, warn
-from weeddemog.surveys.columns import is_named
+from weeddemog.surveys.columns import may_be
 from weeddemog.surveys.headings import NAME, STATED, Facts, placed_in, stated_in
 from weeddemog.surveys.hints import Hints
 from weeddemog.surveys.parts import Part
 from weeddemog.surveys.states import may_be_state
+from weeddemog.surveys.tallies import state_headers
 from weeddemog.surveys.years import split_year, years_in
 from weeddemog.tables.cells import HEAD_ROWS, Column, Sheet
 from weeddemog.tables.headers import row_list
@@ -40,8 +41,8 @@ class Map:
     facts: Facts
     cells: Array
     corner: tuple[int, int]
-    stray: list[int]
-    """The rows near it with cells that were left out."""
+    stray: Lines
+    """The cells near it that are no part of it."""
 
     @property
     def field(self) -> str:
@@ -84,7 +85,7 @@ def find_maps(sheet: Sheet, hints: Hints) -> list[Map]:
         if is_new and not (caption and _is_header(caption[-1], lines)):
             maps.append(_first_block(sheet, facts, lines))
         elif maps:
-            maps[-1].stray += lines
+            maps[-1].stray |= lines
         else:
             return []
     return maps
@@ -103,14 +104,17 @@ def _grids(sheet: Sheet, labels: Sequence[str]) -> Iterator[tuple[list[str], Lin
 
 
 def _has_headers(head: list[list[str]], hints: Hints) -> bool:
-    """Whether a row has two of a survey's headers side by side, or `Field, Q1, Q2`."""
+    """Whether a row has a column that was named, two usual ones side by side, or `Field, 1, 2`."""
     known = set(filter(hints.expects, {cell for line in head for cell in line}))
-    return any({a, b} <= known for line in head for a, b in itertools.pairwise(line)) or any(
-        is_named(role, line[0]) and _is_numbering(line[1:])
-        for line in head
-        if line and line[0] in known
-        for role in ("field", "quadrat")
-    )
+    for line in filter(known.intersection, head):
+        if any({a, b} <= known for a, b in itertools.pairwise(line)):
+            return True
+        if sum(map(bool, line)) > 2 and any(map(hints.names, line)):
+            return True
+        in_order = _is_numbering(line[1:]) or len(state_headers(line[1:], hints.labels)) > 1
+        if in_order and (may_be("field", line[0]) or may_be("quadrat", line[0])):
+            return True
+    return False
 
 
 def _is_header(line: str, lines: Lines) -> bool:
@@ -147,10 +151,10 @@ def _first_block(sheet: Sheet, facts: Facts, lines: Lines) -> Map:
     height = _unbroken(rows)
     columns = np.flatnonzero((cells[:height] != "").any(axis=0))
     block = np.s_[:height, columns[0] : columns[0] + _unbroken(columns)]
-    outside = cells != ""
-    outside[block] = False
-    corner = int(rows[0]), int(columns[0])
-    return Map(sheet, facts, cells[block], corner, rows[outside.any(axis=1)].tolist())
+    outside = cells.copy()
+    outside[block] = ""
+    stray = dict(zip(lines, outside.tolist(), strict=True))
+    return Map(sheet, facts, cells[block], (int(rows[0]), int(columns[0])), stray)
 
 
 def _unbroken(places: Array) -> int:
@@ -188,10 +192,12 @@ def _trim_edges(years: list[Map]) -> list[str]:
         if _sums_up(years, side):
             notes.append(warn(f"Left out as sums or means: {place}."))
         elif not (all(numbered) or others) and len(edge) > 2 and _is_numbering(edge):
-            note = f"Left out as numbering: {place}."
-            may_be_states = all(cell.isdigit() and int(cell) <= _HIGHEST_STATE for cell in edge)
-            advice = "If it holds states, number both the rows and the columns."
-            notes.append(warn(f"{note} {advice}") if may_be_states else note)
+            if all(cell.isdigit() and int(cell) <= _HIGHEST_STATE for cell in edge):
+                raise InputError(
+                    f"It is not clear whether {place} holds states, or numbers the cells.",
+                    "Number both the rows and the columns, and leave their corner empty.",
+                )
+            notes.append(f"Left out as numbering: {place}.")
         else:
             continue
         for one in years:
@@ -240,15 +246,20 @@ def _is_numbering(cells: Sequence[str]) -> bool:
 def _rows(one: Map) -> Sheet:
     down, across = np.nonzero(one.cells != "")
     columns = [Column.of(v.tolist()) for v in (across + 1, down + 1, one.cells[down, across])]
-    table = Sheet(
-        one.sheet.name, columns, down + one.corner[0], ["x", "y", "state"], one.sheet.notes
-    )
-    if not one.stray:
-        return table
-    return table.noting(
-        warn(
-            f"Left out, as lying apart from the map: cells in {row_list(one.stray)} of "
-            f"{one.sheet.name}. If they are its quadrats, write NA in the empty row or column "
-            "before them; if they are another map, write its year above it."
+    # Beside a map of numbers or letters, a row with a word is part of a key.
+    keyed = not _has_words(one.cells.flat)
+    stray = [
+        row for row, line in one.stray.items() if any(line) and not (keyed and _has_words(line))
+    ]
+    if stray:
+        raise InputError(
+            f"{one.sheet.name} has cells apart from the map {one.label}, in {row_list(stray)}.",
+            "If they are its quadrats, write NA in the empty row or column before them; if they "
+            "are another map, write its year above it; and move a key or sums to another sheet.",
         )
-    )
+    rows = down + one.corner[0]
+    return Sheet(one.sheet.name, columns, rows, ["x", "y", "state"], one.sheet.notes)
+
+
+def _has_words(cells: Iterable[str]) -> bool:
+    return any(sum(map(str.isalpha, cell)) > 2 for cell in cells)

@@ -4,59 +4,47 @@ import numpy as np
 
 from weeddemog.core.arrays import Array
 from weeddemog.core.checks import listing
-from weeddemog.core.notes import InputError
+from weeddemog.core.notes import Note
 from weeddemog.surveys.account import Account
-from weeddemog.tables.keys import groups, key
+from weeddemog.surveys.codes import SurveyCodes
+from weeddemog.surveys.survey import NO_PAIRS
+from weeddemog.tables.keys import key
 
 
-def pair_years(account: Account, quadrat: Array, year: Array, scores: Array) -> tuple[Array, Array]:
-    """The rows of each quadrat in one year and the next, in the order of the former.
-
-    A quadrat that is listed twice in a year is used once if its rows have the same `scores`, and
-    not at all in that year if they do not.
-    """
-
-    def mask(rows: Array) -> Array:
-        result = np.zeros(len(year), dtype=bool)
-        result[rows] = True
-        return result
-
+def pair_years(account: Account, quadrat: Array, year: Array) -> tuple[Array, Array]:
+    """The rows of each quadrat in one year and the next, in the order of the former."""
     rows = np.flatnonzero(account.kept)
     rows = rows[np.argsort(key(quadrat[rows], year[rows]), kind="stable")]
-    visit = groups(quadrat[rows], year[rows])
-    again = np.append(False, visit[1:] == visit[:-1])
-    differs = again & (scores[rows] != np.roll(scores[rows], 1))
-    account.leave_out(
-        mask(rows[np.isin(visit, visit[differs])]),
-        "the quadrat is listed more than once in that year, with different states or crops",
-        serious=True,
-    )
-    account.leave_out(mask(rows[again]), "an earlier row says the same", serious=False)
-    rows = rows[account.kept[rows]]
     first, second = rows[:-1], rows[1:]
     paired = (quadrat[first] == quadrat[second]) & (year[first] + 1 == year[second])
     order = np.argsort(first[paired])
     first, second = first[paired][order], second[paired][order]
-    if not len(first) and len(rows):
-        raise _no_pairs(account, np.unique(year[rows]))
-    account.leave_out(
-        ~(mask(first) | mask(second)),
-        "the quadrat has no state in the year before or after",
-        of="the transitions",
-        advice="Only the seed-bank model and forecasts can use such rows.",
-    )
+    if len(first):
+        alone = np.ones(len(year), dtype=bool)
+        alone[first] = alone[second] = False
+        account.leave_out(
+            alone,
+            "the quadrat has no state in the year before or after",
+            of="the transitions",
+            advice="Only the seed-bank model and forecasts can use such rows.",
+        )
     return first, second
 
 
-def _no_pairs(account: Account, years: Array) -> InputError:
-    cause = (
-        f"No quadrat of {account.table.name} was scored in two consecutive years, so it has no "
-        f"transitions. Its years are: {listing(years)}."
-    )
-    if reasons := account.reasons():
-        return account.refusal(f"{cause} That is after leaving out rows: {reasons}.")
-    if (np.diff(years) == 1).any():
-        return account.refusal(cause, "Check that fields and quadrats keep their names each year.")
-    return account.refusal(
-        cause, "Every model needs some: even the seed-bank model, which can bridge other gaps."
-    )
+def why_no_pairs(codes: SurveyCodes) -> Note:
+    """What a fit says in refusing a survey that has no transitions."""
+    years = np.unique(codes.year[codes.account.kept])
+    if codes.roles.counted:
+        why = "It only counts the quadrats in each state."
+    elif "year" not in codes.roles:
+        why = "It has no column for the year or the next_state: name one with columns=."
+    elif codes.quadrat is None:
+        why = "It has no column for the quadrat: name one with columns={'quadrat': 'header'}."
+    elif reasons := codes.account.reasons():
+        why = f"Its years are {listing(years)}, after leaving out rows: {reasons}."
+    elif (np.diff(years) == 1).any():
+        why = "Check that fields and quadrats keep their names each year."
+    else:
+        why = f"Its years are: {listing(years)}."
+    fact = f"No quadrat of {codes.table.name} has states in two consecutive years, as a fit needs."
+    return Note(fact, why, NO_PAIRS)

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from weeddemog.core.checks import fold, listing
-from weeddemog.core.notes import InputError, Note, warn
+from weeddemog.core.notes import InputError, warn
 from weeddemog.surveys.headings import FACTS, NAME, Facts
 from weeddemog.surveys.hints import Hints
 from weeddemog.tables.cells import Sheet, squash, stacked
@@ -29,16 +29,16 @@ def joined(parts: list[Part], sheets: Sequence[Sheet], hints: Hints) -> Sheet:
     """The rows of all `parts`, which came from `sheets`."""
     name = sheets[0].file if len(sheets) > 1 else sheets[0].name
     tables = _spelt_alike([_with_facts(part, hints) for part in parts])
-    doubts = _check_names_are_fields(parts, tables, name, hints)
-    doubts += _check_words_are_crops(parts, hints)
+    _check_names_are_fields(parts, tables, name, hints)
+    _check_words_are_crops(parts, hints)
     origins = [part.origin for part in parts]
     if not hints.use_sheet_names:
         _check_apart(tables, origins, sheets, hints)
     whole = stacked(tables, origins, name)
     if lacking := [h for h in whole.by_header if any(h not in t.by_header for t in tables)]:
         note = f"Some parts of {name} lack the columns {listing(map(repr, lacking))}."
-        doubts.append(warn(note) if any(map(hints.expects, lacking)) else note)
-    return whole.noting(*doubts, f"These were read as one table: {listing(origins, 8)}.")
+        whole = whole.noting(warn(note) if any(map(hints.expects, lacking)) else note)
+    return whole.noting(f"These were read as one table: {listing(origins, 8)}.")
 
 
 def _with_facts(part: Part, hints: Hints) -> Sheet:
@@ -87,19 +87,21 @@ def _check_apart(
                 raise InputError(f"In {sheets[0].name}, {clash}")
 
 
-def _check_words_are_crops(parts: list[Part], hints: Hints) -> list[str]:
+def _check_words_are_crops(parts: list[Part], hints: Hints) -> None:
     """Words after the year in only some headings, as in `Top 2021 checked`, may be a remark."""
     crops = [part.facts.get("crop") for part in parts if not hints.header_for("crop", part.table)]
     if all(crops) or not any(crops) or "crop" in hints.columns:
-        return []
+        return
     words = listing(map(repr, dict.fromkeys(filter(None, crops))))
-    fact = f"Only some headings seem to name a crop, which was taken to be {words}."
-    return [warn(Note(fact, "If those are no crops, give columns={'crop': None}."))]
+    raise InputError(
+        f"Only some sheets or maps have words after their year, which may be crops: {words}.",
+        "Name every one's crop or, if those are no crops, give columns={'crop': None}.",
+    )
 
 
 def _check_names_are_fields(
     parts: list[Part], tables: list[Sheet], file: str, hints: Hints
-) -> list[str]:
+) -> None:
     """The words beside a year may instead be its month, its crop or a weed."""
     contents = defaultdict(list)
     for part, table in zip(parts, tables, strict=True):
@@ -108,7 +110,7 @@ def _check_names_are_fields(
                 _seen(table, hints, "year", "quadrat", "crop")
             )
     if len(contents) < 2 or hints.use_sheet_names or "field" in hints.columns:
-        return []
+        return
     names, years = listing(map(repr, contents)), {part.facts.get("year") for part in parts}
     if len(years - {"", None}) == len(parts) and min(map(len, contents.values())) == 1:
         raise InputError(
@@ -119,11 +121,9 @@ def _check_names_are_fields(
     if len(set(map(frozenset, contents.values()))) > 1 or not hints.header_for(
         "quadrat", tables[0]
     ):
-        return []
-    return [
-        warn(
-            f"{names} were taken as fields, but have the same quadrats, years and crops. If they "
-            f"are weeds, or drafts of one field, choose one with sheet=. {_BY_NAME} If they are "
-            "fields, columns={'field': 'sheet'} says so."
-        )
-    ]
+        return
+    raise InputError(
+        f"{names} of {file} have the same quadrats, years and crops.",
+        "If they are fields, give columns={'field': 'sheet'}. If they are weeds, or drafts of one "
+        f"field, choose one with sheet=. {_BY_NAME}",
+    )

@@ -13,7 +13,6 @@ import numpy as np
 
 from weeddemog.core.checks import brief
 from weeddemog.core.notes import InputError, counted
-from weeddemog.surveys.checks import is_species
 from weeddemog.surveys.columns import stacked_header
 from weeddemog.surveys.hints import Hints
 from weeddemog.surveys.layouts import ROLES, SurveyColumns
@@ -25,6 +24,7 @@ from weeddemog.surveys.years import first_month
 from weeddemog.tables.cells import squash
 from weeddemog.tables.read_table import Source, Table, option_map, to_table
 from weeddemog.tables.sources import read_sheets
+from weeddemog.tables.vocabulary import is_named
 
 _ROLES = {squash(role): role for role in ROLES}
 
@@ -50,7 +50,8 @@ def read_survey(
 
     The table has a row for each quadrat and pair of years, a row for each quadrat and year, or
     counts of transitions. It may also have a column or a sheet for each year, a sheet for each
-    field, or be maps of states.
+    field, or be maps of states. A single year, or a count of each field's quadrats in each state,
+    is enough to forecast from but not to fit.
 
     Parameters
     ----------
@@ -64,7 +65,7 @@ def read_survey(
         `state`, `next_state`, `count`) to its header, or to `None` if there is none. The usual
         headers need no mapping. Quadrats that are numbered within transects take several headers:
         `["transect", "quadrat"]`, or `"transect+quadrat"`. So may the `state` and the `crop`, one
-        for each year in order.
+        for each year in order, and the `count`, one for each state.
     where : mapping, optional
         Keeps the rows that have a value, or one of a list, in a column, as in
         `{"species": "black-grass"}`.
@@ -78,7 +79,8 @@ def read_survey(
         Maps a crop's name to the one to use.
     year_starts : int or str, optional
         The month in which a crop year begins, so that with 9 a date in November counts towards the
-        next harvest. By default a date counts in its calendar year.
+        next harvest. By default a date counts in its calendar year, and a survey with dates in
+        both autumn and spring is refused.
     missing : list, optional
         Further cells that mark a gap, such as `-99`, besides empty ones, `NA` and the like.
     sheet : str or int, optional
@@ -118,17 +120,21 @@ def read_survey(
     where = dict(option_map("where", where, "{'species': 'black-grass'}"))
     labels = None if states is None else state_labels(states)
     starts = None if year_starts is None else first_month(year_starts)
-    hints = Hints(mapped, where, labels or [])
+    hints = Hints(mapped, where, labels or [], boundaries is not None)
 
     sheets = read_sheets(source, sheet, encoding, separator, *sheet_tests(hints))
     table = to_table(long_table(sheets, hints, header_row), decimal, missing)
     mapped, where = _for_long_table(table, mapped, where)
-    roles = SurveyColumns(table.chosen(where), mapped, plant_counts=boundaries is not None)
-    reader = Transitions(roles, labels, boundaries, aliases, starts)
+    # The rows of other weeds stay for now, since they show which quadrats were surveyed.
+    weed = {name: where.pop(name) for name in list(where) if is_named("species", str(name))}
+    chosen, own = table.chosen(where), None
+    if weed:
+        own = np.all([chosen.matching(name, values) for name, values in weed.items()], axis=0)
+    roles = SurveyColumns(chosen, mapped, plant_counts=boundaries is not None)
+    reader = Transitions(roles, labels, boundaries, aliases, starts, own)
     if where:
-        reader.account.assume(
-            "where", f"where= kept {len(roles.table):,} of {counted(len(table), 'row')}."
-        )
+        kept = f"where= kept {len(chosen):,} of {counted(len(table), 'row')}."
+        reader.account.assume("where", kept)
     return reader.survey(infested_only)
 
 
@@ -137,9 +143,12 @@ def _for_long_table(
 ) -> tuple[dict[str, Any], dict[str, Any]]:
     """`columns` and `where` once years are stacked. A species may name the column of states."""
     columns = {r: stacked_header(h) if r in ("state", "crop") else h for r, h in columns.items()}
+    counts = stacked_header(columns.get("count"))
+    if isinstance(counts, str) and "+" in counts and table.find(counts) is None:
+        columns["count"] = "quadrats"
     for name, species in where.items():
         chosen = species if isinstance(species, list | tuple) else [species]
-        is_column = is_species(str(name)) and table.find(name) is None and len(chosen) == 1
+        is_column = is_named("species", str(name)) and table.find(name) is None and len(chosen) == 1
         if is_column and "state" not in columns:
             others = {key: value for key, value in where.items() if key != name}
             return columns | {"state": table.column(chosen[0])}, others

@@ -7,16 +7,17 @@ from functools import partial
 import numpy as np
 
 from weeddemog.core.notes import InputError
-from weeddemog.surveys.columns import is_named
 from weeddemog.surveys.headings import placed_in, split_header, stated_in
 from weeddemog.surveys.hints import Hints
 from weeddemog.surveys.maps import find_maps, map_parts
 from weeddemog.surveys.parts import Part, joined
+from weeddemog.surveys.tallies import by_state
 from weeddemog.surveys.wide import long_form, one_header
 from weeddemog.surveys.years import split_year, years_in
-from weeddemog.tables.cells import Sheet, squash
+from weeddemog.tables.cells import Sheet, squash, to_text
 from weeddemog.tables.headers import has_header, with_header
 from weeddemog.tables.sources import only
+from weeddemog.tables.vocabulary import has_role, is_named
 
 _HEADER_ROWS = 20
 _MAP_ADVICE = (
@@ -63,11 +64,29 @@ def _table(sheet: Sheet, hints: Hints, header_row: int | None) -> Sheet:
     if sheet.header is None and header_row is None:
         sheet, header_row = one_header(sheet, sheet.head(_HEADER_ROWS), hints)
     try:
-        return long_form(with_header(sheet, header_row, hints.expects), hints)
+        table = with_header(sheet, header_row, hints.expects)
     except InputError as error:
         if error.note.topic != "no header":
             raise
         raise InputError(str(error), _MAP_ADVICE, topic="no header") from None
+    return _of_one_year(by_state(table, hints) or long_form(table, hints), hints)
+
+
+def _of_one_year(table: Sheet, hints: Hints) -> Sheet:
+    """In a table of 2024 alone, `Crop 2024` is just the crop, and gives the year."""
+    dated = {}
+    for header in table.by_header:
+        stem, time = split_header(header)
+        if split_year(time)[1] and has_role(stem, "crop", "state") and not hints.names(header):
+            dated[header] = stem, time
+    years = {time for _, time in dated.values()}
+    if column := hints.header_for("year", table):
+        years |= set(map(to_text, table.by_header[column].cells))
+    if not dated or len(years) > 1 or any(stem in table.by_header for stem, _ in dated.values()):
+        return table
+    headers = [dated[header][0] if header in dated else header for header in table.by_header]
+    table = dataclasses.replace(table, header=headers)
+    return table if column else table.with_column("year", years.pop())
 
 
 def _part(sheet: Sheet, hints: Hints, header_row: int | None) -> Part:

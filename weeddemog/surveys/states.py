@@ -18,7 +18,7 @@ from weeddemog.core.checks import (
     numbers,
     unknown,
 )
-from weeddemog.core.notes import InputError, warn
+from weeddemog.core.notes import InputError
 from weeddemog.tables import numerals
 from weeddemog.tables.cells import Cell, to_cell, to_text
 from weeddemog.tables.read_table import Table
@@ -79,7 +79,9 @@ def read_states(
         if result[-1].min() == _UNKNOWN:
             index = int(result[-1].argmin())
             error = unknown("state", table.cells(header).text(index), labels or names)
-            raise table.error(index, header, f"{error} If it marks a gap, give missing=.")
+            raise table.error(
+                index, header, f"{error} If it marks a gap, give missing=.", "unknown state"
+            )
     return Coding(names, description, result)
 
 
@@ -95,6 +97,19 @@ def may_be_state(cell: str, labels: Sequence[str]) -> bool:
     """Whether a cell is a number, a gap, a usual state or one of `labels`."""
     key = _key(cell)
     return not isinstance(key, str) or key in {*_WORDS, *numerals.GAPS, *map(_key, labels)}
+
+
+def says_none(cell: Cell) -> bool:
+    """Whether a cell is 0, or a usual word for absence."""
+    return _WORDS.get(key := _key(cell), key) == 0
+
+
+def place_of(text: str, labels: Sequence[str]) -> int | None:
+    """Which state a word is: one of `labels` or, on a scale of five, a usual one."""
+    keys = list(map(_key, labels))
+    if _key(text) in keys:
+        return keys.index(_key(text))
+    return _WORDS.get(_key(text)) if len(labels) in (0, len(STANDARD)) else None
 
 
 def state_labels(states: Any) -> list[str]:
@@ -173,11 +188,10 @@ class _Seen:
         if usual_words and usual_places != sorted(usual_places):
             return None
         if not chosen and not all(re.search(r"\d|^.$", level) for level in levels):
-            doubt = (
-                f"{self.where}: the states were put in the order {listing(levels, 30)}, which is "
-                "only that of the alphabet. List them with states=, lowest first."
+            raise InputError(
+                f"{self.where}: the levels are in the order {listing(levels, 30)}, which is only "
+                "that of the alphabet. List them with states=, lowest first."
             )
-            self.table.doubts.append(warn(doubt))
         description = f"{listing(levels, 30)}, the levels of the factor in their order"
         return _names(levels), description, {key: place for place, key in enumerate(keys)}
 

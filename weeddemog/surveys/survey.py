@@ -19,6 +19,8 @@ FIELD_YEAR = ["farm", "field", "year"]
 OBSERVATION = [*FIELD_YEAR, "quadrat", "x", "y", "crop", "state"]
 PAIR = ["crop", "next_crop"]
 SIMULATED: str = Note("The survey is simulated: these are not real data.", topic="simulated")
+NO_PAIRS = "no pairs"
+"""The topic of the note that says why a survey has no transitions."""
 MIN_FIELD_YEARS = 7
 """The fewest that a crop pair is trusted on, as in Goodsell et al. (2021)."""
 
@@ -52,7 +54,8 @@ class Survey(Result):
         The observations of these fields that are in no transition, as when a year was skipped. Only
         the seed-bank model and forecasts use them.
     all_unpaired : DataFrame
-        The same for every field in the file, such as one that was surveyed once.
+        The same for every field in the file, such as one that was surveyed once. If the file only
+        counts the quadrats in each state, a column `quadrats` says how many a row stands for.
 
     Examples
     --------
@@ -69,7 +72,7 @@ class Survey(Result):
     simulated: bool = False
     boundaries: tuple[float, ...] | None = None
     _later: pd.DataFrame | None = None
-    """The covariates in the second year of each of the rows, if the file had a row for each year."""
+    """The covariates in the second year of each row, if the file had a row for each year."""
     _whole: pd.DataFrame | None = None
     _unpaired: pd.DataFrame | None = None
     _findings: tuple[Finding, ...] = ()
@@ -197,6 +200,9 @@ class Survey(Result):
         return dataclasses.replace(self, _rows=rows, _whole=self.all_rows)
 
     def headline(self) -> str:
+        if not len(self):
+            fields = counted(len(self.all_unpaired[["farm", "field"]].drop_duplicates()), "field")
+            return f"Survey of {fields}, with no pair of years: enough to forecast, not to fit."
         field_years = len(self._rows[FIELD_YEAR].drop_duplicates())
         return (
             f"{'Simulated survey' if self.simulated else 'Survey'} of "
@@ -214,5 +220,8 @@ def check_survey(survey: object) -> None:
         raise InputError(
             f"Give a survey, from read_survey or simulate_survey, not {brief(survey)}."
         )
+    for note in map(Note.of, survey.notes):
+        if note.topic == NO_PAIRS:
+            raise InputError(note.fact, note.advice, NO_PAIRS)
     if not len(survey) or len(survey.states) < 2:
         raise InputError("A fit needs a survey with some quadrats and at least two states.")

@@ -1,4 +1,4 @@
-"""From the rows of one long table to the rows of a survey, in any of three layouts."""
+"""From the rows of one long table to the rows of a survey, in any of four layouts."""
 
 from collections.abc import Sequence
 from typing import Any, TypeVar
@@ -9,6 +9,7 @@ import pandas as pd
 from weeddemog.core.arrays import Array
 from weeddemog.core.checks import MOST_STORED_VALUES, check_limit
 from weeddemog.core.notes import InputError, counted
+from weeddemog.core.parameters.domains import PRINTED_ROUNDING
 from weeddemog.surveys.checks import (
     check_dittos,
     check_names,
@@ -18,15 +19,16 @@ from weeddemog.surveys.checks import (
 )
 from weeddemog.surveys.codes import Rows, SurveyCodes
 from weeddemog.surveys.counts import check_counts
-from weeddemog.surveys.layouts import COUNTS, PAIRED, YEARLY
-from weeddemog.surveys.pairs import pair_years
-from weeddemog.surveys.quadrats import check_quadrats
+from weeddemog.surveys.finds import keep_one_weed
+from weeddemog.surveys.layouts import COUNTS, PAIRED, TALLIES, YEARLY
+from weeddemog.surveys.pairs import pair_years, why_no_pairs
+from weeddemog.surveys.repeats import settle_repeats
 from weeddemog.surveys.states import GAP
 from weeddemog.surveys.survey import COLUMNS, FIELD_YEAR, OBSERVATION, Survey
 from weeddemog.surveys.years import NO_YEAR, read_years
 from weeddemog.tables import numerals
 from weeddemog.tables.cells import spread, spread_text, to_text
-from weeddemog.tables.keys import groups, key
+from weeddemog.tables.keys import groups
 
 _Column = TypeVar("_Column")
 MOST_QUADRATS = 10_000_000
@@ -40,16 +42,27 @@ class Transitions(SurveyCodes):
         check_species(self)
         check_dittos(self)
         check_other_states(self)
+        self._check_rows_are_placed()
+        if self.own is not None:
+            keep_one_weed(self, self.own)
         self._leave_out_gaps()
         check_names(self)
-        check_quadrats(self)
-        pair = self._pair_yearly_rows if self.roles.layout == YEARLY else self._take_paired_rows
+        check_counts(self)
+        settle_repeats(self)
+        if self.roles.counted:
+            self._leave_out_empty_counts()
+        self.account.check_any_left()
+        pair = self._take_paired_rows if "next_state" in self.roles else self._pair_yearly_rows
         first, second = pair(infested_only)
         self.account.check_any_left()
-        note_untidiness(self, first, second)
         if self.roles.layout == COUNTS:
+            note_untidiness(self, first, second)
             first = second = self._expanded()
         rows = self._frame(first, second)
+        if rows.empty:
+            self.account.assume("pairs", why_no_pairs(self))
+        elif self.roles.layout != COUNTS:
+            note_untidiness(self, first, second)
         unpaired = self._unpaired(rows, infested_only)
         findings, notes = self.account.close(self.roles.layout, len(rows))
         return Survey(
@@ -70,6 +83,10 @@ class Transitions(SurveyCodes):
 
     def _unpaired(self, rows: pd.DataFrame, infested_only: bool) -> pd.DataFrame | None:
         """The observations that make no transition, and are not at odds with each other."""
+        if rows.empty:
+            kept = np.flatnonzero(self.account.kept)
+            seen = self._frame(kept, kept, covariates=False)[OBSERVATION]
+            return seen.assign(quadrats=self.counts[kept]) if self.roles.counted else seen
         unused = np.flatnonzero(self.placed & ~self.account.kept)
         if not len(unused) or self.quadrat is None or self.roles.layout == COUNTS:
             return None
@@ -103,7 +120,7 @@ class Transitions(SurveyCodes):
         """`rows` and the quadrats that make no transition but are still neighbours, if any are."""
         idle = self.scored.copy()
         idle[first] = False
-        if self.roles.layout == COUNTS or not idle.any():
+        if self.roles.counted or rows.empty or not idle.any():
             return None
         idle &= np.isfinite(self.x + self.y) & self._in_field_years_of(first)
         if not len(extra := np.flatnonzero(idle)):
@@ -115,45 +132,68 @@ class Transitions(SurveyCodes):
         whole = whole[(whole.index < len(rows)) | ~whole.duplicated([*same, "state"])]
         return whole[(whole.index < len(rows)) | ~whole.duplicated(same, keep=False)]
 
+    def _check_rows_are_placed(self) -> None:
+        """An empty cell beside a state may mean the same as above, or that it is not known."""
+        gaps = {"farm": self.farm.blank, "field": self.field.blank, "year": self.year == NO_YEAR}
+        if self.roles.layout == YEARLY and self.quadrat is not None:
+            gaps["quadrat" if "quadrat" in self.roles else "x"] = self.quadrat.blank
+        for role, crops in zip(("crop", "next_crop"), self.crops, strict=False):
+            if role in self.roles and crops.blank.any():  # A whole field's crop may be unknown.
+                empty = self.table.cells(self.roles[role]).holds([""])
+                gaps[role] = empty & (self._in_field_years_of(~crops.blank) | self.roles.counted)
+        for role, blank in gaps.items():
+            if not blank.any():
+                continue
+            if len(rows := np.flatnonzero(blank & (np.min(self.coding.places, axis=0) != GAP))):
+                raise InputError(
+                    f"{self.table.name} has a state but no {role} in {self.table.places(rows)}.",
+                    f"Fill in every row of {self.roles[role]!r}, even if it is the same as above.",
+                )
+            if "crop" not in role:
+                self.account.leave_out(blank, f"no state, and no {role}", serious=False)
+
     def _leave_out_gaps(self) -> None:
         leave_out = self.account.leave_out
-        gaps = {"farm": self.farm.blank, "field": self.field.blank, "year": self.year == NO_YEAR}
-        for role, blank in gaps.items():
-            advice = "If an empty cell means the same as above, fill it in."
-            leave_out(blank, f"no {role}", serious=True, advice=advice)
         if "next_year" in self.roles:
             later = read_years(self.table, self.roles["next_year"], self.year_starts)[0]
             leave_out(later == NO_YEAR, "no next year", serious=True)
             leave_out(later != self.year + 1, "the two years are not consecutive", serious=True)
-        if self.roles.layout == YEARLY:
-            blank = np.ones_like(self.account.kept) if self.quadrat is None else self.quadrat.blank
-            leave_out(blank, "no quadrat", serious=True)
-        if self.roles.layout == COUNTS:
+        if self.roles.counted:
             self.counts = self._counts()
-            leave_out(np.isnan(self.counts), "no count", serious=True)
-            leave_out(self.counts == 0, "a count of 0", serious=False)
         # A quadrat shows that its field had the weed even if it lacks a crop or its other state.
         self.weedy = self.account.kept & (np.maximum(*_both(self.coding.places)) > 0)
+        if self.roles.counted:
+            self.weedy &= self.counts > 0
         self.placed = self.account.kept.copy()  # These have their field and year.
         self.scored = self.account.kept & (self.coding.places[0] != GAP)
         for places, what in zip(self.coding.places, ("state", "next state"), strict=False):
             leave_out(places == GAP, f"no {what}")
         for crops, what in zip(self.crops, ("crop", "next crop"), strict=False):
-            leave_out(crops.blank, f"no {what}")
+            leave_out(crops.blank, f"no {what}", serious=self.roles.layout != PAIRED or None)
         self.account.check_any_left()
 
     def _counts(self) -> Array:
         header = self.roles["count"]
         counts = self.table.numbers(header)
-        for index in np.flatnonzero((counts < 0) | (counts % 1 > 0))[:1]:
+        in_part = counts % 1 > 0
+        if self.roles.layout == TALLIES:  # Shares that sum to 1 do as well.
+            survey = groups(self.field_year, self.crops[0].codes)
+            total = np.bincount(survey, np.nan_to_num(counts) * self.account.kept)
+            in_part &= np.abs(total[survey] - 1) > PRINTED_ROUNDING
+        for index in np.flatnonzero(((counts < 0) | in_part) & self.account.kept)[:1]:
             complaint = f"a count of quadrats is a whole number from 0, not {counts[index]:g}."
             hint = "If the column is something else, give columns={'count': None}."
             raise self.table.error(index, header, f"{complaint} {hint}")
         return counts
 
+    def _leave_out_empty_counts(self) -> None:
+        self.account.leave_out(np.isnan(self.counts), "no count, taken as 0", serious=True)
+        none = ~self._in_field_years_of(self.counts > 0)
+        self.account.leave_out(none, "the field has no quadrats in that year", serious=True)
+        self.account.leave_out(self.counts == 0, "a count of 0", serious=False)
+
     def _take_paired_rows(self, infested_only: bool) -> tuple[Rows, Rows]:
         """The rows that give each transition's first and second year, which are the same."""
-        check_counts(self)
         if infested_only:
             self._leave_out_uninfested(~self._in_field_years_of(self.weedy))
         rows = slice(None) if self.account.kept.all() else np.flatnonzero(self.account.kept)
@@ -161,13 +201,13 @@ class Transitions(SurveyCodes):
 
     def _pair_yearly_rows(self, infested_only: bool) -> tuple[Rows, Rows]:
         """The rows that give each transition's first year, and those that give its second."""
-        assert self.quadrat is not None
+        if self.quadrat is None:
+            return np.zeros(0, dtype=int), np.zeros(0, dtype=int)
         state = self.coding.places[0]
         quadrat = groups(self.farm.codes, self.field.codes, self.quadrat.codes)
-        scores = key(state, self.crops[0].codes)
-        first, second = pair_years(self.account, quadrat, self.year, scores)
+        first, second = pair_years(self.account, quadrat, self.year)
         self._check_positions(first, second)
-        if infested_only:
+        if infested_only and len(first):
             chosen = self._in_field_years_of(first[(state[first] > 0) | (state[second] > 0)])[first]
             first, second, unused = first[chosen], second[chosen], self.account.kept.copy()
             unused[first] = unused[second] = False

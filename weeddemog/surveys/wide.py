@@ -13,15 +13,15 @@ import numpy as np
 import pandas as pd
 
 from weeddemog.core.checks import listing
-from weeddemog.core.notes import InputError, Note, warn
-from weeddemog.surveys.checks import is_species
-from weeddemog.surveys.columns import is_named, is_survey_header, listed_headers, stacked_header
+from weeddemog.core.notes import InputError
+from weeddemog.surveys.columns import is_survey_header, listed_headers, may_be, stacked_header
 from weeddemog.surveys.headings import split_header
 from weeddemog.surveys.hints import Hints
 from weeddemog.surveys.states import may_be_state
 from weeddemog.surveys.years import NO_YEAR, is_date, read_years, split_year, year_of, years_in
 from weeddemog.tables.cells import Column, Sheet, squash, stacked
 from weeddemog.tables.read_table import to_table
+from weeddemog.tables.vocabulary import is_named
 
 
 @dataclass(eq=False)
@@ -93,7 +93,7 @@ def long_form(sheet: Sheet, hints: Hints) -> Sheet:
     fixed = {header: column for header, column in sheet.by_header.items() if header not in used}
     what = "quadrat" if _of_quadrats(sheet, state) else "year"
     stacked_headers = listing(map(state.headers.get, times))
-    sentences, doubts = [f"The columns {stacked_headers} were stacked, a row for each {what}."], []
+    sentences = [f"The columns {stacked_headers} were stacked, a row for each {what}."]
     if what == "quadrat":
         labels = [Column.constant(time, len(sheet.rows)) for time in times]
     elif state.dated:
@@ -106,7 +106,7 @@ def long_form(sheet: Sheet, hints: Hints) -> Sheet:
     if what == "year" and any(is_named("crop", header) for header in fixed):
         sentences.append("A row's one crop was taken as that of all its years.")
     if what == "year" and not _has_quadrats(fixed, hints.columns):
-        doubts = _unexplained_groups(fixed, hints)
+        _check_groups(fixed, hints)
         fixed["quadrat"] = Column.of([f"{sheet.title} {row}".strip() for row in sheet.rows])
         sentences.append("No column names the quadrats, so each row was taken as one.")
     parts = []
@@ -114,32 +114,31 @@ def long_form(sheet: Sheet, hints: Hints) -> Sheet:
         own = {
             name: sheet.by_header[h] for name, one in named.items() if (h := one.at(time, state))
         }
-        parts.append(_with_columns(sheet, fixed, {what: labels[place]} | own if labels else own))
+        parts.append(with_columns(sheet, fixed, {what: labels[place]} | own if labels else own))
     whole = stacked(parts, [f"under {state.headers[time]!r}" for time in times], sheet.name)
-    return whole.noting(" ".join(sentences), *doubts)
+    return whole.noting(" ".join(sentences))
 
 
-def _with_columns(sheet: Sheet, fixed: dict[str, Column], own: dict[str, Column]) -> Sheet:
+def with_columns(sheet: Sheet, fixed: dict[str, Column], own: dict[str, Column]) -> Sheet:
     """The rows of one year or quadrat: the columns that all share, and then its `own`."""
     columns = {f"{h} (in file)" if h in own else h: column for h, column in fixed.items()} | own
     return dataclasses.replace(sheet, header=list(columns), columns=list(columns.values()))
 
 
-def _unexplained_groups(columns: dict[str, Column], hints: Hints) -> list[str]:
+def _check_groups(columns: dict[str, Column], hints: Hints) -> None:
     """Without quadrats' names, nothing shows whether a column of words repeats them by weed."""
     field = next((column for h, column in columns.items() if is_named("field", h)), None)
-    notes = []
     for header, column in columns.items():
         words = [cell for cell in column.cells if isinstance(cell, str) and cell[:1].isalpha()]
-        if hints.expects(header) or is_species(header) or len(words) < 2:
+        if hints.expects(header) or is_named("species", header) or len(words) < 2:
             continue
         sizes = pd.crosstab(field.codes if field else 0 * column.codes, column.codes)
         if sizes.min(axis=None) > 1 and (sizes.nunique(axis=1) == 1).all():
-            fact = f"Each field has as many rows for each of {listing(words, 6)}: all were pooled."
-            notes.append(
-                warn(Note(fact, f"If they are weeds, give where={{{header!r}: {words[0]!r}}}."))
+            raise InputError(
+                f"Each field has as many rows for each of {listing(words, 6)}.",
+                f"If they are weeds, give where={{{header!r}: {words[0]!r}}}. If every row is a "
+                "different quadrat, add a column that numbers them.",
             )
-    return notes
 
 
 def _listed(sheet: Sheet, columns: dict[str, Any]) -> dict[str, Series]:
@@ -189,14 +188,14 @@ def _states_among(series: list[Series], sheet: Sheet, columns: dict[str, Any]) -
     likely = any(is_named("state", h) or squash(h) in ("from", "before") for h in plain)
     if "next_state" in columns or sure or (likely and not states):
         return None
-    states += [one for one in several if not one.stem or is_named("quadrat", one.stem)]
+    states += [one for one in several if not one.stem or may_be("quadrat", one.stem)]
     if not any(is_named("year", header, surely=True) for header in plain):
         crops = [one for one in several if is_named("crop", one.stem)]
         crop_times = [one.headers.keys() for one in crops]
         timed = (one for one in several if one.dated or one.headers.keys() in crop_times)
         states += [one for one in timed if one not in crops]
     for one in states[:1]:  # Two numbered columns are a state and its next, and need no stacking.
-        if one.dated or is_named("quadrat", one.stem) or len(one.headers) > 2:
+        if one.dated or may_be("quadrat", one.stem) or len(one.headers) > 2:
             return one
     return None
 
@@ -206,23 +205,21 @@ def _named(series: list[Series], state: Series, columns: dict[str, Any]) -> dict
     others = [s for s in series if s is not state and any(s.at(t, state) for t in state.headers)]
     crop = stacked_header(columns.get("crop"))
     rivals = not all(is_named("crop", one.stem) or one.stem == crop for one in others)
-    keeps_name = "state" in columns or (
-        rivals and state.stem and not is_named("quadrat", state.stem)
-    )
+    keeps_name = "state" in columns or (rivals and state.stem and not may_be("quadrat", state.stem))
     name = state.stem if keeps_name else "state"
     return {name: state} | {one.stem or "year": one for one in others if one.stem != name}
 
 
 def _of_quadrats(sheet: Sheet, state: Series) -> bool:
     """Whether numbered columns are quadrats: by name, or since each row is a field's year."""
-    has = {role for h in sheet.by_header for role in ("year", "quadrat") if is_named(role, h)}
+    has = {role for h in sheet.by_header for role in ("year", "quadrat") if may_be(role, h)}
     numbers = all(re.fullmatch(r"\d{1,3}", header) for header in state.headers.values())
-    return is_named("quadrat", state.stem) or (numbers and has == {"year"})
+    return may_be("quadrat", state.stem) or (numbers and has == {"year"})
 
 
 def _has_quadrats(headers: Iterable[str], columns: dict[str, Any]) -> bool:
     roles = ("quadrat", "x")
-    return any(role in columns or any(is_named(role, h) for h in headers) for role in roles)
+    return any(role in columns or any(may_be(role, h) for h in headers) for role in roles)
 
 
 def _are_years(times: Iterable[str]) -> bool:

@@ -153,12 +153,11 @@ def _count_by_harvest(
         seen = (set(months) for months in readings)
         if starts or not any(months & _AUTUMN and months & _SPRING for months in seen):
             return Note(fact)
-        return Note(
-            f"{fact} But there are dates in both autumn and spring, so one crop may lie in two "
-            "years, and two crops in one.",
+        raise InputError(
+            f"{table.name}, column {header!r}: there are dates in both autumn and spring, so one "
+            "crop may lie in two calendar years, and two crops in one.",
             "To count harvest years give year_starts=9, the month in which a crop year begins; "
             "to keep calendar years, year_starts=1.",
-            serious=True,
         )
     late = {tuple(month >= starts for month in months) for months in readings}
     if len(late) != 1:

@@ -1,7 +1,6 @@
 """Which column of a table plays which role: as the user maps them, or by their usual names."""
 
 import difflib
-import re
 from collections.abc import Iterable, Sequence
 from typing import Any
 
@@ -9,6 +8,7 @@ from weeddemog.core.checks import listing, unknown
 from weeddemog.core.notes import InputError
 from weeddemog.tables.cells import squash
 from weeddemog.tables.read_table import Table, option_map, plain_header
+from weeddemog.tables.vocabulary import bare as bare
 
 
 class Roles:
@@ -81,11 +81,6 @@ class Roles:
             advice,
             topic="missing column",
         )
-
-
-def bare(header: str) -> str:
-    """A header squashed, and without a unit or remark in brackets at its end."""
-    return squash(re.sub(r"[(\[][^()\[\]]*[)\]]$", "", plain_header(header)))
 
 
 def nearest(role: str, headers: Iterable[str], cutoff: float) -> str | None:

@@ -1,7 +1,7 @@
 """Where a forecast starts: shares, counts, or fields' surveys."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -66,11 +66,14 @@ def given_start(model: SurveyModel, start: Any) -> Start:
 def surveyed_start(model: SurveyModel, survey: Survey, crop: str) -> Start:
     """The quadrats that were in `crop` at the one field's latest survey, with their histories."""
     check_states(model.density_states, survey.states)
-    visits = visits_of(survey)
+    visits = visits_of(survey, once_too=not len(survey))
     if len(visits.fields) > 1:
+        name = visits.fields[0][1]
         raise InputError(
             f"A forecast starts from one field, but the survey has {len(visits.fields):,}.",
-            f"Choose one, with survey.where(lambda rows: rows.field == {visits.fields[0][1]!r}).",
+            f"Choose one, with survey.where(lambda rows: rows.field == {name!r})."
+            if len(survey)
+            else f"Read one, with where={{'field': {name!r}}}.",
         )
     parts = latest_fields(model, visits, survey)
     for part in parts:
@@ -84,6 +87,11 @@ def surveyed_start(model: SurveyModel, survey: Survey, crop: str) -> Start:
 
 def latest_fields(model: SurveyModel, visits: Visits, survey: Survey | None = None) -> list[Field]:
     """Every field at its own latest survey. Any covariates come from the `survey`."""
+    if survey is not None and "quadrats" in survey.all_unpaired:
+        # Counts that sum to 1 are shares, and stand for a field of the usual size.
+        total = np.bincount(visits.survey, visits.size)[visits.survey]
+        scale = np.where(total.round() == 1, model.quadrats / total, 1)
+        visits = replace(visits, size=visits.size * scale)
     last_year = pd.Series(visits.year).groupby(visits.field).transform("max").to_numpy()
     rows = np.flatnonzero((visits.year == last_year) & (visits.state != UNSEEN))
     rows = rows[np.argsort(visits.survey[rows], kind="stable")]

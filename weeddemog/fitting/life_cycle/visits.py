@@ -10,7 +10,7 @@ import pandas as pd
 from weeddemog.core.arrays import Array
 from weeddemog.fitting.covariates import Covariate, design
 from weeddemog.fitting.labels import label_text
-from weeddemog.surveys.survey import Survey
+from weeddemog.surveys.survey import OBSERVATION, Survey
 from weeddemog.tables.keys import firsts, groups, key
 
 UNSEEN = -1
@@ -75,12 +75,13 @@ def visits_of(
     `once_too` takes in the fields that make no pair of years.
     """
     pairs, single = survey.second_years, survey.all_unpaired if once_too else _unpaired(survey)
-    rows = pd.concat([pairs[list(single)], single], ignore_index=True) if len(single) else pairs
+    rows = pd.concat([pairs[OBSERVATION], single], ignore_index=True) if len(single) else pairs
+    is_counted = "quadrats" in single
     field, year = field_numbers(rows), rows["year"].to_numpy(np.int64)
     names = pd.concat([pairs["next_crop"].astype(str), rows["crop"].astype(str)])
     sizes = names.value_counts().sort_index().sort_values(ascending=False, kind="stable")
     values = design(pairs, covariates)
-    values = np.vstack([values, np.tile(values.mean(axis=0), (len(single), 1))])
+    values = np.vstack([values, np.tile(values.sum(axis=0) / max(len(pairs), 1), (len(single), 1))])
 
     # Each pair's second year, then its first, then the unpaired: `row` says whose each is.
     row = np.r_[: len(pairs), : len(rows)]
@@ -107,7 +108,7 @@ def visits_of(
         year=year,
         crop=_filled(np.where(back, UNSEEN, crop[own]), groups(field, year)),
         state=np.where(back, UNSEEN, state[own]),
-        size=np.ones(len(own)),
+        size=rows["quadrats"].to_numpy()[row[own]] if is_counted else np.ones(len(own)),
         covariates=values[row[own]],
         fields=fields,
         crops=tuple(sizes.index),
@@ -144,24 +145,6 @@ def in_order(survey: Survey) -> Survey:
     names = ["quadrat", "next_state", "state", "y", "x", "next_crop", "crop", "year"]
     order = np.lexsort([*(_ranks(rows[name]) for name in names), field_numbers(rows)])
     return survey.reduced_to(rows.iloc[order])
-
-
-def counted_visits(labels: pd.DataFrame, counts: Array) -> Visits:
-    """From counts by state, each of a `farm`, `field`, `year` and `crop`, with no quadrat named."""
-    row, state = np.nonzero(counts)
-    field, (crop, crops) = field_numbers(labels), labels["crop"].factorize()
-    return Visits(
-        history=np.arange(len(row)),
-        field=field[row],
-        year=labels["year"].to_numpy(np.int64)[row],
-        crop=crop[row],
-        state=state,
-        size=counts[row, state].astype(float),
-        covariates=np.empty((len(row), 0)),
-        fields=_field_names(labels, field),
-        crops=tuple(crops),
-        states=counts.shape[1],
-    )
 
 
 def _field_names(rows: pd.DataFrame, field: Array) -> tuple[tuple[str, str], ...]:

@@ -1,0 +1,95 @@
+"""Rows that name one quadrat, or count one state, twice in a field and year."""
+
+import numpy as np
+import pandas as pd
+
+from weeddemog.core.arrays import Array
+from weeddemog.core.checks import listing
+from weeddemog.core.notes import InputError
+from weeddemog.surveys.codes import SurveyCodes
+from weeddemog.surveys.layouts import COUNTS, PAIRED
+from weeddemog.tables.cells import code_type
+from weeddemog.tables.keys import groups, repeats
+
+
+def settle_repeats(codes: SurveyCodes) -> None:
+    """Count exact copies once, and ask about rows that differ."""
+    roles, layout = codes.roles, codes.roles.layout
+    if codes.quadrat is not None:
+        names = codes.quadrat.codes
+    elif roles.counted and "count" not in roles.given:
+        names = groups(*(crop.codes for crop in codes.crops), *codes.coding.places)
+    else:
+        return
+    rows = _in_field_years_with_repeats(codes, names)
+    if not len(rows):
+        return
+    cells = pd.DataFrame({h: codes.table.cells(h).codes[rows] for h in roles.free()}, rows)
+    others = list(cells)
+    # The columns of our own have numbers for names, which no header can equal.
+    cells[0], cells[1] = codes.field_year[rows], names[rows]
+    cells[2], cells[3] = codes.x[rows], codes.y[rows]
+    cells[4] = groups(*(crop.codes for crop in codes.crops), *codes.coding.places)[rows]
+    cells[5] = codes.table.numbers(roles["count"])[rows] if roles.counted else 0
+    # Pairs of years need no matching, so those at different places are different quadrats.
+    same = {PAIRED: [0, 1, 2, 3], COUNTS: [0, 1, *others]}.get(layout, [0, 1])
+    again, copy = cells.duplicated(same), cells.duplicated()
+    twice_over = cells.duplicated(same, keep=False).groupby(cells[0]).transform("all")
+    if roles.counted:  # Two equal counts may be chance, but hardly all of a field's.
+        copy &= twice_over & (cells[5].max() > 1)
+    differs = again & ~copy
+    if layout == PAIRED:
+        told_apart = again & ~cells.duplicated([*same, *others])
+        doubtful = differs & (twice_over | told_apart) & ("quadrat" not in roles.given)
+    else:
+        doubtful = differs & (layout != COUNTS) & (codes.quadrat is not None or cells[5].max() > 1)
+    if doubtful.any():
+        group = cells.groupby(same, dropna=False).ngroup()
+        second = doubtful.idxmax()
+        raise _question(codes, (group == group[second]).idxmax(), second)
+    # Where a field's repeats differ, as those of two walks would, some agree only by chance.
+    copy &= ~differs.groupby(cells[0]).transform("any")
+    is_copy = np.zeros(len(names), dtype=bool)
+    is_copy[rows[copy]] = True
+    codes.account.leave_out(is_copy, "an earlier row says the same", serious=False)
+    if layout == PAIRED:
+        kept = cells[0][again & ~copy].to_numpy()
+        what = "repeats of a quadrat in its field-year, all kept"
+        codes.account.find("repeated quadrats", what, len(kept), codes.field_years(np.unique(kept)))
+
+
+def _in_field_years_with_repeats(codes: SurveyCodes, names: Array) -> Array:
+    """All the rows of field-years in which one of `names` comes twice."""
+    usable, size = codes.account.kept, int(names.max()) + 1
+    if codes.quadrat is not None:
+        usable = usable & ~codes.quadrat.blank
+    compact = code_type((int(codes.field_year.max()) + 1) * size)  # It sorts faster than `key`.
+    keys = codes.field_year.astype(compact) * size + names
+    found = np.unique(repeats(keys if usable.all() else keys[usable]) // size)
+    return np.flatnonzero(usable & np.isin(codes.field_year, found)) if len(found) else found
+
+
+def _question(codes: SurveyCodes, first: int, second: int) -> InputError:
+    """What differs between two rows of one quadrat or state, and what would settle it."""
+    roles, table = codes.roles, codes.table
+    what = "counts a field's quadrats" if roles.counted else "lists a quadrat"
+    fact = f"{table.name} {what} twice in one year, as in {table.places([first, second])}"
+    apart = [h for h in table.columns if table.cells(h).text(first) != table.cells(h).text(second)]
+    if apart:
+        fact += f", which differ in {listing(map(repr, apart), 6)}"
+    advice = ["Correct or delete one."]
+    dates = [roles["year"]] if "year" in roles else []
+    telling = [header for header in apart if header in (*roles.free(), *dates)]
+    # A row's own number tells any two apart, so columns with few values come first.
+    telling.sort(key=lambda header: len(table.cells(header).cells))
+    if telling:
+        choice = {telling[0]: table.cells(telling[0]).text(first)}
+        advice.append(f"If they are different weeds or visits, choose one: where={choice}.")
+    if roles.counted:
+        advice.append("To add them up, name the counts: columns={'count': 'header'}, or 'a+b+c'.")
+        return InputError(f"{fact}.", " ".join(advice))
+    own = roles.quadrat_parts or [roles[r] for r in (["quadrat"] if "quadrat" in roles else "xy")]
+    if telling or roles.layout == PAIRED:
+        names = "+".join([*telling[:1], *own])
+        advice.append(f"If they are different quadrats, give columns={{'quadrat': {names!r}}}.")
+    return InputError(f"{fact}.", " ".join(advice))
