@@ -6,11 +6,13 @@ A figure is narrow, so that its text can still be read when it is shrunk to the 
 import math
 import re
 import textwrap
+import threading
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import Any
 
+import matplotlib.style
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
@@ -48,14 +50,25 @@ _RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 _BRACKET = re.compile(r"\((?:[^()]|\([^()]*\))*\)")
 """It may hold another, as in (kill(late); share)."""
 _detached: ContextVar[bool] = ContextVar("detached", default=False)
+_drawing = threading.RLock()
+"""All threads share matplotlib's settings."""
 
 
 @contextmanager
 def detached() -> Iterator[None]:
-    """Inside, new figures bypass pyplot: they need no display, and are freed once unused."""
+    """Inside, new figures bypass pyplot: they need no display, and are freed once unused.
+
+    Of the user's settings they keep only the fonts. Reports are laid out for the defaults,
+    and a setting such as `text.usetex` needs other programs, and would take a name for LaTeX.
+    """
     token = _detached.set(True)
     try:
-        yield
+        with _drawing:
+            fonts = {}
+            for key in ("font.family", "font.sans-serif", "font.serif"):
+                fonts[key] = matplotlib.rcParams[key]
+            with matplotlib.style.context(["default", fonts]):
+                yield
     finally:
         _detached.reset(token)
 
