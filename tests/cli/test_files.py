@@ -3,13 +3,16 @@
 import os
 from pathlib import Path
 
+import pandas as pd
 import pytest
 
 from weeddemog.cli import main
 from weeddemog.report.output import page
 from weeddemog.report.output.document import Chapter
-from weeddemog.report.output.folder import OutputFolder
+from weeddemog.report.output.folder import output_folder
 from weeddemog.scenarios.read_scenario import example_text
+
+FIT = Path(__file__).parents[1] / "fixtures/fit-format-2.fit"
 
 
 @pytest.fixture
@@ -31,9 +34,61 @@ def test_an_example_is_written_beside_a_file_that_differs(run):
     assert "which example" in run("example", "-o", "list.txt")[1]
 
 
+@pytest.mark.usefixtures("unpainted")
+@pytest.mark.parametrize(
+    "line",
+    [
+        "check Giant-Foxtail",
+        "new giant-foxtail",
+        "explore giant-foxtail",
+        "run giant-foxtail -o giant-foxtail",
+        "search giant-foxtail --max-years 2",
+    ],
+)
+def test_a_command_takes_the_name_of_an_example(run, line):
+    status, printed = run(*line.split())
+    assert (status, "foxtail" in printed) == (0, True)
+
+
+def test_a_file_comes_before_an_example_and_a_slip_lists_them(run):
+    Path("tillage").write_text(example_text("chamomile"), encoding="utf-8")
+    assert "chamomile" in run("check", "tillage")[1]
+    status, printed = run("run", "giant-foxtale")
+    assert (status, "giant-foxtail" in printed, os.listdir()) == (1, True, ["tillage"])
+
+
+FIELDS = "farm,field,crop,0,1,2,3,4\nA,Top,wheat,9,5,3,2,1\nB,Top,wheat,20,1,0,0,0\n"
+FORECAST = "fields.csv", "--plan", "wheat,wheat", "-o", "out"
+
+
+@pytest.mark.usefixtures("unpainted")
+@pytest.mark.parametrize(("given", "farms"), [("B/Top", {"B"}), ("top", {"A", "B"})])
+def test_a_field_is_chosen_by_its_label_or_its_name(run, given, farms):
+    Path("fields.csv").write_text(FIELDS)
+    status, printed = run("forecast", "black-grass", *FORECAST, "--field", given)
+    assert (status, "B/Top" in printed) == (0, True)
+    assert set(pd.read_csv("out/forecasts.csv")["farm"]) == farms
+
+
+@pytest.mark.usefixtures("unpainted")
+@pytest.mark.parametrize("source", ["out/survey.fit", "s.toml"])
+def test_a_folder_holds_one_run_and_what_that_read(run, source):
+    earlier = {"survey.fit": FIT.read_bytes(), "ranking.csv": b"old"}
+    with output_folder("out") as folder:
+        folder.write(earlier)
+    Path("fields.csv").write_text(FIELDS)
+    Path("s.toml").write_text('format = 2\nrotations = ["wheat"]\nmodel.fit = "out/survey.fit"')
+    status, printed = run("forecast", source, *FORECAST)
+    assert (status, "ranking.csv" in printed) == (0, True)
+    assert os.listdir("out/earlier-run") == ["ranking.csv"]
+    assert run("forecast", "black-grass", *FORECAST)[0] == 0
+    assert os.listdir("out/earlier-run-2") == ["survey.fit"]
+
+
 def test_a_tilde_is_the_home_folder(run, tmp_path):
     run("example", "chamomile", "-o", "~/x/s.toml")
-    assert OutputFolder("~/x").path == tmp_path / "home" / "x"
+    with output_folder("~/x") as folder:
+        assert folder.path == tmp_path / "home" / "x"
     assert run("check", "~/x/s.toml")[0] == 0
     assert os.listdir() == ["home"]
 
@@ -56,7 +111,7 @@ def test_a_faulty_survey_is_no_experiment_and_its_advice_can_be_pasted(run):
     Path("s.csv").write_text("\n".join(["field,year,quadrat,crop,species,state", *rows]))
     status, printed = run("check", "s.csv")
     assert status == 1
-    assert """--where "{'species': 'x'}\"""" in printed
+    assert "--where species=x" in printed
     for where in ("{'species': 'x'}", "species=x"):
         assert "4 quadrats" in run("check", "s.csv", "--where", where)[1]
 
@@ -66,7 +121,8 @@ def test_a_locked_file_is_a_file_in_the_way(tmp_path, monkeypatch, probes_passed
     def write(content):
         chapter = Chapter("Title", [])
         chapter.files |= {"table.csv": content, "survey.fit": content}
-        return page.write(chapter, OutputFolder(tmp_path))[1]
+        with output_folder(tmp_path) as folder:
+            return page.write(chapter, folder)[1]
 
     write(b"old")
     replace, calls = os.replace, []

@@ -5,8 +5,8 @@ from typing import Any
 
 import click
 
+from weeddemog.cli.hints import flagged
 from weeddemog.cli.options import FILE, Command, survey_options
-from weeddemog.cli.publishing import flagged
 from weeddemog.cli.terminal import say
 
 
@@ -20,7 +20,10 @@ from weeddemog.cli.terminal import say
 )
 @survey_options
 def check(file: Path, kind: str | None, **reading: Any) -> None:
-    """Say what is read from FILE, and what is left out, without running anything."""
+    """Say what is read from FILE, and what is left out, without running anything.
+
+    FILE may also be the name of a bundled example.
+    """
     from weeddemog.report.check import check_file
 
     given = {

@@ -2,6 +2,7 @@
 
 import contextlib
 import importlib
+import logging
 import os
 import sys
 import warnings
@@ -11,7 +12,8 @@ import click
 from threadpoolctl import threadpool_limits
 
 import weeddemog as wd
-from weeddemog.cli import check, experiments, lessons, scenarios, surveys, teaching, terminal
+from weeddemog.cli import check, experiments, lessons, scenarios, surveys, teaching
+from weeddemog.cli.hints import with_flags
 from weeddemog.cli.terminal import say
 from weeddemog.core.notes import collected_warnings
 
@@ -28,6 +30,8 @@ def command(context: click.Context) -> None:
     # SciPy has a BLAS of its own.
     importlib.import_module("scipy.linalg")
     context.with_resource(threadpool_limits(1, user_api="blas"))
+    # matplotlib would say, of every label, that a font in the user's settings is not installed.
+    logging.getLogger("matplotlib.font_manager").setLevel(logging.ERROR)
 
 
 for module in (scenarios, check, surveys, experiments, teaching, lessons):
@@ -47,7 +51,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except (click.Abort, KeyboardInterrupt):
         message, status = _STOPPED
     except (wd.WeeddemogError, OSError) as error:
-        message, status = terminal.with_flags(str(error), command.commands.get(arguments[0])), 1
+        message, status = with_flags(str(error), command.commands.get(arguments[0])), 1
     except MemoryError:
         message, status = "The computer ran out of memory.", 1
     except Exception as error:

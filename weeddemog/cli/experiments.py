@@ -26,6 +26,15 @@ from weeddemog.scenarios.settings import keywords
 from weeddemog.tables.text import file_name
 
 
+def _as_densities(context: click.Context, option: click.Parameter, texts: tuple[str, ...]) -> Any:
+    """Columns or, if each is `SYMBOL=COLUMN`, a mapping."""
+    for text in texts:
+        symbol, equals, _ = text.partition("=")
+        if not (equals and symbol.isidentifier()):
+            return texts
+    return as_mapping()(context, option, texts)
+
+
 def _as_bounds(context: click.Context, option: click.Parameter, texts: tuple[str, ...]) -> Any:
     """Repeated `NAME=LOW:HIGH` options as a mapping to pairs, with `None` for an open end."""
     found = as_mapping()(context, option, texts) or {}
@@ -52,7 +61,12 @@ def _ends(name: str, given: Any) -> Any:
     help="hassell, beverton_holt, ricker, reciprocal, cousens, an equation, or partitioned. "
     "Repeat it to compare curves.",
 )
-@click.option("--density", multiple=True, help="The column of densities; one for each competitor.")
+@click.option(
+    "--density",
+    multiple=True,
+    callback=_as_densities,
+    help="The column of densities; one for each competitor. In an equation, SYMBOL=COLUMN.",
+)
 @click.option("--response", help="The column of totals for the plot.")
 @click.option("--per-plant", help="Or else the column of values per plant.")
 @click.option("--errors", help="lognormal, normal, negative_binomial or binomial.")

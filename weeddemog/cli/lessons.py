@@ -6,9 +6,10 @@ from pathlib import Path
 import click
 
 from weeddemog.cli.options import Command
+from weeddemog.cli.publishing import tidy
 from weeddemog.cli.terminal import say
 from weeddemog.lessons.notebooks import copies
-from weeddemog.report.output.folder import OutputFolder
+from weeddemog.report.output.folder import OutputFolder, output_folder
 
 _TO_OPEN_THEM = ("jupyterlab", "ipywidgets")
 
@@ -23,22 +24,21 @@ _TO_OPEN_THEM = ("jupyterlab", "ipywidgets")
     show_default=True,
     help="The folder for the two sets of notebooks.",
 )
-def lessons(folder: str) -> None:
+def lessons(folder: OutputFolder) -> None:
     """Write the lessons as Jupyter notebooks: a teacher's copy, and a student's without answers.
 
     A notebook that you have edited is kept, and the new one gets a numbered name.
     """
-    top = OutputFolder(folder).path
-    sets = [(OutputFolder(top / reader), notebooks) for reader, notebooks in copies().items()]
-    for place, notebooks in sets:
-        names = place.free_names(notebooks)
-        place.write(dict(zip(names, notebooks.values(), strict=True)))
-        say(f"Wrote {len(names)} notebooks to {place.path}")
+    for reader, notebooks in copies().items():
+        with output_folder(folder.path / reader) as place:
+            names = place.free_names(notebooks)
+            place.write(dict(zip(names, notebooks.values(), strict=True)))
+            say(f"{tidy(place)}Wrote {len(names)} notebooks to {place.path}")
         for wanted, name in zip(notebooks, names, strict=True):
             if name != wanted:
                 say(f"Kept your {wanted}, and wrote {name}")
     say("Only the teacher's have the worked answers.")
-    _say_how_to_open(top)
+    _say_how_to_open(folder.path)
 
 
 def _say_how_to_open(folder: Path) -> None:

@@ -9,7 +9,7 @@ from typing import Any
 import click
 
 from weeddemog.core.parallel import available_cores, using_cores
-from weeddemog.report.output.folder import OutputFolder
+from weeddemog.report.output.folder import output_folder
 
 FILE = click.Path(path_type=Path, readable=False)
 Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
@@ -29,13 +29,21 @@ class WholeNumber(click.IntRange):
 
 
 class Command(click.Command):
-    """A command whose options in words are `Text`. Paths keep their bytes."""
+    """A command whose options in words are `Text`, and whose `folder` is its own while it runs.
+
+    Paths keep their bytes.
+    """
 
     def __init__(self, *args: Any, **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)
         for option in self.params:
             if option.type is click.STRING and option.name != "folder":
                 option.type = Text()
+
+    def invoke(self, ctx: click.Context) -> Any:
+        if "folder" in ctx.params:
+            ctx.params["folder"] = ctx.with_resource(output_folder(ctx.params["folder"]))
+        return super().invoke(ctx)
 
 
 def _literal(text: str) -> Any:
@@ -110,7 +118,7 @@ def pairs_option(*names: str, metavar: str, help: str, numbers: bool = False) ->
 
 
 def output_option(command: str) -> Decorator:
-    """`-o DIR`, checked before any work is done, and `--jobs` for that work."""
+    """`-o DIR`, which is locked before any work is done, and `--jobs` for that work."""
     folder = click.option(
         "-o",
         "--output",
@@ -118,7 +126,6 @@ def output_option(command: str) -> Decorator:
         metavar="DIR",
         default=f"weeddemog-{command}",
         show_default=True,
-        callback=lambda _context, _option, path: OutputFolder(path),
         help="The folder for report.html and the tables.",
     )
     jobs = click.option(

@@ -2,30 +2,23 @@
 
 from __future__ import annotations
 
-import os
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-import click
-
-from weeddemog.cli import terminal
+from weeddemog.cli.hints import flagged
 from weeddemog.cli.terminal import say
+from weeddemog.core.checks import listing
 from weeddemog.fitting.fit_survey import AnySurveyFit
 from weeddemog.fitting.saving import save_fit
-from weeddemog.report.output.folder import OutputFolder, write_new
+from weeddemog.report.output.folder import OutputFolder
 
 if TYPE_CHECKING:
     from weeddemog.report.output.document import Chapter
 
 _FIT = "survey.fit"
-
-
-def flagged(text: str) -> str:
-    """A message with the running command's flags in place of arguments."""
-    return terminal.with_flags(text, click.get_current_context().command)
 
 
 @contextmanager
@@ -36,11 +29,8 @@ def keeping(fit: AnySurveyFit, folder: OutputFolder, names: bool) -> Iterator[di
     """
     with tempfile.TemporaryDirectory() as scratch:
         content = save_fit(fit, Path(scratch, _FIT), names=names).read_bytes()
-    path = folder.path / _FIT
-    if waits := os.path.lexists(path):
-        path = write_new(folder.path / f"new-{_FIT}", content)
-    else:
-        folder.write({_FIT: content})
+    path = folder.write_early(_FIT, content)
+    waits = path.name != _FIT
     try:
         yield {_FIT: content}
     except BrokenPipeError:  # only the summary was cut short
@@ -51,7 +41,7 @@ def keeping(fit: AnySurveyFit, folder: OutputFolder, names: bool) -> Iterator[di
         raise
     finally:
         if waits:
-            path.unlink(missing_ok=True)
+            folder.remove(path.name)
 
 
 def publish(chapter: Chapter, folder: OutputFolder, closing: str = "") -> None:
@@ -60,7 +50,16 @@ def publish(chapter: Chapter, folder: OutputFolder, closing: str = "") -> None:
 
     chapter.reword(flagged)
     path, in_the_way = page.write(chapter, folder, closing)
+    tidied = tidy(folder)  # before anything is printed, since a pipe may be closed
     say(page.summary(chapter, closing) + "\n")
     if in_the_way:
         say(f"Kept your {', '.join(in_the_way)}, and gave the new files numbered names.")
-    say(f"Report: {path}")
+    say(f"{tidied}Report: {path}")
+
+
+def tidy(folder: OutputFolder) -> str:
+    """Set aside what is left of earlier runs. Returns a line that says so, or nothing."""
+    place, moved = folder.set_aside()
+    return (
+        f"Moved what was left of an earlier run to {place}: {listing(moved, 5)}\n" if moved else ""
+    )

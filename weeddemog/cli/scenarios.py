@@ -6,7 +6,6 @@ from typing import Any
 
 import click
 
-import weeddemog as wd
 from weeddemog.cli import prices, terminal
 from weeddemog.cli.options import (
     FILE,
@@ -21,7 +20,7 @@ from weeddemog.cli.publishing import publish
 from weeddemog.cli.terminal import say
 from weeddemog.core.notes import collected_warnings
 from weeddemog.report.output.folder import OutputFolder
-from weeddemog.scenarios.read_scenario import example_names, example_text
+from weeddemog.scenarios.read_scenario import any_scenario, example_names, example_text
 
 
 @click.command(cls=Command)
@@ -53,11 +52,11 @@ def example(name: str | None, output: Path | None) -> None:
 @encoding_option
 @output_option("run")
 def run(scenario: Path, encoding: str | None, folder: OutputFolder) -> None:
-    """Run the models, rotations and controls in a SCENARIO file."""
+    """Run the models, rotations and controls in a SCENARIO: a file or a bundled example."""
     from weeddemog.report.run import scenario_chapter
 
     with collected_warnings() as raised:
-        loaded = wd.read_scenario(scenario, encoding=encoding)
+        loaded = any_scenario(scenario, encoding)
     publish(scenario_chapter(loaded, raised), folder)
 
 
@@ -80,7 +79,7 @@ def run(scenario: Path, encoding: str | None, folder: OutputFolder) -> None:
 @encoding_option
 @output_option("search")
 def search(file: Path, folder: OutputFolder, **options: Any) -> None:
-    """Rank every rotation that the model in FILE, a scenario or a saved fit, allows."""
+    """Rank every rotation for the model in FILE: a scenario, a bundled example or a saved fit."""
     from weeddemog.report.search import search_chapter
 
     publish(search_chapter(file, **options), folder)

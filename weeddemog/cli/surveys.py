@@ -9,6 +9,7 @@ import click
 
 import weeddemog as wd
 from weeddemog.cli import prices
+from weeddemog.cli.hints import standing_for
 from weeddemog.cli.options import (
     FILE,
     Command,
@@ -120,7 +121,8 @@ def survey(
         data = wd.read_survey(file, **options)
     plan = SurveyPlan(data, fitting, rotations, rules, main_crop)
     priced.check(plan)
-    fit = plan.fit()
+    with standing_for("boundaries", "densities"):
+        fit = plan.fit()
     with keeping(fit, folder, keep_names) as files:
         chapter = survey_chapter(f"Rotations in {file_name(file)}", plan, fit, priced)
         chapter.warnings[:0] = raised

@@ -6,12 +6,13 @@ from pathlib import Path
 import click
 
 from weeddemog.cli import terminal
+from weeddemog.cli.hints import flagged
 from weeddemog.cli.options import FILE, Command, encoding_option, file_option
 from weeddemog.core.notes import collected_warnings
 from weeddemog.report.explorer.explorer_page import explorer_page
 from weeddemog.report.survey.blank import blank_survey
 from weeddemog.scenarios.new_scenario import SIMPLEST, new_scenario
-from weeddemog.scenarios.read_scenario import any_scenario
+from weeddemog.scenarios.read_scenario import any_scenario, example_text, names_example
 
 
 @click.command(cls=Command)
@@ -40,7 +41,7 @@ def explore(
     with collected_warnings() as raised:
         page = explorer_page(any_scenario(scenario, encoding), rotations or None, years=years)
     for warning in dict.fromkeys(raised):
-        terminal.say(f"Warning: {warning}", error=True)
+        terminal.say(f"Warning: {flagged(warning)}", error=True)
     terminal.write(page.encode(errors="replace"), output or f"{scenario.stem}.html")
 
 
@@ -50,9 +51,12 @@ def explore(
 def new(family: str, output: Path | None) -> None:
     """Print a short scenario to make your own; or, with "survey", write a workbook to fill in.
 
-    FAMILY is a kind of model, by default hassell. The scenario's first lines list the others.
+    FAMILY is a kind of model, by default hassell. The scenario's first lines list the others. It
+    may also be a bundled example.
     """
-    if family.lower() != "survey":
+    if names_example(Path(family)):
+        terminal.print_or_write(example_text(family), output)
+    elif family.lower() != "survey":
         terminal.print_or_write(new_scenario(family), output)
     elif output is None:
         raise click.UsageError("Say where to write the workbook, such as -o survey.xlsx.")

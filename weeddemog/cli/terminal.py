@@ -35,15 +35,3 @@ def write(content: bytes, output: str | os.PathLike[str]) -> None:
     wanted = Path(os.path.expanduser(output))
     path = write_new(wanted, content)
     say(f"Wrote {path}" if path == wanted else f"Kept your {wanted}, and wrote {path}")
-
-
-def with_flags(message: str, command: click.Command | None) -> str:
-    """A library's message with each `option=` as the command's `--option`."""
-    for option in command.params if command else ():
-        if isinstance(option, click.Option):
-            flag = max(option.opts, key=len)
-            message = re.sub(rf"\b{option.name}=True\b", flag, message)
-            message = re.sub(rf"\b{option.name}=([\[{{].*?[\]}}])", rf'{flag} "\1"', message)
-            message = re.sub(rf"\b{option.name}=(?=[\w'\"])", f"{flag} ", message)
-            message = re.sub(rf"\b{option.name}=", flag, message)
-    return message

@@ -20,7 +20,7 @@ import numpy as np
 
 from weeddemog.core.arrays import Array, read_only
 from weeddemog.core.checks import brief, check_limit
-from weeddemog.core.files import replacing
+from weeddemog.core.files import note_read, replacing
 from weeddemog.core.notes import InputError, WeeddemogError
 from weeddemog.fitting.life_cycle import format_two
 from weeddemog.fitting.life_cycle import storing as life_cycle
@@ -122,6 +122,7 @@ def load_fit(path: str | os.PathLike[str]) -> SurveyFit | SeedbankFit:
     True
     """
     source = _path(path)
+    note_read(source)
     with _reading(source):
         if source.exists() and not source.is_file():
             raise InputError(f"{source} is not a file, so it is not a saved fit.")

@@ -18,7 +18,7 @@ from weeddemog.report.ranking.advice import Advice, advise
 from weeddemog.report.ranking.money import lacks_a_price
 from weeddemog.report.ranking.verdict import interval_in, named
 from weeddemog.report.run import fit_notes, ranked
-from weeddemog.scenarios.read_scenario import Run, Scenario, read_scenario, scenario_of_fit
+from weeddemog.scenarios.read_scenario import Run, Scenario, any_scenario
 from weeddemog.scenarios.usual_practices import all_practices, named_practices, usual_practices
 from weeddemog.tools.decisions.search_rotations import RotationSearch, search_rotations
 from weeddemog.tools.of import After, Mean, Of, Profit, money_of, start_of, years_of
@@ -39,7 +39,7 @@ def search_chapter(
     """Search with the model of a scenario or a saved fit, and look closely at the best few."""
     is_fit = is_saved_fit(file) or file.suffix == ".fit"
     with collected_warnings() as raised:
-        scenario = scenario_of_fit(file) if is_fit else read_scenario(file, encoding=encoding)
+        scenario = any_scenario(file, encoding)
         name = (
             next(iter(scenario.models)) if name is None else choose("model", name, scenario.models)
         )

@@ -173,11 +173,21 @@ def scenario_of_fit(path: Path) -> Scenario:
 
 def any_scenario(path: Path, encoding: str | None = None) -> Scenario:
     """What a command was given: a scenario file, a saved fit, or the name of a bundled example."""
-    if not path.is_file() and str(path) in example_names():
+    if names_example(path):
         return example(str(path))
+    if path.name == str(path) and not path.suffix and not os.path.lexists(path):
+        raise InputError(
+            f"There is no file {str(path)!r}, nor an example of that name.",
+            f"The examples are {listing(example_names())}.",
+        )
     if is_saved_fit(path) or path.suffix == ".fit":
         return scenario_of_fit(path)
     return read_scenario(path, encoding=encoding)
+
+
+def names_example(path: Path) -> bool:
+    """Whether `path` is the name of a bundled example. A file of that name comes first."""
+    return not path.is_file() and fold(str(path)) in example_names()
 
 
 def example_names() -> list[str]:

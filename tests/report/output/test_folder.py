@@ -10,18 +10,23 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import weeddemog as wd
-from weeddemog.report.output.folder import OutputFolder, csv_bytes, slug
+from weeddemog.report.output.folder import csv_bytes, output_folder, slug
 
 
 def write(path, **files):
-    folder = OutputFolder(path)
-    names = folder.free_names(files)
-    folder.write(dict(zip(names, files.values(), strict=True)))
+    with output_folder(path) as folder:
+        names = folder.free_names(files)
+        folder.write(dict(zip(names, files.values(), strict=True)))
+        folder.set_aside()
     return names
 
 
 def contents(path):
-    return {file.name: file.read_bytes() for file in path.iterdir() if file.name[0] != "."}
+    return {
+        file.name: file.read_bytes()
+        for file in path.iterdir()
+        if file.name[0] != "." and file.is_file()
+    }
 
 
 def test_our_own_files_are_replaced_and_no_others(tmp_path):
@@ -65,7 +70,42 @@ def test_a_failure_while_writing_leaves_the_earlier_files(tmp_path, monkeypatch,
 def test_a_file_in_place_of_the_folder_is_refused_before_any_work(tmp_path):
     (tmp_path / "out").write_text("mine")
     with pytest.raises(wd.InputError, match="is a file"):
-        OutputFolder(tmp_path / "out/deeper")
+        write(tmp_path / "out/deeper")
+
+
+def test_only_our_unedited_leftovers_are_set_aside_and_replace_nothing(tmp_path):
+    write(tmp_path, report=b"1", fit=b"1", edited=b"1")
+    (tmp_path / "edited").write_bytes(b"1, annotated")
+    (tmp_path / "notes").write_bytes(b"mine")
+    write(tmp_path, report=b"2")
+    write(tmp_path, report=b"3", fit=b"3")
+    write(tmp_path, report=b"4")
+    assert contents(tmp_path) == {"report": b"4", "edited": b"1, annotated", "notes": b"mine"}
+    assert contents(tmp_path / "earlier-run") == {"fit": b"1"}
+    assert contents(tmp_path / "earlier-run-2") == {"fit": b"3"}
+
+    (tmp_path / "earlier-run-2/fit").rename(tmp_path / "fit")  # put back, and so the user's
+    assert write(tmp_path, fit=b"5") == ["fit-2"]
+
+
+def test_a_file_that_is_written_early_joins_no_other_run(tmp_path):
+    write(tmp_path, report=b"1")
+    for content in (b"2", b"3"):  # two runs that fail afterwards
+        with output_folder(tmp_path) as folder:
+            folder.write_early("fit", content)
+    assert contents(tmp_path) == {"report": b"1", "new-fit": b"2", "new-fit-2": b"3"}
+    write(tmp_path, report=b"4")
+    assert contents(tmp_path) == {"report": b"4"}
+    assert contents(tmp_path / "earlier-run") == {"new-fit": b"2", "new-fit-2": b"3"}
+
+
+def test_a_folder_is_locked_under_any_name_and_is_not_left_empty(tmp_path):
+    with output_folder(tmp_path / "a/b"):
+        for name in ("a/b", "a/../a/b"):
+            with pytest.raises(wd.InputError, match="Another"):
+                write(tmp_path / name, report=b"1")
+    assert list(tmp_path.iterdir()) == []
+    assert write(tmp_path / "a/b", report=b"1") == ["report"]
 
 
 def test_no_cell_is_a_formula_and_numbers_stay_numbers():

@@ -1,8 +1,8 @@
-"""The folder that a command writes to. Nothing in it is ever lost.
+"""The folder that a command writes to. It holds one run, and nothing of the user's is ever lost.
 
-A hidden list records a checksum of each file that we wrote. Any other file, or one of ours that
-was edited since or is open in another program, is left alone, and the new file takes the next free
-name.
+A hidden list records a checksum of each file that we wrote. Those that a run does not replace are
+set aside. Any other file, or one of ours that was edited since, is open in another program or was
+read by this command, is left alone, and a new file of its name takes the next free one.
 """
 
 import hashlib
@@ -12,16 +12,18 @@ import os
 import re
 import unicodedata
 from collections.abc import Iterable, Iterator, Mapping
-from contextlib import ExitStack
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 import pandas as pd
 from pandas.api.types import is_numeric_dtype
 
-from weeddemog.core.files import replacing
+from weeddemog.core.files import files_read, replacing
 from weeddemog.core.notes import InputError
 
 _RECORD = ".weeddemog-files.json"
+_LOCK = ".weeddemog-lock"
+_ASIDE = "earlier-run"
 _RESERVED = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)")
 """Names that Windows gives to devices."""
 
@@ -49,17 +51,61 @@ def _as_text(cell: object) -> object:
     return f"'{cell}" if runs else cell
 
 
-class OutputFolder:
-    """A folder that is checked when built, before any long work, and made only when written."""
+@contextmanager
+def output_folder(path: str | os.PathLike[str]) -> Iterator["OutputFolder"]:
+    """A folder that no other command can write to until the block ends. It is not left empty."""
+    from filelock import FileLock, Timeout
 
-    def __init__(self, path: str | os.PathLike[str]) -> None:
-        self.path = Path(os.path.expanduser(path))
-        existing = next(p for p in (self.path, *self.path.absolute().parents) if os.path.lexists(p))
-        if not os.path.isdir(existing):
-            raise InputError(f"Cannot write to the folder {self.path}: {existing} is a file.")
-        if not os.access(existing, os.W_OK | os.X_OK):
-            raise InputError(f"Cannot write to {existing}. Choose another folder with -o.")
+    folder = Path(os.path.expanduser(path))
+    made = _make_folder(folder)
+    try:
+        with ExitStack() as held:
+            # The system frees this lock when a process ends, however it ends.
+            try:
+                held.enter_context(FileLock(folder / _LOCK, timeout=0))
+            except Timeout:
+                raise InputError(
+                    f"Another weeddemog command is writing to {folder}.",
+                    "Wait for it, or choose another folder with -o.",
+                ) from None
+            held.callback(_remove_lock, folder)  # while it is ours, and so nobody else's
+            yield OutputFolder(folder, held.enter_context(files_read()))
+    finally:
+        for each in made:
+            with suppress(OSError):  # It holds something.
+                each.rmdir()
+
+
+def _remove_lock(folder: Path) -> None:
+    with suppress(OSError):  # Windows refuses, and there the lock removes its own file.
+        (folder / _LOCK).unlink()
+
+
+def _make_folder(path: Path) -> list[Path]:
+    """Make a folder that can be written to. Returns the folders that are new, innermost first."""
+    missing = []
+    for existing in (path, *path.absolute().parents):
+        if os.path.lexists(existing):
+            break
+        missing.append(existing)
+    if not os.path.isdir(existing):
+        raise InputError(f"Cannot write to the folder {path}: {existing} is a file.")
+    if not os.access(existing, os.W_OK | os.X_OK):
+        raise InputError(f"Cannot write to {existing}. Choose another folder with -o.")
+    try:
+        path.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"Cannot make the folder {path}: {error.strerror}.") from None
+    return missing
+
+
+class OutputFolder:
+    """The files in a folder that `output_folder` has locked. Those in `inputs` must stay put."""
+
+    def __init__(self, path: Path, inputs: list[Path]) -> None:
+        self.path, self._inputs = path, inputs
         self._record, self._ours = self._read_record()
+        self._earlier = set(self._ours)  # what other runs wrote, and this one has not replaced
 
     def _read_record(self) -> tuple[Path, dict[str, list[str]]]:
         for name in _numbered(_RECORD):
@@ -67,7 +113,8 @@ class OutputFolder:
                 break
             try:
                 listed = json.loads((self.path / name).read_bytes())["weeddemog wrote"]
-                return self.path / name, {file: list(sums) for file, sums in listed.items()}
+                present = listed.keys() & os.listdir(self.path)
+                return self.path / name, {file: list(listed[file]) for file in sorted(present)}
             except (OSError, ValueError, KeyError, TypeError, AttributeError, RecursionError):
                 continue
         return self.path / name, {}
@@ -86,6 +133,8 @@ class OutputFolder:
         if name not in self._ours or path.is_symlink() or not path.is_file():
             return False
         try:
+            if any(read.exists() and path.samefile(read) for read in self._inputs):
+                return False
             with path.open("rb+") as file:
                 unchanged = _checksum(file.read()) in self._ours[name]
             path.replace(path)  # Windows refuses this while a program such as Excel has it open.
@@ -95,10 +144,6 @@ class OutputFolder:
 
     def write(self, files: Mapping[str, bytes]) -> None:
         """Write files under names from `free_names`. None appears until all are complete."""
-        try:
-            self.path.mkdir(parents=True, exist_ok=True)
-        except OSError as error:
-            raise InputError(f"Cannot make the folder {self.path}: {error.strerror}.") from None
         for name, content in files.items():
             # Both versions are ours, should the run be cut off between two renamings.
             earlier = (
@@ -109,13 +154,47 @@ class OutputFolder:
         with ExitStack() as renamings:
             for name, content in (*reversed(list(files.items())), (self._record.name, record)):
                 renamings.enter_context(replacing(self.path / name)).write_bytes(content)
+        self._earlier -= files.keys()
+
+    def write_early(self, name: str, content: bytes) -> Path:
+        """Write a file ahead of the rest of its run. It replaces nothing, and joins no other run.
+
+        If there is an earlier run, or a file of that name, it is called `new-` and its `name`.
+        """
+        if self._earlier or os.path.lexists(self.path / name):
+            name = self._unused(f"new-{name}")
+        self.write({name: content})
+        return self.path / name
+
+    def remove(self, name: str) -> None:
+        """Delete a file that this run wrote, and has no more use for."""
+        if self._is_free(name):
+            (self.path / name).unlink(missing_ok=True)
+            del self._ours[name]
+            self.write({})
+
+    def set_aside(self) -> tuple[Path, list[str]]:
+        """Move what is left of earlier runs to a new folder within. Returns it, and their names."""
+        place, moved = self.path / self._unused(_ASIDE), []
+        for name in sorted(self._earlier):
+            if os.path.lexists(self.path / name) and self._is_free(name):
+                place.mkdir(exist_ok=True)
+                (self.path / name).rename(place / name)
+                del self._ours[name]  # If it is ever put back, that is the user's doing.
+                moved.append(name)
+        if moved:
+            self.write({})
+        return place, moved
+
+    def _unused(self, name: str) -> str:
+        return next(each for each in _numbered(name) if not os.path.lexists(self.path / each))
 
 
 def write_new(wanted: Path, content: bytes) -> Path:
     """Write one file, under the next free name if another is in the way. Returns its path."""
     if wanted.is_dir():
         raise InputError(f"{wanted} is a folder. Give -o the name of a file.")
-    OutputFolder(wanted.parent).path.mkdir(parents=True, exist_ok=True)
+    _make_folder(wanted.parent)
     paths = map(wanted.with_name, _numbered(wanted.name))
     path = next(path for path in paths if not os.path.lexists(path) or _holds(path, content))
     if not path.exists():
