@@ -57,6 +57,11 @@ def test_a_file_comes_before_an_example_and_a_slip_lists_them(run):
     assert (status, "giant-foxtail" in printed, os.listdir()) == (1, True, ["tillage"])
 
 
+def test_a_saved_fit_is_sent_from_run_to_search(run):
+    status, printed = run("run", str(FIT))
+    assert (status, "search" in printed) == (1, True)
+
+
 FIELDS = "farm,field,crop,0,1,2,3,4\nA,Top,wheat,9,5,3,2,1\nB,Top,wheat,20,1,0,0,0\n"
 FORECAST = "fields.csv", "--plan", "wheat,wheat", "-o", "out"
 

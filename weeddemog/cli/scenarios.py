@@ -18,7 +18,8 @@ from weeddemog.cli.options import (
 )
 from weeddemog.cli.publishing import publish
 from weeddemog.cli.terminal import say
-from weeddemog.core.notes import collected_warnings
+from weeddemog.core.notes import InputError, collected_warnings
+from weeddemog.fitting.saving import is_saved_fit
 from weeddemog.report.output.folder import OutputFolder
 from weeddemog.scenarios.read_scenario import any_scenario, example_names, example_text
 
@@ -55,6 +56,8 @@ def run(scenario: Path, encoding: str | None, folder: OutputFolder) -> None:
     """Run the models, rotations and controls in a SCENARIO: a file or a bundled example."""
     from weeddemog.report.run import scenario_chapter
 
+    if is_saved_fit(scenario.expanduser()):
+        raise InputError(f"{scenario} is a saved fit, with no rotations. Use weeddemog search.")
     with collected_warnings() as raised:
         loaded = any_scenario(scenario, encoding)
     publish(scenario_chapter(loaded, raised), folder)

@@ -8,6 +8,7 @@ import click
 from weeddemog.cli import terminal
 from weeddemog.cli.hints import flagged
 from weeddemog.cli.options import FILE, Command, encoding_option, file_option
+from weeddemog.core.model.base import FAMILIES
 from weeddemog.core.notes import collected_warnings
 from weeddemog.report.explorer.explorer_page import explorer_page
 from weeddemog.report.survey.blank import blank_survey
@@ -54,7 +55,7 @@ def new(family: str, output: Path | None) -> None:
     FAMILY is a kind of model, by default hassell. The scenario's first lines list the others. It
     may also be a bundled example.
     """
-    if names_example(Path(family)):
+    if names_example(Path(family)) and family.lower() not in FAMILIES:
         terminal.print_or_write(example_text(family), output)
     elif family.lower() != "survey":
         terminal.print_or_write(new_scenario(family), output)
