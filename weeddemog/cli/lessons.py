@@ -29,11 +29,13 @@ def lessons(folder: OutputFolder) -> None:
 
     A notebook that you have edited is kept, and the new one gets a numbered name.
     """
-    for reader, notebooks in copies().items():
-        with output_folder(folder.path / reader) as place:
-            names = place.free_names(notebooks)
-            place.write(dict(zip(names, notebooks.values(), strict=True)))
-            say(f"{tidy(place)}Wrote {len(names)} notebooks to {place.path}")
+    context, sets = click.get_current_context(), []
+    for reader, notebooks in copies().items():  # Both folders are checked before either is written.
+        sets.append((context.with_resource(output_folder(folder.path / reader)), notebooks))
+    for place, notebooks in sets:
+        names = place.free_names(notebooks)
+        place.write(dict(zip(names, notebooks.values(), strict=True)))
+        say(f"{tidy(place)}Wrote {len(names)} notebooks to {place.path}")
         for wanted, name in zip(notebooks, names, strict=True):
             if name != wanted:
                 say(f"Kept your {wanted}, and wrote {name}")
