@@ -181,6 +181,14 @@ def test_a_seed_bank_is_searched_at_a_horizon(run):
     assert (status, "in wheat over 6 years" in printed) == (0, True)
 
 
+def test_a_survey_of_one_year_is_not_fitted(run):
+    Path("s.csv").write_text(
+        "field,year,quadrat,crop,state\nTop,2024,1,wheat,0\nTop,2024,2,wheat,3\n"
+    )
+    status, printed = run("survey", "s.csv")
+    assert (status, "two consecutive years" in printed) == (1, True)
+
+
 def test_a_finished_fit_is_saved_whatever_follows_and_replaces_nothing(run, monkeypatch):
     def fail(*_):
         raise wd.InputError("No report.")

@@ -98,7 +98,8 @@ def test_a_label_or_a_measurement_is_no_taxon(other):
 
 
 def test_true_and_false_are_presence_and_absence():
-    assert estimates(wd.diversity(WIDE > 0)) == estimates(wd.diversity(WIDE))
+    present = (WIDE > 0).set_axis(["p1", "p2", "p3", "p4"])
+    assert estimates(wd.diversity(present)) == estimates(wd.diversity(WIDE))
 
 
 def test_chao_without_doubletons():
@@ -168,6 +169,7 @@ def test_labels_and_totals_are_not_taxa():
         (WIDE, {"least": -1}, "cannot be negative"),
         (WIDE.rename(columns={"oat": "poppy"}), {}, "more than one column for 'poppy'"),
         (WIDE.rename_axis(None), {}, "sample='row name' or taxon='row name'"),
+        (WIDE.T.set_axis(["OTU1", "OTU2", "OTU3", "OTU4"]), {}, "taxon='row name'"),
         (WIDE.T.rename_axis("Pflanze"), {}, "sample='Pflanze' or taxon='Pflanze'"),
         (LONG.rename(columns={"species": "Pflanze", "count": "Zahl"}), {}, "taxon='Pflanze'"),
         (WIDE.assign(fumitory=["", "+", "", ""]), {}, "row 2, column 'fumitory'"),
@@ -188,8 +190,12 @@ def test_bad_input_names_its_cause(table, options, message):
     ("table", "options", "message"),
     [
         (WIDE.mul([1, 1, 0, 1], axis=0), {}, "Empty, .*: c"),
-        (frame([[1, 2], [0, 0], [3, 1]]), {}, r"Empty, .*: row 2 \(index 1\)\."),
-        (pd.concat([WIDE, WIDE.sum().to_frame("Total").T]), {}, "Left out as a total"),
+        (frame([[1, 2], [0, 0], [3, 1]]), {}, r"Empty, .*: row 2\."),
+        (
+            pd.concat([WIDE, WIDE.sum().to_frame("Total").T]).rename_axis("plot"),
+            {},
+            "Left out as a total",
+        ),
     ],
 )
 def test_doubtful_input_is_warned_of(table, options, message):

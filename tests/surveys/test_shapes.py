@@ -327,7 +327,7 @@ def test_sheets_that_may_be_no_fields_are_asked_about_and_those_passed_over_name
     assert set(read(book, columns={"field": "sheet"}).rows["field"]) == {"oats", "brome"}
     sheets = {str(y): S.long(years=[y], without=["year"]) for y in S.years}
     sheets["2021"][0][-1] = "Bonitur"
-    with pytest.warns(wd.WeeddemogWarning, match="2021 was left out"):
+    with pytest.raises(wd.InputError, match="2021 is laid out unlike"):
         read(xlsx(sheets))
 
 

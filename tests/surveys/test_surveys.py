@@ -146,7 +146,7 @@ def test_columns_can_be_mapped():
         ({"next_state": "nxt_state"}, "Did you mean 'nxt_state'"),
         ({"next_state": "state"}, "more than one column"),
         ({"next_state": "state.1"}, "more than one column"),
-        ({"field": "feild"}, "If 'feild' is the field"),
+        ({"field": "feild"}, "'field': 'feild'"),
         ({"next_crop": "other"}, "no column for the next_crop"),
         ({"state": "s2007", "next_state": "s2008"}, "no column for the state"),
     ],
@@ -215,7 +215,7 @@ def test_every_row_is_accounted_for(tmp_path):
     rows = [list(row) for row in [*PAIRED, *PAIRED[1:]]]
     rows[7][8], rows[8][9], rows[9][6], rows[11][7] = "", "NA", "NA", "beans"
     survey = wd.read_survey(saved(tmp_path, text(rows)), infested_only=True, columns=NAMED)
-    weedless = "the weed was not seen in the field in either year"
+    weedless = "no quadrat of the field was above 'absent' in either year"
     reasons = dict.fromkeys(["no state", "no next state", "no crop", weedless], 1)
     assert counts(survey, "left out") == reasons | {"an earlier row says the same": 2}
     assert (counts(survey, "read"), counts(survey, "used")) == ({"rows read": 12}, {"rows used": 6})
@@ -228,7 +228,7 @@ def test_every_row_is_accounted_for(tmp_path):
 def test_a_field_is_infested_by_a_quadrat_that_is_left_out():
     rows = paired(state=[0, 4, 0, 0, 0, 0], next_state=[0, None, 0, 0, 0, 0])
     assert_same(wd.read_survey(rows, infested_only=True), rows[:1])
-    with pytest.raises(wd.InputError, match="No row .* can be used: the weed was not seen"):
+    with pytest.raises(wd.InputError, match="No row .* can be used: no quadrat of the field"):
         wd.read_survey(paired(state=0, next_state=0), infested_only=True)
 
 
@@ -248,7 +248,6 @@ def test_what_can_still_use_an_unpaired_year_is_said():
     rows = [["a", 1, year, "wheat", 0] for year in (1, 2, 3, 4, 5, 6, 8)] + [["b", 1, 8, "osr", 0]]
     survey = wd.read_survey(yearly(*rows))
     assert any(note.startswith("Left out 2 rows from the transitions") for note in survey.notes)
-    assert any("seed-bank model still uses 1 observation " in note for note in survey.notes)
     assert survey.unpaired["field"].tolist() == ["a"]
     assert survey.all_unpaired["field"].tolist() == ["a", "b"]
     rows[0][-1] = 1
@@ -267,9 +266,9 @@ def test_what_can_still_use_an_unpaired_year_is_said():
 )
 def test_a_fit_without_consecutive_years_is_refused_with_the_cause(visits, words):
     survey = wd.read_survey(yearly(*(["a", q, year, "wheat", state] for q, year, state in visits)))
-    check_result(survey)
+    assert "no pair of years" in repr(survey)
     assert len(survey.all_unpaired) == sum(state != "" for *_, state in visits)
-    for fit in (wd.fit_survey, wd.backtest):
+    for fit in (wd.fit_survey, wd.backtest, type(survey).plot):
         with pytest.raises(wd.InputError, match=f"two consecutive years.*{words}"):
             fit(survey)
 

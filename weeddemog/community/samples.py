@@ -21,7 +21,8 @@ from weeddemog.tables.vocabulary import has_role
 Headers: TypeAlias = str | Sequence[str] | None
 
 ROW_NAMES = "row name"
-"""The header that is given to a DataFrame's index, or R's row names, where they have none."""
+"""The header that is given to a DataFrame's index, or R's row names, where they have none. The
+vocabulary reads it as the name of a row of plots, so it is a label, but it names no sample."""
 MOST_COUNTS = 100_000_000
 """Samples times taxa: 0.8 GB."""
 _NUMBERED = 5
@@ -67,28 +68,25 @@ class SampleReader:
         if taxa is not None and (taxon, count) != (None, None):
             raise InputError("Give taxa= for a wide table, or taxon= and count= for a long one.")
         if taxa is None and taxon is None:
-            taxon = self._only("taxon", self._called("species"))
+            taxon = self._only("taxon", "species")
         if taxon is not None:
             taxon = self.table.column(taxon)
-            if count is None and self._has_taxa_in_rows(taxon):
+            is_long = count or self.sample or self.by or self._called(*_LABELS, "count")
+            if not is_long and self._tells_rows_apart(taxon):
                 return self._transposed(taxon)
             return self._long(taxon, count)
         if count is not None:
             raise InputError("count= is for a long table, so name the column of taxa with taxon=.")
         if taxa is not None:
             return self._wide(self._chosen_taxa(taxa))
-        columns = self._columns_of_counts("taxa='first:last'")
+        columns = self._columns_of_counts()
         self._check_columns_are_taxa(columns)
         return self._wide(columns)
 
-    def _has_taxa_in_rows(self, taxon: str) -> bool:
-        """Whether each taxon has one row, and no column is named as the sample or the count."""
-        named = self.sample or self.by or self._called(*_LABELS, "count")
-        return not named and self._tells_rows_apart(taxon)
-
     def _transposed(self, taxon: str) -> Samples:
+        """A row for each taxon, and a column for each sample."""
         self.sample = [taxon]
-        found = self._wide(self._columns_of_counts("a table with only the taxa and their counts"))
+        found = self._wide(self._columns_of_counts())
         self._check_spellings(list(found.names))
         self.notes.append(Note("Each row is a taxon, and each column a sample.", topic="columns"))
         return Samples(found.counts.T, found.taxa, found.names, None, found.taxa)
@@ -97,7 +95,10 @@ class SampleReader:
         """Names under an unknown heading may be those of the samples, or of the taxa."""
         known = self._called()
         unknown = [h for h in self._free() if h not in known and self._holds_words(h)]
-        is_labelled = self.sample or self.by or self._called(*_LABELS)
+        is_labelled = bool(self.sample or self.by or self._called(*_LABELS))
+        if unknown and not is_labelled:  # As `p1, p2`, but not `OTU1, OTU2`, they number samples.
+            stem, *others = {re.sub(r"\d", "", name) for name in self.table.text(unknown[0])}
+            is_labelled = not others and not has_role(stem, "species")
         if unknown and (len(columns) == 1 or not is_labelled):
             raise InputError(
                 f"In {self.table.name}, it is not clear whether {unknown[0]!r} names samples or "
@@ -121,17 +122,10 @@ class SampleReader:
         self._note_repeats(len(codes) - len(names), "sample")
         counts = np.zeros((len(names), len(taxa)))
         np.add.at(counts, codes, np.nan_to_num(values))
-        mentions = self._mentions(headers, names)
+        # An index counts from 0, and would be taken for the number of a row.
+        by_number = not headers or (headers == [ROW_NAMES] != self.sample and names[0].isdigit())
+        mentions = np.array([f"row {row}" for row in self.table.rows]) if by_number else names
         return Samples(counts, names, np.array(taxa, dtype=object), group, mentions)
-
-    def _mentions(self, headers: list[str], names: Array) -> Array:
-        """An index counts from 0, and would be taken for the number of a row."""
-        if not headers:
-            return np.array([f"row {row}" for row in self.table.rows])
-        if headers == [ROW_NAMES] != self.sample and all(map(str.isdigit, names)):
-            rows = zip(self.table.rows, names, strict=True)
-            return np.array([f"row {row} (index {name})" for row, name in rows])
-        return names
 
     def _long(self, taxon: str, count: str | None) -> Samples:
         headers = self.sample or self._called(*_LABELS) or self.by
@@ -158,12 +152,10 @@ class SampleReader:
 
     def _count_column(self, taken: Sequence[str]) -> str | None:
         """The column of counts, or None in a plain list of what was found."""
-        if header := self._only("count", self._called("count")):
+        if header := self._only("count", "count"):
             return header
-        labels = {*taken, ROW_NAMES, *self._called(*_LABELS, "x", "y", "remark")}
-        if unused := [
-            repr(h) for h in self._free() if h not in labels and not self._holds_words(h)
-        ]:
+        others = [h for h in self._free() if h not in taken and not has_role(h, *_LABELS, "x", "y")]
+        if unused := [repr(header) for header in others if not self._holds_words(header)]:
             raise InputError(
                 f"In {self.table.name}, it is not clear whether {listing(unused)} holds counts.",
                 "Name the counts with count=, or remove such columns if each row counts as 1.",
@@ -228,19 +220,14 @@ class SampleReader:
         first, last = sorted(map(self.table.columns.index, ends))
         return list(self.table.columns[first : last + 1])
 
-    def _columns_of_counts(self, remedy: str) -> list[str]:
+    def _columns_of_counts(self) -> list[str]:
         """All but the usual labels, measurements and totals, and columns full of words."""
-        table, found, skipped = self.table, list[str](), []
+        table, found = self.table, []
         for header in self._free():
-            if header == ROW_NAMES:
-                continue
-            # A column with gaps between its marks, such as +, is counts that cannot be read.
-            is_text = (
-                self._holds_words(header) and not table.cells(header).map(table.is_gap, bool).any()
-            )
-            if is_text or has_role(header) or _TOTAL.search(header):
-                skipped.append(repr(header))
-            else:
+            # A column with gaps between its marks, such as x, is counts that cannot be read.
+            has_gaps = any(map(table.is_gap, table.cells(header).cells))
+            is_text = self._holds_words(header) and not has_gaps
+            if not (is_text or has_role(header) or _TOTAL.search(header)):
                 found.append(header)
         if not found:
             raise InputError(
@@ -250,10 +237,9 @@ class SampleReader:
         try:
             self._check_alike(found)
         except InputError as error:
-            raise InputError(
-                str(error), f"If that column holds no counts, give {remedy}."
-            ) from None
-        if skipped:
+            advice = "If that column holds no counts, remove it or list the taxa with taxa=."
+            raise InputError(str(error), advice) from None
+        if skipped := [repr(h) for h in self._free() if h not in (*found, ROW_NAMES)]:
             fact = f"The counts were taken from {listing(found, 8)}; but not {listing(skipped)}."
             self.notes.append(Note(fact, "Choose with taxa=.", "columns"))
         return found
@@ -261,17 +247,12 @@ class SampleReader:
     def _check_alike(self, headers: list[str]) -> None:
         """A column that is unlike the rest may be a label, a measurement or their total."""
         values = np.nan_to_num(np.column_stack([self._counts(header) for header in headers]))
-        kinds = [
-            (self._is_presence(h), bool((v % 1).any()))
-            for h, v in zip(headers, values.T, strict=True)
-        ]
-        usual = max(sorted(set(kinds)), key=kinds.count)
+        logical = np.array([self._is_presence(header) for header in headers])
+        for what, odd in (("TRUE and FALSE", logical), ("fractions", (values % 1).any(axis=0))):
+            if 0 < odd.mean() <= 0.5:
+                raise InputError(f"{headers[odd.argmax()]!r} holds {what}, unlike other columns.")
         total, filled = values.sum(axis=1), int(values.any(axis=0).sum())
-        for header, kind, column in zip(headers, kinds, values.T, strict=True):
-            # Among covers with fractions, a rare taxon may well have only whole numbers.
-            if kind != usual and any(kind):
-                what = "TRUE and FALSE" if kind[0] else "fractions"
-                raise InputError(f"{header!r} holds {what}, unlike most other columns.")
+        for header, column in zip(headers, values.T, strict=True):
             if filled > 2 and len(set(total)) > 2 and np.allclose(2 * column, total):
                 raise InputError(f"{header!r} is the sum of the other columns.")
             if len(column) >= _NUMBERED and (np.diff(column) == 1).all():
@@ -319,10 +300,8 @@ class SampleReader:
             return False
         return any(map(str.isalpha, "".join(map(str, cells))))
 
-    def _only(self, role: str, found: list[str]) -> str | None:
-        if len(found) > 1:
-            raise InputError(
-                f"{self.table.name} has more than one column that could be the {role}: "
-                f"{listing(map(repr, found))}. Say which with {role}=."
-            )
+    def _only(self, option: str, role: str) -> str | None:
+        if len(found := self._called(role)) > 1:
+            shown = listing(map(repr, found))
+            raise InputError(f"In {self.table.name}, the {option} may be {shown}. Give {option}=.")
         return next(iter(found), None)

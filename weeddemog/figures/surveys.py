@@ -8,11 +8,12 @@ from matplotlib.ticker import PercentFormatter
 from weeddemog.core.checks import whole_number
 from weeddemog.core.notes import counted
 from weeddemog.figures import style
-from weeddemog.surveys.survey import PAIR, Survey
+from weeddemog.surveys.survey import PAIR, Survey, check_survey
 
 
 def survey(result: Survey, ax: Axes | None, most: int = 12) -> Axes:
     """For the `most` commonest crop pairs, the share of quadrats in each state in the second."""
+    check_survey(result)
     pairs = result.transitions()
     shown = pairs.head(whole_number("most", most))
     ax = style.axes(ax, 7.0, 2.4 + 0.28 * len(shown))

@@ -41,18 +41,20 @@ class Account:
             serious = count > _WORRYING_SHARE * len(rows)
         what = f"{counted(count, 'row')} from {of}" if of else counted(count, "row")
         note = Note(f"Left out {what}: {why} ({where}).", advice, "unpaired" if of else "")
-        self._note(note, serious)
+        self._notes.append(note)
+        if serious:
+            self._warnings.append(note)
 
-    def assume(self, what: str, note: str, *, serious: bool = False) -> None:
+    def assume(self, what: str, note: str) -> None:
         self._assumed.append(Finding("assumed", what, None, note))
-        self._note(note, serious)
+        self._notes.append(note)
 
     def find(self, kind: str, what: str, count: int, detail: str, advice: str = "") -> None:
         """Record something about the rows that were kept. It is noted only if there is any."""
         self._found.append(Finding(kind, what, count, detail))
         if count:
             note = f"{what[0].upper()}{what[1:]}: {count:,} ({detail}). {advice}"
-            self._note(note.strip(), serious=False)
+            self._notes.append(note.strip())
 
     def check_any_left(self) -> None:
         if not self.kept.any():
@@ -80,8 +82,3 @@ class Account:
         reading = [Finding("assumed", "in reading", None, note) for note in self.table.notes]
         findings = (*totals, *self._left_out, *self._found, *reading, *self._assumed)
         return findings, (summary, *self.table.notes, *self._notes)
-
-    def _note(self, note: str, serious: bool) -> None:
-        self._notes.append(note)
-        if serious:
-            self._warnings.append(note)

@@ -5,7 +5,6 @@ from collections import defaultdict
 
 import numpy as np
 
-from weeddemog.core.arrays import Array
 from weeddemog.core.checks import listing
 from weeddemog.core.notes import InputError
 from weeddemog.surveys.codes import EXAMPLES, Rows, SurveyCodes
@@ -13,8 +12,8 @@ from weeddemog.surveys.headings import split_header
 from weeddemog.surveys.layouts import TALLIES
 from weeddemog.tables import numerals
 from weeddemog.tables.cells import squash, to_text
-from weeddemog.tables.keys import firsts, groups, key, repeats
-from weeddemog.tables.names import Labels, read_names, similar_names
+from weeddemog.tables.keys import firsts, groups, repeats
+from weeddemog.tables.names import read_names, similar_names
 from weeddemog.tables.vocabulary import is_named
 
 _DITTO = re.compile(r"""(?i)-?(["\u201c-\u201e\u2033\u3003]+|''|ditto|dito|idem)-?""")
@@ -52,36 +51,18 @@ def check_other_states(codes: SurveyCodes) -> None:
 
 
 def check_names(codes: SurveyCodes) -> None:
-    """Point out farms or fields with similar names that never list one quadrat in one year."""
-    farm, field = codes.farm, codes.field
-    fields: dict[str, dict[str, None]] = defaultdict(dict)
-    for row in firsts(codes.field_year):
-        fields[farm.name(row)][field.name(row)] = None
-    alike = [
-        pair
-        for name, own in fields.items()
-        for pair in similar_names(list(own))
-        if not _share_visits(codes, field, pair, farm.codes == farm.names.index(name), farm)
-    ] + [
-        pair
-        for pair in similar_names(farm.names)
-        if fields[pair[0]].keys() & fields[pair[1]]
-        and not _share_visits(codes, farm, pair, True, field)
-    ]
+    """Point out farms or fields with similar names that are never surveyed in the same year."""
+    rows, alike = firsts(codes.field_year), []
+    for labels in (codes.farm, codes.field):
+        years = defaultdict(set)
+        for row in rows:
+            years[labels.name(row)].add(codes.year[row])
+        for rare, usual in similar_names(labels.names):
+            if years[rare].isdisjoint(years[usual]):
+                alike.append(f"{rare!r} and {usual!r}")
     if alike:
-        shown = listing((f"{rare!r} and {usual!r}" for rare, usual in alike), EXAMPLES)
-        what = "pairs of similar farm or field names, kept apart"
+        what, shown = "pairs of similar farm or field names, kept apart", listing(alike, EXAMPLES)
         codes.account.find("similar fields", what, len(alike), shown, "Correct any slip.")
-
-
-def _share_visits(
-    codes: SurveyCodes, labels: Labels, pair: tuple[str, str], among: Array | bool, other: Labels
-) -> bool:
-    """Whether two names have rows for one quadrat and year, and one name in `other`."""
-    first, second = (among & (labels.codes == labels.names.index(name)) for name in pair)
-    rows, quadrat = first | second, codes.quadrat or other
-    visits = key(codes.year[rows], other.codes[rows], quadrat.codes[rows])
-    return bool(np.isin(visits[first[rows]], visits[second[rows]]).any())
 
 
 def check_dittos(codes: SurveyCodes) -> None:
@@ -98,25 +79,15 @@ def note_untidiness(codes: SurveyCodes, first: Rows, second: Rows) -> None:
     field_year = codes.field_year[first]
     crop, next_crop = codes.crops[0].codes[first], codes.crops[-1].codes[second]
     parts = firsts(groups(field_year, crop, next_crop))  # Each field-year, once per pair of crops.
-    _note_split_fields(codes, field_year[parts])
-    _note_unseen_states(codes)
-    _note_similar_crops(codes, np.append(crop[parts], next_crop[parts]))
+    split = np.unique(repeats(field_year[parts]))
+    what, advice = "field-years split between crops", "Each part counts under its own crops."
+    codes.account.find("split fields", what, len(split), codes.field_years(split), advice)
 
-
-def _note_unseen_states(codes: SurveyCodes) -> None:
     names, columns = enumerate(codes.coding.names), codes.coding.places
     unseen = [name for i, name in names if not any((column == i).any() for column in columns)]
     codes.account.find("states never seen", "states never seen", len(unseen), listing(unseen))
 
-
-def _note_split_fields(codes: SurveyCodes, field_years: Array) -> None:
-    split = np.unique(repeats(field_years))
-    what, advice = "field-years split between crops", "Each part counts under its own crops."
-    codes.account.find("split fields", what, len(split), codes.field_years(split), advice)
-
-
-def _note_similar_crops(codes: SurveyCodes, grown: Array) -> None:
-    uses = np.bincount(grown)
+    uses = np.bincount(np.append(crop[parts], next_crop[parts]))
     commonest_first = [codes.crops[0].names[i] for i in np.argsort(-uses, kind="stable") if uses[i]]
     alike = [f"{rare!r} and {usual!r}" for rare, usual in similar_names(commonest_first)]
     what, advice = "pairs of similar crop names, kept apart", "Merge any with aliases=."

@@ -18,6 +18,7 @@ from weeddemog.tables import numerals
 from weeddemog.tables.cells import squash
 from weeddemog.tables.keys import firsts, groups
 from weeddemog.tables.names import Labels, joined_names, read_names, same_number
+from weeddemog.tables.roles import nearest
 from weeddemog.tables.sources import refuse
 from weeddemog.tables.vocabulary import has_role
 
@@ -100,8 +101,11 @@ class SurveyCodes:
     def _might_be(self, role: str, header: str) -> bool:
         """Whether a column with an unknown heading holds what one in this role would."""
         cells = [cell for cell in self.table.cells(header).cells if not self.table.is_gap(cell)]
-        if not cells or role == "farm" or has_role(header):
+        if not cells or has_role(header):
             return False
+        is_slip = nearest(role, [header], 0.75) is not None  # Such as `feild`.
+        if is_slip or role == "farm":
+            return is_slip
         if role == "year":
             return len(cells) > 1 and self.roles.holds_years(header)
         has_words = not all(map(numerals.marks, cells))

@@ -33,8 +33,9 @@ def _absences(codes: SurveyCodes, own: Array, quadrat: Array) -> Array:
         # Absences are written, so a field and year with no row for the weed was not searched.
         lacking = lacking[np.isin(codes.field_year[lacking], codes.field_year[own])]
         if len(lacking) and shared.any():
+            example = table.places(np.flatnonzero(none)[:1])
             raise InputError(
-                f"{table.name} writes some absences, as in {table.places([none.argmax()])}, but "
+                f"{table.name} writes some absences, as in {example}, but "
                 f"has no row of the weed for the quadrat in {table.places(lacking)}.",
                 "Give the weed a row in every quadrat, with NA where it was not scored; or list "
                 "only what was found, with any states= beginning at absence.",

@@ -1,6 +1,5 @@
 """Which of a survey's columns has which role, and from that which of four layouts it is in."""
 
-import itertools
 import re
 from collections.abc import Sequence
 from typing import Any
@@ -13,7 +12,7 @@ from weeddemog.tables.cells import squash, to_text
 from weeddemog.tables.headers import counts_rows
 from weeddemog.tables.read_table import Table
 from weeddemog.tables.roles import Roles, nearest
-from weeddemog.tables.vocabulary import HEADINGS, bare
+from weeddemog.tables.vocabulary import HEADINGS
 
 ROLES = (*COLUMNS, "next_year", "count")
 PAIRED = "a row for each quadrat and pair of years"
@@ -25,8 +24,6 @@ _BY_SPECIES = "If each weed has a column, that is the one to name."
 _BY_STATE = "If each state has a column of counts, list them: columns={'count': 'none+few+many'}."
 _BY_YEAR = "If each year has a column, list them in order: columns={'state': 'first+second+third'}."
 _BARE_TIMES = (("year1", "year2"), ("yr1", "yr2"), ("from", "to"), ("before", "after"))
-_NO_SLIPS = {"yield", "form", *itertools.chain(*HEADINGS["quadrats"])}
-"""Headers that are close to a role's name without being a slip for it."""
 
 
 class SurveyColumns(Roles):
@@ -52,7 +49,6 @@ class SurveyColumns(Roles):
         self._recognise_pair("crop")
         self._recognise_pair("year")
         self.layout = self._layout()
-        self._check_spelling()
 
     @property
     def year_is_second(self) -> bool:
@@ -190,17 +186,4 @@ class SurveyColumns(Roles):
                     f"In {self.table.name}, {self[role]!r} is the {role} of the year before. Name "
                     f"the column of each row's own {role} with columns={{{role!r}: 'header'}}, or "
                     "map it to None if there is none."
-                )
-
-    def _check_spelling(self) -> None:
-        """A misspelt `field` would otherwise pool all the fields as one."""
-        for role in ("farm", "field", "year", "quadrat", "crop"):
-            if role in self.headers:
-                continue
-            others = [h for h in self.free() if bare(h) not in _NO_SLIPS]
-            if near := nearest(role, others, 0.75):
-                raise InputError(
-                    f"{self.table.name} has no column called {role!r}. If {near!r} is the {role}, "
-                    f"give columns={{{role!r}: {near!r}}}; if there is none, {{{role!r}: None}}.",
-                    topic="missing column",
                 )

@@ -111,19 +111,13 @@ def _check_names_are_fields(
             )
     if len(contents) < 2 or hints.use_sheet_names or "field" in hints.columns:
         return
-    names, years = listing(map(repr, contents)), {part.facts.get("year") for part in parts}
-    if len(years - {"", None}) == len(parts) and min(map(len, contents.values())) == 1:
+    years = {part.facts.get("year") for part in parts} - {"", None}
+    one_a_year = len(years) == len(parts) and min(map(len, contents.values())) == 1
+    alike = len(set(map(frozenset, contents.values()))) == 1
+    if one_a_year or (alike and hints.header_for("quadrat", tables[0])):
         raise InputError(
-            f"{file} has one sheet or map for each year, and they are called {names}.",
-            "If those are the crops of one field, give columns={'crop': 'sheet'}; if they are "
-            "fields, columns={'field': 'sheet'}; if neither, columns={'field': None}.",
+            f"The sheets or maps {listing(map(repr, contents))} of {file} may not be fields.",
+            "If they are, give columns={'field': 'sheet'}; if they are the crops of one field, "
+            "columns={'crop': 'sheet'}; if the names mean nothing, columns={'field': None}. If "
+            f"they are weeds or drafts, choose one with sheet=. {_BY_NAME}",
         )
-    if len(set(map(frozenset, contents.values()))) > 1 or not hints.header_for(
-        "quadrat", tables[0]
-    ):
-        return
-    raise InputError(
-        f"{names} of {file} have the same quadrats, years and crops.",
-        "If they are fields, give columns={'field': 'sheet'}. If they are weeds, or drafts of one "
-        f"field, choose one with sheet=. {_BY_NAME}",
-    )

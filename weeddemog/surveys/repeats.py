@@ -30,7 +30,7 @@ def settle_repeats(codes: SurveyCodes) -> None:
     cells[0], cells[1] = codes.field_year[rows], names[rows]
     cells[2], cells[3] = codes.x[rows], codes.y[rows]
     cells[4] = groups(*(crop.codes for crop in codes.crops), *codes.coding.places)[rows]
-    cells[5] = codes.table.numbers(roles["count"])[rows] if roles.counted else 0
+    cells[5] = codes.table.numbers(roles["count"], whole=True)[rows] if roles.counted else 0
     # Pairs of years need no matching, so those at different places are different quadrats.
     same = {PAIRED: [0, 1, 2, 3], COUNTS: [0, 1, *others]}.get(layout, [0, 1])
     again, copy = cells.duplicated(same), cells.duplicated()

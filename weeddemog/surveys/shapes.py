@@ -17,7 +17,7 @@ from weeddemog.surveys.years import split_year, years_in
 from weeddemog.tables.cells import Sheet, squash, to_text
 from weeddemog.tables.headers import has_header, with_header
 from weeddemog.tables.sources import only
-from weeddemog.tables.vocabulary import has_role, is_named
+from weeddemog.tables.vocabulary import is_named
 
 _HEADER_ROWS = 20
 _MAP_ADVICE = (
@@ -77,8 +77,8 @@ def _of_one_year(table: Sheet, hints: Hints) -> Sheet:
     dated = {}
     for header in table.by_header:
         stem, time = split_header(header)
-        if split_year(time)[1] and has_role(stem, "crop", "state") and not hints.names(header):
-            dated[header] = stem, time
+        if split_year(time)[1] and (not stem or hints.expects(stem)) and not hints.names(header):
+            dated[header] = stem or "state", time
     years = {time for _, time in dated.values()}
     if column := hints.header_for("year", table):
         years |= set(map(to_text, table.by_header[column].cells))
@@ -95,8 +95,4 @@ def _part(sheet: Sheet, hints: Hints, header_row: int | None) -> Part:
     above = sheet.head(int(np.searchsorted(sheet.rows, table.rows[0])))[:-1]
     title = "\t".join(cell for line in above for cell in line if cell)
     facts = {"year": split_year(title)[1]} | placed_in(sheet.title) | stated_in(title)
-    header = list(table.by_header)
-    for j, (stem, time) in enumerate(map(split_header, table.by_header)):
-        if time and time == facts["year"] and (stem or "state") not in header:
-            header[j] = stem or "state"  # On the sheet of 2019, `Crop 2019` is just the crop.
-    return Part(dataclasses.replace(table, header=header), facts, f"sheet {sheet.title!r}")
+    return Part(table, facts, f"sheet {sheet.title!r}")

@@ -8,7 +8,7 @@ import pandas as pd
 
 from weeddemog.core.arrays import Array
 from weeddemog.core.checks import MOST_STORED_VALUES, check_limit
-from weeddemog.core.notes import InputError, counted
+from weeddemog.core.notes import InputError
 from weeddemog.core.parameters.domains import PRINTED_ROUNDING
 from weeddemog.surveys.checks import (
     check_dittos,
@@ -55,14 +55,13 @@ class Transitions(SurveyCodes):
         pair = self._take_paired_rows if "next_state" in self.roles else self._pair_yearly_rows
         first, second = pair(infested_only)
         self.account.check_any_left()
-        if self.roles.layout == COUNTS:
+        if isinstance(first, slice) or len(first):
             note_untidiness(self, first, second)
+        else:
+            self.account.assume("pairs", why_no_pairs(self))
+        if self.roles.layout == COUNTS:
             first = second = self._expanded()
         rows = self._frame(first, second)
-        if rows.empty:
-            self.account.assume("pairs", why_no_pairs(self))
-        elif self.roles.layout != COUNTS:
-            note_untidiness(self, first, second)
         unpaired = self._unpaired(rows, infested_only)
         findings, notes = self.account.close(self.roles.layout, len(rows))
         return Survey(
@@ -101,18 +100,12 @@ class Transitions(SurveyCodes):
         paired = rows[rows["field"].isin(seen["field"].unique())]
         used = _observations(paired, PAIRED)
         seen = seen[~pd.concat([seen, used]).duplicated(visit, keep=False).to_numpy()[: len(seen)]]
+        if not infested_only:
+            return seen
         fields = ["farm", "field"]
         remains = pd.MultiIndex.from_frame(seen[fields]).isin(
             pd.MultiIndex.from_frame(paired[fields].drop_duplicates())
         )
-        if usable := int(remains.sum()):
-            self.account.assume(
-                "unpaired",
-                f"Of what was left out, the seed-bank model still uses "
-                f"{counted(usable, 'observation')} in the remaining fields: see survey.unpaired.",
-            )
-        if not infested_only:
-            return seen
         weedy = seen.groupby(fields)["state"].transform("max").to_numpy() > 0
         return seen[remains | weedy]
 
@@ -158,23 +151,18 @@ class Transitions(SurveyCodes):
             later = read_years(self.table, self.roles["next_year"], self.year_starts)[0]
             leave_out(later == NO_YEAR, "no next year", serious=True)
             leave_out(later != self.year + 1, "the two years are not consecutive", serious=True)
-        if self.roles.counted:
-            self.counts = self._counts()
         # A quadrat shows that its field had the weed even if it lacks a crop or its other state.
         self.weedy = self.account.kept & (np.maximum(*_both(self.coding.places)) > 0)
-        if self.roles.counted:
-            self.weedy &= self.counts > 0
         self.placed = self.account.kept.copy()  # These have their field and year.
         self.scored = self.account.kept & (self.coding.places[0] != GAP)
         for places, what in zip(self.coding.places, ("state", "next state"), strict=False):
             leave_out(places == GAP, f"no {what}")
         for crops, what in zip(self.crops, ("crop", "next crop"), strict=False):
             leave_out(crops.blank, f"no {what}", serious=self.roles.layout != PAIRED or None)
-        self.account.check_any_left()
 
     def _counts(self) -> Array:
         header = self.roles["count"]
-        counts = self.table.numbers(header)
+        counts = self.table.numbers(header, whole=True)
         in_part = counts % 1 > 0
         if self.roles.layout == TALLIES:  # Shares that sum to 1 do as well.
             survey = groups(self.field_year, self.crops[0].codes)
@@ -187,6 +175,8 @@ class Transitions(SurveyCodes):
         return counts
 
     def _leave_out_empty_counts(self) -> None:
+        self.counts = self._counts()
+        self.weedy &= self.counts > 0
         self.account.leave_out(np.isnan(self.counts), "no count, taken as 0", serious=True)
         none = ~self._in_field_years_of(self.counts > 0)
         self.account.leave_out(none, "the field has no quadrats in that year", serious=True)
@@ -206,7 +196,6 @@ class Transitions(SurveyCodes):
         state = self.coding.places[0]
         quadrat = groups(self.farm.codes, self.field.codes, self.quadrat.codes)
         first, second = pair_years(self.account, quadrat, self.year)
-        self._check_positions(first, second)
         if infested_only and len(first):
             chosen = self._in_field_years_of(first[(state[first] > 0) | (state[second] > 0)])[first]
             first, second, unused = first[chosen], second[chosen], self.account.kept.copy()
@@ -221,23 +210,8 @@ class Transitions(SurveyCodes):
         return spread(found, self.field_year)
 
     def _leave_out_uninfested(self, rows: Array) -> None:
-        lowest = self.coding.names[0]
-        reason = (
-            "the weed was not seen in the field in either year"
-            if lowest in ("absent", "0")
-            else f"no quadrat of the field was above {lowest!r} in either year"
-        )
+        reason = f"no quadrat of the field was above {self.coding.names[0]!r} in either year"
         self.account.leave_out(rows, reason, serious=False)
-
-    def _check_positions(self, first: Array, second: Array) -> None:
-        moved = np.hypot(self.x[first] - self.x[second], self.y[first] - self.y[second]) > 0
-        if moved.any():
-            rows = self.table.places([first[moved][0], second[moved][0]])
-            self.account.assume(
-                "position",
-                f"In {counted(int(moved.sum()), 'pair')} of years the quadrat's x or y changes, as "
-                f"in {rows}. It was paired by its name, and has its earlier position.",
-            )
 
     def _expanded(self) -> Array:
         """Each row of counts, once for every quadrat that it counts."""

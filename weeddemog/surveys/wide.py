@@ -10,7 +10,6 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from weeddemog.core.checks import listing
 from weeddemog.core.notes import InputError
@@ -21,7 +20,7 @@ from weeddemog.surveys.states import may_be_state
 from weeddemog.surveys.years import NO_YEAR, is_date, read_years, split_year, year_of, years_in
 from weeddemog.tables.cells import Column, Sheet, squash, stacked
 from weeddemog.tables.read_table import to_table
-from weeddemog.tables.vocabulary import is_named
+from weeddemog.tables.vocabulary import has_role, is_named
 
 
 @dataclass(eq=False)
@@ -106,7 +105,7 @@ def long_form(sheet: Sheet, hints: Hints) -> Sheet:
     if what == "year" and any(is_named("crop", header) for header in fixed):
         sentences.append("A row's one crop was taken as that of all its years.")
     if what == "year" and not _has_quadrats(fixed, hints.columns):
-        _check_groups(fixed, hints)
+        _check_groups(sheet, fixed, hints)
         fixed["quadrat"] = Column.of([f"{sheet.title} {row}".strip() for row in sheet.rows])
         sentences.append("No column names the quadrats, so each row was taken as one.")
     parts = []
@@ -125,17 +124,14 @@ def with_columns(sheet: Sheet, fixed: dict[str, Column], own: dict[str, Column])
     return dataclasses.replace(sheet, header=list(columns), columns=list(columns.values()))
 
 
-def _check_groups(columns: dict[str, Column], hints: Hints) -> None:
+def _check_groups(sheet: Sheet, columns: dict[str, Column], hints: Hints) -> None:
     """Without quadrats' names, nothing shows whether a column of words repeats them by weed."""
-    field = next((column for h, column in columns.items() if is_named("field", h)), None)
     for header, column in columns.items():
         words = [cell for cell in column.cells if isinstance(cell, str) and cell[:1].isalpha()]
-        if hints.expects(header) or is_named("species", header) or len(words) < 2:
-            continue
-        sizes = pd.crosstab(field.codes if field else 0 * column.codes, column.codes)
-        if sizes.min(axis=None) > 1 and (sizes.nunique(axis=1) == 1).all():
+        is_even = len(set(np.bincount(column.codes))) == 1 and 1 < len(words) < len(column.codes)
+        if is_even and not (has_role(header) or hints.expects(header)):
             raise InputError(
-                f"Each field has as many rows for each of {listing(words, 6)}.",
+                f"{sheet.name} has as many rows for each of {listing(words, 6)}.",
                 f"If they are weeds, give where={{{header!r}: {words[0]!r}}}. If every row is a "
                 "different quadrat, add a column that numbers them.",
             )

@@ -96,6 +96,8 @@ def read_years(table: Table, header: str, starts: int | None) -> tuple[Array, li
     A date in or after the month that `starts` the crop year counts towards the next harvest.
     """
     column = table.cells(header)
+    if "date" in fold(header):
+        column = column.changed(_from_serial)
     found = {cell: _year(cell) for cell in column.cells if not table.is_gap(cell)}
     if bad := [cell for cell, (form, _) in found.items() if not form]:
         index = column.first(bad)
@@ -122,6 +124,13 @@ def read_years(table: Table, header: str, starts: int | None) -> tuple[Array, li
     elif starts is not None:
         raise InputError(f"year_starts= applies to dates, and the column {header!r} has none.")
     return column.map(lambda cell: years.get(cell, NO_YEAR), np.int16), notes
+
+
+def _from_serial(cell: Cell) -> Cell:
+    """A date that has lost its format in a spreadsheet is a number of days, of five digits."""
+    if not re.fullmatch(r"\d{5}", to_text(cell), re.ASCII):
+        return cell
+    return str(np.datetime64("1899-12-30") + int(cell))
 
 
 def _check_year_is_last(table: Table, header: str, dates: list[Cell]) -> None:

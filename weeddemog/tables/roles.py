@@ -8,7 +8,7 @@ from weeddemog.core.checks import listing, unknown
 from weeddemog.core.notes import InputError
 from weeddemog.tables.cells import squash
 from weeddemog.tables.read_table import Table, option_map, plain_header
-from weeddemog.tables.vocabulary import bare as bare
+from weeddemog.tables.vocabulary import bare
 
 
 class Roles:

@@ -205,7 +205,8 @@ def _model_and_start(model: SurveyModel, start: Any, crop: str) -> tuple[SurveyM
     if not isinstance(start, Survey):
         return model, given_start(model, start)
     first = surveyed_start(model, start, crop)
-    if isinstance(model, SpatialDensity) and not first.notes and start.rows["x"].notna().all():
+    is_mapped = len(start) and start.rows["x"].notna().all()
+    if isinstance(model, SpatialDensity) and not first.notes and is_mapped:
         model = model.on_field(start, start.rows["field"].iloc[0])
         state = model.start_or_default(None)
         shares = model.seen_shares(state[:, None])[:, 0]

@@ -18,7 +18,7 @@ from weeddemog.fitting.ordinal.fit import enough_field_years
 from weeddemog.fitting.ordinal.neighbours import Neighbourhood
 from weeddemog.report.survey import candidates
 from weeddemog.scenarios.settings import located
-from weeddemog.surveys.survey import MIN_FIELD_YEARS, Survey
+from weeddemog.surveys.survey import MIN_FIELD_YEARS, Survey, check_survey
 from weeddemog.tools.outcomes import YEARS
 from weeddemog.tools.rotations import named_rotations
 
@@ -37,6 +37,7 @@ class SurveyPlan:
         rules: Mapping[str, Any] | None = None,
         crop: str | None = None,
     ) -> None:
+        check_survey(survey)
         self.survey, self.seed = survey, fitting["seed"]
         self.fitting = {name: value for name, value in fitting.items() if value is not None}
         self.least = self.fitting.pop("min_field_years", None)
