@@ -4,12 +4,14 @@ import gzip
 import subprocess
 import sys
 import tempfile
+import time
+import timeit
 from pathlib import Path
 
 import pandas as pd
 
 import weeddemog as wd
-from tests.benchmarks.measure import Ratio, Unavailable, seconds, shared
+from tests.benchmarks.measure import Ratio, Unavailable, shared
 
 PEAK = """
 import re, sys, weeddemog
@@ -31,11 +33,17 @@ def ten_copies(folder):
     return path
 
 
+def processor_seconds(function):
+    """The least of five. Unlike the clock's time, it leaves out what other programs take."""
+    return min(timeit.repeat(function, timer=time.process_time, repeat=5, number=1))
+
+
 def bench_reading_time():
     with tempfile.TemporaryDirectory() as folder:
         path = ten_copies(folder)
         rows = len(wd.read_survey(path))
-        ours, theirs = seconds(lambda: wd.read_survey(path)), seconds(lambda: pd.read_csv(path))
+        ours = processor_seconds(lambda: wd.read_survey(path))
+        theirs = processor_seconds(lambda: pd.read_csv(path))
     detail = f"{ours:.2f} s against {theirs:.2f} s for {rows:,} rows"
     yield Ratio("read_survey, over pandas.read_csv", ours / theirs, 3, detail, at_least=False)
 

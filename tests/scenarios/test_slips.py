@@ -23,8 +23,10 @@ def test_a_slip_is_shown_with_a_hint(tmp_path, typed, hint):
     assert repr(typed) in str(error.value)
 
 
-@pytest.mark.parametrize("title", [b"\xff", "Blé ".encode() + b"\xff"])
-def test_a_stray_byte_never_garbles_a_title_unnoticed(tmp_path, title):
+def test_a_stray_byte_never_garbles_a_title_unnoticed(tmp_path):
     content = example_text("chamomile").encode("ascii", "ignore")
     with pytest.warns(wd.WeeddemogWarning, match="Windows-1252"):
-        wd.read_scenario(saved(tmp_path, content.replace(b"Scentless", title, 1)))
+        wd.read_scenario(saved(tmp_path, content.replace(b"Scentless", b"\xff", 1)))
+    mixed = content.replace(b"Scentless", "Blé ".encode() + b"\xff", 1)
+    with pytest.raises(wd.InputError, match="Windows-1252.*row 2"):
+        wd.read_scenario(saved(tmp_path, mixed))

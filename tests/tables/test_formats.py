@@ -1,13 +1,14 @@
 """Workbooks and R files of each kind, and totals that only their arithmetic shows."""
 
 import gzip
+import io
 import itertools
-import re
 import warnings
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
+import openpyxl
 import pandas as pd
 import pytest
 
@@ -45,6 +46,71 @@ def test_a_merged_title_is_no_header_and_an_error_is_no_gap(read, write):
     assert table.columns == tuple(ROWS[0])
     with pytest.raises(wd.InputError, match="row 7, column 'seeds': '#DIV/0!'"):
         table.numbers("seeds")
+
+
+@pytest.mark.parametrize(
+    ("cell", "message"),
+    [
+        ('table:formula="of:=1+2">', "row 4, column 3: the formula has no stored result"),
+        (
+            'office:value-type="string" office:string-value="" xmlns:calcext="c" '
+            'calcext:value-type="error"><office:annotation><text:p>check</text:p>'
+            "</office:annotation><text:p>#ЗНАЧ!</text:p>",
+            "row 4, column 'seeds': '#ЗНАЧ!' is not a number",
+        ),
+        (
+            'office:value-type="percentage" office:value="0.4"><text:p>40 %</text:p>',
+            "row 4, column 'seeds': '40%' is a percentage",
+        ),
+    ],
+    ids=["no result", "error with a comment", "percentage"],
+)
+def test_an_ods_cell_goes_by_its_type(read, cell, message):
+    plain = b'office:value-type="float" office:value="7.25"><text:p>7.25</text:p>'
+    with pytest.raises(wd.InputError, match=message):
+        read(rewritten(ods({"Data": ROWS}), {plain: cell.encode()})).numbers("seeds")
+
+
+def formatted(rows, form):
+    book = openpyxl.Workbook()
+    for row in rows:
+        book.active.append(row)
+        book.active.cell(book.active.max_row, len(row)).number_format = form
+    book.save(out := io.BytesIO())
+    return out.getvalue()
+
+
+@pytest.mark.parametrize("form", ["0%", "0.00%", "0.0\\ %"])
+def test_a_percentage_in_a_workbook_is_read_as_in_a_text_file(tmp_path, form):
+    rows = [["field", "year", "quadrat", "cover"], ["a", 2019, 1, 0.4], ["a", 2020, 1, 0.03]]
+    path = saved(tmp_path, formatted(rows, form))
+    with pytest.raises(wd.InputError, match="row 2, column 'cover': '40%' is a percentage"):
+        wd.read_survey(path, columns={"state": "cover"}, boundaries=[0, 5, 25, 50])
+    matrix = wd.read_matrices(saved(tmp_path, formatted([[0.5, 0.01125], [2, 0.07]], form)))
+    np.testing.assert_allclose(matrix.matrices()["A"], [[0.5, 0.01125], [2, 0.07]], rtol=1e-14)
+
+
+def test_a_quoted_percent_sign_leaves_the_number_as_it_is(read):
+    assert read(formatted([["plot", "cover"], [1, 40]], '0"%"')).numbers("cover")[0] == 40
+
+
+def test_a_sheet_that_cannot_be_read_is_not_passed_over(read):
+    book = xlsx({"2019": ROWS, "2020": [*ROWS, ["d", 1, "=1+2"]]})
+    with pytest.raises(wd.InputError, match="'2020'.*row 5.*sheet="):
+        read(book, expected=ROWS[0])
+    assert len(read(book, sheet="2019")) == 3
+
+
+def test_lists_among_the_columns_that_r_wrote(tmp_path):
+    run_r(
+        tmp_path,
+        """d <- data.frame(n = 1:2); d$at <- strptime(c("2019-06-15", NA), "%Y-%m-%d")
+           d$photos <- list(1:3, "a"); saveRDS(d, "lists.rds")""",
+    )
+    table = read_table(tmp_path / "lists.rds")
+    assert table.columns == ("n", "at")
+    assert table.text("at").tolist() == ["2019-06-15", ""]
+    assert "'photos'" in table.notes[0]
 
 
 def test_an_old_workbook_is_read_as_it_is_shown(read):
@@ -184,22 +250,26 @@ def test_last_rows_are_known_by_their_arithmetic(read, names, label, kinds, digi
     margin = [] if names is None else [label]
     extra = [[*margin, *PLOTS.agg(kind).round(digits)] for kind in kinds]
     header = ["plot"] * len(margin) + list(PLOTS)
+    content = text([header, *plots(names), *extra])
+    if names is None or len(kinds) > 1:  # No label, or one that is shared as a name would be.
+        with pytest.raises(wd.InputError, match="summaries.*rows? 10"):
+            read(content)
+        return
     with pytest.warns(wd.WeeddemogWarning, match="Left out as a total"):
-        table = read(text([header, *plots(names), *extra]))
+        table = read(content)
     assert table.numbers("seeds").tolist() == list(PLOTS["seeds"])
 
 
 @pytest.mark.parametrize(
     "content",
     [
-        "density,seeds\n10,100\n20,200\n40,300\n80,400\n150,1000\n",
         "p,density,seeds\na,5,1234\nb,20,4101\nc,80,9007\nd,320,13003\nMedia,106,6840\n",
         "p,density,seeds\nTotal,,2733\na,5,123\nb,20,410\nc,80,900\nd,320,1300\n",
         "p,density,seeds\nTotal,425,2733\na,5,123\nb,20,410\nc,80,900\nd,320,1300\n",
-        "p,x,y\nA,5,123\nA,20,410\nB,80,900\nB,320,1301\nTotal,105,1433\n",
+        "p,x,y\na,5,123\nb,20,410\nSumme,25,533\nc,80,900\nd,320,1301\n",
         "p,x,y,ratio\n1,5,120,24\n2,20,410,20.5\n3,80,900,11.3\n4,320,1301,4.1\nSuma,425,2731,6.4\n",
     ],
-    ids=["round", "three figures", "at the top", "all at the top", "out of date", "with a ratio"],
+    ids=["three figures", "at the top", "all at the top", "in the middle", "with a ratio"],
 )
 def test_other_summaries_of_four_plots(read, content):
     with pytest.warns(wd.WeeddemogWarning, match="Left out as a total"):
@@ -207,27 +277,48 @@ def test_other_summaries_of_four_plots(read, content):
 
 
 @pytest.mark.parametrize("names", list(NAMES.values())[1:], ids=list(NAMES)[1:])
-def test_what_stands_under_a_mean_is_warned_of(read, names):
+def test_what_stands_under_a_mean_is_asked_about(read, names):
     extra = [["Mittel", *PLOTS.mean()], ["Streuung", *PLOTS.std()]]
-    with collected_warnings() as raised:
-        assert len(read(text([["plot", *PLOTS], *plots(names), *extra]))) >= 9
-    assert re.search("10.*11 of", " ".join(raised))
-    assert re.search("Kept as data.*11 of", raised[-1])
+    with pytest.raises(wd.InputError, match="summaries.*row 11"):
+        read(text([["plot", *PLOTS], *plots(names), *extra]))
+
+
+@pytest.mark.parametrize("names", list(NAMES.values())[1:], ids=list(NAMES)[1:])
+@pytest.mark.parametrize("label", ["SD", "SEM", "LSD (5%)", "Summe", "Total", "Mean of a", "Razem"])
+@pytest.mark.parametrize("place", [0, 4, 8])
+def test_a_label_whose_numbers_do_not_add_up_is_asked_about(read, names, label, place):
+    rows = plots(names)
+    rows.insert(place, [label, 133, 4096])
+    with pytest.raises(wd.InputError, match=f"summaries.*row {place + 2}\\b"):
+        read(text([["plot", *PLOTS], *rows]))
+
+
+@pytest.mark.parametrize(
+    ("kind", "place", "over"),
+    [("sum", 0, 8), ("mean", 0, 8), ("sum", 5, 5), ("mean", 7, 7), ("sum", 8, 8), ("mean", 8, 8)],
+)
+def test_exact_arithmetic_under_an_unknown_label_is_asked_about(read, kind, place, over):
+    rows = plots("abcdefgh")
+    rows.insert(place, ["Kopā", *PLOTS[:over].agg(kind)])
+    with pytest.raises(wd.InputError, match=f"summaries.*row {place + 2}\\b"):
+        read(text([["plot", *PLOTS], *rows]))
 
 
 @pytest.mark.parametrize(
     "content",
     [
-        "season,heads\ndry,5\nwet,7\naverage,6\n",
-        "p,x,y\nA,5,123\nA,20,410\nB,80,900\nB,320,1301\nMean A,12.5,266.5\n",
+        "plot,biomass\n1,210\n2,340\n3,125\n4,465\nweedy check,285\n",
+        "plot,sown,biomass\nA,10,210\nA,10,340\nB,30,125\nB,30,465\nweedy check,20,285\n",
+        "x,y\n200,87.5\n600,32.3\n100,74.1\n300,78.1\n300,68\n",
         "dose,block\n1000,1\n2000,1\n3000,1\n",
         "sown,plants\n0,0\n0,2\n100,92\n100,97\n200,191\n200,183\n",
+        "species,plants\nPoa annua,12\nGlycine max,3\nStellaria media,15\n",
+        "count,per m2\n2,6.0606\n31,93.9394\n9,27.2727\n14,42.4242\n5,15.1515\n",
+        "field,plants\nNE,12\nSE,3\nSW,40\n",
     ],
-    ids=["small numbers", "of one group", "one column", "in proportion"],
 )
-def test_one_sign_of_a_summary_gives_only_a_warning(read, content):
-    with pytest.warns(wd.WeeddemogWarning, match="Kept as data"):
-        assert len(read(content)) == content.count("\n") - 1
+def test_a_row_that_is_like_a_summary_by_chance_is_kept(read, content):
+    assert len(read(content)) == content.count("\n") - 1
 
 
 def test_a_row_called_total_is_not_taken_for_data(read):
@@ -240,7 +331,7 @@ def test_a_row_called_total_is_not_taken_for_data(read):
 @pytest.mark.parametrize("kind", ["sum", "mean"])
 @pytest.mark.parametrize("grand", [None, "Summe", "Gesamtergebnis"])
 @pytest.mark.parametrize("step", [1, -1], ids=["under", "over"])
-def test_subtotals_are_known_in_any_language(read, names, label, kind, grand, step):
+def test_subtotals_are_known_under_or_over_their_groups(read, names, label, kind, grand, step):
     rows = []
     for half in (slice(4), slice(4, 8)):
         rows += [*plots(names, half), [label, *PLOTS[half].agg(kind)]]
@@ -258,16 +349,17 @@ def test_subtotals_that_do_not_all_add_up_are_refused(read):
     with pytest.warns(wd.WeeddemogWarning, match="Left out .*rows 4, 7 and 10"):
         assert len(read(text(rows))) == 6
     rows[4][1] = 500
-    with pytest.raises(wd.InputError, match="subtotals.*row 7"):
+    with pytest.raises(wd.InputError, match="summaries.*row 7"):
         read(text(rows))
 
 
-def test_a_grand_total_gives_away_subtotals_without_labels(read):
+@pytest.mark.parametrize("grand", [[], [list(PLOTS.sum())]], ids=["alone", "with a grand total"])
+def test_subtotals_without_labels_are_asked_about(read, grand):
     rows = [list(PLOTS)]
     for half in (slice(4), slice(4, 8)):
         rows += [*plots(None, half), list(PLOTS[half].sum())]
-    with pytest.raises(wd.InputError, match="subtotals.*row 12"):
-        read(text([*rows, list(PLOTS.sum())]))
+    with pytest.raises(wd.InputError, match="summaries.*rows 6.* 11"):
+        read(text([*rows, *grand]))
 
 
 def test_doses_that_add_up_in_every_block_are_no_subtotals(read):
@@ -303,11 +395,6 @@ def test_ordinary_experiments_keep_all_their_rows(tables):
         assert len(read_table(table[:rows])) == rows
     doses = [["dose", "alive"], [1, 90], [2, 70], [4, 31], [8, 9], ["control", 90]]
     assert len(read_table(pd.DataFrame(doses[1:], columns=doses[0]))) == 5
-
-
-def test_a_last_row_that_may_be_a_mean_by_chance_is_kept_and_warned_of(read):
-    with pytest.warns(wd.WeeddemogWarning, match="Kept as data.*row 6"):
-        assert len(read("x,y\n200,87.5\n600,32.3\n100,74.1\n300,78.1\n300,68\n")) == 5
 
 
 def test_a_total_under_a_long_table(read):

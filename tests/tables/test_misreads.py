@@ -66,35 +66,57 @@ def test_a_lost_sign_is_never_guessed(names):
         (" ", ".", "1.500"),
         (";", ",", "11,880"),
         (",", ".", "950"),
+        (";", ",", "280"),
+        ("\t", ".", "280"),
     ],
 )
-def test_what_may_be_thousands_is_warned_of_once(tmp_path, separator, mark, other):
+def test_what_may_be_thousands_is_asked_about(tmp_path, separator, mark, other):
     path = saved(tmp_path, text([["a", "b"], [1, f"6{mark}370"], [2, other]], separator))
-    with pytest.warns(wd.WeeddemogWarning, match="read as 6.37, but may be 6370.*decimal=") as seen:
-        table = read_table(path, expected=["a", "b"])
-    assert len(seen) == 1
-    assert "6370" in table.notes[0]
-    assert table.numbers("b")[0] == 6.37
+    with pytest.raises(wd.InputError, match="row 2, column 'b'.*6370.*decimal="):
+        read_table(path).numbers("b")
+    assert read_table(path).numbers("b", whole=True)[0] == 6370
     assert read_table(path, decimal=mark).numbers("b")[0] == 6.37
 
 
 @pytest.mark.parametrize(
     "content", ["a,b\n1,6.370\n2,25\n", "a\tb\n1\t6.370\n2\t0.125\n", "a\tb\n1\t6.370\n2.5\t7\n"]
 )
-def test_a_mark_that_the_file_settles_is_not_warned_of(tmp_path, content):
+def test_a_mark_that_the_file_settles_is_not_asked_about(tmp_path, content):
     table = read_table(saved(tmp_path, content))
     assert table.numbers("b")[0] == table.take(np.array([0])).numbers("b")[0] == 6.37
 
 
-def test_the_doubt_about_thousands_is_kept_in_the_notes(tmp_path):
-    survey = text([["field", "year", "crop1", "crop2", "from", "to", "rain"]], "\t")
+def test_every_reader_asks_about_thousands(tmp_path):
     for read, content in [
         (wd.read_matrices, "0\t6.370\n1\t0\n"),
         (wd.read_matrices, "to\tfrom\tvalue\n1\t1\t6.370\n"),
-        (wd.read_survey, survey + "a\t2010\tw\tw\t0\t4\t6.370\n"),
     ]:
-        with pytest.warns(wd.WeeddemogWarning, match="6370"):
-            assert any("6370" in note for note in read(saved(tmp_path, content)).notes)
+        with pytest.raises(wd.InputError, match="6370.*decimal="):
+            read(saved(tmp_path, content))
+
+
+def test_counts_of_quadrats_are_whole(tmp_path):
+    content = 'field,from,to,count\na,0,0,"1,200"\na,0,4,35\n'
+    assert len(wd.read_survey(saved(tmp_path, content))) == 1235
+
+
+@pytest.mark.parametrize(
+    "units", [",plants/m2,g", "-,(no.),(g)", "name,m-2,%", ",,kg ha-1", "-,-,-"]
+)
+def test_a_row_of_units_is_set_aside(tmp_path, units):
+    table = read_table(saved(tmp_path, f"plot,sown,mass\n{units}\na,5,1.5\nb,20,4\n"))
+    assert table.numbers("mass").tolist() == [1.5, 4]
+    assert "units: row 2" in table.notes[0]
+
+
+@pytest.mark.parametrize("first", ["a,n/a,n/a", "a,lost,lost", "a,5,g", "a,-,-"])
+def test_a_first_row_without_its_numbers_is_no_row_of_units(tmp_path, first):
+    assert len(read_table(saved(tmp_path, f"plot,sown,mass\n{first}\nb,20,4\n"))) == 2
+
+
+def test_a_spreadsheets_serial_date_gives_its_year():
+    rows = [["field", "date", "quadrat", "state"], ["a", 43631, 1, 0], ["a", 43997, 1, 4]]
+    assert wd.read_survey(frame(rows)).to_frame()["year"].tolist() == [2019]
 
 
 PLOTS = pd.DataFrame({"sown": np.repeat([25, 100], 3), "seeds": [61, 70, 83, 140, 171, 155]})
@@ -144,11 +166,11 @@ def test_a_treatment_or_field_named_like_a_summary_is_kept(tmp_path, names):
 
 
 @pytest.mark.parametrize(
-    "names", [[0, 50, "max"] * 2, [*"ab", "Mean", *"cde"], [*"ab", "SE", *"cde"]], ids=str
+    "names", [[0, 50, "max"] * 2, [*"ab", "Mean", *"cde"], ["SE", *"abcde"]], ids=str
 )
-def test_a_row_that_may_be_a_summary_is_kept_and_warned_of(tmp_path, names):
-    with pytest.warns(wd.WeeddemogWarning, match="Kept as data.*rows? 4"):
-        assert len(table_of(tmp_path, plots(names))) == 6
+def test_a_row_that_may_be_a_summary_is_asked_about(tmp_path, names):
+    with pytest.raises(wd.InputError, match="summaries.*rows? [24].*rename"):
+        table_of(tmp_path, plots(names))
 
 
 def tallies(name):
@@ -164,7 +186,7 @@ def test_counts_are_not_taken_for_quadrats_when_a_transition_repeats():
         with pytest.raises(wd.InputError, match=f"'{name}' .* may or may not count"):
             wd.read_survey(tallies(name))
     half = tallies("Anzahl")[:3]
-    with pytest.warns(wd.WeeddemogWarning, match="'Anzahl' .* may or may not count"):
+    with pytest.raises(wd.InputError, match="'Anzahl' .* may or may not count"):
         wd.read_survey(pd.concat([half.assign(treatment=name) for name in "xy"]))
 
 
@@ -194,11 +216,8 @@ def test_quadrats_numbered_within_transects(given):
     assert found["next_state"].tolist() == [0, 0, 4, 0]
 
 
-def test_repeats_that_are_meant_can_be_read():
-    with pytest.warns(wd.WeeddemogWarning) as seen:
-        assert len(wd.read_survey(transects(), columns={"quadrat": "quadrat"})) == 1
-    assert "differ in 'transect'" in str(seen[0].message)
-    twice = pd.concat([transects().query("transect == 'T2'")] * 2).assign(id=range(8))
+def test_exact_copies_count_once():
+    twice = pd.concat([transects().query("transect == 'T2'")] * 2)
     assert len(wd.read_survey(twice)) == 2
     with pytest.raises(wd.InputError, match="Did you mean 'transect'"):
         wd.read_survey(transects(), columns={"quadrat": "transet+quadrat"})
@@ -216,6 +235,37 @@ def test_entries_that_an_unused_column_groups_are_asked_about(name, cells):
     with pytest.raises(wd.InputError, match=f"'{name}' .* splits the entries.*columns="):
         wd.read_matrices(rows)
     assert len(wd.read_matrices(rows, columns={"period": None}).periods) == 1
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ("to,from,value\nseeds,seeds,.5\nplants,seeds,.2\nseeds,plant,30\n", "'plant'"),
+        (
+            "to,from,value\nseeds,plants,30\nplants,seeds,.2\nplant,plant,.5\n",
+            "'plants' and 'plant'|'plant' and 'plants'",
+        ),
+        ("period,to,from,value\nsummer,1,1,.5\nsummer,2,1,.2\nsumer,1,2,30\n", "'sumer'"),
+        ("% moved\nto,from,value\n1,1,70\n2,1,20\n2,2,90\n", "% moved.*percentages"),
+        ("to,from,value\n,,%\n1,1,70\n2,1,20\n2,2,90\n", "'%'.*percentages"),
+    ],
+)
+def test_a_likely_slip_in_a_list_of_entries_is_named(tmp_path, content, message):
+    with pytest.raises(wd.InputError, match=message):
+        wd.read_matrices(saved(tmp_path, content))
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "% moved,top,deep\ntop,70,10\ndeep,30,90\n",
+        "to,from,% moved\n1,1,70\n2,1,30\n1,2,10\n2,2,90\n",
+    ],
+)
+def test_shares_that_sum_to_a_hundred_are_percentages(tmp_path, content):
+    columns = {"value": "% moved"} if content.startswith("to,") else None
+    weed = wd.read_matrices(saved(tmp_path, content), columns=columns)
+    assert weed.matrices()["A"].tolist() == [[0.7, 0.1], [0.3, 0.9]]
 
 
 def test_columns_that_describe_entries_are_not_warned_of():

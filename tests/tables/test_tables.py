@@ -101,9 +101,9 @@ def test_a_guessed_code_page_is_noted_and_can_be_overruled(read):
     content = "site,n\nŁódź,1\n".encode("cp1250")
     assert "Windows-1252" in read(content).notes[0]
     assert read(content, encoding="cp1250").text("site")[0] == "Łódź"
-    with pytest.warns(wd.WeeddemogWarning, match="encoding="):
+    with pytest.raises(wd.InputError, match="encoding="):
         read("site,n\nПшдж,1\n".encode("cp1251"))
-    with pytest.warns(wd.WeeddemogWarning, match="'blÃ©' in row 3"):
+    with pytest.raises(wd.InputError, match="'blÃ©' in row 3"):
         read("site,n\nblé,1\n".encode("cp1252") + "blé,2\n".encode())
 
 
@@ -181,6 +181,8 @@ def test_rows_keep_their_numbers(read):
         ("a,b\n1,2\n3,4,5\n", "row 3, column 3: '5' lies beyond the header"),
         ("density,weight\n10,1,5\n20,2,5\n", "row 2, column 3"),
         ('a,b,c\n1,"x,2\n3,y,4\n5,z",6\n7,w,8\n', "row 2, column 2: a quote"),
+        ("a,b,c\n1,2,3\n4,5\n", "fewer cells than its header in row 3"),
+        ("a,b\n1,1,5\n2,7,5\n", "row 2, column 3"),
         ("1,2\n3,4\n", "no header"),
         ("a,b\n", "no rows"),
         (" \n,,\n", "is empty"),
@@ -201,10 +203,8 @@ def test_a_broken_file_is_refused_with_its_cause(read, content, message):
 @pytest.mark.parametrize(
     ("content", "message", "rows"),
     [
-        ("a,b,c\n1,2,3\n4,5\n", "fewer cells than its header in row 3", 2),
         ("a,b,\n1,2,\n3,4,5\n", "Column 3 of data.csv has cells but no name", 2),
         ("plot,b\n1,2\n2,4\nTotal,6\n", "Left out as a total or other summary: row 4", 2),
-        ("a,b\n1,x,5\n2,y,5\n", "one cell more than the header", 2),
     ],
 )
 def test_a_doubtful_shape_is_warned_of(read, content, message, rows):
@@ -214,6 +214,10 @@ def test_a_doubtful_shape_is_warned_of(read, content, message, rows):
     assert any(message in note for note in table.notes)
 
 
+def test_a_remark_may_be_left_off_the_end_of_a_row(read):
+    assert read("a,b,remark\n1,2\n3,4,lodged\n").text("remark").tolist() == ["", "lodged"]
+
+
 def test_the_header_of_a_second_file_is_left_out(read):
     table = read(text(EXPERIMENT) * 2)
     assert len(table.numbers("plants_sown")) == 8
@@ -221,11 +225,11 @@ def test_the_header_of_a_second_file_is_left_out(read):
 
 
 def test_the_header_can_be_named_or_expected(read):
-    content = "Trial,Oats\nsown,seeds\n1,2\n"
+    content = "Trial,Oats\nsown,mass\n1,2\n"
     with pytest.raises(wd.InputError, match="header_row=2"):
         read(content).numbers("sown")
-    assert read(content, header_row=2).columns == ("sown", "seeds")
-    assert read(content, expected=["Sown", "seeds"]).columns == ("sown", "seeds")
+    assert read(content, header_row=2).columns == ("sown", "mass")
+    assert read(content, expected=["Sown", "mass"]).columns == ("sown", "mass")
 
 
 @pytest.mark.parametrize(
@@ -287,7 +291,11 @@ def test_a_formula_gives_its_stored_result_and_never_a_gap(read):
     book = workbook([["a", "b"], [1, "=A2*2"]])
     with pytest.raises(wd.InputError, match="row 2, column B: the formula has no stored result"):
         read(book)
-    assert read(rewritten(book, {b"</f>": b"</f><v>2</v>"})).numbers("b")[0] == 2
+    # Some libraries store a 0, and flag the workbook as not worked out.
+    with pytest.raises(wd.InputError, match="row 2, column B: the formula has no stored result"):
+        read(rewritten(book, {b"<v />": b"<v>0</v>"}))
+    worked_out = rewritten(book, {b"<v />": b"<v>2</v>", b'fullCalcOnLoad="1"': b""})
+    assert read(worked_out).numbers("b")[0] == 2
 
 
 def test_files_that_r_wrote(tmp_path):

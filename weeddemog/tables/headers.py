@@ -12,7 +12,7 @@ from weeddemog.core.arrays import Array
 from weeddemog.core.checks import brief, fold, whole_number
 from weeddemog.core.notes import InputError, warn
 from weeddemog.tables.cells import Column, Sheet
-from weeddemog.tables.numerals import marks
+from weeddemog.tables.numerals import GAPS, marks
 from weeddemog.tables.sources import refuse
 from weeddemog.tables.summaries import summary_rows
 
@@ -20,6 +20,10 @@ Expected = Callable[[str], bool]
 """Whether a cell is one of the headers that the caller looks for."""
 
 _UNNAMED = re.compile(r"|unnamed: \d+|\.\.\.\d+|row\.?names")
+_UNIT = re.compile(
+    r"[(\[].*[)\]]|.*([%²°^]|[a-z.] ?/ ?[a-z]|\bper |(m|ha)[-\u2212\u207b]?[12¹]).*|[01]-\d+"
+    r"|[kcm]?[gmlt]|ha|no?\.?|number|counts?|plants|seeds|heads|score|class|days|year|yyyy"
+)
 
 
 def with_header(
@@ -113,13 +117,6 @@ def _split(sheet: Sheet, index: int, notes: list[str]) -> Sheet:
     width = int(sheet.widths[index])
     if _has_row_names(body, width):
         header, width = ["", *header[:-1]], width + 1
-        if sheet.separator == "," and not sheet.quoted:
-            notes.append(
-                warn(
-                    f"Every row of {sheet.name} has one cell more than the header, so the first "
-                    "was taken as R's row number. That is wrong if commas also mark decimals."
-                )
-            )
     for j, column in enumerate(body.columns[width:], width + 1):
         if not column.empty:
             at = column.first(cell for cell in column.cells if cell != "")
@@ -136,10 +133,8 @@ def _has_row_names(body: Sheet, width: int) -> bool:
     assert body.widths is not None
     if (body.widths != width + 1).any() or body.columns[width].empty:
         return False
-    first = body.columns[0]
-    if body.separator == "," and not body.quoted:
-        return counts_rows(first)
-    return len(first.cells) == len(body.rows)
+    # Between commas and without R's quotes, the cell too many may come of a decimal comma.
+    return len(body.columns[0].cells) == len(body.rows) and (body.separator != "," or body.quoted)
 
 
 def counts_rows(column: Column) -> bool:
@@ -184,7 +179,7 @@ def _all_digits(column: Column) -> bool:
 
 
 def _data_rows(sheet: Sheet, notes: list[str]) -> Sheet:
-    """Without repeats of the header, remarks and summaries."""
+    """Without repeats of the header, units, remarks and summaries."""
     if not sheet.columns or not len((sheet := sheet.without_empty_rows()).rows):
         return sheet
     repeats = np.zeros(len(sheet.rows), dtype=bool)
@@ -192,42 +187,52 @@ def _data_rows(sheet: Sheet, notes: list[str]) -> Sheet:
     if all(name in column.cells for name, column in pairs):
         repeats = np.all([column.holds([name]) for name, column in pairs], 0)
     remarks = _remarks(sheet) & ~repeats
-    for rows, what in ((repeats, "the header again"), (remarks, "a remark")):
+    units = np.zeros_like(repeats)
+    units[0] = _starts_with_units(sheet)
+    for rows, what in ((repeats, "the header again"), (units, "units"), (remarks, "a remark")):
         if rows.any():
             notes.append(f"Left out as {what}: {row_list(sheet.rows[rows])} of {sheet.name}.")
-    if (aside := repeats | remarks).any():
+    if (aside := repeats | units | remarks).any():
         sheet = sheet.take(~aside)
     sheet = _without_summaries(sheet, notes)
     if sheet.widths is not None and (short := sheet.widths < len(sheet.columns)).any():
-        notes.append(
-            warn(
-                f"{sheet.name} has fewer cells than its header in {row_list(sheet.rows[short])}. "
-                "The last columns were taken as empty there: check that no cell is missing "
-                "further left."
-            )
-        )
+        fact = f"{sheet.name} has fewer cells than its header in {row_list(sheet.rows[short])}."
+        # Remarks at the end of a row are often left off. A number may be missing anywhere.
+        for column in sheet.columns[sheet.widths.min() :]:
+            if any(map(marks, column.cells)):
+                raise InputError(fact, "Write NA for each cell that is missing, in its place.")
+        notes.append(f"{fact} The last columns, which hold no numbers, are empty there.")
     return sheet
 
 
+def _starts_with_units(sheet: Sheet) -> bool:
+    """Whether the first row has no number, and has a unit above a column of numbers."""
+    first, *below = sheet.head(20)
+    if any(map(marks, first)):
+        return False
+    if set(first) <= {"", "-"}:  # Beside a plot's name, dashes may be its zeros.
+        return True
+    for unit, *cells in zip(first, *below, strict=True):
+        is_unit = fold(unit) not in GAPS and _UNIT.fullmatch(fold(unit))
+        if is_unit and unit not in cells and any(map(marks, cells)):
+            return True
+    return False
+
+
 def _without_summaries(sheet: Sheet, notes: list[str]) -> Sheet:
-    sure, unsure, unsafe = summary_rows(sheet)
-    if unsafe.any():
-        raise InputError(
-            f"{sheet.name} has totals or subtotals that cannot be told from its data: see "
-            f"{row_list(sheet.rows[unsafe])}.",
-            "Delete every total, and rename any treatment or field that is called one.",
-        )
-    if sure.any():
-        rows = row_list(sheet.rows[sure])
-        notes.append(warn(f"Left out as a total or other summary: {rows} of {sheet.name}."))
+    sure, unsure = summary_rows(sheet)
     if unsure.any():
-        notes.append(
-            warn(
-                f"Kept as data, though it looks like a total or other summary: "
-                f"{row_list(sheet.rows[unsure])} of {sheet.name}. Delete any row that is one."
-            )
+        raise InputError(
+            f"{sheet.name} may have totals or other summaries among its data: see "
+            f"{row_list(sheet.rows[unsure])}.",
+            "Delete every summary. If it is data, rename what is called like a summary, or move a "
+            "row that happens to add up.",
         )
-    return sheet.take(~sure) if sure.any() else sheet
+    if not sure.any():
+        return sheet
+    rows = row_list(sheet.rows[sure])
+    notes.append(warn(f"Left out as a total or other summary: {rows} of {sheet.name}."))
+    return sheet.take(~sure)
 
 
 def _remarks(sheet: Sheet) -> Array:

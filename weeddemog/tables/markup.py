@@ -1,8 +1,8 @@
 """What a sheet says that calamine does not pass on, or should not be given.
 
 calamine reads an error such as `#DIV/0!`, or a formula that was never worked out, as an empty
-cell, and field `007` as 7. It knows no merged cells in .ods. And it holds a sheet as a full
-rectangle, so a stray cell in the far corner would end the process for lack of memory.
+cell, field `007` as 7 and `40%` as 0.4. It knows no merged cells in .ods. And it holds a sheet as a
+full rectangle, so a stray cell in the far corner would end the process for lack of memory.
 """
 
 import io
@@ -28,8 +28,10 @@ Span = tuple[tuple[int, int], tuple[int, int]]
 
 _FILLED_CELL = re.compile(rb"<(?:\w+:)?c\s([^>]*)(?<!/)>(?!</)(.*?)</(?:\w+:)?c>", re.DOTALL)
 _ATTRIBUTE = re.compile(rb"""(\w+)=["']([^"']*)""")
-_PADDED = re.compile("00+")
+_PERCENT_FORMATS = {"9": "0%", "10": "0.00%"}
+"""Those that are built in, and so are not listed in a workbook."""
 _TABLE = "{urn:oasis:names:tc:opendocument:xmlns:table:1.0}"
+_OFFICE = "{urn:oasis:names:tc:opendocument:xmlns:office:1.0}"
 
 
 @dataclass(frozen=True)
@@ -46,9 +48,29 @@ def _check_span(name: str, rows: int, columns: int) -> None:
     check_limit(f"cells that {name} spans", rows * columns, MOST_SHEET_CELLS, advice)
 
 
+def _no_result(name: str, row: int, column: str | int) -> InputError:
+    return InputError(
+        f"{name}, row {row}, column {column}: the formula has no stored result. "
+        "Open the workbook in a spreadsheet program, recalculate it and save it."
+    )
+
+
+def _as_shown(number: float, form: str) -> str:
+    """A number whose format is like `000` or `0%`, as text. Any other gives `""`."""
+    if "%" in re.sub(r'"[^"]*"|[\\_*].', "", form):  # In quotes, it is a mere sign.
+        # A fourth decimal, since `1.125%` could be over a thousand.
+        return re.sub(r"(\.\d{3})$", r"\g<1>0", f"{100 * number:.15g}") + "%"
+    if re.fullmatch("00+", form) and number.is_integer():
+        return f"{number:0{len(form)}.0f}"
+    return ""
+
+
 def xlsx_markup(archive: ZipFile, title: str, name: str) -> Markup:
     """The markup of one sheet of an Open XML workbook."""
-    content, widths = archive.read(_sheet_part(archive, title)), _padded_styles(archive)
+    content, formats = archive.read(_sheet_part(archive, title)), _formats(archive)
+    # A library that writes formulas stores 0 for each, and asks for them to be worked out.
+    settings = _part(archive, r"workbook\d*\.xml$").iterfind("{*}calcPr")
+    stale = any(one.get("fullCalcOnLoad") in ("1", "true") for one in settings)
     markup, height, width = Markup(), 0, 0
     rows = re.findall(rb'<(?:\w+:)?row r="(\d+)', content)
     check_shape(name, max(map(int, rows), default=0), 1)
@@ -61,15 +83,13 @@ def xlsx_markup(archive: ZipFile, title: str, name: str) -> Markup:
         column = sum((letter - ord("@")) * 26**k for k, letter in enumerate(letters[::-1]))
         height, width = max(height, row), max(width, column)
         stored = re.search(rb"v>([^<]+)</", match[2])
-        if not stored and cell.get(b"t") != b"str" and re.match(rb"\s*<(\w+:)?f\b", match[2]):
-            raise InputError(
-                f"{name}, row {row}, column {letters.decode()}: the formula has no stored result. "
-                "Open the workbook in a spreadsheet program and save it."
-            )
-        digits = widths.get(cell.get(b"s", b""), 0) if cell.get(b"t", b"n") == b"n" else 0
-        unseen = cell.get(b"t") == b"e" or match[2].endswith(b"</v><v />")
-        if stored and (unseen or (digits and stored[1].isdigit())):
-            markup.shown[row - 1, column - 1] = stored[1].decode().zfill(digits)
+        kind, form = cell.get(b"t", b"n"), formats.get(cell.get(b"s", b"0"))
+        if re.match(rb"\s*<(\w+:)?f\b", match[2]) and (stale or not (stored or kind == b"str")):
+            raise _no_result(name, row, letters.decode())
+        if kind == b"e":
+            markup.shown[row - 1, column - 1] = stored[1].decode() if stored else "#ERROR"
+        elif stored and kind == b"n" and form and (text := _as_shown(float(stored[1]), form)):
+            markup.shown[row - 1, column - 1] = text
     _check_span(name, height, width)
     return markup
 
@@ -88,12 +108,13 @@ def _sheet_part(archive: ZipFile, title: str) -> str:
     return part
 
 
-def _padded_styles(archive: ZipFile) -> dict[bytes, int]:
-    """The styles whose format is like `000`, and how many digits each shows."""
-    styles = _part(archive, r"styles\.xml$")
-    codes = {f.get("numFmtId"): f.get("formatCode", "") for f in styles.iterfind("{*}numFmts/*")}
-    used = (codes.get(style.get("numFmtId"), "") for style in styles.iterfind("{*}cellXfs/*"))
-    return {b"%d" % k: len(code) for k, code in enumerate(used) if _PADDED.fullmatch(code)}
+def _formats(archive: ZipFile) -> dict[bytes, str]:
+    """The format of numbers in each style."""
+    styles, codes = _part(archive, r"styles\.xml$"), dict(_PERCENT_FORMATS)
+    for form in styles.iterfind("{*}numFmts/*"):
+        codes[form.attrib["numFmtId"]] = form.get("formatCode", "")
+    used = enumerate(styles.iterfind("{*}cellXfs/*"))
+    return {b"%d" % k: codes.get(style.get("numFmtId", ""), "") for k, style in used}
 
 
 def xls_markup(data: bytes, title: str) -> Markup:
@@ -112,10 +133,10 @@ def xls_markup(data: bytes, title: str) -> Markup:
         for j, cell in enumerate(row):
             if cell.ctype == xlrd.XL_CELL_ERROR:
                 markup.shown[i, j] = xlrd.error_text_from_code[cell.value]
-            elif cell.ctype == xlrd.XL_CELL_NUMBER and cell.value.is_integer():
+            elif cell.ctype == xlrd.XL_CELL_NUMBER:
                 form = book.format_map.get(book.xf_list[cell.xf_index].format_key)
-                if form and _PADDED.fullmatch(form.format_str or ""):
-                    markup.shown[i, j] = f"{cell.value:0{len(form.format_str)}.0f}"
+                if form and (text := _as_shown(cell.value, form.format_str or "")):
+                    markup.shown[i, j] = text
     return markup
 
 
@@ -136,9 +157,13 @@ def _ods_sheet(table: ElementTree.Element, name: str) -> Markup:
         left, rows = 0, range(top, top + number(row, "rows-repeated"))
         for cell in row:
             columns = range(left, left + number(cell, "columns-repeated"))
-            if len(cell) or any(key.endswith("value-type") for key in cell.attrib):
+            # LibreOffice gives a second type, which alone tells an error from text.
+            kinds = {kind for key, kind in cell.items() if key.endswith("value-type")}
+            if f"{_TABLE}formula" in cell.attrib and not kinds and cell.find("{*}p") is None:
+                raise _no_result(name, top + 1, left + 1)
+            if len(cell) or kinds:
                 _check_span(name, rows.stop, width := max(width, columns.stop))
-                if re.fullmatch(r"0\d+|#[A-Z].*|Err:\d+", text := "".join(cell.itertext())):
+                if text := _ods_text(cell, kinds):
                     shown.update({(i, j): text for i in rows for j in columns})
                 down, across = number(cell, "rows-spanned"), number(cell, "columns-spanned")
                 if down * across > 1:
@@ -146,3 +171,14 @@ def _ods_sheet(table: ElementTree.Element, name: str) -> Markup:
             left = columns.stop
         top = rows.stop
     return Markup(shown, merged)
+
+
+def _ods_text(cell: ElementTree.Element, kinds: set[str]) -> str:
+    """What a cell shows, without any comment on it, if calamine would give something else."""
+    text = " ".join("".join(line.itertext()) for line in cell.iterfind("{*}p"))
+    if "error" in kinds:
+        return text or "#ERROR"
+    if "percentage" in kinds:
+        return _as_shown(float(cell.attrib[f"{_OFFICE}value"]), "0%")
+    # Older programs store an error as the number 0, and some give a cell no type at all.
+    return text if not kinds or re.fullmatch(r"0\d+|#[A-Z].*|Err:\d+", text) else ""

@@ -81,6 +81,8 @@ def same_number(names: Sequence[str]) -> list[list[str]]:
 
 def similar_names(names: Sequence[str]) -> list[tuple[str, str]]:
     """Pairs (rarer, commoner) that may be one name, from `names` with the commonest first."""
+    if len(names) < 2:
+        return []
     short = [name for name in names[:_MOST_COMPARED] if len(name) < _LONGEST_COMPARED]
     words = {name: re.findall(r"[^\W_]+", name.casefold()) for name in short}
     joined = {name: "".join(parts) for name, parts in words.items() if parts}

@@ -60,7 +60,8 @@ def r_pages(data: bytes, name: str) -> list[Page]:
     def read(item: Any, title: str, listed: bool) -> Sheet:
         where = f"{name} ({title})" if title else name
         with damaged_on((StructureError,), damage):
-            sheet = from_frame(_frame(item, where), where)
+            notes: list[str] = []
+            sheet = from_frame(_frame(item, where, notes), where).noting(*notes)
         return dataclasses.replace(sheet, title=title, listed=listed)
 
     pages = []
@@ -91,7 +92,7 @@ def _parsed(content: bytes, name: str, damage: str) -> Any:
 def _tables(item: Any, path: str) -> Iterator[tuple[str, Any]]:
     """The tables in an object, each with the names that lead to it, as `$wheat$spring`."""
     attributes = _pairs(item.attributes)
-    if "data.frame" in _strings(attributes.get("class")):
+    if "data.frame" in _classes(item):
         yield path, item
     elif _is(item, "VEC") and "class" not in attributes:  # Not a fitted model.
         names = _strings(attributes.get("names")) or [""] * len(item.value)
@@ -103,14 +104,18 @@ def _tables(item: Any, path: str) -> Iterator[tuple[str, Any]]:
         yield path, item
 
 
-def _frame(item: Any, name: str) -> pd.DataFrame:
+def _frame(item: Any, name: str, notes: list[str]) -> pd.DataFrame:
     attributes = _pairs(item.attributes)
-    if "data.frame" in _strings(attributes.get("class")):
+    if "data.frame" in _classes(item):
         header, labels = _strings(attributes.get("names")), _strings(attributes.get("row.names"))
         _require(_is(item, "VEC") and len(header) == len(item.value))
-        columns = [
-            _vector(c, f"{name}, column {h!r}") for c, h in zip(item.value, header, strict=True)
-        ]
+        names, header, columns = header, [], []
+        for title, column in zip(names, item.value, strict=True):
+            if _is(column, "VEC") and "POSIXlt" not in _classes(column):
+                notes.append(f"The column {title!r} of {name} is a list, and was not read.")
+            else:
+                header.append(title)
+                columns.append(_vector(column, f"{name}, column {title!r}"))
         if len(set(map(len, columns))) > 1:
             raise InputError(f"{name} has columns of different lengths, or a matrix as a column.")
         frame = pd.DataFrame(dict(enumerate(columns)))
@@ -149,6 +154,10 @@ def _pairs(link: Any) -> dict[str, Any]:
     return found
 
 
+def _classes(item: Any) -> list[str]:
+    return _strings(_pairs(item.attributes).get("class"))
+
+
 def _strings(item: Any) -> list[str]:
     """A character vector, with `""` for NA. Anything else gives no strings."""
     return [_text(element) for element in item.value] if _is(item, "STR") else []
@@ -164,7 +173,13 @@ def _text(item: Any) -> str:
 
 def _vector(item: Any, where: str) -> Any:
     attributes = _pairs(item.attributes)
-    classes = _strings(attributes.get("class"))
+    classes = _classes(item)
+    if "POSIXlt" in classes:  # A list of seconds, minutes, hours, days, months and years.
+        _require(_is(item, "VEC") and len(item.value) >= 6)
+        day, month, year = (_vector(part, where) for part in item.value[3:6])
+        _require(len(day) == len(month) == len(year))
+        parts = pd.DataFrame({"year": year + 1900, "month": month + 1, "day": day})
+        return pd.to_datetime(parts, errors="coerce")
     if _is(item, "STR"):
         return pd.Series(_strings(item), dtype=object)
     if not _is(item, "INT", "REAL", "LGL") or "integer64" in classes:

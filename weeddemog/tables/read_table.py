@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import contextlib
 import dataclasses
 import itertools
 import math
@@ -16,7 +15,7 @@ import numpy as np
 
 from weeddemog.core.arrays import Array
 from weeddemog.core.checks import brief, fold, listing, unknown
-from weeddemog.core.notes import InputError, warn
+from weeddemog.core.notes import InputError
 from weeddemog.tables import numerals
 from weeddemog.tables.cells import Cell, Column, Sheet, spread, squash, to_cell, to_text
 from weeddemog.tables.headers import Expected, has_header, row_list, with_header
@@ -40,8 +39,6 @@ class Table:
     _gaps: frozenset[str] = numerals.GAPS
     _whole: Table | None = None
     """The table that these rows were taken from."""
-    doubts: list[str] = dataclasses.field(default_factory=list)
-    """What has been warned of so far in reading numbers."""
 
     @property
     def name(self) -> str:
@@ -56,7 +53,7 @@ class Table:
     @property
     def notes(self) -> tuple[str, ...]:
         """What was assumed or set aside in reading."""
-        return (*self._sheet.notes, *self.doubts)
+        return self._sheet.notes
 
     @property
     def rows(self) -> Array:
@@ -105,15 +102,16 @@ class Table:
         """A column as trimmed strings, `""` where it is empty. `NA` and `007` stay as they are."""
         return self.cells(name).map(to_text, object)
 
-    def numbers(self, name: str, *, fractions: bool = False) -> Array:
+    def numbers(self, name: str, *, fractions: bool = False, whole: bool = False) -> Array:
         """A column as floats, NaN in its gaps. Any other cell that is no number is an error.
 
-        With `fractions`, `1/4` and `25%` are numbers too.
+        With `fractions`, `1/4` and `25%` are numbers too. `whole` says that the column holds
+        counts, which settles that `1,200` is over a thousand.
         """
         column = self.cells(name)
         if fractions:
             column = column.changed(partial(numerals.fraction, decimal=self._decimal))
-        mark = self._decimal_mark(name, column)
+        mark = self._decimal or self._file._decimal_mark(name, whole)
         values = np.array([numerals.value(cell, mark) for cell in column.cells], dtype=float)
         if self._gaps is not numerals.GAPS:
             values[[self.is_gap(cell) for cell in column.cells]] = math.nan
@@ -173,25 +171,26 @@ class Table:
     def _file(self) -> Table:
         return self if self._whole is None else self._whole
 
-    def _decimal_mark(self, name: str, column: Column) -> str:
-        """The decimal mark of a column: as told, as its cells show, or as the other columns do.
+    def _decimal_mark(self, name: str, whole: bool) -> str:
+        """The decimal mark of a column, as its cells show, or else as the rest of the file does.
 
         Only a cell like `1,234` or `1.234` reads differently under the two.
         """
-        if self._decimal:
-            return self._decimal
-        doubtful = []
-        for index, cell in enumerate(column.cells):
+        column, doubtful = self.cells(name), []
+        for cell in column.cells:
             if numerals.mark_in(cell) and (marks := numerals.marks(cell)):
                 if len(marks) == 1:
                     return marks
-                doubtful.append(index)
+                doubtful.append(cell)
         if not doubtful:
             return "."
-        written = {numerals.mark_in(column.cells[index]) for index in doubtful}
-        if len(written) == 1 and (mark := self._likely_mark(name, column, written.pop())):
-            return mark
-        index = column.first(column.cells[i] for i in doubtful)
+        written = numerals.mark_in(doubtful[0])
+        if all(written in str(cell) for cell in doubtful):
+            if whole and any(numerals.value(cell, written) % 1 for cell in doubtful):
+                return ".,".replace(written, "")
+            if mark := self._shown_mark(column, written):
+                return mark
+        index = column.first(doubtful)
         text = column.text(index)
         raise self.error(
             index,
@@ -200,37 +199,19 @@ class Table:
             "Say which mark is the decimal one, with decimal='.' or decimal=','.",
         )
 
-    def _likely_mark(self, name: str, column: Column, written: str) -> str | None:
+    def _shown_mark(self, column: Column, written: str) -> str | None:
         """The decimal mark, if the file shows it, of doubtful cells that all have one `written`."""
         usual, sure = _USUAL_MARK.get(self._sheet.separator, "."), self._sure_marks
+        plain = [text for text in map(to_text, column.cells) if text.isdigit()]
         # Among 2 and 20, an unusual 2.000 may be thousands whatever other columns show.
-        among_whole = any(str(cell).isdigit() for cell in column.cells)
-        if sure == {written} and not (among_whole and usual not in ("", written)):
-            return self._assumed(name, written)
+        if sure == {written} and (usual in ("", written) or not plain):
+            return written
         if len(sure) == 1 and written not in (*sure, usual):
             return next(iter(sure))
-        return self._assumed(name, written) if not sure and written == (usual or ".") else None
-
-    def _assumed(self, name: str, mark: str) -> str:
-        """`mark` as the decimal one, with one warning if it may well set thousands apart."""
-        file = self._file
-        cells = file.cells(name).cells
-        if self.doubts or mark in map(numerals.marks, cells):
-            return mark
-        hundreds = any(re.fullmatch(r"[1-9]\d\d", to_text(cell)) for cell in cells)
-        if hundreds or (self._sheet.separator in _USUAL_MARK and mark not in file._sure_marks):
-            column, other = self.cells(name), ".,".replace(mark, "")
-            index = column.first(
-                c for c in column.cells if numerals.mark_in(c) and numerals.marks(c)
-            )
-            text = column.text(index)
-            message = (
-                f"{text!r} was read as {numerals.value(text, mark):g}, but may be "
-                f"{numerals.value(text, other):g}. Give decimal={mark!r} if that was right, and "
-                f"decimal={other!r} if the {numerals.MARKS[mark]} sets thousands apart."
-            )
-            self.doubts.append(warn(str(self.error(index, name, message))))
-        return mark
+        # Between commas a point is decimal, unless it may carry on from hundreds such as 950.
+        if not sure and written == usual == "." and all(len(text) != 3 for text in plain):
+            return written
+        return None
 
     @cached_property
     def _sure_marks(self) -> set[str]:
@@ -262,15 +243,10 @@ def read_table(
     for, helps to find the header and the sheet. A first column with no header is set aside as row
     names, or kept under the header `row_names`.
     """
-    wanted: set[str] = set()
     if expected is not None and not callable(expected):
-        expected = _one_of(wanted := {squash(text) for text in _texts(expected)})
+        expected = _one_of({squash(text) for text in _texts(expected)})
     cells = only(read_sheets(source, sheet, encoding, separator, partial(has_header, expected)))
-    table = to_table(with_header(cells, header_row, expected, row_names), decimal, missing)
-    for header in filter(_one_of(wanted), table.columns):
-        with contextlib.suppress(InputError):  # So that the notes hold any doubt from the start.
-            table._decimal_mark(header, table.cells(header))
-    return table
+    return to_table(with_header(cells, header_row, expected, row_names), decimal, missing)
 
 
 def to_table(sheet: Sheet, decimal: str | None = None, missing: Any = None) -> Table:
@@ -307,5 +283,5 @@ def _not_a_number(text: str, mark: str) -> str:
     if numerals.marks(text):
         return f"{brief(text)} is not a number with a decimal {numerals.MARKS[mark]}, as here."
     if text.endswith("%") and numerals.marks(text[:-1].strip()):
-        return f"{brief(text)} is a percentage. Write it as a plain number, such as 0.5 for 50%."
+        return f"{brief(text)} is a percentage. Write 50% as 50 or as 0.5, on the scale in use."
     return f"{brief(text)} is not a number."

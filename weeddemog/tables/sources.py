@@ -10,7 +10,7 @@ from typing import TypeAlias
 import pandas as pd
 
 from weeddemog.core.checks import brief, choose, listing
-from weeddemog.core.notes import InputError, warn
+from weeddemog.core.notes import InputError
 from weeddemog.tables import rds, workbooks
 from weeddemog.tables.cells import Page, Sheet, from_frame
 from weeddemog.tables.delimited import read_delimited
@@ -76,26 +76,28 @@ def refuse(kind: str, **options: object) -> None:
 
 
 def _likely(pages: list[Page], name: str, wanted: Sequence[Callable[[Sheet], bool]]) -> list[Sheet]:
-    sheets, faults = [], {}
+    sheets = []
     for page in (page for page in pages if page.visible):
         try:
             sheets.append(page.read().without_empty_rows())
-        except InputError as error:
-            faults[page.title] = error
+        except InputError as error:  # It may be the one that is meant, or a part of what is.
+            if len(pages) == 1:
+                raise
+            raise InputError(str(error), "Or choose another sheet with sheet=.") from error
     filled = [sheet for sheet in sheets if len(sheet.rows)]
-    likely = next(filter(None, ([one for one in filled if test(one)] for test in wanted)), [])
-    if faults and len(likely) != 1:  # One of those may be meant, or be part of what is meant.
-        raise next(iter(faults.values()))
-    if not (likely := likely or filled):
+    likely = next(filter(None, ([one for one in filled if test(one)] for test in wanted)), filled)
+    if not likely:
         raise InputError(f"{name} is empty.")
-    notes = [warn(f"The sheet {title!r} was not read. {error}") for title, error in faults.items()]
+    notes = []
     if others := [repr(p.title) for p in pages if p.title not in {one.title for one in likely}]:
         read = listing(repr(one.title) for one in likely)
         notes.append(f"Sheets of {name} that were read: {read}. Not read: {listing(others)}.")
     if len(likely) > 1 and (odd := _named_alike(likely, filled)):
-        fact = f"In {name}, {listing(odd)} was left out: it is laid out unlike the rest."
-        notes.append(warn(fact))
-    return [dataclasses.replace(one, notes=tuple(notes), file=name) for one in likely]
+        raise InputError(
+            f"In {name}, {listing(odd)} is laid out unlike the other sheets.",
+            "Give it the same headers, or hide it if it does not belong.",
+        )
+    return [dataclasses.replace(one.noting(*notes), file=name) for one in likely]
 
 
 def _named_alike(chosen: list[Sheet], sheets: list[Sheet]) -> list[str]:

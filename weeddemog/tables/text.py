@@ -3,7 +3,6 @@
 import bz2
 import codecs
 import gzip
-import io
 import lzma
 import os
 import re
@@ -14,7 +13,7 @@ from pathlib import Path
 from typing import Any
 
 from weeddemog.core.checks import MOST_FILE_BYTES, brief, check_limit
-from weeddemog.core.notes import InputError, Note, warn
+from weeddemog.core.notes import InputError, warn
 
 PathLike = str | os.PathLike[str]
 
@@ -34,8 +33,7 @@ def read_text(path: PathLike, *, encoding: str | None = None) -> str:
     """The text of a file, with plain line ends. A guess at Windows-1252 is always warned of."""
     content, guesses = to_utf8(read_bytes(path), file_name(path), encoding)
     for guess in guesses:
-        if not Note.of(guess).serious:
-            warn(guess)
+        warn(guess)
     return content.decode()
 
 
@@ -52,17 +50,17 @@ def read_bytes(path: PathLike) -> bytes:
     """The content of a file, unpacked if need be, and within the size limit."""
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"Expected the path of a file, not {brief(path)}.")
-    name, packed, content = file_name(path), False, io.BytesIO()
+    name, packed, chunks, size = file_name(path), False, [], 0
     try:
         with open(os.path.expanduser(path), "rb") as file:
-            check_size(name, os.fstat(file.fileno()).st_size)
+            check_size(name, stored := os.fstat(file.fileno()).st_size)
             stream = file
             for magic, unpack in _PACKINGS.items():
                 if re.match(magic, file.peek()):
                     stream, packed = unpack(file), True
-            while chunk := stream.read(_CHUNK):
-                content.write(chunk)
-                check_size(name, content.tell())
+            while chunk := stream.read(max(stored, _CHUNK)):
+                chunks.append(chunk)
+                check_size(name, size := size + len(chunk))
     except FileNotFoundError:
         raise InputError(f"There is no file {os.fspath(path)!r}.") from None
     except InputError:
@@ -72,7 +70,7 @@ def read_bytes(path: PathLike) -> bytes:
             raise InputError(f"{name} cannot be unpacked: it is damaged or cut short.") from None
         reason = getattr(error, "strerror", None) or error
         raise InputError(f"Cannot read {brief(os.fspath(path))}: {reason}.") from None
-    return content.getvalue()
+    return b"".join(chunks)
 
 
 def check_size(name: str, size: int) -> None:
@@ -101,6 +99,8 @@ def to_utf8(data: bytes, name: str, encoding: str | None = None) -> tuple[bytes,
     data, guess = data.rstrip(b"\x1a"), None  # The end-of-file mark of DOS.
     if encoding is None and data.startswith(codecs.BOM_UTF8):
         encoding = "utf-8"
+    if encoding is None and data.isascii() and b"\0" not in data:
+        encoding = guess = "ascii"  # chardet would take a sixth of the time of a large survey.
     if encoding is None:
         # Two more bytes, or an accent in the very last one is taken for UTF-8 that was cut short.
         found = chardet.detect(
@@ -138,8 +138,12 @@ def _windows_note(data: bytes, name: str) -> str:
     row, line = (garbled or lines)[0]
     words = re.findall(rb"\w{0,20}[\x80-\xff][\w\x80-\xff]{0,20}", line)
     word = next(filter(_GARBLED.search, words), words[0]).decode("cp1252")
-    note = (
+    if garbled:  # Names would be wrong, and one crop in two encodings would be two.
+        raise InputError(
+            f"{name} is not UTF-8 throughout, and as Windows-1252 it has {word!r} in row {row}.",
+            "Save the file again as UTF-8, or give encoding=.",
+        )
+    return (
         f"{name} is not UTF-8 throughout, and was read as Windows-1252. If {word!r} in row {row} "
         "looks wrong, save the file again as UTF-8, or give encoding=."
     )
-    return warn(note) if garbled else note

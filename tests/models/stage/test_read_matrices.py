@@ -149,7 +149,7 @@ def test_entries_by_the_names_of_stages(read):
     content = text([["from", "to", "rate"], *rows])
     assert listed(read(content)) == [("A", A)]
     assert listed(read(content, stages=STAGES[::-1])) == [("A", np.flip(A).tolist())]
-    with pytest.raises(wd.InputError, match="only ever entered.*'seed'"):
+    with pytest.raises(wd.InputError, match="similar names: 'seed'"):
         read(content + "rosettes,seed,3\n")
     with pytest.raises(wd.InputError, match="row 8, column 'to'.*Did you mean 'seeds'"):
         read(content + "rosettes,seed,3\n", stages=STAGES)

@@ -15,7 +15,8 @@ from weeddemog.tables import numerals
 from weeddemog.tables.keys import key
 from weeddemog.tables.names import Labels, read_names, similar_names
 from weeddemog.tables.read_table import Table
-from weeddemog.tables.roles import Roles, bare
+from weeddemog.tables.roles import Roles
+from weeddemog.tables.vocabulary import bare
 
 _KINDS = ("", "stage", "layer", "class", "state", "age", "depth")
 _NAMES: dict[str, Sequence[Sequence[str]]] = {  # In tiers, the surest first.
@@ -95,8 +96,8 @@ class Entries:
                     "Correct the spelling or, if they differ, give them names that are less alike.",
                 )
 
-    def matrices(self) -> Years:
-        """Each crop's periods, in order."""
+    def matrices(self, headings: Sequence[str]) -> Years:
+        """Each crop's periods, in order. The `headings` above the rows may speak of percentages."""
         groups: dict[int, dict[int, list[int]]] = {}
         for index, (crop, period) in enumerate(
             zip(self.crop.codes, self.period.codes, strict=True)
@@ -118,7 +119,7 @@ class Entries:
         header = self.roles["value"]
         every = [matrix for year in years.values() for matrix in year.values()]
         written = map(str, self.table.cells(header).cells)
-        if are_percentages(self.table.name, [header], written, every):
+        if are_percentages(self.table.name, [header, *headings], written, every):
             self.notes.append(AS_PERCENTAGES)
             for matrix in every:
                 matrix /= 100
@@ -145,7 +146,7 @@ class Entries:
             check_limit(f"stages in {self.table.name}", len(found), MOST_MATRIX_ROWS)
             self.stages = list(found.values())
             self.notes.append(f"The stages are in the order {listing(self.stages)}; see stages=.")
-            self._check_connected(labels)
+            self._check_stage_names(labels)
         places = {fold(name): place for place, name in enumerate(self.stages)}
         for header, one in zip(headers, labels, strict=True):
             for code, name in enumerate(one.names):
@@ -154,8 +155,14 @@ class Entries:
                     raise self.table.error(int((one.codes == code).argmax()), header, str(error))
         return [np.array([places[fold(name)] for name in one.names])[one.codes] for one in labels]
 
-    def _check_connected(self, labels: list[Labels]) -> None:
-        """A misspelt stage is a new one that nothing enters or leaves, and changes the growth."""
+    def _check_stage_names(self, labels: list[Labels]) -> None:
+        """A misspelt stage is a new one, which changes the growth."""
+        for first, second in similar_names(self.stages or ()):
+            if abs(len(first) - len(second)) <= 1:  # Not `mature` and `immature`.
+                raise InputError(
+                    f"{self.table.name} has stages with similar names: {first!r} and {second!r}.",
+                    "Correct the spelling, or list the stages with stages=.",
+                )
         entered, left = ({fold(name) for name in one.names} for one in labels)
         if loose := [name for name in self.stages or () if fold(name) in entered ^ left]:
             raise InputError(

@@ -18,13 +18,9 @@ from weeddemog.tables.headers import given_header, row_list
 from weeddemog.tables.margins import is_rounded, last_row_adds_up, numbers_in, resembles_sums
 from weeddemog.tables.numerals import GAPS, fraction, marks
 from weeddemog.tables.read_table import Table, to_table
+from weeddemog.tables.summaries import TOTAL
 
 _SPARE_ROWS = 50  # for titles and remarks
-_SUM = re.compile(
-    r"(s[uo]mm?[aen]?|totaa?l[eit]?s?|totaux|(ins)?gesamt(summe|ergebnis)?|i alt|razem|celkem"
-    r"|toplam|yhteensä|összesen|итого|всего|сумма|合计|合計|总计|\N{GREEK SMALL LETTER SIGMA}|∑):?"
-)
-"""What a row of sums is called in some other languages."""
 AS_PERCENTAGES = "What leaves each stage sums to 100, so the entries were read as percentages."
 
 Grid = tuple[Array, list[str] | None, list[str]]
@@ -203,15 +199,13 @@ def _entries(block: _Block, tops: list[str] | None, decimal: str | None) -> Arra
     names = tops if tops and len(set(tops)) == len(tops) else [str(j + 1) for j in block.places]
     columns = [block.sheet.columns[j] for j in block.places]
     table = to_table(dataclasses.replace(block.sheet, columns=columns, header=names), decimal)
-    matrix = np.column_stack([checked_entries(table, name) for name in names])
-    block.notes += table.doubts
-    return matrix
+    return np.column_stack([checked_entries(table, name) for name in names])
 
 
 def _refuse_sums(name: str, matrix: Array, labels: list[str] | None) -> None:
     """Ask about a first or last stage that may be sums, though they do not all add up."""
     for end, place, square in (("last", -1, matrix), ("first", 0, np.flip(matrix))):
-        labelled = labels and (_SUM.fullmatch(fold(labels[place])) or _has_grand_total(square))
+        labelled = labels and (TOTAL.fullmatch(fold(labels[place])) or _has_grand_total(square))
         if labelled or resembles_sums(square):
             raise InputError(
                 f"The {end} row and column of {name} look like sums of the others.",

@@ -17,8 +17,8 @@ from weeddemog.models.stage.stage_names import in_order
 from weeddemog.tables.cells import Sheet, squash
 from weeddemog.tables.headers import with_header
 from weeddemog.tables.read_table import Source, option_map, to_table
-from weeddemog.tables.roles import bare
 from weeddemog.tables.sources import only, read_sheets
+from weeddemog.tables.vocabulary import bare
 
 
 def read_matrices(
@@ -117,7 +117,10 @@ def read_matrices(
     elif columns or where or exclude or _lists_entries(only(sheets)):
         table = to_table(with_header(only(sheets), header_row, expected), decimal)
         entries = Entries(table.chosen(where, exclude), columns, names, bool(transpose))
-        years, names, notes = entries.matrices(), entries.stages, entries.notes
+        # Titles and units, but not the header, whose other columns may hold percentages.
+        above = cells.head(int(np.searchsorted(cells.rows, table.row(0))))
+        headings = [cell for line in above for cell in line if cell not in table.columns]
+        years, names, notes = entries.matrices(headings), entries.stages, entries.notes
         notes = [*table.notes, *notes]
     else:
         matrix, found, notes = grid(cells)

@@ -5,11 +5,10 @@ import re
 import numpy as np
 
 from weeddemog.core.arrays import Array
-from weeddemog.core.checks import fold, listing
+from weeddemog.core.checks import listing
 from weeddemog.core.labels import is_counter, places_among
 from weeddemog.core.notes import InputError
 from weeddemog.tables.cells import squash
-from weeddemog.tables.summaries import TOTAL
 
 _FROM = re.compile(r"(?i)(from|von|van|desde)(?![a-z])")
 _TO = re.compile(r"(?i)to:?( \w+)?:?")
@@ -53,8 +52,6 @@ def matched(
 
 def in_order(name: str, matrix: Array, found: list[str] | None, stages: list[str] | None) -> Array:
     """The matrix in the order of `stages`, if those are the names that were `found`."""
-    if found and TOTAL.fullmatch(fold(found[-1])):
-        raise InputError(f"{name} has a row or column of {found[-1]!r}, which is no stage.")
     if stages is not None and len(stages) != len(matrix):
         raise InputError(f"{name} has {len(matrix)} stages, but stages= names {len(stages)}.")
     if not (stages and found):
