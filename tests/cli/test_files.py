@@ -90,6 +90,15 @@ def test_a_folder_holds_one_run_and_what_that_read(run, source):
     assert os.listdir("out/earlier-run-2") == ["survey.fit"]
 
 
+@pytest.mark.usefixtures("unpainted")
+def test_a_table_of_ours_that_a_command_reads_is_not_replaced(run):
+    with output_folder("out") as folder:
+        folder.write({"forecasts.csv": FIELDS.encode()})
+    assert run("forecast", "black-grass", "out/forecasts.csv", *FORECAST[1:])[0] == 0
+    assert Path("out/forecasts.csv").read_text() == FIELDS
+    assert Path("out/forecasts-2.csv").exists()
+
+
 def test_a_tilde_is_the_home_folder(run, tmp_path):
     run("example", "chamomile", "-o", "~/x/s.toml")
     with output_folder("~/x") as folder:

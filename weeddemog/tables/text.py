@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import Any
 
 from weeddemog.core.checks import MOST_FILE_BYTES, brief, check_limit
+from weeddemog.core.files import note_read
 from weeddemog.core.notes import InputError, warn
 
 PathLike = str | os.PathLike[str]
@@ -53,6 +54,7 @@ def read_bytes(path: PathLike) -> bytes:
     name, packed, chunks, size = file_name(path), False, [], 0
     try:
         with open(os.path.expanduser(path), "rb") as file:
+            note_read(path)
             check_size(name, stored := os.fstat(file.fileno()).st_size)
             stream = file
             for magic, unpack in _PACKINGS.items():
