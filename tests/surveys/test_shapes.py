@@ -428,7 +428,7 @@ def test_autumn_and_spring_surveys_go_by_harvest_year():
             wd.read_survey(table, year_starts=month)
 
 
-@pytest.mark.parametrize(("name", "slip"), [("Top", "Top."), ("Long Acre", "Long Arce")])
+@pytest.mark.parametrize(("name", "slip"), [("Top", "Top?"), ("Long Acre", "Long Arce")])
 def test_a_slip_in_a_fields_name_is_pointed_out(name, slip):
     rows = frame(S.long())
     rows.loc[(rows["field"] == name) & (rows["year"] == 2021), "field"] = slip

@@ -88,8 +88,8 @@ def test_fields_are_told_apart_by_farm_and_by_zeros_but_not_by_case():
     survey = wd.read_survey(paired())
     assert survey.transitions().iloc[0].tolist() == ["wheat", "osr", 3, 4]
     assert any("007 and 7" in note for note in survey.notes)
-    untidy = paired(farm=["Bézu", "BÉZU", " Bézu", "Bézu", "Hill Top", "hill  top"])
-    untidy["crop"] = ["Wheat", "WHEAT ", "OSR", "wheat", "wheat", "wheat"]
+    untidy = paired(farm=["Bézu", "BÉZU", " Bézu", "Bézu", "Hill Top", "hill  top."])
+    untidy["crop"] = ["Wheat", "WHEAT ", "OSR", "wheat.", "wheat", "wheat"]
     assert_same(wd.read_survey(untidy), paired())
 
 
@@ -259,9 +259,9 @@ def test_what_can_still_use_an_unpaired_year_is_said():
 @pytest.mark.parametrize(
     ("visits", "words"),
     [
-        ([(1, 2015, 0), (1, 2017, 0)], "years are: 2015, 2017"),
+        ([(1, 2015, 0), (1, 2017, 0)], "states are: 2015, 2017"),
         ([(1, 2015, 0), (2, 2016, 0)], "keep their names"),
-        ([(1, 2015, 0), (2, 2015, 0), (3, 2015, 0), (1, 2016, "")], r"no state \(1\)"),
+        ([(1, 2015, 0), (2, 2015, 0), (3, 2015, 0), (1, 2016, "")], r"states are: 2015\."),
     ],
 )
 def test_a_fit_without_consecutive_years_is_refused_with_the_cause(visits, words):

@@ -58,12 +58,9 @@ class Account:
 
     def check_any_left(self) -> None:
         if not self.kept.any():
-            cause = f"No row of {self.table.name} can be used: {self.reasons()}."
+            reasons = listing(f"{item.what} ({item.count:,})" for item in self._left_out)
+            cause = f"No row of {self.table.name} can be used: {reasons}."
             raise InputError(cause, " ".join(self.table.notes[-2:]))
-
-    def reasons(self) -> str:
-        """Why rows have been left out so far, and how many."""
-        return listing(f"{item.what} ({item.count:,})" for item in self._left_out)
 
     def close(self, layout: str, quadrats: int) -> tuple[tuple[Finding, ...], tuple[str, ...]]:
         """The findings and the notes. Only now is the user warned, since nothing can fail after."""

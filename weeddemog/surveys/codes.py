@@ -10,7 +10,7 @@ from weeddemog.core.arrays import Array
 from weeddemog.core.checks import listing
 from weeddemog.core.notes import InputError
 from weeddemog.surveys.account import Account
-from weeddemog.surveys.crops import read_crops
+from weeddemog.surveys.crops import read_crops, without_stops
 from weeddemog.surveys.layouts import TALLIES, SurveyColumns
 from weeddemog.surveys.states import read_states
 from weeddemog.surveys.years import NO_YEAR, read_years
@@ -54,7 +54,7 @@ class SurveyCodes:
             places = np.zeros((len(headers), len(own)), dtype=np.int8)
             places[:, own] = self.coding.places
             self.coding = dataclasses.replace(self.coding, places=list(places))
-        self._note_states()
+        self.account.assume("states", f"The states were read as {self.coding.description}.")
         self.crops = self._crops(aliases)
         self.farm, self.field = self._names("farm"), self._names("field")
         self.year = self._years()
@@ -73,12 +73,6 @@ class SurveyCodes:
             year = f" in {self.year[row]}" if "year" in self.roles else ""
             names.append(self.field.name(row) + farm + year)
         return listing(names, EXAMPLES) if names else ""
-
-    def _note_states(self) -> None:
-        names, words = self.coding.names, self.coding.description
-        if not all(name in words for name in names):
-            words += f": {listing(names, 30)}"
-        self.account.assume("states", f"The states were read as {words}.")
 
     def _note_roles(self) -> None:
         found = {role: header for role, header in self.roles.headers.items() if header}
@@ -120,10 +114,9 @@ class SurveyCodes:
 
     def _names(self, role: str) -> Labels:
         if not self._has(role):
-            one = "fields of one name are one field" if role == "farm" else "each farm is one field"
-            self._absent(role, one if self._has("farm") or role == "farm" else "all is one field")
+            self._absent(role, "all is one farm" if role == "farm" else "each farm is one field")
             return Labels.constant(UNSPECIFIED, len(self.table))
-        labels = read_names(self.table.cells(self.roles[role]))
+        labels = read_names(without_stops(self.table.cells(self.roles[role])))
         if alike := same_number(labels.names):
             shown = listing((" and ".join(group) for group in alike), EXAMPLES)
             self.account.assume(role, f"These {role}s were kept apart, as written: {shown}.")
@@ -131,7 +124,8 @@ class SurveyCodes:
 
     def _crops(self, aliases: Mapping[str, str] | None) -> list[Labels]:
         headers = [self.roles[role] for role in ("crop", "next_crop") if role in self.roles]
-        if crops := read_crops(self.table, headers, aliases):
+        crops = read_crops(self.table, headers, aliases)
+        if self._has("crop") or self._has("next_crop"):
             return crops
         self._absent("crop", f"every crop is {UNSPECIFIED!r}")
         return [Labels.constant(UNSPECIFIED, len(self.table))]
@@ -139,11 +133,9 @@ class SurveyCodes:
     def _years(self) -> Array:
         if "year" not in self.roles:
             refuse("a survey without dates", year_starts=self.year_starts)
-            if "next_state" not in self.roles:
-                self._absent("year", "all is one survey, in year 0")
-                return np.zeros(len(self.table), dtype=np.int16)
-            self._absent("year", "each field has one pair of years, starting in year 1")
-            return np.ones(len(self.table), dtype=np.int16)
+            first = int("next_state" in self.roles)  # A lone survey is in year 0.
+            self._absent("year", f"every field starts in year {first}")
+            return np.full(len(self.table), first, dtype=np.int16)
         years, notes = read_years(self.table, self.roles["year"], self.year_starts)
         for note in notes:
             self.account.assume("year", note)
@@ -155,7 +147,7 @@ class SurveyCodes:
 
     def _quadrats(self) -> Labels | None:
         """By name, or else by position. `None` if neither is known."""
-        if self.roles.layout == TALLIES:
+        if self.roles.counted:
             return None
         if len(parts := self.roles.quadrat_parts) > 1:
             return joined_names([read_names(self.table.cells(h), numbered=True) for h in parts])

@@ -8,7 +8,7 @@ from weeddemog.core.checks import listing
 from weeddemog.core.notes import InputError
 from weeddemog.surveys import columns as usual
 from weeddemog.surveys.survey import COLUMNS
-from weeddemog.tables.cells import squash, to_text
+from weeddemog.tables.cells import to_text
 from weeddemog.tables.headers import counts_rows
 from weeddemog.tables.read_table import Table
 from weeddemog.tables.roles import Roles, nearest
@@ -30,12 +30,10 @@ class SurveyColumns(Roles):
     """The column for each role that the table has, and the `layout` that follows from them."""
 
     def __init__(self, table: Table, columns: dict[str, Any], *, plant_counts: bool) -> None:
-        columns = dict(columns)
-        self.quadrat_parts: list[str] = []
+        self.quadrat_parts = usual.listed_headers(table, columns.get("quadrat"))
         """The columns that name a quadrat together, if there are several."""
-        for role, given in columns.items():
-            if squash(str(role)) == "quadrat" and (parts := usual.listed_headers(table, given)):
-                self.quadrat_parts, columns[role] = parts, None
+        if self.quadrat_parts:
+            columns = columns | {"quadrat": None}
         super().__init__(table, columns, ROLES)
         self.check_distinct(shared=("crop", "next_crop"))
         self._times: dict[str, str] = {}

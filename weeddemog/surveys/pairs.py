@@ -40,11 +40,9 @@ def why_no_pairs(codes: SurveyCodes) -> Note:
         why = "It has no column for the year or the next_state: name one with columns=."
     elif codes.quadrat is None:
         why = "It has no column for the quadrat: name one with columns={'quadrat': 'header'}."
-    elif reasons := codes.account.reasons():
-        why = f"Its years are {listing(years)}, after leaving out rows: {reasons}."
     elif (np.diff(years) == 1).any():
         why = "Check that fields and quadrats keep their names each year."
     else:
-        why = f"Its years are: {listing(years)}."
+        why = f"The years with states are: {listing(years)}."
     fact = f"No quadrat of {codes.table.name} has states in two consecutive years, as a fit needs."
     return Note(fact, why, NO_PAIRS)

@@ -15,12 +15,10 @@ from weeddemog.tables.keys import groups, repeats
 def settle_repeats(codes: SurveyCodes) -> None:
     """Count exact copies once, and ask about rows that differ."""
     roles, layout = codes.roles, codes.roles.layout
-    if codes.quadrat is not None:
-        names = codes.quadrat.codes
-    elif roles.counted and "count" not in roles.given:
-        names = groups(*(crop.codes for crop in codes.crops), *codes.coding.places)
-    else:
+    if codes.quadrat is None and ("count" in roles.given or not roles.counted):
         return
+    scores = [*(crop.codes for crop in codes.crops), *codes.coding.places]
+    names = groups(*scores) if codes.quadrat is None else codes.quadrat.codes
     rows = _in_field_years_with_repeats(codes, names)
     if not len(rows):
         return
@@ -29,7 +27,7 @@ def settle_repeats(codes: SurveyCodes) -> None:
     # The columns of our own have numbers for names, which no header can equal.
     cells[0], cells[1] = codes.field_year[rows], names[rows]
     cells[2], cells[3] = codes.x[rows], codes.y[rows]
-    cells[4] = groups(*(crop.codes for crop in codes.crops), *codes.coding.places)[rows]
+    cells[4] = groups(*(column[rows] for column in scores))
     cells[5] = codes.table.numbers(roles["count"], whole=True)[rows] if roles.counted else 0
     # Pairs of years need no matching, so those at different places are different quadrats.
     same = {PAIRED: [0, 1, 2, 3], COUNTS: [0, 1, *others]}.get(layout, [0, 1])

@@ -220,7 +220,11 @@ class _Seen:
                 "a list of your own."
             )
         lowest = 0 if 0 in ends else 1
-        return STANDARD, f"{lowest} to {lowest + 4}", {lowest + place: place for place in range(5)}
+        return (
+            STANDARD,
+            f"{lowest} to {lowest + 4}, absent to very high",
+            {lowest + place: place for place in range(5)},
+        )
 
     def _error(self, is_odd: Callable[[Key], bool], complaint: str) -> InputError:
         """The error for the first cell with an odd state, of which there must be one."""

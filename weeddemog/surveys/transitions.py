@@ -50,7 +50,7 @@ class Transitions(SurveyCodes):
         check_counts(self)
         settle_repeats(self)
         if self.roles.counted:
-            self._leave_out_empty_counts()
+            self._read_counts()
         self.account.check_any_left()
         pair = self._take_paired_rows if "next_state" in self.roles else self._pair_yearly_rows
         first, second = pair(infested_only)
@@ -87,7 +87,7 @@ class Transitions(SurveyCodes):
             seen = self._frame(kept, kept, covariates=False)[OBSERVATION]
             return seen.assign(quadrats=self.counts[kept]) if self.roles.counted else seen
         unused = np.flatnonzero(self.placed & ~self.account.kept)
-        if not len(unused) or self.quadrat is None or self.roles.layout == COUNTS:
+        if not len(unused) or self.quadrat is None:
             return None
         unused = unused[~self.quadrat.blank[unused]]
         seen = _observations(self._frame(unused, unused, covariates=False), self.roles.layout)
@@ -160,7 +160,7 @@ class Transitions(SurveyCodes):
         for crops, what in zip(self.crops, ("crop", "next crop"), strict=False):
             leave_out(crops.blank, f"no {what}", serious=self.roles.layout != PAIRED or None)
 
-    def _counts(self) -> Array:
+    def _read_counts(self) -> None:
         header = self.roles["count"]
         counts = self.table.numbers(header, whole=True)
         in_part = counts % 1 > 0
@@ -172,15 +172,12 @@ class Transitions(SurveyCodes):
             complaint = f"a count of quadrats is a whole number from 0, not {counts[index]:g}."
             hint = "If the column is something else, give columns={'count': None}."
             raise self.table.error(index, header, f"{complaint} {hint}")
-        return counts
-
-    def _leave_out_empty_counts(self) -> None:
-        self.counts = self._counts()
-        self.weedy &= self.counts > 0
-        self.account.leave_out(np.isnan(self.counts), "no count, taken as 0", serious=True)
-        none = ~self._in_field_years_of(self.counts > 0)
+        self.counts = counts
+        self.weedy &= counts > 0
+        self.account.leave_out(np.isnan(counts), "no count, taken as 0", serious=True)
+        none = ~self._in_field_years_of(counts > 0)
         self.account.leave_out(none, "the field has no quadrats in that year", serious=True)
-        self.account.leave_out(self.counts == 0, "a count of 0", serious=False)
+        self.account.leave_out(counts == 0, "a count of 0", serious=False)
 
     def _take_paired_rows(self, infested_only: bool) -> tuple[Rows, Rows]:
         """The rows that give each transition's first and second year, which are the same."""
@@ -245,7 +242,7 @@ class Transitions(SurveyCodes):
 
     def _quadrat_column(self, rows: Rows, count: int) -> Any:
         """Whole numbers if every quadrat has one, and else text."""
-        if self.quadrat is None or self.roles.layout == COUNTS:
+        if self.quadrat is None:
             return np.arange(1, count + 1)
         codes, names = self.quadrat.codes[rows], self.quadrat.names
         plain = list(map(_is_plain, names))
