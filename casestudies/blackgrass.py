@@ -215,7 +215,7 @@ if study.real:
     whole = whole.where(lambda rows: rows[["crop", "next_crop"]].isin([WHEAT, *BREAKS]).all(axis=1))
     rival, folds = "IV", 5
 else:
-    say("This survey is drawn from a seed-bank model, and counted matrices stand in for Model IV.")
+    say("This survey is drawn from the bundled life cycle. Counted matrices stand in for Model IV.")
     truth = wd.example("black-grass").model
     plans = ["wheat", "wheat, osr", "wheat, barley"]
     whole = wd.simulate_survey(
@@ -239,7 +239,7 @@ count = infested["case"].nunique()
 show(f"The {count} cases that began at a mean state of 2 or more", {"two years on": means})
 
 if study.real:
-    fits = {"Model IV": model, "seed bank": wd.fit_survey(whole, model="seedbank", seed=1)}
+    fits = {"Model IV": model, "life cycle": wd.fit_survey(whole)}
     plans = [f"wheat, {crop}, wheat" for crop in (WHEAT, *BREAKS)]
     outlook = {
         name: {plan: wd.forecast(own, plan, start="high").abundance[-1] for plan in plans}
@@ -247,8 +247,8 @@ if study.real:
     }
     show("The mean state two years after the paper's high start, of 2.6", outlook, digits=2)
     say(
-        "The paper is right that break crops lower black-grass: the "
-        "seed-bank model agrees, and also puts beans, potatoes and sugar beet first. But Model IV "
+        "The paper is right that break crops lower black-grass. The life cycle agrees, and also "
+        "puts potatoes, beans and sugar beet first, though with peas beside them. But Model IV "
         "forgets a field's past, so it expects an infested field to be nearly ordinary within two "
         "years, even in continuous wheat. Real ones were not. Across a break crop it forecasts "
         "worse than assuming no change. So do not take its densities, two-year or long-run, as "

@@ -1,4 +1,4 @@
-"""What black-grass costs a wheat field, and which plan of crops pays, at the published losses."""
+"""What black-grass costs a wheat field, and which crops and practices pay."""
 
 import pandas as pd
 from common import Study, say, show
@@ -17,11 +17,12 @@ LOSSES = {  # percent of wheat yield, from absent to very high
 # Illustrative: two fields that are in wheat now, and the years before a break crop may return.
 FIELDS = {"clean": [0.95, 0.05, 0, 0, 0], "infested": [0, 0.1, 0.2, 0.3, 0.4]}
 BREAKS = {"osr": 3, "beans": 4, "peas": 4, "sugar beet": 3}
-YEARS, CLEAN_WHEAT = 10, weed.money.margins["wheat"]
+YEARS = 6  # the survey cannot tell much further
+model = weed.model.with_posterior(None)  # at its estimates, so only the losses vary
 
 
 def with_losses(losses):
-    return weed.model.with_yield_loss(by_state={"wheat": losses})
+    return model.with_yield_loss(by_state={"wheat": losses})
 
 
 def plan(losses, field):
@@ -31,10 +32,10 @@ def plan(losses, field):
     )  # fmt: skip
 
 
-def wheat(losses, field, replicates=0):
+def wheat(losses, field, practices=(), replicates=0):
     return wd.budget(
-        with_losses(losses), "wheat", money=weed.money, years=YEARS, start=FIELDS[field],
-        replicates=replicates, vary="year", seed=1,
+        with_losses(losses), wd.Rotation("wheat", practices), money=weed.money, years=YEARS,
+        start=FIELDS[field], replicates=replicates, vary="year", seed=1,
     )  # fmt: skip
 
 
@@ -43,18 +44,28 @@ def breaks(found):
     return ", ".join(named) or "none"
 
 
-rows, plans = {}, {}
+rows, plans, gains = {}, {}, {}
 for field in FIELDS:
+    weed_free = wheat([0] * 5, field).annuity
     for limit, losses in LOSSES.items():
         name, earned = f"{field}, {limit}", wheat(losses, field).annuity
         best = plans[name] = plan(losses, field)
-        rows[name] = CLEAN_WHEAT - earned, earned, best.annuity, breaks(best)
+        rows[name] = weed_free - earned, earned, best.annuity, breaks(best)
+        gains[name] = {}
+        for label, practice in weed.controls.items():
+            gains[name][label] = wheat(losses, field, [practice]).annuity - earned
 table = pd.DataFrame(rows.values(), list(rows), ["cost", "wheat", "best plan", "breaks, by year"])
 show(
     f"Pounds a hectare a year, over {YEARS} years",
     table,
-    "“cost” is what the weed takes from continuous wheat, and “wheat” what that then earns. There "
-    "are too many plans to try them all, so the best is not proven.",
+    "“cost” is what the weed takes from continuous wheat, and “wheat” what that then earns. A "
+    "wheat after wheat yields 10% less, so a break can pay with hardly any weed.",
+    digits=0,
+)
+show(
+    "What one practice adds to continuous wheat, after its cost",
+    pd.DataFrame(gains).T,
+    "The effects are the means of Lutman et al. (2013), and the costs are ILLUSTRATIVE.",
     digits=0,
 )
 
@@ -76,29 +87,12 @@ study.save(found.plot().figure, "3-plan", "The infested field's best plan, at th
 show(
     "The infested field at the upper limit",
     found.strategies().set_index("strategy").rename_axis(None)[["annuity", "end"]].round(2),
-    "“end” is the mean state in the last crop. "
-    + " ".join(n for n in found.notes if n.topic == "horizon"),
+    "“end” is the mean state in the last crop. A fixed rotation is at most half as long as the "
+    "plan. " + " ".join(found.notes),
 )
 
-# How far towards their upper limits must the losses be, for a break crop to pay?
-steps = {}
-for share in (0, 0.2, 0.4, 0.6, 0.8, 1):
-    between = zip(LOSSES["published"], LOSSES["upper limit"], strict=True)
-    losses = [usual + share * (most - usual) for usual, most in between]
-    best = plan(losses, "infested")
-    gain = best.annuity - wheat(losses, "infested").annuity
-    steps[f"{share:.0%}"] = losses[-1], gain, breaks(best)
-show(
-    "The infested field, from the published losses to their upper limit",
-    pd.DataFrame(steps.values(), list(steps), ["% lost at very high", "gain", "breaks, by year"]),
-    "“gain” is what the best plan earns above continuous wheat, in pounds a hectare a year.",
-    digits=0,
-)
 say(
-    "Every break crop earns at least 265 pounds a hectare less than clean wheat, so the weed alone "
-    "pays for one only in an infested field whose losses are above the published ones. That "
-    "is no case for continuous wheat: these margins do not fall in a second wheat, as take-all "
-    "makes them, nor do herbicides cost more as the weed grows. The losses belong to a later "
-    "survey, whose states may have other edges. The model has the control of 2007-2010 and rests "
-    "on three years, so ten are an extrapolation."
+    "The margins leave out that later wheats yield less still, and that herbicides cost more as "
+    "the weed grows, which both flatter continuous wheat. The losses belong to a later survey, "
+    "whose states may have other edges. The model has the control of 2007-2010."
 )

@@ -4,6 +4,7 @@ import os
 import re
 import subprocess
 import sys
+import tomllib
 from pathlib import Path
 
 import numpy as np
@@ -13,7 +14,7 @@ from matplotlib.image import imread
 import weeddemog as wd
 
 ROOT = Path(__file__).parents[1]
-SURVEYED = ["blackgrass", "blackgrass_spatial"]
+SURVEYED = ["blackgrass", "blackgrass_life_cycle", "blackgrass_spatial"]
 
 
 def start(name, folder, *arguments):
@@ -49,17 +50,24 @@ def row(printed, title, label):
 @pytest.mark.examples
 def test_what_black_grass_costs(tmp_path):
     printed = run("blackgrass_costs", tmp_path, figures=3)
-    model, shares = wd.example("black-grass").model, [0, 0.1, 0.2, 0.3, 0.4]
-    path = wd.project(model, "wheat", start=shares, years=10).outputs
-    lost = 13.9 * (7.45 * path["high"] + 25.6 * path["very high"])[1:]
-    cost = np.average(lost, weights=1.05 ** -np.arange(10))
-    assert row(printed, "Pounds", "infested, published")[0] == round(cost)
-    assert row(printed, "Pounds", "infested, upper limit")[:3] == [
-        273,
-        725,
-        811,
-    ]  # as in the manual
-    assert row(printed, "Pounds", "clean, upper limit") == [40, 958, 958]
+    model, shares = wd.example("black-grass").model.with_posterior(None), [0, 0.1, 0.2, 0.3, 0.4]
+
+    def cost(rotation):
+        """A year's loss from a wheat after wheat, whose revenue is 1,251."""
+        path = wd.project(model, rotation, start=shares, years=6).outputs
+        lost = 12.51 * (7.45 * path["high"] + 25.6 * path["very high"])[1:]
+        return np.average(lost, weights=1.05 ** -np.arange(6))
+
+    assert row(printed, "Pounds", "infested, published")[0] == round(cost("wheat"))
+    ploughed = wd.Rotation("wheat", [wd.Control("early", kill=0.69)])
+    gains = row(printed, "What one practice", "infested, published")
+    assert gains[0] == round(cost("wheat") - cost(ploughed) - 60)
+
+    # As in the manual.
+    assert gains == [36, 27, 9, -143]
+    assert row(printed, "Pounds", "infested, upper limit")[:3] == [330, 529, 790]
+    assert row(printed, "Pounds", "clean, published")[:3] == [8, 851, 858]
+    assert max(row(printed, "What one practice", "clean, upper limit")) < 0
 
 
 def assert_says_simulated(printed):
@@ -72,7 +80,7 @@ def assert_says_simulated(printed):
 def test_the_manual_lists_every_script():
     page = (ROOT / "docs" / "case-studies.md").read_text(encoding="utf-8")
     scripts = {path.name for path in (ROOT / "casestudies").glob("*.py")} - {"common.py"}
-    assert len(scripts) == 9
+    assert len(scripts) == 10
     assert [name for name in scripts if f"`{name}`" not in page] == []
 
 
@@ -132,6 +140,58 @@ def test_blackgrass_on_a_simulated_survey(tmp_path):
     assert row(printed, "Means by break", "beans")[0] == pytest.approx(sum(three) / 3, abs=0.001)
     assert row(printed, "Regressions", "mean: F on 7 and 11")[0] > 5
     assert row(printed, "Backtest", "cases") == [60, 20]
+
+
+def scenario_in(printed):
+    """The end of what `blackgrass_life_cycle.py` prints."""
+    return printed[printed.index("# The fit, as") :]
+
+
+@pytest.mark.examples
+def test_the_life_cycle_on_a_simulated_survey(tmp_path):
+    printed = run("blackgrass_life_cycle", tmp_path, figures=2)
+    assert_says_simulated(printed)
+    truth = wd.example("black-grass").model.parameters
+    _, growth, lower, upper, _ = row(printed, "Growth when rare", "wheat")
+    assert lower < 0.3 + truth["establishment"]["wheat"] * truth["fecundity"]["wheat"] < upper
+    surveyed = row(printed, "The mean state two", "wheat, wheat, wheat")
+    without_plants = row(printed, "The mean state two", "with no plants between")
+    assert without_plants == sorted(without_plants)
+    assert np.ptp(without_plants) > 3 * np.ptp(surveyed)
+
+    # What it prints opens as a scenario, with the interval of the fit.
+    text = f'format = 1\nrotations = ["wheat"]\n{scenario_in(printed)}'
+    (tmp_path / "fit.toml").write_text(text, encoding="utf-8")
+    again = wd.growth_rate(wd.read_scenario(tmp_path / "fit.toml").model.life_cycle, "wheat")
+    assert again.per_year == pytest.approx(growth, abs=0.006)
+    assert again.interval == pytest.approx((lower, upper), abs=0.05)  # from other draws
+
+
+@pytest.mark.slow
+def test_the_bundled_black_grass_is_the_fit_to_the_real_survey(shared, tmp_path):
+    survey = (shared / "data" / "blackgrass_survey.csv.gz").resolve()
+    printed = run("blackgrass_life_cycle", tmp_path, survey, figures=2)
+    assert "SIMULATED" not in printed
+    assert "91,329 quadrats in 426 fields" in printed
+    file = ROOT / "weeddemog/scenarios/examples/black-grass.toml"
+    bundled = tomllib.loads(file.read_text(encoding="utf-8"))["model"]
+    fitted = tomllib.loads(scenario_in(printed))["model"]
+    for key in ("family", "life_cycle", "main_crop", "quadrats", "correlation"):
+        assert fitted[key] == bundled[key]
+
+    # Both are rounded, so each may be out by one in its last figure. The start's are logarithms.
+    assert fitted["parameters"].keys() == bundled["parameters"].keys()
+    for name, value in bundled["parameters"].items():
+        within = {"abs": 0.0011} if name in ("start_level", "start_slope") else {"rel": 0.001}
+        assert fitted["parameters"][name] == pytest.approx(value, **within), name
+    ours, theirs = fitted["posterior"], bundled["posterior"]
+    assert list(ours["standard_errors"]) == list(theirs["standard_errors"])
+    assert ours["standard_errors"] == pytest.approx(theirs["standard_errors"], rel=0.01)
+    assert ours["correlations"] == pytest.approx(np.array(theirs["correlations"]), abs=0.0011)
+
+    # As in the manual.
+    assert row(printed, "The mean state two", "with osr between") == [2.16, 2.16, 2.15]
+    assert row(printed, "The mean state two", "with no plants between") == [1.49, 1.75, 1.97]
 
 
 @pytest.mark.examples
@@ -245,9 +305,10 @@ def test_blackgrass_on_the_real_survey(shared, tmp_path):
         crop: row(printed, "The mean state two", f"wheat, {crop}, wheat")
         for crop in ("wheat", "barley", "beans", "osr", "potatoes", "sugar.beet", "v.peas")
     }
-    for column in (0, 1):
+    best = {"beans", "potatoes", "sugar.beet"}
+    for column, first in enumerate([best, best | {"v.peas"}]):  # Model IV, and the life cycle
         order = sorted(outlook, key=lambda crop: outlook[crop][column])
-        assert (set(order[:3]), order[-1]) == ({"beans", "potatoes", "sugar.beet"}, "wheat")
+        assert (set(order[: len(first)]), order[-1]) == (first, "wheat")
     breaks = {"barley": 1.48, "v.peas": 1.42, "osr": 1.4, "sugar.beet": 1.31, "beans": 1.3}
     means = {"wheat": 1.62, "barley": 1.2, "wheat, potatoes": 1.16}
     means |= {f"wheat, {crop}": mean for crop, mean in breaks.items()}
