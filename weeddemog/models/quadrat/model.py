@@ -339,6 +339,10 @@ class QuadratModel(BankModel, family="quadrat"):
         scoring = np.log(self._edges(params)), params["scoring_sd"], params["yearly_sd"]
         return GridYear(self._weed, self.output, grid, own or self._own(params), *scoring)
 
+    def as_surveyed(self, params: Params) -> Params:
+        own = {name: params[surveyed(name)] for name in self._weed.parameters}
+        return {**super().as_surveyed(params), **own, "shift": np.zeros(1)}
+
     def _first_survey(self, params: Params) -> FirstSurvey:
         own = {name: params[surveyed(name)] for name in self._weed.parameters}
         starts = (params[name] for name in ("start_level", "start_slope", "start_sd"))

@@ -24,7 +24,9 @@ from weeddemog.tools.outcomes import YEARS
 from weeddemog.tools.rotations import named_rotations
 
 POOLED = "pooled"
-_FOLDS = 5
+_FOLDS, _FOLDS_OF_MANY = 5, 3
+_MANY_FIELDS = 150
+"""From so many, two thirds of them give much the same fit as four fifths, in far less time."""
 
 
 class SurveyPlan:
@@ -139,7 +141,8 @@ class SurveyPlan:
     def backtest(self) -> Backtest:
         """That of the life cycle. A sampled model would take minutes, so it has a stand-in."""
         fields = len(self.survey.rows[["farm", "field"]].drop_duplicates())
-        options: dict[str, Any] = {"folds": max(2, min(_FOLDS, fields)), "seed": self.seed}
+        folds = _FOLDS_OF_MANY if fields >= _MANY_FIELDS else max(2, min(_FOLDS, fields))
+        options: dict[str, Any] = {"folds": folds, "seed": self.seed}
         if self.model == SEEDBANK:
             for name in ("covariates", "boundaries", "carry_over"):
                 options[name] = self.fitting.get(name)
