@@ -46,7 +46,8 @@ class _Score:
 
         # Points of a lattice, each of whose rows has every quantile once.
         places = np.outer(_LATTICE, np.arange(_POINTS)) + np.array(_LATTICE)[:, None] ** 2
-        normals = ndtri((places % _POINTS + 0.5) / _POINTS)
+        left, _, right = np.linalg.svd(ndtri((places % _POINTS + 0.5) / _POINTS), False)
+        normals = left @ right * _POINTS**0.5  # the nearest that are exactly uncorrelated
         self.at_start, self.on_seen, self.in_sampling, *self.on_bank = normals
         crops = range(min(len(visits.crops), _MOST_CROPS))
         self.years = [year_of(values, grid, np.array([crop]), np.zeros(1)) for crop in crops]
