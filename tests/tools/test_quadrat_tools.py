@@ -103,7 +103,7 @@ def test_a_plan_starts_from_the_crop_that_was_surveyed():
     weed = WEED.replace(establishment={"wheat": 0.1, "osr": 0.01})
     model = wd.QuadratModel(weed, **SEEN).with_yield_loss(by_state=[0, 5, 30])
     model = model.with_attributes(main_crop="wheat")
-    asked = {"options": ["osr", "wheat"], "money": wd.Economics(900), "years": 2}
+    asked = {"options": ["osr", "wheat"], "money": wd.Economics(900, revenues=900), "years": 2}
     in_wheat, in_osr = (wd.best_plan(model, previous_crop=c, **asked).npv for c in weed.crops)
     assert wd.best_plan(model, **asked).npv == in_wheat != in_osr
 
