@@ -1,6 +1,5 @@
 """Prices on `survey`, `forecast` and `search`. The survey is simulated."""
 
-import dataclasses
 import functools
 import re
 from pathlib import Path
@@ -28,8 +27,7 @@ def test_a_forecast_earns_what_its_budget_does(run):  # noqa: F811
     status, printed = run("forecast", "black-grass", "f.csv", "--plan", "wheat,osr,wheat", *FLAGS)
     model = wd.example("black-grass").model.with_posterior(None).with_yield_loss(by_state=LOSSES)
     start = [0.2, 0.4, 0.2, 0.1, 0.1]
-    money = dataclasses.replace(MONEY, revenues={"wheat": 1390})  # the example's
-    expected = wd.budget(model, "wheat, osr", money=money, years=2, start=start, replicates=0)
+    expected = wd.budget(model, "wheat, osr", money=MONEY, years=2, start=start, replicates=0)
     assert status == 0
     assert pd.read_csv("out/earnings.csv")["npv"].item() == pytest.approx(expected.npv)
     assert f" {expected.annuity:.4g} " in printed

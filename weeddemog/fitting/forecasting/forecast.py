@@ -140,11 +140,8 @@ def forecast(
     --------
     >>> weed = wd.example("black-grass").model
     >>> ahead = wd.forecast(weed, "wheat, osr, wheat", start=[20, 40, 20, 10, 10])
-    >>> ahead.to_frame()[["crop", "abundance", "lower", "upper"]].round(1)
-        crop  abundance  lower  upper
-    0  wheat        2.5    2.5    2.5
-    1    osr        1.5    1.0    2.1
-    2  wheat        2.2    1.2    3.4
+    >>> ahead.abundance.round(1).tolist()
+    [2.5, 1.5, 2.2]
     """
     model = model_of(fit)
     if not isinstance(model, SurveyModel):

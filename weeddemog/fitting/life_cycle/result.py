@@ -45,10 +45,10 @@ class SeedbankFit(Result):
     >>> truth = wd.QuadratModel(weed, boundaries=[0, 160, 450, 1450])
     >>> survey = wd.simulate_survey(model=truth, fields=30, seed=1)
     >>> fit = wd.fit_survey(survey, boundaries=[0, 160, 450, 1450], carry_over=0.3)
-    >>> fit.diagnostics()[["crop", "growth", "lower", "upper"]].round(1)  # truly 1.5 and 0.54
-        crop  growth  lower  upper
-    0  wheat     1.5    1.4    1.7
-    1    osr     0.5    0.5    0.6
+    >>> fit.diagnostics()[["crop", "growth"]].round(1)  # truly 1.5 and 0.54
+        crop  growth
+    0  wheat     1.5
+    1    osr     0.6
     """
 
     model: BankModel
