@@ -3,6 +3,7 @@
 import contextlib
 import copy
 import json
+import math
 import tomllib
 from pathlib import Path
 
@@ -44,7 +45,7 @@ def test_format_1_still_opens_whole():
         {
             "hassell": 4,
             "drawn": (7.426094 + 0.1) * 0.6,
-            "partitioned": (89 / (1 + np.exp(-7.5))) ** 2,  # a lone plant may not flower
+            "partitioned": (89 / (1 + math.exp(-7.5))) ** 2,  # a lone plant may not flower
             "seedbank": 51.70221**2,
             "stages": 1.75 * 0.75,
             "matrices": 1.2,

@@ -105,7 +105,7 @@ def test_margins_cover_the_same_years_in_every_cycle(of):
     model = wd.Hassell(lam={"a": 5, "b": 5}, a=0.01, b=1).with_yield_loss(
         i=1, a=60, density="seeds"
     )
-    prices = dict.fromkeys(["margins", "revenues"], {"a": 1000, "b": 1000})
+    prices = {"margins": {"a": 1000, "b": 1000}, "revenues": {"a": 1000, "b": 1000}}
     margins = wd.search_rotations(model, of=of, **prices).to_frame()["margin"]
     loss = wd.project(model, "a", years=3).outputs["yield_loss"].mean()
     assert margins.tolist() == pytest.approx([1000 - 10 * loss] * 8)
