@@ -65,6 +65,10 @@ class BankModel(SurveyModel):
     def with_bank(self, shares: Array, bank: Array) -> Array:
         """States from the shares in each density state, and those in each class of bank."""
 
+    def as_surveyed(self, params: Params) -> Params:
+        """A year's values as they were in the past, which no later change has touched."""
+        return {**params, **{name: params[f"reference({name})"] for name in self.covariates}}
+
     def drawn(self, below: Lines, effects: Array) -> Lines:
         """`cumulative` in field-years with these standard normal effects, a row for each line."""
         parts = zip(

@@ -1,7 +1,7 @@
 """How plots scatter about a curve. Every kind of error makes a fit one of least squares.
 
 A residual is the signed root of a plot's deviance, so the least sum of their squares is the
-greatest likelihood (McCullagh and Nelder 1989). Counts are held as values per trial. With a mean
+greatest likelihood. Counts are held as values per trial. With a mean
 of m per trial, the count from n trials has the variance
 
     negative binomial   n m + spread (n m)^2                  the size is 1 / spread

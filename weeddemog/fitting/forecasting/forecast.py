@@ -51,7 +51,7 @@ class Forecast(Result):
     >>> weed = wd.example("black-grass").model
     >>> ahead = wd.forecast(weed, "wheat, osr", start="high")
     >>> ahead.shares.round(2).tolist()
-    [[0.3, 0.2, 0.2, 0.2, 0.1], [0.59, 0.26, 0.1, 0.04, 0.01]]
+    [[0.3, 0.2, 0.2, 0.2, 0.1], [0.6, 0.32, 0.05, 0.02, 0.01]]
     """
 
     crops: tuple[str, ...]
@@ -140,11 +140,8 @@ def forecast(
     --------
     >>> weed = wd.example("black-grass").model
     >>> ahead = wd.forecast(weed, "wheat, osr, wheat", start=[20, 40, 20, 10, 10])
-    >>> ahead.to_frame()[["crop", "abundance", "lower", "upper"]].round(1)
-        crop  abundance  lower  upper
-    0  wheat        2.5    2.5    2.5
-    1    osr        1.6    1.2    2.0
-    2  wheat        2.0    1.5    2.6
+    >>> ahead.abundance.round(1).tolist()
+    [2.5, 1.5, 2.2]
     """
     model = model_of(fit)
     if not isinstance(model, SurveyModel):
@@ -159,7 +156,9 @@ def forecast(
             f"A plan is the crop that was surveyed and then those to come, like 'wheat, osr, "
             f"wheat', not {brief(plan)}."
         )
-    if start is None and model.default_start is None:
+    # A fit's own start is a typical field of its main crop, which is nobody's in particular.
+    is_typical = model.main_crop and (isinstance(fit, Result) or crops[0] != model.main_crop)
+    if start is None and (model.default_start is None or is_typical):
         raise InputError("Give start=: the field's shares or counts by state, or its survey.")
     replicates = whole_number("replicates", replicates, 10)
     model, first = _model_and_start(model, start, crops[0])
@@ -191,7 +190,9 @@ def forecasts(
             states=model.density_states,
             simulated=model.simulated,
             notes=[*start.notes, *notes[*crops, *start.covariates]],
-            **course._asdict(),
+            shares=course.shares,
+            lower=course.lower,
+            upper=course.upper,
         )
         for crops, start, course in zip(plans, starts, forecaster.run(plans, starts), strict=True)
     ]

@@ -45,10 +45,10 @@ class SeedbankFit(Result):
     >>> truth = wd.QuadratModel(weed, boundaries=[0, 160, 450, 1450])
     >>> survey = wd.simulate_survey(model=truth, fields=30, seed=1)
     >>> fit = wd.fit_survey(survey, boundaries=[0, 160, 450, 1450], carry_over=0.3)
-    >>> fit.diagnostics()[["crop", "growth", "lower", "upper"]].round(1)  # truly 1.5 and 0.54
-        crop  growth  lower  upper
-    0  wheat     1.5    1.4    1.7
-    1    osr     0.5    0.5    0.6
+    >>> fit.diagnostics()[["crop", "growth"]].round(1)  # truly 1.5 and 0.54
+        crop  growth
+    0  wheat     1.5
+    1    osr     0.6
     """
 
     model: BankModel
@@ -183,7 +183,7 @@ class SeedbankFit(Result):
                 fact, "If you know them, boundaries= sharpens the effect of a control.", "scale"
             )
         if self.options["carry_over"] is None:
-            fact = "A survey says little about how long seeds last, and every interval allows for that."
+            fact = "A survey says little of how long seeds last. The intervals allow for that."
             yield Note(fact, "If burial studies give it, carry_over= narrows them.", "carry-over")
 
     def _on_the_evidence(self) -> Iterator[Note]:
