@@ -240,3 +240,20 @@ def test_a_stored_fit_opens_as_it_was_saved_and_can_be_saved_again(version, expe
     pd.testing.assert_frame_equal(again.diagnostics(), stored.diagnostics())
     assert len(stored.posterior_models(draws=3, seed=1)) == 3
     check_result(stored)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_fit_to_a_rare_weed_does_not_take_a_heavy_field_for_a_clean_one(seed):
+    rng, parts = np.random.default_rng(seed), []
+    for field in range(30):
+        seeds = np.exp(rng.normal(-3.5, 0.5) + rng.normal(size=40))
+        for year in range(4):
+            state = np.minimum(rng.poisson(0.1 * seeds), 1)
+            seen = {"quadrat": np.arange(40), "state": state}
+            parts.append(pd.DataFrame({"field": field, "year": year, "crop": "wheat"} | seen))
+            seeds = 1.3 * seeds * np.exp(rng.normal(0, 0.5, 40))
+    model = wd.fit_survey(read(pd.concat(parts))).model
+    starts = [1, 0, 0, 0, 0], [0.5, 0.5, 0, 0, 0], FIELD
+    found = [wd.project(model, "wheat", start=s, years=1).abundance[1] for s in starts]
+    assert found == pytest.approx([1, 1.5, 2.5], rel=0.3)
+    assert found == sorted(found)

@@ -58,7 +58,8 @@ def fit_seedbank(
     histories = count_histories(visits, (visits.covariates - centre) / spread)
 
     sizes = visits.states, len(visits.crops) + 1, len(centre)
-    layout = Layout(*sizes, boundaries, _carry_over(carry_over), priors)
+    variety = float(histories.start_infested.std())
+    layout = Layout(*sizes, boundaries, _carry_over(carry_over), priors, variety)
     objective, best = find_peak(histories, layout)
     vectors = with_draws(objective, best, independent_units(visits.fields)[1])
     values = layout.values(vectors)

@@ -32,6 +32,11 @@ SPREADS = ("yearly_sd", "scoring_sd", "start_sd")
 _LOGGED = ("establishment", "fecundity", "crowding")
 _LOG_STEP = 0.3  # the prior's centre for ln(ln boundary - ln of the one before)
 _NUDGE = 1e-5
+_VARIED = 0.4
+"""The spread of g(m) among a survey's fields from which `start_slope` is left to the data. Where
+they are all alike, as with a rare weed, their differences are mostly chance. A slope from those
+hardly matters to them, but could give a heavy field less seed than a clean one."""
+_LEAST_VARIED = 0.04
 
 
 def unknown_carry_over(score: Array) -> Array:
@@ -49,6 +54,8 @@ class Layout:
     boundaries: Array | None
     carry_over: float | Callable[[Array], Array]
     priors: Mapping[str, float]
+    variety: float = _VARIED
+    """The standard deviation of g(m) among the surveys that open a history."""
 
     @cached_property
     def _cuts(self) -> tuple[Array, Array]:
@@ -72,11 +79,12 @@ class Layout:
 
         # A first boundary of 0 leaves it open how many plants go unseen.
         step_sd = priors["steps"] * (1 if self.boundaries is None else 2)
+        freedom = np.clip(self.variety, _LEAST_VARIED, _VARIED) / _VARIED
         return {
             "establishment": (0, priors["establishment"] * (each - each[0])),
             "fecundity": (0, by_crop("fecundity", 2)),
             "start_level": (cuts[0] - 3, by_crop("start_level", 4)),
-            "start_slope": (1.5, by_crop("start_slope", 1.5)),
+            "start_slope": (1.5, freedom * by_crop("start_slope", 1.5)),
             "crowding": (-cuts[-1] - 1, 2 * np.eye(1)),
             "yearly_sd": (np.log(0.6), 0.7 * np.eye(1)),
             "scoring_sd": (np.log(0.7), 0.7 * np.eye(1)),
