@@ -6,7 +6,7 @@ import numpy as np
 
 from weeddemog.core.checks import choose
 from weeddemog.core.management.rotation import Rotation
-from weeddemog.core.notes import collected_warnings
+from weeddemog.core.notes import Note, collected_warnings
 from weeddemog.report.output.document import Chapter, Section, Table, picture
 from weeddemog.report.ranking.advice import answer_table
 from weeddemog.report.ranking.money import a_year, lacks_a_price, prices_section
@@ -69,7 +69,7 @@ def _black_grass(scenario: Scenario) -> Chapter:
 
     conclusion = [_SETTING, _of_breaks(breaks), _of_practices(practices)]
     conclusion += [_of_earnings(earned, yearly, money.unit), _of_costs(paid, yearly, money.unit)]
-    chapter = Chapter(_TITLE, conclusion, warnings=[_LIMITS, *raised])
+    chapter = Chapter(_TITLE, conclusion, warnings=[Note(_LIMITS), *raised])
     chapter.about = f"{scenario.description} Source: {scenario.source}."
     chapter.sections = [
         _section("Breaks", breaks, "Rotations, by the weed in their wheat. Lower is better."),
