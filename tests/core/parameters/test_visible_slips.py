@@ -172,3 +172,13 @@ def test_a_large_matrix_may_be_typed_in_full():
         0.1 * max(abs(np.linalg.eigvals(weights)))
     )
     assert wd.elasticity(weed).by_parameter()["elasticity"].item() == pytest.approx(1)
+
+
+@pytest.mark.parametrize("rotation", ["wheat", "wheat, osr"])
+def test_a_negative_step_has_no_growth_rate(rotation):
+    weed = wd.EquationModel({"N": "(1 - m) * N"}, {"m": 30})
+    with pytest.raises(wd.UndefinedError, match="negative"):
+        wd.growth_rate(weed, rotation)
+    with pytest.warns(wd.WeeddemogWarning, match="undefined"):
+        found = wd.sweep(weed, rotation, parameter="m", values=[0.3, 30], of="growth_rate")
+    assert found.to_frame()["value"].isna().tolist() == [False, True]

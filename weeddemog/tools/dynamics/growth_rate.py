@@ -100,7 +100,10 @@ def growth_rate(model: PeriodicModel, rotation: RotationLike = None) -> GrowthRa
     matrix, log_scale = cycle_matrix(cycle := schedule.cycle())
     roots, years = spectrum.roots(matrix), len(schedule.rotation)
     if np.isnan(roots[0, 0]) or np.isnan(log_scale[0]):
-        raise UndefinedError("The growth rate is undefined: one year's step has no finite value.")
+        raise UndefinedError(
+            "The growth rate is undefined: one year's step has no finite value, or is negative.",
+            "Check that no share, such as a mortality, is given as a percentage.",
+        )
     with np.errstate(all="ignore"):
         per_cycle = np.abs(roots[0, 0]) * np.exp(log_scale[0])
         per_year, how_sure = np.abs(roots[0, 0]) ** (1 / years) * np.exp(log_scale[0] / years), {}
