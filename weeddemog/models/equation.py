@@ -101,7 +101,7 @@ class EquationModel(SymbolicModel, family="equations"):
         self._typed = " ".join([*updates.values(), *named.values()])
         delayed = distinct_names("delayed", delayed) if delayed else ()
         delayed = [choose("state", name, updates, "in delayed") for name in delayed]
-        refuse_delays(updates, self.definitions, delayed)
+        refuse_delays(self.written(), delayed)
         self.written().warn_of_unused(abundance or "")
 
     def seal(self) -> None:

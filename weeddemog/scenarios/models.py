@@ -56,7 +56,7 @@ def read_models(
             meanings = settings.table("meanings", spec.pop("meanings", {}))
             start = spec.pop("start", usual_start)
             main_crop = spec.pop("main_crop", None)
-            model, fit = _build(spec, folder)
+            model, fit = (_build_format_1 if document["format"] == 1 else _build)(spec, folder)
             if main_crop is not None:
                 model = _with_main_crop(model, settings.text("main_crop", main_crop))
             if meanings:
@@ -118,6 +118,21 @@ def _inherited(spec: dict[str, Any], base: dict[str, Any]) -> dict[str, Any]:
     kept = {k: v for k, v in base.get("sources", {}).items() if k not in own["parameters"]}
     merged = {key: base.get(key, {}) | own[key] for key in ("parameters", "meanings")}
     return base | spec | merged | {"sources": kept | own["sources"]}
+
+
+def _build_format_1(
+    spec: Mapping[str, Any], folder: Path
+) -> tuple[PeriodicModel, AnySurveyFit | None]:
+    """That format has no `delayed`, so a delay that may well be meant is taken as declared."""
+    try:
+        return _build(spec, folder)
+    except InputError as error:
+        from weeddemog.equations.delays import POSSIBLE_DELAY
+
+        if error.note.topic != POSSIBLE_DELAY or spec.get("family") != "equations":
+            raise
+        model, fit = _build({**spec, "delayed": list(spec["equations"])}, folder)
+        return model.with_attributes(notes=(*model.notes, error.note)), fit
 
 
 def _build(spec: Mapping[str, Any], folder: Path) -> tuple[PeriodicModel, AnySurveyFit | None]:

@@ -182,3 +182,38 @@ def test_a_negative_step_has_no_growth_rate(rotation):
     with pytest.warns(wd.WeeddemogWarning, match="undefined"):
         found = wd.sweep(weed, rotation, parameter="m", values=[0.3, 30], of="growth_rate")
     assert found.to_frame()["value"].isna().tolist() == [False, True]
+
+
+@pytest.mark.parametrize(
+    ("equations", "growth"),
+    [
+        ({"N": "3 * N / (1 + litter)", "litter": "N / 2"}, 3),
+        ({"N": "3 * N * (1 - 0.9 * sprayed)", "sprayed": "(N > 10)"}, 3),
+        ({"seedlings": "2 * adults", "adults": "seedlings / 2 + 1.5 * adults"}, 2),
+    ],
+)
+def test_what_is_no_step_within_a_year_needs_no_declaring(equations, growth):
+    assert wd.growth_rate(wd.EquationModel(equations)).per_year == pytest.approx(growth)
+
+
+@pytest.mark.parametrize("name", ["plants_m2", "plants_per_year", "yearly_crop"])
+def test_a_unit_in_a_name_is_no_age(name):
+    with pytest.raises(wd.InputError, match=f"move {name}"):
+        wd.EquationModel({"bank": f"bank / 2 + 20 * {name}", name: "bank / 10"})
+
+
+def test_format_1_keeps_a_delay_that_may_be_meant(tmp_path):
+    file = tmp_path / "s.toml"
+    text = """format = 1
+    [model]
+    family = "equations"
+    equations = { small = "8 * large", large = "small / 2" }
+    """
+    file.write_text(text)
+    weed = wd.read_scenario(file).model
+    assert wd.growth_rate(weed).per_year == pytest.approx(2)
+    assert "a whole year as large" in weed.notes[0]
+    for refused in (text.replace("format = 1", "format = 2"), text.replace("large", "seedlings")):
+        file.write_text(refused)
+        with pytest.raises(wd.InputError, match="takes a year"):
+            wd.read_scenario(file)
