@@ -87,7 +87,8 @@ def test_a_survey_is_a_result():
 def test_fields_are_told_apart_by_farm_and_by_zeros_but_not_by_case():
     survey = wd.read_survey(paired())
     assert survey.transitions().iloc[0].tolist() == ["wheat", "osr", 3, 4]
-    assert any("007 and 7" in note for note in survey.notes)
+    stripped = pd.DataFrame({"field": ["007", "7"], "year": [1, 2], "quadrat": 1, "state": [0, 4]})
+    assert any("'7' and '007'" in note for note in wd.read_survey(stripped).notes)
     untidy = paired(farm=["Bézu", "BÉZU", " Bézu", "Bézu", "Hill Top", "hill  top."])
     untidy["crop"] = ["Wheat", "WHEAT ", "OSR", "wheat.", "wheat", "wheat"]
     assert_same(wd.read_survey(untidy), paired())

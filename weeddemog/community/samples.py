@@ -12,7 +12,7 @@ from weeddemog.core.arrays import Array
 from weeddemog.core.checks import check_limit, distinct_names, listing
 from weeddemog.core.notes import InputError, Note, counted
 from weeddemog.tables import numerals
-from weeddemog.tables.cells import Cell, squash
+from weeddemog.tables.cells import squash
 from weeddemog.tables.keys import firsts, groups
 from weeddemog.tables.names import Labels, joined_names, read_names
 from weeddemog.tables.read_table import Table, plain_header
@@ -287,15 +287,12 @@ class SampleReader:
     def _called(self, *roles: str) -> list[str]:
         return [h for h in self._free() if has_role(h, *roles) and h != ROW_NAMES]
 
-    def _filled(self, header: str) -> list[Cell]:
-        return [cell for cell in self.table.cells(header).cells if not self.table.is_gap(cell)]
-
     def _is_presence(self, header: str) -> bool:
-        return bool(cells := self._filled(header)) and set(cells) <= _PRESENCE.keys()
+        return bool(cells := self.table.filled(header)) and set(cells) <= _PRESENCE.keys()
 
     def _holds_words(self, header: str) -> bool:
         """Whether it has letters and no number. A column with both is counts with a slip in it."""
-        cells = self._filled(header)
+        cells = self.table.filled(header)
         if self._is_presence(header) or any(map(numerals.marks, cells)):
             return False
         return any(map(str.isalpha, "".join(map(str, cells))))

@@ -58,7 +58,7 @@ class Account:
 
     def check_any_left(self) -> None:
         if not self.kept.any():
-            reasons = listing(f"{item.what} ({item.count:,})" for item in self._left_out)
+            reasons = listing(f"{item.what} ({item.amount:,})" for item in self._left_out)
             cause = f"No row of {self.table.name} can be used: {reasons}."
             raise InputError(cause, " ".join(self.table.notes[-2:]))
 

@@ -17,7 +17,7 @@ from weeddemog.surveys.years import NO_YEAR, read_years
 from weeddemog.tables import numerals
 from weeddemog.tables.cells import squash
 from weeddemog.tables.keys import firsts, groups
-from weeddemog.tables.names import Labels, joined_names, read_names, same_number
+from weeddemog.tables.names import Labels, joined_names, read_names
 from weeddemog.tables.roles import nearest
 from weeddemog.tables.sources import refuse
 from weeddemog.tables.vocabulary import has_role
@@ -94,8 +94,7 @@ class SurveyCodes:
 
     def _might_be(self, role: str, header: str) -> bool:
         """Whether a column with an unknown heading holds what one in this role would."""
-        cells = [cell for cell in self.table.cells(header).cells if not self.table.is_gap(cell)]
-        if not cells or has_role(header):
+        if not (cells := self.table.filled(header)) or has_role(header):
             return False
         is_slip = nearest(role, [header], 0.75) is not None  # Such as `feild`.
         if is_slip or role == "farm":
@@ -116,11 +115,7 @@ class SurveyCodes:
         if not self._has(role):
             self._absent(role, "all is one farm" if role == "farm" else "each farm is one field")
             return Labels.constant(UNSPECIFIED, len(self.table))
-        labels = read_names(without_stops(self.table.cells(self.roles[role])))
-        if alike := same_number(labels.names):
-            shown = listing((" and ".join(group) for group in alike), EXAMPLES)
-            self.account.assume(role, f"These {role}s were kept apart, as written: {shown}.")
-        return labels
+        return read_names(without_stops(self.table.cells(self.roles[role])))
 
     def _crops(self, aliases: Mapping[str, str] | None) -> list[Labels]:
         headers = [self.roles[role] for role in ("crop", "next_crop") if role in self.roles]

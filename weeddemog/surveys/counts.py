@@ -38,7 +38,7 @@ def _in_doubt(codes: SurveyCodes) -> list[str]:
         return [header] if recurs and (squash(header) == "n" or of_field) else []
     found = []
     for header in roles.free():
-        cells = [cell for cell in table.cells(header).cells if not table.is_gap(cell)]
+        cells = table.filled(header)
         is_whole = cells and all(v >= 0 and v % 1 == 0 for v in map(numerals.value, cells))
         if not is_whole or has_role(header, *_NO_COUNTS):
             continue

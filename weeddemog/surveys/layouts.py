@@ -92,7 +92,7 @@ class SurveyColumns(Roles):
 
     def holds_years(self, header: str) -> bool:
         """Whether every cell of a column has a calendar year in it."""
-        cells = [to_text(c) for c in self.table.cells(header).cells if not self.table.is_gap(c)]
+        cells = map(to_text, self.table.filled(header))
         return all(re.search(r"(?<![\d.])(19|20)\d\d(?!\d)", cell) for cell in cells)
 
     def _recognise_pair(self, role: str, last_resort: Sequence[str] = ()) -> None:

@@ -8,7 +8,6 @@ from weeddemog.core.checks import listing
 from weeddemog.core.notes import InputError
 from weeddemog.surveys.codes import SurveyCodes
 from weeddemog.surveys.layouts import COUNTS, PAIRED
-from weeddemog.tables.cells import code_type
 from weeddemog.tables.keys import groups, repeats
 
 
@@ -61,8 +60,7 @@ def _in_field_years_with_repeats(codes: SurveyCodes, names: Array) -> Array:
     usable, size = codes.account.kept, int(names.max()) + 1
     if codes.quadrat is not None:
         usable = usable & ~codes.quadrat.blank
-    compact = code_type((int(codes.field_year.max()) + 1) * size)  # It sorts faster than `key`.
-    keys = codes.field_year.astype(compact) * size + names
+    keys = codes.field_year.astype(np.int64) * size + names
     found = np.unique(repeats(keys if usable.all() else keys[usable]) // size)
     return np.flatnonzero(usable & np.isin(codes.field_year, found)) if len(found) else found
 

@@ -13,9 +13,9 @@ from weeddemog.core.checks import (
     MOST_DENSITY_STATES,
     brief,
     check_limit,
+    checked_boundaries,
     fold,
     listing,
-    numbers,
     unknown,
 )
 from weeddemog.core.notes import InputError
@@ -249,13 +249,7 @@ def _classed(
     """Boundaries from 0 are the tops of their states, and others the bottoms of the next."""
     if isinstance(boundaries, str):
         boundaries = [numerals.value(part.strip()) for part in boundaries.split(",")]
-    cuts = numbers("boundaries=", boundaries)
-    if cuts.ndim != 1 or not cuts.size or cuts[0] < 0 or (np.diff(cuts) <= 0).any():
-        raise InputError(
-            "boundaries= lists counts in rising order and none negative, such as "
-            f"[0, 160, 450, 1450], not {brief(boundaries)}."
-        )
-    check_limit("states", len(cuts) + 1, MOST_DENSITY_STATES)
+    cuts = checked_boundaries(boundaries)
     if labels is not None and len(labels) != len(cuts) + 1:
         raise InputError(
             f"{len(cuts)} boundaries make {len(cuts) + 1} states, but states= names {len(labels)}."

@@ -3,8 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
-from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -25,15 +24,14 @@ MIN_FIELD_YEARS = 7
 """The fewest that a crop pair is trusted on, as in Goodsell et al. (2021)."""
 
 
-@dataclass(frozen=True)
-class Finding:
+class Finding(NamedTuple):
     """One line of the account of a file."""
 
     kind: str
     """`read`, `used`, `left out`, `repeated quadrats`, `split fields`, `states never seen`,
     `similar fields`, `similar crops`, or `assumed`."""
     what: str
-    count: int | None = None
+    amount: int | None = None
     detail: str = ""
 
 
@@ -158,9 +156,8 @@ class Survey(Result):
         The rows `used` and `left out` add up to those `read`. `select` and `where` do not change
         the account, and a survey that came from no file has an empty one.
         """
-        columns = [item.name for item in dataclasses.fields(Finding)]
-        rows = [dataclasses.astuple(finding) for finding in self._findings]
-        return pd.DataFrame(rows, columns=columns).astype({"count": "Int64"})
+        table = pd.DataFrame(list(self._findings), columns=["kind", "what", "count", "detail"])
+        return table.astype({"count": "Int64"})
 
     @property
     def rows(self) -> pd.DataFrame:

@@ -1,7 +1,6 @@
 """From the rows of one long table to the rows of a survey, in any of four layouts."""
 
-from collections.abc import Sequence
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,13 +9,7 @@ from weeddemog.core.arrays import Array
 from weeddemog.core.checks import MOST_STORED_VALUES, check_limit
 from weeddemog.core.notes import InputError
 from weeddemog.core.parameters.domains import PRINTED_ROUNDING
-from weeddemog.surveys.checks import (
-    check_dittos,
-    check_names,
-    check_other_states,
-    check_species,
-    note_untidiness,
-)
+from weeddemog.surveys import checks
 from weeddemog.surveys.codes import Rows, SurveyCodes
 from weeddemog.surveys.counts import check_counts
 from weeddemog.surveys.finds import keep_one_weed
@@ -30,7 +23,6 @@ from weeddemog.tables import numerals
 from weeddemog.tables.cells import spread, spread_text, to_text
 from weeddemog.tables.keys import groups
 
-_Column = TypeVar("_Column")
 MOST_QUADRATS = 10_000_000
 """In a table of counts, each of which becomes a row."""
 
@@ -39,14 +31,15 @@ class Transitions(SurveyCodes):
     """Pairs a table's rows, and accounts for those that it leaves out."""
 
     def survey(self, infested_only: bool) -> Survey:
-        check_species(self)
-        check_dittos(self)
-        check_other_states(self)
+        self.highest = np.max(self.coding.places, axis=0)
+        checks.check_species(self)
+        checks.check_dittos(self)
+        checks.check_other_states(self)
         self._check_rows_are_placed()
         if self.own is not None:
             keep_one_weed(self, self.own)
         self._leave_out_gaps()
-        check_names(self)
+        checks.check_names(self)
         check_counts(self)
         settle_repeats(self)
         if self.roles.counted:
@@ -56,7 +49,7 @@ class Transitions(SurveyCodes):
         first, second = pair(infested_only)
         self.account.check_any_left()
         if isinstance(first, slice) or len(first):
-            note_untidiness(self, first, second)
+            checks.note_untidiness(self, first, second)
         else:
             self.account.assume("pairs", why_no_pairs(self))
         if self.roles.layout == COUNTS:
@@ -92,22 +85,16 @@ class Transitions(SurveyCodes):
         unused = unused[~self.quadrat.blank[unused]]
         seen = _observations(self._frame(unused, unused, covariates=False), self.roles.layout)
         seen = seen[(seen["state"] != GAP) & (seen["crop"] != "")]
-        names = seen["quadrat"].astype(str)
-        if rows["quadrat"].dtype.kind == "i":
-            names = names.map(lambda name: int(name) if _is_plain(name) else name)
         visit = [*FIELD_YEAR, "quadrat"]
-        seen = seen.assign(quadrat=names).drop_duplicates([*visit, "crop", "state"])
+        seen = seen.drop_duplicates([*visit, "crop", "state"])
         paired = rows[rows["field"].isin(seen["field"].unique())]
         used = _observations(paired, PAIRED)
         seen = seen[~pd.concat([seen, used]).duplicated(visit, keep=False).to_numpy()[: len(seen)]]
         if not infested_only:
             return seen
         fields = ["farm", "field"]
-        remains = pd.MultiIndex.from_frame(seen[fields]).isin(
-            pd.MultiIndex.from_frame(paired[fields].drop_duplicates())
-        )
-        weedy = seen.groupby(fields)["state"].transform("max").to_numpy() > 0
-        return seen[remains | weedy]
+        weedy = pd.concat([paired[fields], seen.loc[seen["state"] > 0, fields]])
+        return seen.merge(weedy.drop_duplicates())
 
     def _with_bystanders(self, rows: pd.DataFrame, first: Rows) -> pd.DataFrame | None:
         """`rows` and the quadrats that make no transition but are still neighbours, if any are."""
@@ -152,7 +139,7 @@ class Transitions(SurveyCodes):
             leave_out(later == NO_YEAR, "no next year", serious=True)
             leave_out(later != self.year + 1, "the two years are not consecutive", serious=True)
         # A quadrat shows that its field had the weed even if it lacks a crop or its other state.
-        self.weedy = self.account.kept & (np.maximum(*_both(self.coding.places)) > 0)
+        self.weedy = self.account.kept & (self.highest > 0)
         self.placed = self.account.kept.copy()  # These have their field and year.
         self.scored = self.account.kept & (self.coding.places[0] != GAP)
         for places, what in zip(self.coding.places, ("state", "next state"), strict=False):
@@ -221,7 +208,7 @@ class Transitions(SurveyCodes):
         return np.repeat(rows, self.counts[rows].astype(np.int64))
 
     def _frame(self, first: Rows, second: Rows, covariates: bool = True) -> pd.DataFrame:
-        (crop, next_crop), (state, next_state) = _both(self.crops), _both(self.coding.places)
+        crops, states = self.crops, self.coding.places  # One of each, if a row is a year.
         year = self.year[first].astype(np.int64)
         rows = {
             "farm": self.farm.at(first),
@@ -230,10 +217,10 @@ class Transitions(SurveyCodes):
             "quadrat": self._quadrat_column(first, len(year)),
             "x": self.x[first],
             "y": self.y[first],
-            "crop": crop.at(first),
-            "next_crop": next_crop.at(second),
-            "state": state[first].astype(np.int64),
-            "next_state": next_state[second].astype(np.int64),
+            "crop": crops[0].at(first),
+            "next_crop": crops[-1].at(second),
+            "state": states[0][first].astype(np.int64),
+            "next_state": states[-1][second].astype(np.int64),
         }
         for header in self.roles.free() if covariates else ():
             name = f"{header} (in file)" if header in rows else header
@@ -241,16 +228,15 @@ class Transitions(SurveyCodes):
         return pd.DataFrame(rows, copy=False)
 
     def _quadrat_column(self, rows: Rows, count: int) -> Any:
-        """Whole numbers if every quadrat has one, and else text."""
+        """Whole numbers if every quadrat that was scored has one, and else text."""
         if self.quadrat is None:
             return np.arange(1, count + 1)
-        codes, names = self.quadrat.codes[rows], self.quadrat.names
+        codes, names = self.quadrat.codes, self.quadrat.names
         plain = list(map(_is_plain, names))
-        if not all(plain) and not np.array(plain)[codes].all():
+        if not all(plain) and not np.array(plain)[codes[self.highest != GAP]].all():
             return self.quadrat.at(rows)
-        return spread(
-            np.array([int(n) if p else 0 for n, p in zip(names, plain, strict=True)]), codes
-        )
+        numbers = [int(name) if _is_plain(name) else 0 for name in names]
+        return spread(np.array(numbers), codes[rows])
 
     def _covariate(self, header: str, rows: Rows) -> Any:
         column = self.table.cells(header)
@@ -278,8 +264,3 @@ def _observations(rows: pd.DataFrame, layout: str) -> pd.DataFrame:
         return rows[OBSERVATION]
     later = rows.assign(year=rows["year"] + 1, crop=rows["next_crop"], state=rows["next_state"])
     return pd.concat([rows[OBSERVATION], later[OBSERVATION]], ignore_index=True)
-
-
-def _both(columns: Sequence[_Column]) -> tuple[_Column, _Column]:
-    """The columns for the first and second year, which are one where each row is a year."""
-    return columns[0], columns[-1]

@@ -104,7 +104,8 @@ def long_form(sheet: Sheet, hints: Hints) -> Sheet:
         sentences.append("They were taken as years that follow each other.")
     if what == "year" and any(is_named("crop", header) for header in fixed):
         sentences.append("A row's one crop was taken as that of all its years.")
-    if what == "year" and not _has_quadrats(fixed, hints.columns):
+    is_placed = any(r in hints.columns or hints.header_for(r, sheet) for r in ("quadrat", "x"))
+    if what == "year" and not is_placed:
         _check_groups(sheet, fixed, hints)
         fixed["quadrat"] = Column.of([f"{sheet.title} {row}".strip() for row in sheet.rows])
         sentences.append("No column names the quadrats, so each row was taken as one.")
@@ -211,11 +212,6 @@ def _of_quadrats(sheet: Sheet, state: Series) -> bool:
     has = {role for h in sheet.by_header for role in ("year", "quadrat") if may_be(role, h)}
     numbers = all(re.fullmatch(r"\d{1,3}", header) for header in state.headers.values())
     return may_be("quadrat", state.stem) or (numbers and has == {"year"})
-
-
-def _has_quadrats(headers: Iterable[str], columns: dict[str, Any]) -> bool:
-    roles = ("quadrat", "x")
-    return any(role in columns or any(may_be(role, h) for h in headers) for role in roles)
 
 
 def _are_years(times: Iterable[str]) -> bool:

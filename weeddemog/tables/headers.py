@@ -11,7 +11,7 @@ import numpy as np
 from weeddemog.core.arrays import Array
 from weeddemog.core.checks import brief, fold, whole_number
 from weeddemog.core.notes import InputError, warn
-from weeddemog.tables.cells import Column, Sheet
+from weeddemog.tables.cells import Column, Sheet, to_text
 from weeddemog.tables.numerals import GAPS, marks
 from weeddemog.tables.sources import refuse
 from weeddemog.tables.summaries import summary_rows
@@ -27,7 +27,7 @@ _UNIT = re.compile(
 
 
 def with_header(
-    sheet: Sheet, header_row: int | None, expected: Expected | None, row_names: str = ""
+    sheet: Sheet, header_row: int | None, expected: Expected, row_names: str = ""
 ) -> Sheet:
     """The data of `sheet`, under a name for every column. Its notes say what was set aside."""
     sheet, notes = sheet.without_empty_rows(), list(sheet.notes)
@@ -57,11 +57,9 @@ def _best_header(head: list[list[str]], expected: Expected) -> int | None:
     return hits.index(max(hits)) if max(hits, default=0) >= 2 else None
 
 
-def has_header(expected: Expected | None, sheet: Sheet) -> bool:
+def has_header(expected: Expected, sheet: Sheet) -> bool:
     """Whether a sheet has a row of the expected names."""
-    return bool(
-        expected and _best_header([sheet.header or [], *sheet.head()], expected) is not None
-    )
+    return _best_header([sheet.header or [], *sheet.head()], expected) is not None
 
 
 def given_header(sheet: Sheet, header_row: int | None) -> int | None:
@@ -76,10 +74,10 @@ def given_header(sheet: Sheet, header_row: int | None) -> int | None:
     return int(found[0])
 
 
-def _likely_header(sheet: Sheet, expected: Expected | None) -> int:
+def _likely_header(sheet: Sheet, expected: Expected) -> int:
     """The row with the expected names, or else the first full row that is not a title."""
     head = sheet.head()
-    if expected and (best := _best_header(head, expected)) is not None:
+    if (best := _best_header(head, expected)) is not None:
         return best
     filled = [sum(map(bool, row)) for row in head]
     numeric = [{j for j, cell in enumerate(row) if cell and marks(cell)} for row in head]
@@ -175,7 +173,7 @@ def _named_columns(sheet: Sheet, notes: list[str], row_names: str) -> Sheet:
 
 
 def _all_digits(column: Column) -> bool:
-    return all(str(cell).isdigit() for cell in column.cells)
+    return all(to_text(cell).isdigit() for cell in column.cells)
 
 
 def _data_rows(sheet: Sheet, notes: list[str]) -> Sheet:

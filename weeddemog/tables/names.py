@@ -5,7 +5,6 @@ from __future__ import annotations
 import difflib
 import itertools
 import re
-from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -70,22 +69,14 @@ def joined_names(parts: Sequence[Labels]) -> Labels:
     return Labels(Column(codes, names).recoded(names, places), list(places))
 
 
-def same_number(names: Sequence[str]) -> list[list[str]]:
-    """Groups of names such as `007` and `7`, which a spreadsheet may have made of one."""
-    alike = defaultdict(list)
-    for name in names:
-        if re.fullmatch("[0-9]+", name):
-            alike[name.lstrip("0")].append(name)
-    return [group for group in alike.values() if len(group) > 1]
-
-
 def similar_names(names: Sequence[str]) -> list[tuple[str, str]]:
     """Pairs (rarer, commoner) that may be one name, from `names` with the commonest first."""
     if len(names) < 2:
         return []
     short = [name for name in names[:_MOST_COMPARED] if len(name) < _LONGEST_COMPARED]
     words = {name: re.findall(r"[^\W_]+", name.casefold()) for name in short}
-    joined = {name: "".join(parts) for name, parts in words.items() if parts}
+    # A spreadsheet may have made 7 of 007.
+    joined = {name: "".join(parts).lstrip("0") for name, parts in words.items() if parts}
     letters = {name: re.sub(r"\d", "", text) for name, text in joined.items()}
     return [
         (b, a)

@@ -18,7 +18,7 @@ from weeddemog.core.checks import brief, fold, listing, unknown
 from weeddemog.core.notes import InputError
 from weeddemog.tables import numerals
 from weeddemog.tables.cells import Cell, Column, Sheet, spread, squash, to_cell, to_text
-from weeddemog.tables.headers import Expected, has_header, row_list, with_header
+from weeddemog.tables.headers import has_header, row_list, with_header
 from weeddemog.tables.sources import Source as Source
 from weeddemog.tables.sources import only, read_sheets
 
@@ -124,6 +124,10 @@ class Table:
     def is_gap(self, cell: Cell) -> bool:
         """Whether a cell stands for a missing value."""
         return fold(to_text(cell)) in self._gaps
+
+    def filled(self, name: str) -> list[Cell]:
+        """A column's distinct cells, but for its gaps."""
+        return [cell for cell in self.cells(name).cells if not self.is_gap(cell)]
 
     def row(self, index: int) -> int:
         """The file's number for a row."""
@@ -232,7 +236,7 @@ def read_table(
     decimal: str | None = None,
     header_row: int | None = None,
     missing: Any = None,
-    expected: Expected | Iterable[str] | None = None,
+    expected: Iterable[str] = (),
     row_names: str = "",
 ) -> Table:
     """Read a table from a DataFrame, or from a text file, a workbook or an R file.
@@ -243,10 +247,13 @@ def read_table(
     for, helps to find the header and the sheet. A first column with no header is set aside as row
     names, or kept under the header `row_names`.
     """
-    if expected is not None and not callable(expected):
-        expected = _one_of({squash(text) for text in _texts(expected)})
-    cells = only(read_sheets(source, sheet, encoding, separator, partial(has_header, expected)))
-    return to_table(with_header(cells, header_row, expected, row_names), decimal, missing)
+    keys = set(map(squash, _texts(expected)))
+
+    def expects(cell: str) -> bool:
+        return squash(cell) in keys
+
+    cells = only(read_sheets(source, sheet, encoding, separator, partial(has_header, expects)))
+    return to_table(with_header(cells, header_row, expects, row_names), decimal, missing)
 
 
 def to_table(sheet: Sheet, decimal: str | None = None, missing: Any = None) -> Table:
@@ -268,10 +275,6 @@ def option_map(option: str, given: Any, example: str) -> Mapping[Any, Any]:
     if given is not None and not isinstance(given, Mapping):
         raise InputError(f"{option}= is a mapping such as {example}, not {brief(given)}.")
     return given or {}
-
-
-def _one_of(keys: set[str]) -> Expected:
-    return lambda cell: squash(cell) in keys
 
 
 def _texts(values: Any) -> list[str]:

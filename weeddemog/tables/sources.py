@@ -18,11 +18,6 @@ from weeddemog.tables.text import PathLike, file_name, read_bytes
 
 Source: TypeAlias = PathLike | pd.DataFrame
 
-_UNREAD = {
-    rb"%PDF-": "is a PDF, not a table",
-    rb"PAR1[\x00-\x1f]": "is a Parquet file. Read it with pandas, and give the DataFrame",
-}
-
 
 def read_sheets(
     source: Source,
@@ -42,9 +37,6 @@ def read_sheets(
     if not isinstance(source, str | os.PathLike):
         raise InputError(f"A table is the path of a file or a DataFrame, not {brief(source)}.")
     data, name = read_bytes(source), file_name(source)
-    for magic, complaint in _UNREAD.items():
-        if re.match(magic, data):
-            raise InputError(f"{name} {complaint}.")
     if data.startswith((workbooks.ZIP, workbooks.OLD_EXCEL)):
         refuse("a workbook", encoding=encoding, separator=separator)
         pages = workbooks.workbook_pages(data, name)

@@ -67,15 +67,8 @@ def _sheet(page: Any, name: str, markup: Markup) -> Sheet:
     _fill_merged(cells, page.merged_cell_ranges if markup.merged is None else markup.merged)
     rows = sorted({i for i, _ in cells})
     width = max((j + 1 for _, j in cells), default=0)
-    columns = [Column.of([_plain(cells.get((i, j), "")) for i in rows]) for j in range(width)]
+    columns = [Column.of([cells.get((i, j), "") for i in rows]) for j in range(width)]
     return Sheet(name, columns, np.array(rows, dtype=int) + 1, title=page.name)
-
-
-def _plain(value: object) -> object:
-    """calamine gives every number as a float."""
-    return (
-        int(value) if isinstance(value, float) and value % 1 == 0 and abs(value) < 2**53 else value
-    )
 
 
 def _fill_merged(cells: dict[tuple[int, int], Any], merged: list[Span]) -> None:
