@@ -138,7 +138,7 @@ class SampleReader:
             fact = f"A sample was taken to be each combination of {listing(headers)}."
             self.notes.append(Note(fact, "Choose with sample=.", "columns"))
         codes, names, group = self._samples(named)
-        taxa = read_names(self.table.cells(taxon), numbered=True)
+        taxa = read_names(self.table.names(taxon), numbered=True)
         self._check_spellings(taxa.names)
         values = self._long_counts(count or self._count_column([taxon, *headers]), taxa)
         if (nameless := taxa.blank & (values > 0)).any():
@@ -194,7 +194,7 @@ class SampleReader:
         return codes, np.array(named.at(rows), dtype=object), np.array(group.at(rows), dtype=object)
 
     def _labels(self, headers: Sequence[str]) -> Labels | None:
-        parts = [read_names(self.table.cells(header), numbered=True) for header in headers]
+        parts = [read_names(self.table.names(header), numbered=True) for header in headers]
         for header, part in zip(headers, parts, strict=True):
             if part.blank.any():
                 message = "it is empty, but every row needs its sample and group."

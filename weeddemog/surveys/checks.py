@@ -1,6 +1,5 @@
 """Whether a survey's rows are those of one weed, and what is untidy about them."""
 
-import re
 from collections import defaultdict
 
 import numpy as np
@@ -15,8 +14,6 @@ from weeddemog.tables.cells import squash, to_text
 from weeddemog.tables.keys import firsts, groups, repeats
 from weeddemog.tables.names import read_names, similar_names
 from weeddemog.tables.vocabulary import is_named
-
-_DITTO = re.compile(r"""(?i)-?(["\u201c-\u201e\u2033\u3003]+|''|ditto|dito|idem)-?""")
 
 
 def check_species(codes: SurveyCodes) -> None:
@@ -63,15 +60,6 @@ def check_names(codes: SurveyCodes) -> None:
     if alike:
         what, shown = "pairs of similar farm or field names, kept apart", listing(alike, EXAMPLES)
         codes.account.find("similar fields", what, len(alike), shown, "Correct any slip.")
-
-
-def check_dittos(codes: SurveyCodes) -> None:
-    """A ditto mark would be read as a field or a crop of its own."""
-    for role in filter(codes.roles.__contains__, ("farm", "field", "crop", "next_crop")):
-        column = codes.table.cells(codes.roles[role])
-        if marks := [cell for cell in column.cells if _DITTO.fullmatch(str(cell))]:
-            complaint = f"a ditto mark is no name. Write the {role.replace('_', ' ')} in every row."
-            raise codes.table.error(column.first(marks), codes.roles[role], complaint)
 
 
 def note_untidiness(codes: SurveyCodes, first: Rows, second: Rows) -> None:

@@ -115,7 +115,7 @@ class SurveyCodes:
         if not self._has(role):
             self._absent(role, "all is one farm" if role == "farm" else "each farm is one field")
             return Labels.constant(UNSPECIFIED, len(self.table))
-        return read_names(without_stops(self.table.cells(self.roles[role])))
+        return read_names(without_stops(self.table.names(self.roles[role])))
 
     def _crops(self, aliases: Mapping[str, str] | None) -> list[Labels]:
         headers = [self.roles[role] for role in ("crop", "next_crop") if role in self.roles]
@@ -145,9 +145,9 @@ class SurveyCodes:
         if self.roles.counted:
             return None
         if len(parts := self.roles.quadrat_parts) > 1:
-            return joined_names([read_names(self.table.cells(h), numbered=True) for h in parts])
+            return joined_names([read_names(self.table.names(h), numbered=True) for h in parts])
         if self._has("quadrat"):
-            return read_names(self.table.cells(self.roles["quadrat"]), numbered=True)
+            return read_names(self.table.names(self.roles["quadrat"]), numbered=True)
         if "x" not in self.roles or "y" not in self.roles:
             return None
         codes = groups(pd.factorize(self.x)[0], pd.factorize(self.y)[0])

@@ -14,7 +14,7 @@ from weeddemog.tables.read_table import Table, option_map
 
 def read_crops(table: Table, headers: Sequence[str], aliases: Any) -> list[Labels]:
     """The crops of one or two columns, in lower case, with one list of names for both."""
-    columns = [without_stops(table.cells(header)) for header in headers]
+    columns = [without_stops(table.names(header)) for header in headers]
     typed = [[fold(to_text(cell)) for cell in column.cells] for column in columns]
     known = sorted({name for names in typed for name in names if name})
     renamed = {name: "" for name in known if table.is_gap(name) or name in ("-", "?")}

@@ -33,7 +33,6 @@ class Transitions(SurveyCodes):
     def survey(self, infested_only: bool) -> Survey:
         self.highest = np.max(self.coding.places, axis=0)
         checks.check_species(self)
-        checks.check_dittos(self)
         checks.check_other_states(self)
         self._check_rows_are_placed()
         if self.own is not None:

@@ -24,6 +24,9 @@ from weeddemog.tables.sources import only, read_sheets
 
 _USUAL_MARK = {";": ",", "\t": "", "|": "", " ": ""}
 """The decimal mark that goes with a separator, if any. With all others it is the point."""
+_DITTO = re.compile(r"""(?i)-?(["\u201c-\u201e\u2033\u3003]+|''|ditto|dito|idem)-?""")
+_ERROR = re.compile(r"#[¡¿]?[A-Z][A-Z/0]+[!?]|#N/A|#NV|#ERROR|Err:\d+")
+"""What a spreadsheet shows, in any language, for a formula that failed."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -98,9 +101,17 @@ class Table:
         """A column as its distinct cells and a code for each row."""
         return self._sheet.columns[self.columns.index(self.column(name))]
 
+    def names(self, name: str) -> Column:
+        """As `cells`, for a column in which a ditto mark or `#REF!` would pass for a name."""
+        column = self.cells(name)
+        for what, form in (("a ditto mark", _DITTO), ("a spreadsheet's error", _ERROR)):
+            if odd := [c for c in column.cells if form.fullmatch(str(c)) and not self.is_gap(c)]:
+                raise self.error(column.first(odd), name, f"{what} is no name. Write the name.")
+        return column.changed(lambda cell: "" if _ERROR.fullmatch(str(cell)) else cell)
+
     def text(self, name: str) -> Array:
-        """A column as trimmed strings, `""` where it is empty. `NA` and `007` stay as they are."""
-        return self.cells(name).map(to_text, object)
+        """Names as trimmed strings, `""` where there is none. `NA` and `007` stay as they are."""
+        return self.names(name).map(to_text, object)
 
     def numbers(self, name: str, *, fractions: bool = False, whole: bool = False) -> Array:
         """A column as floats, NaN in its gaps. Any other cell that is no number is an error.
