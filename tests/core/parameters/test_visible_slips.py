@@ -217,3 +217,33 @@ def test_format_1_keeps_a_delay_that_may_be_meant(tmp_path):
         file.write_text(refused)
         with pytest.raises(wd.InputError, match="takes a year"):
             wd.read_scenario(file)
+
+
+@pytest.mark.parametrize(
+    ("equation", "name", "growth"),
+    [
+        ("N * logistic(survival)", "survival", 1 / (1 + np.exp(-2))),
+        ("N * exp(-mortality)", "mortality", np.exp(-2)),
+        ("N * relative_survival", "relative_survival", 2),
+        ("N / crop_emergence", "crop_emergence", 0.5),
+        ("N * .01 * survival", "survival", 0.02),
+    ],
+)
+def test_a_name_like_a_share_may_be_on_another_scale(equation, name, growth):
+    weed = wd.EquationModel({"N": equation}, {name: 2})
+    assert wd.growth_rate(weed).per_year == pytest.approx(growth)
+
+
+@pytest.mark.parametrize("name", ["seed_mortality", "kill", "herbicide_efficacy"])
+def test_a_loss_given_as_a_percentage_is_refused(name):
+    with pytest.raises(wd.InputError, match="write 0.9"):
+        wd.EquationModel({"N": f"5 * N * (1 - {name})"}, {name: 90})
+
+
+@pytest.mark.parametrize(
+    ("named", "grown"), [("spring beans", "spring barley"), ("wheat 1", "wheat 2")]
+)
+def test_crops_that_only_share_a_word_are_different(named, grown):
+    weed = FIELD.with_yield_loss(by_state={named: [0, 20], "osr": [0, 0.0]})
+    money = wd.Economics(900, revenues=1400)
+    assert wd.budget(weed, grown, money=money, years=2).npv == 1800

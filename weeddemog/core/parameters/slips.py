@@ -12,10 +12,12 @@ from weeddemog.core.parameters.table import Declared, ParameterTable, cell_label
 _SHARE_UNIT = re.compile(r"(share|proportion|fraction|probability|chance)\b")
 _A_SHARE = re.compile(
     r"((share|proportion|fraction|probability|chance) (of|that) .*"
-    r"|([\w-]+ ){0,2}(?<!to )(?<!on )(?<!of )(survival|germination|emergence|viability)( rate)?"
+    r"|([\w-]+ ){0,2}(?<!to )(?<!on )(?<!of )"
+    r"(survival|germination|emergence|viability|mortality|kill|efficacy|predation)( rate)?"
     r"|survival of .*|(\w+ ){1,2}(that|which) (survive|germinate|emerge))"
 )
-_IN_PERCENT = re.compile(r"/\s*100\b|\b0\.01\b")
+_ON_ANOTHER_SCALE = re.compile(r"\b(relative|log|logit|odds|crop|days?|percent|pct)\b")
+_IN_PERCENT = re.compile(r"/\s*100\b|(?<!\d)0?\.01\b")
 _ALIKE = 0.8  # by difflib's ratio: wheet and wheat are, but peas and beans are not
 
 
@@ -31,13 +33,19 @@ def refuse_percentages(table: ParameterTable, meanings: Declared, typed: str | N
         words, unit = "" if typed is None else name.replace("_", " "), ""
         if name in meanings:
             words, unit = meaning_and_unit(name, meanings[name])
-        is_share = _A_SHARE.fullmatch(fold(words)) and not _IN_PERCENT.search(typed or "")
+        is_share = _A_SHARE.fullmatch(fold(words)) and _is_used_as_share(name, words, typed or "")
         if _SHARE_UNIT.match(fold(unit)) if unit else is_share:
             raise InputError(
                 SHARE.complaint(cell_label((name, key)), values.max()),
                 f"If {name} is no share, give it its own ranges.",
                 "percentage for share",
             )
+
+
+def _is_used_as_share(name: str, words: str, typed: str) -> bool:
+    """Not if it is a percentage, or a rate or a logit that the equations turn into a share."""
+    is_turned = re.search(rf"\b(exp|logistic)\s*\([^)]*\b{re.escape(name)}\b", typed)
+    return not (is_turned or _IN_PERCENT.search(typed) or _ON_ANOTHER_SCALE.match(fold(words)))
 
 
 def refuse_misnamed_losses(
@@ -61,7 +69,9 @@ def refuse_near_misses(what: str, named: Collection[str], grown: Collection[str]
         for crop in sorted(set(crops) - keys):
             words = set(re.findall(r"[^\W_]+", key)), set(re.findall(r"[^\W_]+", crop))
             is_part = words[0] <= words[1] or words[1] <= words[0]
-            if is_part or difflib.SequenceMatcher(None, key, crop).ratio() >= _ALIKE:
+            # Without the words that they share, spring beans is nothing like spring barley.
+            rests = "".join(sorted(words[0] - words[1])), "".join(sorted(words[1] - words[0]))
+            if is_part or difflib.SequenceMatcher(None, *rests).ratio() >= _ALIKE:
                 raise InputError(
                     f"{what} names {key!r}, but the crops are {listing(crops.values())}. "
                     f"Did you mean {crops[crop]!r}?",
