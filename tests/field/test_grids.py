@@ -1,6 +1,7 @@
 """Lattices, kernels and Moran's I, against grids that are small enough to work out by hand."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -9,6 +10,7 @@ import weeddemog as wd
 from weeddemog.field.grid import Grid, morans_i
 from weeddemog.field.kernels import Kernel
 from weeddemog.field.lattice import find_lattice
+from weeddemog.models.spatial.gridded import read_map
 
 NAN = np.nan
 FIELD = np.array([[1, 2, 3, 5], [4, NAN, 2, 1], [NAN, NAN, 5, 3]])
@@ -129,3 +131,17 @@ def test_points_on_no_square_lattice_get_none():
     assert find_lattice(staggered) is None
     assert all(find_lattice(rng.uniform(0, 200, (80, 2))) is None for _ in range(20))
     assert find_lattice(np.argwhere(np.ones((10, 10))) * 20.0, (27, 27)) is None
+
+
+def test_a_pivoted_map_is_read_by_its_labels():
+    seen = np.array([[1, 1, 2], [1, 3, 2], [4, 5, 2], [5, 5, 1]])
+    row, column = np.indices(seen.shape).reshape(2, -1)
+    quadrats = pd.DataFrame({"x": 20 * column, "y": -20 * row, "state": seen.ravel()})
+    by_y = quadrats.pivot(index="y", columns="x", values="state")
+    for table in (by_y, by_y.T, by_y.iloc[[2, 0, 3, 1]], pd.DataFrame(seen)):
+        assert read_map(table, list("abcde")).tolist() == seen.tolist()
+        assert wd.morans_i(table) == pytest.approx(wd.morans_i(seen))
+    with pytest.raises(wd.InputError, match="evenly spaced"):
+        wd.morans_i(by_y.drop(index=-20))
+    with pytest.raises(wd.InputError, match="pivot"):
+        wd.morans_i(quadrats)

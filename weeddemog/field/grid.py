@@ -11,9 +11,10 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+import pandas as pd
 
 from weeddemog.core.arrays import Array
-from weeddemog.core.checks import MOST_NEIGHBOURHOOD_SIDE, brief, check_limit, whole_number
+from weeddemog.core.checks import MOST_NEIGHBOURHOOD_SIDE, brief, check_limit, fold, whole_number
 from weeddemog.core.notes import InputError, UndefinedError
 
 if TYPE_CHECKING:
@@ -25,6 +26,7 @@ MOST_LINKS = 100_000_000
 """Quadrats times the neighbours of each."""
 _FLAT = 1e-12
 """Values that differ by a smaller share differ only by rounding."""
+_EVEN = 0.25  # the share by which steps between labels may differ, as rounded coordinates do
 EIGHT = np.array([[1.0, 1, 1], [1, 0, 1], [1, 1, 1]])
 
 
@@ -152,8 +154,9 @@ def morans_i(values: Any, *, weights: Any = None) -> float:
 
 def map_values(what: str, given: Any) -> Array:
     """A map of numbers, with NaN for None."""
+    array = _array(given)
     try:
-        values = _array(given).astype(float)
+        values = array.astype(float)
     except (TypeError, ValueError, OverflowError):
         values = np.zeros(0)
     if values.ndim != 2 or np.isinf(values).any():
@@ -177,7 +180,33 @@ def checked_weights(what: str, given: Any) -> Array:
     return weights / weights.max()
 
 
+def laid_out(table: pd.DataFrame) -> Array:
+    """A table as a map. A side named x, y, row or column, as by `pivot`, is read by its labels."""
+    if {"x", "y", "row", "column"} & {fold(str(heading)) for heading in table.columns}:
+        raise InputError(
+            "A map has a cell for each quadrat, but this table has a column of coordinates.",
+            'Lay it out with .pivot(index="y", columns="x", values=...), or .set_index("y").',
+        )
+    down, across = (fold(str(side.name)) for side in table.axes)
+    if down in ("x", "column") or across in ("y", "row"):
+        table = table.T
+    for axis, side in enumerate(table.axes):
+        if (name := fold(str(side.name))) not in ("x", "y", "row", "column"):
+            continue
+        places = pd.to_numeric(side, errors="coerce").to_numpy(dtype=float)
+        steps = np.diff(np.sort(places))
+        if not (steps > 0).all() or not np.allclose(steps, steps[:1], rtol=_EVEN):
+            raise InputError(
+                f"The map's labels of {name} are not evenly spaced numbers.",
+                "Give any line that has no quadrats as NaN, or give the map as a plain array.",
+            )
+        table = table.take(np.argsort(-places if name == "y" else places), axis=axis)
+    return table.to_numpy()
+
+
 def _array(given: Any) -> Array:
+    if isinstance(given, pd.DataFrame):
+        return laid_out(given)
     if np.ma.isMaskedArray(given):
         return np.where(np.ma.getmaskarray(given), np.nan, given)
     try:

@@ -5,12 +5,13 @@ from dataclasses import dataclass
 from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
+import pandas as pd
 
 from weeddemog.core.arrays import Array
 from weeddemog.core.checks import choose, numbers
 from weeddemog.core.model.protocols import HasModel
 from weeddemog.core.notes import InputError
-from weeddemog.field.grid import Grid, map_values
+from weeddemog.field.grid import Grid, laid_out, map_values
 
 _ROUNDING = 1e-6  # how far from 1 the chances in a saved state may sum
 
@@ -64,7 +65,7 @@ def read_map(given: Any, names: Sequence[str]) -> Array:
             return item
         return names.index(choose("state", item, names, "in the map")) + 1 if item else None
 
-    given = given.to_numpy() if hasattr(given, "to_numpy") else given
+    given = laid_out(given) if isinstance(given, pd.DataFrame) else given
     if getattr(given, "dtype", np.dtype(object)).kind in "OU":
         given = [list(map(as_number, row)) if np.iterable(row) else row for row in given]
     values = map_values("A map of states", given)
