@@ -106,6 +106,14 @@ def test_a_succession_or_a_price_that_is_missing_is_named(opened):
     assert "no price for b" in reader.text("#notes")
 
 
+def test_a_loss_that_a_slider_brings_needs_a_revenue(opened):
+    weed = wd.Hassell(lam=8, a=0.01, b=1).with_yield_loss(i=0, a=60, density="seeds")
+    reader = opened(explorer_page(weed, ["wheat"], money=wd.Economics(300)))
+    assert "revenue" not in reader.text("#notes")
+    reader.page.get_by_label("(loss_i), typed").fill("1")
+    assert "no revenue for the loss of yield in wheat" in reader.text("#notes")
+
+
 def test_users_text_stays_text(opened):
     odd = '</script><b id="odd">{{ 7 }} & "x\'</b>'
     model = wd.StageModel(

@@ -155,6 +155,7 @@ class Export:
             "parameters": [*map(self._parameter, self.names), self._start_parameter()],
             "cells": [*map(self._cell, self.cells), self._start_cell()],
             "prices": prices and {n: self.names.index(n) for n in PRICES if n in self.names},
+            "marginsStandIn": prices and prices.money.margins_stand_in,
             "paired": self.maker.remembers(()),
             "years": self._years,
             "kinds": self._kinds,

@@ -188,6 +188,9 @@ function budget(model, cycle, rows, years) {
   for (let time = 0; time < years; time++) {
     if (time + lag >= rows.length) return NaN;
     const [{ params, costs }, seen] = [rows[time], rows[time + lag]];
+    if (!params[revenue] && seen.outputs[loses] > 0 && !model.marginsStandIn) {
+      throw new Impossible(`There is no revenue for the loss of yield in ${cycle[time % cycle.length].crop} to act on.`);
+    }
     const weedFree = params[margin][0];
     const atRisk = Math.max((params[revenue] ?? params[margin])[0], 0);
     const lost = loses < 0 ? 0 : (atRisk * seen.outputs[loses]) / 100;
