@@ -137,7 +137,7 @@ years = 2
     chapter = scenario_chapter(scenario)
     assert chapter.answer.iloc[0, 1] == pytest.approx(2 * 800)
     assert scenario.analyses[1].run().npv == pytest.approx(500 + 800 + 700)
-    assert any("without bonus" in note for note in chapter.warnings)
+    assert [note.serious for note in chapter.cautions if "without bonus" in note] == [False]
 
 
 def test_run_shares_the_outcome_and_the_money(tmp_path):

@@ -87,9 +87,9 @@ class Chapter:
     def cautions(self) -> list[Note]:
         """The `warnings`, with advice that several of them end in given only once.
 
-        Those that are not `serious` are shown as notes. Plain text counts as serious.
+        Those that are not `serious`, as plain text is not, are shown as notes.
         """
-        serious = {text for text in self.warnings if not isinstance(text, Note) or text.serious}
+        serious = {text for text in self.warnings if Note.of(text).serious}
         notes = list(map(Note.of, dict.fromkeys(self.warnings)))
         notes.sort(key=lambda note: note not in serious)
         last = {(note.advice, note in serious): note for note in notes}
