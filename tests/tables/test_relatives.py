@@ -29,3 +29,21 @@ def test_a_failed_lookup_is_a_gap_but_a_number_sign_may_begin_a_name(tmp_path):
         wd.read_survey(saved(tmp_path, SURVEY + "#N/A,2020,osr,q1,4\n"))
     survey = wd.read_survey(saved(tmp_path, SURVEY.replace("Top", "#3") + "#N/A,,,,#N/A\n"))
     assert survey.to_frame()["field"].tolist() == ["#3"]
+
+
+def test_finds_under_an_unknown_heading_keep_their_absences(tmp_path):
+    path = saved(
+        tmp_path,
+        "field,year,crop,quadrat,Pflanze,plants\n"
+        "Top,2021,wheat,1,oat,3\nTop,2021,wheat,2,oat,9\n"
+        "Top,2022,wheat,1,poppy,2\nTop,2022,wheat,2,oat,4\n",
+    )
+    options = {"where": {"Pflanze": "oat"}, "boundaries": [0, 5]}
+    with pytest.raises(wd.InputError, match="'species': 'Pflanze'"):
+        wd.read_survey(path, **options)
+    with pytest.raises(wd.InputError, match="more than one Pflanze"):
+        wd.read_survey(path, columns={"species": "Pflanze"}, boundaries=[0, 5])
+    rows = wd.read_survey(path, columns={"species": "Pflanze"}, **options).to_frame()
+    assert rows[["state", "next_state"]].to_numpy().tolist() == [[1, 0], [2, 1]]
+    with pytest.warns(wd.WeeddemogWarning, match="year before or after"):
+        assert len(wd.read_survey(path, columns={"species": None}, **options)) == 1

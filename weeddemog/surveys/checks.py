@@ -19,8 +19,9 @@ from weeddemog.tables.vocabulary import is_named
 def check_species(codes: SurveyCodes) -> None:
     """Two weeds are never one population, whether or not they share quadrats."""
     table = codes.table if codes.own is None else codes.table.take(codes.own)
-    for header in codes.roles.free():
-        if not is_named("species", header):
+    for header in table.columns:
+        is_usual = header in codes.roles.free() and is_named("species", header)
+        if not (is_usual or header == codes.roles.headers.get("species")):
             continue
         names = [n for n in read_names(table.cells(header)).names if not table.is_gap(n)]
         if len(names) > 1 and not all(map(numerals.marks, names)):

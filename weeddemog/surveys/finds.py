@@ -5,6 +5,7 @@ import numpy as np
 from weeddemog.core.arrays import Array
 from weeddemog.core.notes import InputError, counted
 from weeddemog.surveys.codes import SurveyCodes
+from weeddemog.surveys.layouts import YEARLY
 from weeddemog.surveys.states import says_none
 from weeddemog.tables.keys import firsts, groups
 
@@ -18,6 +19,19 @@ def keep_one_weed(codes: SurveyCodes, own: Array) -> None:
     if codes.quadrat is not None:
         keep[_absences(codes, own, codes.quadrat.codes)] = True
     codes.account.leave_out(~keep, "it is of another species", serious=False)
+
+
+def check_absences_are_kept(codes: SurveyCodes, header: str) -> None:
+    """Rows that were chosen by an unknown heading, and show no absence, may be one weed's finds."""
+    is_absent = codes.table.cells(codes.roles["state"]).map(says_none, bool)
+    if codes.coding.boundaries is None:  # The lowest class of counts may hold finds too.
+        is_absent |= codes.coding.places[0] == 0
+    if codes.roles.layout == YEARLY and codes.quadrat is not None and not is_absent.any():
+        raise InputError(
+            f"The rows of {codes.table.name} that were chosen by {header!r} show no absence.",
+            f"If that column names weeds, give columns={{'species': {header!r}}}, so that the "
+            "other weeds' rows show where it was absent. If not, give columns={'species': None}.",
+        )
 
 
 def _absences(codes: SurveyCodes, own: Array, quadrat: Array) -> Array:

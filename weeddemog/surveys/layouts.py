@@ -14,7 +14,7 @@ from weeddemog.tables.read_table import Table
 from weeddemog.tables.roles import Roles, nearest
 from weeddemog.tables.vocabulary import HEADINGS
 
-ROLES = (*COLUMNS, "next_year", "count")
+ROLES = (*COLUMNS, "next_year", "count", "species")
 PAIRED = "a row for each quadrat and pair of years"
 YEARLY = "a row for each quadrat and year"
 COUNTS = "counts of transitions"

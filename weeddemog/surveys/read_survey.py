@@ -14,6 +14,7 @@ import numpy as np
 from weeddemog.core.checks import brief
 from weeddemog.core.notes import InputError, counted
 from weeddemog.surveys.columns import stacked_header
+from weeddemog.surveys.finds import check_absences_are_kept
 from weeddemog.surveys.hints import Hints
 from weeddemog.surveys.layouts import ROLES, SurveyColumns
 from weeddemog.surveys.shapes import long_table, sheet_tests
@@ -24,7 +25,7 @@ from weeddemog.surveys.years import first_month
 from weeddemog.tables.cells import squash
 from weeddemog.tables.read_table import Source, Table, option_map, to_table
 from weeddemog.tables.sources import read_sheets
-from weeddemog.tables.vocabulary import is_named
+from weeddemog.tables.vocabulary import has_role, is_named
 
 _ROLES = {squash(role): role for role in ROLES}
 
@@ -62,8 +63,8 @@ def read_survey(
         the field (Goodsell et al. 2021).
     columns : mapping, optional
         Maps a role (`farm`, `field`, `year`, `next_year`, `quadrat`, `x`, `y`, `crop`, `next_crop`,
-        `state`, `next_state`, `count`) to its header, or to `None` if there is none. The usual
-        headers need no mapping. Quadrats that are numbered within transects take several headers:
+        `state`, `next_state`, `count`, `species`) to its header, or to `None` if there is none. The
+        usual headers need none. Quadrats that are numbered within transects take several headers:
         `["transect", "quadrat"]`, or `"transect+quadrat"`. So may the `state` and the `crop`, one
         for each year in order, and the `count`, one for each state.
     where : mapping, optional
@@ -126,16 +127,23 @@ def read_survey(
     table = to_table(long_table(sheets, hints, header_row), decimal, missing)
     mapped, where = _for_long_table(table, mapped, where)
     # The rows of other weeds stay for now, since they show which quadrats were surveyed.
-    weed = {name: where.pop(name) for name in list(where) if is_named("species", str(name))}
+    weed = {name: where.pop(name) for name in list(where) if _names_weeds(str(name), mapped)}
     chosen, own = table.chosen(where), None
     if weed:
         own = np.all([chosen.matching(name, values) for name, values in weed.items()], axis=0)
     roles = SurveyColumns(chosen, mapped, plant_counts=boundaries is not None)
     reader = Transitions(roles, labels, boundaries, aliases, starts, own)
+    unknown = [name for name in where if not has_role(str(name))]
+    if unknown and not weed and "species" not in mapped and len(chosen) < len(table):
+        check_absences_are_kept(reader, unknown[0])
     if where:
         kept = f"where= kept {len(chosen):,} of {counted(len(table), 'row')}."
         reader.account.assume("where", kept)
     return reader.survey(infested_only)
+
+
+def _names_weeds(header: str, columns: dict[str, Any]) -> bool:
+    return is_named("species", header) or squash(header) == squash(str(columns.get("species")))
 
 
 def _for_long_table(
