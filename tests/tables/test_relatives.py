@@ -47,3 +47,22 @@ def test_finds_under_an_unknown_heading_keep_their_absences(tmp_path):
     assert rows[["state", "next_state"]].to_numpy().tolist() == [[1, 0], [2, 1]]
     with pytest.warns(wd.WeeddemogWarning, match="year before or after"):
         assert len(wd.read_survey(path, columns={"species": None}, **options)) == 1
+
+
+def with_a_column(folder, header):
+    return saved(folder, f"plot,poppy,pansy,oat,{header}\na,3,0,1,7\nb,0,2,0,9\nc,5,0,2,6\n")
+
+
+@pytest.mark.parametrize(
+    "header",
+    ["Yield t/ha", "soil pH", "Crop height (cm)", "N rate", "Bare ground %", "Number of species"],
+)
+def test_a_measurement_in_whole_numbers_is_no_taxon(tmp_path, header):
+    with pytest.raises(wd.InputError, match=r"like a measurement.*taxa="):
+        wd.diversity(with_a_column(tmp_path, header))
+    assert wd.diversity(with_a_column(tmp_path, header), taxa="poppy:oat").richness == 3
+
+
+@pytest.mark.parametrize("header", ["Long-headed poppy", "Field pansy", "Poa/Agrostis", "Poa sp."])
+def test_a_weeds_name_is_no_measurement(tmp_path, header):
+    assert wd.diversity(with_a_column(tmp_path, header)).richness == 4

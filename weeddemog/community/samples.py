@@ -30,6 +30,10 @@ _NUMBERED = 5
 _LABELS = ("farm", "field", "site", "plot", "quadrat", "sample", "group", "year")
 """The roles of the columns that may name a sample."""
 _TOTAL = re.compile(r"(?i)(?<![a-z])(grand|row)?(total|sum)s?(?![a-z])")
+_UNIT = re.compile(r"(?i)[%°]|/ ?m(?![a-z])|(?<![a-z])([ck]m|mm|[km]g|ha|ppm|date|of)(?![a-z])")
+"""A unit, or a word that marks a measurement, as in `Number of species`."""
+_ALSO_IN_NAMES = ("long", "day", "rain")
+"""As in long-headed poppy."""
 _PRESENCE = {"TRUE": 1.0, "FALSE": 0.0}
 
 
@@ -248,9 +252,14 @@ class SampleReader:
         """A column that is unlike the rest may be a label, a measurement or their total."""
         values = np.nan_to_num(np.column_stack([self._counts(header) for header in headers]))
         logical = np.array([self._is_presence(header) for header in headers])
-        for what, odd in (("TRUE and FALSE", logical), ("fractions", (values % 1).any(axis=0))):
+        signs = {
+            "holds TRUE and FALSE": logical,
+            "holds fractions": (values % 1).any(axis=0),
+            "is headed like a measurement": np.array(list(map(_is_measured, headers))),
+        }
+        for what, odd in signs.items():
             if 0 < odd.mean() <= 0.5:
-                raise InputError(f"{headers[odd.argmax()]!r} holds {what}, unlike other columns.")
+                raise InputError(f"{headers[odd.argmax()]!r} {what}, unlike other columns.")
         total, filled = values.sum(axis=1), int(values.any(axis=0).sum())
         for header, column in zip(headers, values.T, strict=True):
             if filled > 2 and len(set(total)) > 2 and np.allclose(2 * column, total):
@@ -302,3 +311,9 @@ class SampleReader:
             shown = listing(map(repr, found))
             raise InputError(f"In {self.table.name}, the {option} may be {shown}. Give {option}=.")
         return next(iter(found), None)
+
+
+def _is_measured(header: str) -> bool:
+    """Whether a heading has a unit or the name of a measurement in it, as `soil pH` has."""
+    words = set(re.findall(r"[a-z]+", header.lower())).difference(_ALSO_IN_NAMES)
+    return bool(_UNIT.search(header)) or any(has_role(word, "measurement") for word in words)

@@ -61,7 +61,7 @@ HEADINGS: dict[str, list[list[str]]] = {
     "measurement": [
         _words("lat latitude lon long longitude altitude elevation slope depth distance"),
         _words("ph yield biomass height moisture rain rainfall temperature dose day month"),
-        _words("richness shannon"),
+        _words("richness shannon nitrogen rate tillage soil"),
     ],
     "remark": [_words("note notes remark remarks comment comments observer surveyor recorder")],
 }
