@@ -66,3 +66,16 @@ def test_a_measurement_in_whole_numbers_is_no_taxon(tmp_path, header):
 @pytest.mark.parametrize("header", ["Long-headed poppy", "Field pansy", "Poa/Agrostis", "Poa sp."])
 def test_a_weeds_name_is_no_measurement(tmp_path, header):
     assert wd.diversity(with_a_column(tmp_path, header)).richness == 4
+
+
+@pytest.mark.parametrize("word", ["none", "NA", "No weeds", "-"])
+def test_the_word_for_an_empty_sample_is_no_taxon(tmp_path, word):
+    with pytest.warns(wd.WeeddemogWarning, match="Empty"):
+        found = wd.diversity(saved(tmp_path, f"plot,weed\nA,poppy\nA,oat\nB,{word}\nC,oat\n"))
+    assert (found.richness, len(found.by_sample())) == (2, 3)
+
+
+@pytest.mark.parametrize("first", ["plot", "species"])
+def test_a_lettered_column_is_not_dropped_for_its_usual_meaning(tmp_path, first):
+    with pytest.raises(wd.InputError, match="'X' has a usual meaning"):
+        wd.diversity(saved(tmp_path, f"{first},V,W,X\na,1,2,0\nb,0,3,1\n"))

@@ -12,7 +12,7 @@ from weeddemog.core.arrays import Array
 from weeddemog.core.checks import check_limit, distinct_names, listing
 from weeddemog.core.notes import InputError, Note, counted
 from weeddemog.tables import numerals
-from weeddemog.tables.cells import squash
+from weeddemog.tables.cells import Cell, squash
 from weeddemog.tables.keys import firsts, groups
 from weeddemog.tables.names import Labels, joined_names, read_names
 from weeddemog.tables.read_table import Table, plain_header
@@ -34,6 +34,7 @@ _UNIT = re.compile(r"(?i)[%°]|/ ?m(?![a-z])|(?<![a-z])([ck]m|mm|[km]g|ha|ppm|da
 """A unit, or a word that marks a measurement, as in `Number of species`."""
 _ALSO_IN_NAMES = ("long", "day", "rain")
 """As in long-headed poppy."""
+_NOTHING = ("", "none", "nil", "nothing", "noweeds", "bare", "empty")
 _PRESENCE = {"TRUE": 1.0, "FALSE": 0.0}
 
 
@@ -136,13 +137,14 @@ class SampleReader:
         if not (named := self._labels(headers)):
             raise InputError(
                 f"{self.table.name} names taxa in the column {taxon!r}, but no column names the "
-                "sample. Give sample= or, if the columns are the samples, each taxon one row."
+                "sample. Give sample=. If the columns are the samples, give each taxon one row, "
+                "and no sample a name such as N or count."
             )
         if not self.sample and len(headers) > 1:
             fact = f"A sample was taken to be each combination of {listing(headers)}."
             self.notes.append(Note(fact, "Choose with sample=.", "columns"))
         codes, names, group = self._samples(named)
-        taxa = read_names(self.table.names(taxon), numbered=True)
+        taxa = read_names(self.table.names(taxon).changed(self._taxon), numbered=True)
         self._check_spellings(taxa.names)
         values = self._long_counts(count or self._count_column([taxon, *headers]), taxa)
         if (nameless := taxa.blank & (values > 0)).any():
@@ -153,6 +155,10 @@ class SampleReader:
         counts = np.zeros((len(names), len(taxa.names)))
         np.add.at(counts, (codes, taxa.codes), values)
         return Samples(counts, names, np.array(taxa.names, dtype=object), group, names)
+
+    def _taxon(self, cell: Cell) -> Cell:
+        """An empty sample is listed with a word such as `none`, which is no taxon."""
+        return "" if self.table.is_gap(cell) or squash(str(cell)) in _NOTHING else cell
 
     def _count_column(self, taken: Sequence[str]) -> str | None:
         """The column of counts, or None in a plain list of what was found."""
@@ -250,6 +256,9 @@ class SampleReader:
 
     def _check_alike(self, headers: list[str]) -> None:
         """A column that is unlike the rest may be a label, a measurement or their total."""
+        letters = [h for h in self._called() if len(h) == 1]
+        if letters and min(map(len, headers)) == 1:  # N is no count beside S, nor Q a quadrat.
+            raise InputError(f"{letters[0]!r} has a usual meaning, so lengthen it if it is a name.")
         values = np.nan_to_num(np.column_stack([self._counts(header) for header in headers]))
         logical = np.array([self._is_presence(header) for header in headers])
         signs = {
