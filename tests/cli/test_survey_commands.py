@@ -344,3 +344,16 @@ def test_fields_that_cannot_be_forecast_are_refused(run, fit, text, message):
     Path("f.csv").write_text(text)
     status, printed = run("forecast", fit, "f.csv", "--plan", PLAN)
     assert (status, message in printed) == (1, True), printed
+
+
+@pytest.mark.usefixtures("unpainted")
+def test_a_weed_in_every_quadrat_is_reported_by_a_share_that_tells_rotations_apart(run):
+    heavy = TRUTH.replace(fecundity=100, crowding=0.003)
+    write_survey(heavy, rotations=["wheat", "wheat, osr"], fields=8)
+    status, printed = run("survey", "s.csv", *KNOWN, "--states", "0-4", "--max-years", 2)
+    assert status == 0
+    best = table("next-six-years", "field", "rotation").loc["typical"].iloc[0]
+    assert best["at_least_low"] > 0.95
+    state = next(s for s in ("medium", "high") if best[f"at_least_{s}"] <= 0.95)
+    assert f"at least “{state}” is {best[f'at_least_{state}']:.0%} (" in printed
+    assert f"share of quadrats scored at least “{state}” from" in printed  # under a further kill

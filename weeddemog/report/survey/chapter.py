@@ -56,7 +56,7 @@ def _on_cores(job: Callable[[], Any], count: int) -> Any:
 
 def _advise(chapter: Chapter, plan: SurveyPlan, fit: AnySurveyFit, prices: Prices) -> None:
     """Add all but the backtest."""
-    plain, long_run = fit, None
+    plain, long_run, level = fit, None, 1
     if fit.options.get("neighbourhood", "none") != "none":
         with collected_warnings():  # they are among its notes
             plain = plan.fit(neighbourhood="none")
@@ -65,13 +65,13 @@ def _advise(chapter: Chapter, plan: SurveyPlan, fit: AnySurveyFit, prices: Price
     elif plan.in_long_run:
         long_run = first_order.add_long_run(chapter, plan, cast(SurveyFit, plain))
     else:
-        horizon.add_ranking(chapter, plan, plain)
+        level = horizon.add_ranking(chapter, plan, plain)
     if unranked := plan.candidates.unranked:
         place = chapter.more if plan.rotations else chapter.conclusion
         place.append(f"Left unranked: {'; '.join(unranked)}.")
     price_rotations(chapter, plan, plain, prices)
     if isinstance(fit, SeedbankFit):
-        life_cycle.add_fit(chapter, plan, fit)
+        life_cycle.add_fit(chapter, plan, fit, level)
         return
     assert isinstance(plain, SurveyFit)
     if plain is not fit:
@@ -105,11 +105,13 @@ def _how_well(tested: Backtest) -> str:
     if 0 < gain < _CLEAR * error:
         against = "not clearly better than"
     subject = f"a quick stand-in for it, “{COUNTED}”," if tested.best == COUNTED else "it"
+    digits = 2 if rmse.min() >= 0.1 else 3  # a rare weed's misses would all read alike
+    missed = {name: f"{value:.{digits}f}" for name, value in rmse.items()}
     return (
         f"On {tested.held_out}s held out, {counted(ahead, 'year')} ahead, {subject} missed a "
-        f"field's mean state by {rmse[tested.best]:.2f} (RMSE). That is {against} assuming “no "
-        f"change”, which missed by {rmse[NO_CHANGE]:.2f}; a straight line missed by "
-        f"{rmse[LINE]:.2f}."
+        f"field's mean state by {missed[tested.best]} (RMSE). That is {against} assuming “no "
+        f"change”, which missed by {missed[NO_CHANGE]}; a straight line missed by "
+        f"{missed[LINE]}."
     )
 
 

@@ -28,13 +28,15 @@ from weeddemog.tools.outcomes import YEARS, scheduled
 
 _NEGLIGIBLE = 0.005
 """A difference in mean state that no survey would notice, however sure it is."""
+_NEARLY_ALL = 0.95
 
 
 class Outlook:
     """What rotations that begin in the main crop leave in it, from each kind of field.
 
-    `rows` goes by field and rotation. Its `value` is the mean state, and the columns `present` and
-    `dense` are shares of quadrats. Each has its 90% interval.
+    `rows` goes by field and rotation. Its `value` is the mean state, and the other columns are the
+    shares of quadrats in each state or above. Each has its 90% interval.
+    The words quote the share from one state up, whose place is `level`.
     """
 
     def __init__(
@@ -43,10 +45,10 @@ class Outlook:
         rotations: Mapping[str, Rotation],
         crop: str,
         starts: Mapping[str, Array],
+        level: int = 1,
     ) -> None:
-        states = model.density_states
-        self.present, self.dense = at_least(states[1]), at_least(states[len(states) // 2])
-        outputs = list(dict.fromkeys(["abundance", self.present, self.dense]))
+        self.states, self.level = model.density_states, level
+        outputs = ["abundance", *map(at_least, self.states[1:])]
         self.draws: dict[tuple[str, str], Array] = {}
         rows = {}
         for name, rotation in rotations.items():
@@ -60,11 +62,29 @@ class Outlook:
             columns += [output, f"lower_{output}", f"upper_{output}"]
         self.rows = pd.DataFrame(rows, columns).T.rename_axis(["field", "rotation"]).loc[[*starts]]
 
+    @property
+    def shown(self) -> str:
+        """The column of the share that is quoted."""
+        return at_least(self.states[self.level])
+
+    @property
+    def which(self) -> str:
+        """The quadrats that it counts."""
+        if self.level == 1:
+            return "with the weed"
+        return f"scored at least “{self.states[self.level]}”"
+
+    def raise_level(self, best: str) -> None:
+        """Pass over shares that would read 100% under every rotation."""
+        typical = self.rows.loc[(TYPICAL, best)]
+        while self.level < len(self.states) - 1 and typical[self.shown] > _NEARLY_ALL:
+            self.level += 1
+
     def share(self, kind: str, rotation: str, before: str = "") -> str:
-        """The share of quadrats with the weed, and its interval."""
+        """The share of quadrats that is shown, and its interval."""
         row = self.rows.loc[(kind, rotation)]
-        ends = f"{row['lower_' + self.present]:.0%} to {row['upper_' + self.present]:.0%}"
-        return f"{row[self.present]:.0%} ({before}{ends})"
+        value, lower, upper = (_percent(row[end + self.shown]) for end in ("", "lower_", "upper_"))
+        return f"{value} ({before}{lower} to {upper})"
 
     def beating(self, kind: str, rotation: str) -> list[str]:
         """The rotations that are surely better than this one in a kind of field, best first."""
@@ -73,6 +93,11 @@ class Outlook:
             if chance_below(self.draws[kind, name], self.draws[kind, rotation]) >= SURE:
                 better.append(name)
         return better
+
+
+def _percent(share: float) -> str:
+    """Under 1% it has a decimal, or a rare weed would read as none."""
+    return f"{share:.1%}" if 0.0005 <= share < 0.0095 else f"{share:.0%}"
 
 
 @set_aside()  # the ranking has the same doubts
@@ -99,13 +124,17 @@ def _estimate(
     return Expectation.of(schedule, target, choice=True).estimate(measure, Settings(schedule.steps))
 
 
-def add_ranking(chapter: Chapter, plan: SurveyPlan, fit: AnySurveyFit) -> None:
-    """Rank the plan's rotations in a typical field, and show what they leave in each kind."""
+def add_ranking(chapter: Chapter, plan: SurveyPlan, fit: AnySurveyFit) -> int:
+    """Rank the plan's rotations in a typical field, and show what they leave in each kind.
+
+    It gives the `level` of the shares that it quotes.
+    """
     of = Mean(YEARS, plan.starts[TYPICAL], plan.crop)
     rotations = plan.candidates.shortlist(fit.model, plan.rotations, of)
     ranking = rank_rotations(fit, rotations, of=of, replicates=0)
     verdict = Verdict(ranking, _NEGLIGIBLE)
     found = Outlook(fit.model, ranking.rotations, plan.crop, plan.starts)
+    found.raise_level(verdict.best)
     chapter.conclusion.append(_in_words(verdict, found, plan))
     if isinstance(fit, SurveyFit):
         chapter.conclusion += thin_evidence(ranking, fit)
@@ -116,7 +145,7 @@ def add_ranking(chapter: Chapter, plan: SurveyPlan, fit: AnySurveyFit) -> None:
     for kind in plan.starts:
         chapter.answer[f"{kind} field"] = [found.share(kind, name) for name in ranking.rotations]
     legend = (
-        f"The table gives the share of quadrats with the weed in {plan.crop}, with its 90% "
+        f"The table gives the share of quadrats {found.which} in {plan.crop}, with its 90% "
         "interval. The order is that of the mean density state in a typical field, lowest first."
     )
     chapter.more.append(legend)
@@ -141,6 +170,7 @@ def add_ranking(chapter: Chapter, plan: SurveyPlan, fit: AnySurveyFit) -> None:
         Table(starts, "starting fields", starts.round(2)),
     ]
     chapter.sections.append(section)
+    return found.level
 
 
 def _in_words(verdict: Verdict, found: Outlook, plan: SurveyPlan) -> str:
@@ -150,14 +180,14 @@ def _in_words(verdict: Verdict, found: Outlook, plan: SurveyPlan) -> str:
     if rival and rival not in verdict.close:
         call += verdict.beats(rival)
     words = (
-        f"In a typical field, with the weed in {1 - plan.starts[TYPICAL][0]:.0%} of its quadrats "
-        f"now, {call}. Over the {plan.crop} crops of the next {YEARS} years, the share of quadrats "
-        f"with the weed is {found.share(TYPICAL, best, '90% interval ')} under “{best}”"
+        f"In a typical field, with the weed in {_percent(1 - plan.starts[TYPICAL][0])} of its "
+        f"quadrats now, {call}. Over the {plan.crop} crops of the next {YEARS} years, the share of "
+        f"quadrats {found.which} is {found.share(TYPICAL, best, '90% interval ')} under “{best}”"
     )
     words += f", against {found.share(TYPICAL, rival)} under “{rival}”." if rival else "."
-    present = found.rows.loc[TYPICAL, found.present].round(2)
-    if present.min() < present[best]:
-        words += f" “{present.idxmin()}” leaves it in fewer quadrats, but denser."
+    shown = found.rows.loc[TYPICAL, found.shown].round(2)
+    if shown.min() < shown[best]:
+        words += f" “{shown.idxmin()}” leaves fewer such quadrats, but a higher mean state."
     for kind in plan.starts:
         if better := found.beating(kind, best):
             which = f"{named(better, 2)} do" if better[1:] else f"“{better[0]}” does"

@@ -19,7 +19,7 @@ _KILLS = (0, 0.3, 0.5, 0.7, 0.9)
 _QUOTED = "50%"
 
 
-def add_fit(chapter: Chapter, plan: SurveyPlan, fit: SeedbankFit) -> None:
+def add_fit(chapter: Chapter, plan: SurveyPlan, fit: SeedbankFit, level: int) -> None:
     """Open the chapter with the weed's growth, and follow its ranking with further control."""
     rows = fit.diagnostics()
     chapter.conclusion.insert(0, _growth_in_words(rows))
@@ -41,7 +41,7 @@ def add_fit(chapter: Chapter, plan: SurveyPlan, fit: SeedbankFit) -> None:
     chapter.pictures = [*section.pictures, *chapter.opening]
     chapter.sections.insert(0, section)
     if plan.rotations:
-        _add_further_control(chapter, plan, fit)
+        _add_further_control(chapter, plan, fit, level)
 
 
 def _growth_in_words(rows: pd.DataFrame) -> str:
@@ -55,7 +55,7 @@ def _growth_in_words(rows: pd.DataFrame) -> str:
     )
 
 
-def _add_further_control(chapter: Chapter, plan: SurveyPlan, fit: SeedbankFit) -> None:
+def _add_further_control(chapter: Chapter, plan: SurveyPlan, fit: SeedbankFit, level: int) -> None:
     """The baseline rotation, with more of the seedlings killed in each of its main crops."""
     assert isinstance(fit.model, QuadratModel)
     baseline, treated, growth = plan.rotations[0], {}, {}
@@ -65,12 +65,12 @@ def _add_further_control(chapter: Chapter, plan: SurveyPlan, fit: SeedbankFit) -
         rate = growth_rate(fit.model.life_cycle, treated[name])
         growth[name] = rate.per_year, *(rate.interval or ())
     rates = pd.DataFrame(growth, ["growth", "lower_growth", "upper_growth"]).T
-    found = Outlook(fit.model, treated, plan.crop, {TYPICAL: plan.starts[TYPICAL]})
+    found = Outlook(fit.model, treated, plan.crop, {TYPICAL: plan.starts[TYPICAL]}, level)
 
     words = (
         f"Under “{baseline.label}”, killing a further {_QUOTED} of the seedlings in every "
-        f"{plan.crop} crop would take the typical field's share from {found.share(TYPICAL, '0%')} "
-        f"to {found.share(TYPICAL, _QUOTED)}. "
+        f"{plan.crop} crop would take the typical field's share of quadrats {found.which} from "
+        f"{found.share(TYPICAL, '0%')} to {found.share(TYPICAL, _QUOTED)}. "
     )
     enough = rates.index[rates["upper_growth"] < 1]
     if not len(enough):
@@ -84,7 +84,7 @@ def _add_further_control(chapter: Chapter, plan: SurveyPlan, fit: SeedbankFit) -
     legend = (
         "A further kill is on top of whatever the surveyed growers did. It is worked out from the "
         "life cycle, and was not tried in the survey. The table gives the share of a typical "
-        f"field's quadrats with the weed in {plan.crop} over {YEARS} years, and a rare weed's "
+        f"field's quadrats {found.which} in {plan.crop} over {YEARS} years, and a rare weed's "
         "yearly growth over the rotation in median years, each with its 90% interval."
     )
     shown = []
@@ -93,6 +93,6 @@ def _add_further_control(chapter: Chapter, plan: SurveyPlan, fit: SeedbankFit) -
         shown.append((name, found.share(TYPICAL, name), rate_in_words))
     rows = found.rows.loc[TYPICAL].join(rates).reset_index(drop=True)
     rows.insert(0, "kill", _KILLS)
-    columns = ["further kill", "quadrats with the weed", "growth"]
+    columns = ["further kill", f"quadrats {found.which}", "growth"]
     table = Table(rows, "further control", pd.DataFrame(shown, columns=columns))
     chapter.sections.insert(2, Section("Further control", [words, legend], [], [table]))
