@@ -257,3 +257,27 @@ def test_a_fit_to_a_rare_weed_does_not_take_a_heavy_field_for_a_clean_one(seed):
     found = [wd.project(model, "wheat", start=s, years=1).abundance[1] for s in starts]
     assert found == pytest.approx([1, 1.5, 2.5], rel=0.3)
     assert found == sorted(found)
+
+
+def test_fields_that_were_surveyed_only_in_alternate_years_are_fitted():
+    table = surveyed(1, fields=16, years=6, rotations=[["wheat"], ["wheat", "osr"]])
+    once = table[table["year"] == 2001].assign(field=lambda rows: rows["field"] + " East")
+    with pytest.warns(wd.WeeddemogWarning, match="year before or after"):
+        survey = read(pd.concat([table, once]).query("crop == 'wheat'"))
+    fit = wd.fit_survey(survey, **GIVEN)
+    assert "960 quadrats in 16 fields" in fit.headline()
+    wheat = fit.diagnostics().iloc[0]
+    assert wheat["field_years"] == 8 * 6 + 8 * 3
+    in_every_year = wd.fit_survey(read(table), **GIVEN).diagnostics().iloc[0]
+    assert wheat["growth"] == pytest.approx(in_every_year["growth"], abs=0.05)
+    chosen = survey.where(lambda rows: rows["field"] != "Long Acre 0")
+    assert "7 fields" in wd.fit_survey(chosen, **GIVEN).headline()
+
+
+def test_a_crop_that_shows_far_more_than_the_commonest_keeps_its_whole_interval():
+    weed = WEED.replace(establishment={"wheat": 0.012, "osr": 0.1})
+    truth = wd.QuadratModel(weed, boundaries=GIVEN["boundaries"])
+    survey = wd.simulate_survey(truth, rotations=["wheat, wheat, osr"], fields=20, seed=1)
+    rows = wd.fit_survey(survey, **GIVEN).to_frame().set_index(["parameter", "crop"])
+    estimate, lower, upper = rows.loc[("establishment", "osr")]
+    assert upper / estimate == pytest.approx(estimate / lower, rel=0.08)

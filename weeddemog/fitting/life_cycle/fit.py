@@ -31,7 +31,7 @@ _MOST_CARRY_OVER = 0.99
 
 def has_histories(survey: Survey) -> bool:
     """Whether any quadrat was scored in three years, as the life cycle needs."""
-    return bool(long_histories(visits_of(survey)).any())
+    return bool(long_histories(visits_of(survey, gapped_too=True)).any())
 
 
 def fit_seedbank(
@@ -46,7 +46,7 @@ def fit_seedbank(
     priors, boundaries = _priors(priors), _boundaries(boundaries, survey)
     fewest = whole_number("min_field_years", 1 if min_field_years is None else min_field_years)
     columns = describe(survey.second_years, covariates)
-    visits = visits_of(survey, columns)
+    visits = visits_of(survey, columns, gapped_too=True)
     _check_fittable(visits)
     evidence = evidence_of(survey, visits)
     if max(evidence.field_years) < fewest:

@@ -68,13 +68,18 @@ def long_histories(visits: Visits) -> Array:
 
 
 def visits_of(
-    survey: Survey, covariates: Sequence[Covariate] = (), once_too: bool = False
+    survey: Survey,
+    covariates: Sequence[Covariate] = (),
+    once_too: bool = False,
+    gapped_too: bool = False,
 ) -> Visits:
     """Every quadrat's history. One ends where two pairs disagree about the year they share.
 
-    `once_too` takes in the fields that make no pair of years.
+    `once_too` takes in the fields that make no pair of years, and `gapped_too` only those of them
+    that were surveyed again, as in the wheat years of a rotation.
     """
-    pairs, single = survey.second_years, survey.all_unpaired if once_too else _unpaired(survey)
+    pairs = survey.second_years
+    single = survey.all_unpaired if once_too else _unpaired(survey, gapped_too)
     rows = pd.concat([pairs[OBSERVATION], single], ignore_index=True) if len(single) else pairs
     is_counted = "quadrats" in single
     field, year = field_numbers(rows), rows["year"].to_numpy(np.int64)
@@ -116,12 +121,19 @@ def visits_of(
     )
 
 
-def _unpaired(survey: Survey) -> pd.DataFrame:
+def _unpaired(survey: Survey, gapped_too: bool) -> pd.DataFrame:
     """Observations in no pair of years, but none from after the years that `where` has kept."""
-    single = survey.unpaired
-    if single.empty or len(survey.all_rows.dropna(subset="next_state")) == len(survey):
+    single, every, keys = survey.unpaired, survey.all_unpaired, ["farm", "field"]
+    if every.empty:
         return single
-    keys = ["farm", "field"]
+    if len(survey.all_rows.dropna(subset="next_state")) == len(survey):
+        if not gapped_too:
+            return single
+        years = every.groupby([*keys, "quadrat"], dropna=False, observed=True)["year"]
+        again = every.loc[years.transform("nunique") > 1, keys]
+        return every.merge(pd.concat([single[keys], again]).drop_duplicates())
+    if single.empty:
+        return single
     kept, whole = (
         single[keys].join(rows.groupby(keys, dropna=False)["year"].max(), on=keys)["year"]
         for rows in (survey.rows, survey.all_rows.dropna(subset="next_state"))

@@ -48,7 +48,7 @@ class SurveyPlan:
             *map(fitting.get, ("neighbourhood", "missing_neighbours", "spacing"))
         )
         self.used = self.spatial.mapped(survey)[0] if self.spatial else survey
-        visits = visits_of(survey)
+        visits = visits_of(survey, gapped_too=True)
         self.has_histories = bool(long_histories(visits).any())
         self.model = self.fitting["model"] = self._model()
         self.in_long_run = self.model not in (SEEDBANK, POOLED)
@@ -61,7 +61,7 @@ class SurveyPlan:
         if crop:
             crop = choose("crop", crop, grown, "among the rotations to rank")
         self.crop = crop or (grown or self.candidates.crops)[0]
-        self.starts = starting_fields(visits, self.crop)
+        self.starts = starting_fields(visits if self.model == SEEDBANK else survey, self.crop)
         self.from_main_crop, without = self._turned()
         self.rotations = self.candidates.rotations if self.in_long_run else self.from_main_crop
         if without and not self.in_long_run:
