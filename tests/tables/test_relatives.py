@@ -79,3 +79,17 @@ def test_the_word_for_an_empty_sample_is_no_taxon(tmp_path, word):
 def test_a_lettered_column_is_not_dropped_for_its_usual_meaning(tmp_path, first):
     with pytest.raises(wd.InputError, match="'X' has a usual meaning"):
         wd.diversity(saved(tmp_path, f"{first},V,W,X\na,1,2,0\nb,0,3,1\n"))
+
+
+def test_states_headed_as_floats_and_serial_dates_with_a_time_are_read(tmp_path):
+    content = "field,date,crop,0.0,1.0,2.0,3.0,4.0\nTop,43631.4,wheat,9,8,7,6,5\n"
+    seen = wd.read_survey(saved(tmp_path, content)).all_unpaired
+    assert seen[["year", "state", "quadrats"]].to_numpy().tolist() == [
+        [2019, state, 9 - state] for state in range(5)
+    ]
+
+
+def test_a_trials_table_is_asked_for_its_states_and_not_taken_for_a_map(tmp_path):
+    content = "Plot,Block,Year,Rotation,Crop,Side,ALOMY\n11,1,2014,long,corn,W,0\n"
+    with pytest.raises(wd.InputError, match="no column for the state"):
+        wd.read_survey(saved(tmp_path, content + "11,1,2015,long,soy,W,4\n"))

@@ -22,6 +22,7 @@ from weeddemog.surveys.years import split_year, years_in
 from weeddemog.tables.cells import HEAD_ROWS, Column, Sheet
 from weeddemog.tables.headers import row_list
 from weeddemog.tables.margins import last_row_adds_up, numbers_in
+from weeddemog.tables.vocabulary import has_role
 
 _MOST_ROWS = 20_000
 _HIGHEST_STATE = 5
@@ -105,7 +106,8 @@ def _grids(sheet: Sheet, labels: Sequence[str]) -> Iterator[tuple[list[str], Lin
 
 def _has_headers(head: list[list[str]], hints: Hints) -> bool:
     """Whether a row has a column that was named, two usual ones side by side, or `Field, 1, 2`."""
-    known = set(filter(hints.expects, {cell for line in head for cell in line}))
+    cells = {cell for line in head for cell in line}
+    known = {cell for cell in cells if hints.expects(cell) or has_role(cell, "plot", "group")}
     for line in filter(known.intersection, head):
         if any({a, b} <= known for a, b in itertools.pairwise(line)):
             return True

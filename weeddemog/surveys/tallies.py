@@ -102,7 +102,7 @@ def _numbered(sheet: Sheet, states: int) -> list[str]:
 
 
 def _parts(header: str) -> tuple[str, str]:
-    """Any word before the name or number of a state, and the rest."""
-    match = _AFTER_A_WORD.fullmatch(bare(header))
+    """Any word before the name or number of a state, and the rest. pandas may write 1 as 1.0."""
+    match = _AFTER_A_WORD.fullmatch(bare(re.sub(r"(?<=\d)[.,]0$", "", header)))
     assert match is not None
     return match[1], match[2]

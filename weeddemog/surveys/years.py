@@ -128,9 +128,9 @@ def read_years(table: Table, header: str, starts: int | None) -> tuple[Array, li
 
 def _from_serial(cell: Cell) -> Cell:
     """A date that has lost its format in a spreadsheet is a number of days, of five digits."""
-    if not re.fullmatch(r"\d{5}", to_text(cell), re.ASCII):
+    if not re.fullmatch(r"\d{5}([.,]\d+)?", to_text(cell), re.ASCII):
         return cell
-    return str(np.datetime64("1899-12-30") + int(cell))
+    return str(np.datetime64("1899-12-30") + int(to_text(cell)[:5]))
 
 
 def _check_year_is_last(table: Table, header: str, dates: list[Cell]) -> None:
