@@ -93,3 +93,13 @@ def test_a_trials_table_is_asked_for_its_states_and_not_taken_for_a_map(tmp_path
     content = "Plot,Block,Year,Rotation,Crop,Side,ALOMY\n11,1,2014,long,corn,W,0\n"
     with pytest.raises(wd.InputError, match="no column for the state"):
         wd.read_survey(saved(tmp_path, content + "11,1,2015,long,soy,W,4\n"))
+
+
+def test_no_field_is_lost_from_a_list_of_fields(tmp_path):
+    content = (
+        "Estate,Field ref,year,crop,A,L,M,H,V\n"
+        "North,Top,2019,wheat,1,2,3,4,5\nSouth,Top,2020,osr,5,4,3,2,1\n"
+    )
+    assert set(wd.read_survey(saved(tmp_path, content)).all_unpaired["farm"]) == {"North", "South"}
+    with pytest.raises(wd.InputError, match="no crop in rows? 3"):
+        wd.read_survey(saved(tmp_path, content.replace("osr", "NA")))

@@ -120,6 +120,7 @@ class Transitions(SurveyCodes):
             if role in self.roles and crops.blank.any():  # A whole field's crop may be unknown.
                 empty = self.table.cells(self.roles[role]).holds([""])
                 gaps[role] = empty & (self._in_field_years_of(~crops.blank) | self.roles.counted)
+                gaps[role] |= crops.blank & (self.roles.layout == TALLIES)
         for role, blank in gaps.items():
             if not blank.any():
                 continue

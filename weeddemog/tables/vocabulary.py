@@ -12,7 +12,7 @@ def _words(text: str) -> list[str]:
 
 def _labels(stems: str) -> list[str]:
     """Each of `stems` alone, and as in `Field No.` or `farm_id`."""
-    endings = ("", "id", "name", "code", "no", "nr", "num", "number", "#")
+    endings = ("", "id", "name", "code", "no", "nr", "num", "number", "#", "ref")
     return [stem + ending for stem in stems.split() for ending in endings]
 
 
@@ -23,7 +23,7 @@ def _numbers_of(things: str) -> list[str]:
 
 
 HEADINGS: dict[str, list[list[str]]] = {
-    "farm": [["farm"], _labels("farm"), _labels("holding farmer grower")],
+    "farm": [["farm"], _labels("farm"), _labels("holding farmer grower estate client owner")],
     "field": [["field"], _labels("field"), _labels("paddock parcel")],
     "site": [_labels("site location")],
     "plot": [_labels("plot"), _labels("patch")],
