@@ -103,3 +103,10 @@ def test_no_field_is_lost_from_a_list_of_fields(tmp_path):
     assert set(wd.read_survey(saved(tmp_path, content)).all_unpaired["farm"]) == {"North", "South"}
     with pytest.raises(wd.InputError, match="no crop in rows? 3"):
         wd.read_survey(saved(tmp_path, content.replace("osr", "NA")))
+
+
+def test_an_observation_in_no_pair_keeps_its_covariates(tmp_path):
+    content = "field,year,crop,quadrat,state,day\nTop,2019,wheat,1,0,260\nTop,2019,wheat,2,4,270\n"
+    assert wd.read_survey(saved(tmp_path, content)).all_unpaired["day"].tolist() == [260, 270]
+    later = content + "Top,2020,osr,1,1,280\nTop,2020,osr,2,1,280\nTop,2022,osr,1,1,300\n"
+    assert wd.read_survey(saved(tmp_path, later)).all_unpaired["day"].tolist() == [300]

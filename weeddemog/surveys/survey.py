@@ -181,7 +181,7 @@ class Survey(Result):
         """Observations of these fields that are in no transition, as when a year was skipped.
 
         Only the seed-bank model and forecasts use them. The columns are farm, field, year,
-        quadrat, x, y, crop and state.
+        quadrat, x, y, crop and state, and any covariates that the file gives for single years.
         """
         if self._unpaired is None:
             return self.all_unpaired

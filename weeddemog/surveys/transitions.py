@@ -23,6 +23,7 @@ from weeddemog.tables import numerals
 from weeddemog.tables.cells import spread, spread_text, to_text
 from weeddemog.tables.keys import groups
 
+_NEXT = ["next_crop", "next_state"]
 MOST_QUADRATS = 10_000_000
 """In a table of counts, each of which becomes a row."""
 
@@ -54,7 +55,6 @@ class Transitions(SurveyCodes):
         if self.roles.layout == COUNTS:
             first = second = self._expanded()
         rows = self._frame(first, second)
-        unpaired = self._unpaired(rows, infested_only)
         findings, notes = self.account.close(self.roles.layout, len(rows))
         return Survey(
             _rows=rows,
@@ -62,7 +62,7 @@ class Transitions(SurveyCodes):
             notes=notes,
             _findings=findings,
             _whole=self._with_bystanders(rows, first),
-            _unpaired=unpaired,
+            _unpaired=self._unpaired(rows, infested_only),
             boundaries=self.coding.boundaries,
             _later=self._later(second),
         )
@@ -76,18 +76,19 @@ class Transitions(SurveyCodes):
         """The observations that make no transition, and are not at odds with each other."""
         if rows.empty:
             kept = np.flatnonzero(self.account.kept)
-            seen = self._frame(kept, kept, covariates=False)[OBSERVATION]
+            seen = self._frame(kept, kept).drop(columns=_NEXT)
             return seen.assign(quadrats=self.counts[kept]) if self.roles.counted else seen
         unused = np.flatnonzero(self.placed & ~self.account.kept)
         if not len(unused) or self.quadrat is None:
             return None
         unused = unused[~self.quadrat.blank[unused]]
-        seen = _observations(self._frame(unused, unused, covariates=False), self.roles.layout)
+        seen = self._frame(unused, unused)
+        seen = seen.drop(columns=_NEXT) if self.roles.layout == YEARLY else _observations(seen)
         seen = seen[(seen["state"] != GAP) & (seen["crop"] != "")]
         visit = [*FIELD_YEAR, "quadrat"]
         seen = seen.drop_duplicates([*visit, "crop", "state"])
         paired = rows[rows["field"].isin(seen["field"].unique())]
-        used = _observations(paired, PAIRED)
+        used = _observations(paired)
         seen = seen[~pd.concat([seen, used]).duplicated(visit, keep=False).to_numpy()[: len(seen)]]
         if not infested_only:
             return seen
@@ -104,7 +105,7 @@ class Transitions(SurveyCodes):
         idle &= np.isfinite(self.x + self.y) & self._in_field_years_of(first)
         if not len(extra := np.flatnonzero(idle)):
             return None
-        more = self._frame(extra, extra, covariates=False).assign(next_state=GAP)
+        more = self._frame(extra, extra)[list(COLUMNS)].assign(next_state=GAP)
         whole = pd.concat([rows[list(COLUMNS)], more], ignore_index=True)
         # A repeat of a quadrat is no second neighbour, and repeats that disagree are none at all.
         same = [*FIELD_YEAR, "x", "y"] if self.quadrat is None else [*FIELD_YEAR, "quadrat"]
@@ -207,7 +208,7 @@ class Transitions(SurveyCodes):
         check_limit(f"cells once {where} is spelt out", cells, MOST_STORED_VALUES // 2)
         return np.repeat(rows, self.counts[rows].astype(np.int64))
 
-    def _frame(self, first: Rows, second: Rows, covariates: bool = True) -> pd.DataFrame:
+    def _frame(self, first: Rows, second: Rows) -> pd.DataFrame:
         crops, states = self.crops, self.coding.places  # One of each, if a row is a year.
         year = self.year[first].astype(np.int64)
         rows = {
@@ -222,8 +223,8 @@ class Transitions(SurveyCodes):
             "state": states[0][first].astype(np.int64),
             "next_state": states[-1][second].astype(np.int64),
         }
-        for header in self.roles.free() if covariates else ():
-            name = f"{header} (in file)" if header in rows else header
+        for header in self.roles.free():
+            name = f"{header} (in file)" if header in (*rows, "quadrats") else header
             rows[name] = self._covariate(header, first)
         return pd.DataFrame(rows, copy=False)
 
@@ -258,9 +259,7 @@ def _is_plain(name: str) -> bool:
     return name.isascii() and name.isdigit() and len(name) < 18 and str(int(name)) == name
 
 
-def _observations(rows: pd.DataFrame, layout: str) -> pd.DataFrame:
-    """A row for each quadrat and year in `rows`."""
-    if layout == YEARLY:
-        return rows[OBSERVATION]
+def _observations(rows: pd.DataFrame) -> pd.DataFrame:
+    """A row for each quadrat and year in `rows`, which are pairs of years."""
     later = rows.assign(year=rows["year"] + 1, crop=rows["next_crop"], state=rows["next_state"])
     return pd.concat([rows[OBSERVATION], later[OBSERVATION]], ignore_index=True)
