@@ -281,3 +281,14 @@ def test_a_crop_that_shows_far_more_than_the_commonest_keeps_its_whole_interval(
     rows = wd.fit_survey(survey, **GIVEN).to_frame().set_index(["parameter", "crop"])
     estimate, lower, upper = rows.loc[("establishment", "osr")]
     assert upper / estimate == pytest.approx(estimate / lower, rel=0.08)
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_the_draws_of_a_fit_to_a_rare_weed_keep_it_rare(seed):
+    table = surveyed(seed, fields=12, years=3, rotations=[["wheat"]])
+    table["state"] = (np.random.default_rng(seed).random(len(table)) < 0.005).astype(int)
+    fit = wd.fit_survey(read(table))
+    next_year = wd.Mean(1, [1, 0, 0, 0, 0])
+    found = wd.rank_rotations(fit, ["wheat"], of=next_year, output="at_least_low").to_frame()
+    assert found["value"].item() < 0.01
+    assert found["lower"].item() < 0.005 < found["upper"].item() < 0.02

@@ -31,6 +31,7 @@ _MOST_UNITS = 100  # more farms or fields are dealt into so many groups, which t
 _LEAST_FREEDOM = 3
 _COMMON_CROPS = 5
 DRAWS = 200
+_CANDIDATES = 4 * DRAWS
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,10 +104,13 @@ def find_peak(histories: Histories, layout: Layout) -> tuple[Objective, Array]:
     return objective, best
 
 
-def with_draws(objective: Objective, best: Array, unit_of_field: Array) -> Array:
+def with_draws(
+    objective: Objective, best: Array, unit_of_field: Array, is_sparse: bool = False
+) -> Array:
     """The best vector, and then one for each draw.
 
-    The draws come in opposite pairs, with as exact a spread as so few can have.
+    The draws come in opposite pairs, with as exact a spread as so few can have. If the survey
+    `is_sparse`, they are instead chosen from more, by `_plausible`.
     """
     root, slope = objective.layout.root, objective(best)[1]
     hessian = np.eye(len(best)) + root.T @ _information(objective, best) @ root
@@ -122,11 +126,34 @@ def with_draws(objective: Objective, best: Array, unit_of_field: Array) -> Array
 
     variances, axes = np.linalg.eigh(_covariance(objective, best, inverse, unit_of_field))
     rng = np.random.default_rng(seed_of(objective.vector(best).round(2) + 0.0))
-    left, _, right = np.linalg.svd(rng.standard_normal((len(axes), DRAWS // 2)), False)
-    normals = left @ right * max(len(axes), DRAWS // 2) ** 0.5
+    pairs = (_CANDIDATES if is_sparse else DRAWS) // 2
+    left, _, right = np.linalg.svd(rng.standard_normal((len(axes), pairs)), False)
+    normals = left @ right * max(len(axes), pairs) ** 0.5
     moves = axes * np.sqrt(np.maximum(variances, 0)) @ axes.T @ normals
     moves = np.stack([moves, -moves], axis=-1).reshape(len(axes), -1)
+    if is_sparse:
+        moves = moves[:, _plausible(objective, best, inverse, moves, rng)]
     return objective.vector(best)[:, None] + np.hstack([np.zeros((len(axes), 1)), moves])
+
+
+def _plausible(
+    objective: Objective, best: Array, inverse: Array, moves: Array, rng: np.random.Generator
+) -> Array:
+    """The places of `DRAWS` of the `moves`, by importance resampling without replacement.
+
+    With few sightings the posterior is far from normal. Many normal draws would put the weed in ten
+    times the quadrats where it was seen, and those few would decide every mean. So each is weighted
+    by how far the true posterior falls short of the normal one there.
+    """
+
+    def height(standard: Array) -> float:
+        return objective.likelihood(objective.vector(standard)).total - standard @ standard / 2
+
+    steps = np.linalg.pinv(objective.layout.root) @ moves
+    expected = height(best) - (steps * np.linalg.solve(inverse, steps)).sum(axis=0) / 2
+    with np.errstate(all="ignore"):  # a wild draw may overflow, and then sorts last
+        shortfall = np.maximum(expected - [height(best + step) for step in steps.T], 0)
+    return np.sort(np.argsort(shortfall - rng.gumbel(size=len(shortfall)))[:DRAWS])
 
 
 def _information(objective: Objective, best: Array) -> Array:

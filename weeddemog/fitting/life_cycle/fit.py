@@ -27,6 +27,8 @@ from weeddemog.surveys.survey import Survey
 
 SEEDBANK = "seedbank"
 _MOST_CARRY_OVER = 0.99
+_FEW_SIGHTINGS = 200
+"""Observations outside the commonest state, below which the posterior is far from normal."""
 
 
 def has_histories(survey: Survey) -> bool:
@@ -61,7 +63,8 @@ def fit_seedbank(
     variety = float(histories.start_infested.std())
     layout = Layout(*sizes, boundaries, _carry_over(carry_over), priors, variety)
     objective, best = find_peak(histories, layout)
-    vectors = with_draws(objective, best, independent_units(visits.fields)[1])
+    is_sparse = sum(evidence.by_state) - max(evidence.by_state) < _FEW_SIGHTINGS
+    vectors = with_draws(objective, best, independent_units(visits.fields)[1], is_sparse)
     values = layout.values(vectors)
     values["effects"] = values["effects"] / spread[:, None]
 
