@@ -87,8 +87,8 @@ study.save(found.plot().figure, "3-plan", "The infested field's best plan, at th
 show(
     "The infested field at the upper limit",
     found.strategies().set_index("strategy").rename_axis(None)[["annuity", "end"]].round(2),
-    "“end” is the mean state in the last crop. A fixed rotation is at most half as long as the "
-    "plan. " + " ".join(found.notes),
+    "“end” is the mean state in the last crop. A fixed rotation is at most four years "
+    "long. " + " ".join(found.notes),
 )
 
 say(

@@ -37,3 +37,14 @@ def test_weaker_options_do_not_lower_it(added, longest_run):
     fixed = best.strategies().set_index("strategy").loc["best fixed rotation"]
     assert fixed["npv"] == pytest.approx(by_trying_all(10, longest_run))
     assert fixed["options"].count(",") >= 2  # so that it cannot be found among the pairs
+
+
+def test_a_four_year_cycle_counts_in_a_plan_of_six():
+    values = {}
+    for length in range(1, 5):
+        for cycle in itertools.product(TWO, repeat=length):
+            values[cycle] = wd.budget(WEED, cycle, money=MONEY, years=6, start=10).npv
+    assert len(max(values, key=values.get)) == 4
+    best = wd.best_plan(WEED, TWO, money=MONEY, years=6, start=10)
+    fixed = best.strategies().set_index("strategy").loc["best fixed rotation"]
+    assert fixed["npv"] == pytest.approx(max(values.values()))

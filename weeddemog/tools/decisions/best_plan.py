@@ -77,7 +77,7 @@ class BestPlan(ModelResult, Estimated):
     >>> best.strategies()[["strategy", "npv"]].round()
                   strategy     npv
     0            best plan  2057.0
-    1  best fixed rotation  1639.0
+    1  best fixed rotation  1800.0
     2      each year alone  1027.0
     """
 

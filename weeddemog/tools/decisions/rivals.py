@@ -15,6 +15,7 @@ from weeddemog.tools.decisions.standings import TIE, rounded
 WIDE_VALUES = 400_000
 """The most plans times states that a search which is not exact holds at once."""
 _FIXED_YEARS = 6  # of the longest fixed rotation
+_USUAL_YEARS = 4  # a rotation this long counts even if the plan has no room for it twice
 _FIXED_STEPS = 500_000  # about how many cycles of one length are tried, times the years
 _FIXED_POLISHED = 4  # the best cycles of one length that are improved a year at a time
 _POLISHING = 200_000_000  # the most work that goes into polishing, beyond one round
@@ -73,7 +74,8 @@ def best_fixed(problem: Planning, valued: Planning, cap: float) -> tuple[Rival |
     Cycles are found in the `problem` at the means, and the choice among them is as `valued`.
     """
     years = len(problem.following)
-    lengths = range(1, min(_FIXED_YEARS, max(years // 2, 1)) + 1)
+    longest = max(min(_FIXED_YEARS, years // 2), min(_USUAL_YEARS, years - 1), 1)
+    lengths = range(1, longest + 1)
     cycles = np.hstack([_fixed_cycles(problem, length, cap) for length in lengths])
     if (best := _best_among(valued, np.unique(cycles, axis=1), cap)) is None:
         return None, 0
