@@ -169,7 +169,7 @@ def test_certainty_allows_for_the_fields_being_a_sample():
     """The Bayesian bootstrap of a mean has variance s2 / (n + 1)."""
     one_year = {"of": wd.After(1, "high"), "posterior": [FIELDS] * 2000, "seed": 0}
     among_fields = wd.pairings(FIELDS, "w", of=one_year["of"]).to_frame()["value"].var(ddof=0)
-    with pytest.warns(wd.WeeddemogWarning, match=r"too narrow.*w to w \(5\)"):
+    with pytest.warns(wd.WeeddemogWarning, match=r"surveyed fields only.*w to w \(5\)"):
         resampled = wd.rank_rotations(FIELDS, ["w"], **one_year).uncertainty["w"]
     assert resampled.var() == pytest.approx(among_fields / 6, rel=0.1)
     fixed = wd.rank_rotations(FIELDS, ["w"], resample_fields=False, **one_year).uncertainty["w"]

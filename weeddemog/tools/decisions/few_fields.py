@@ -42,8 +42,8 @@ def few_fields(model: PeriodicModel, used: Container[Key]) -> list[str]:
     return [
         *notes,
         warn(
-            f"Rotations through these crop pairs rest on fewer than {MIN_FIELD_YEARS} field-years, "
-            "so their intervals are too narrow and their chances too sure: "
+            f"Fewer than {MIN_FIELD_YEARS} field-years cannot show how fields differ, so intervals "
+            "and chances through these crop pairs hold for the surveyed fields only: "
             f"{listing((f'{pair} ({size})' for pair, size in sizes.items()), 8)}."
         ),
     ]
