@@ -118,3 +118,14 @@ def test_the_intervals_of_an_ltre_are_those_of_its_draws():
     rows = wd.ltre((model, sprayed), (model, None), of=OF).to_frame()
     ends = rows.set_index("parameter").loc["kill(early)", ["lower", "upper"]]
     assert ends.tolist() == pytest.approx(np.quantile(each, [0.05, 0.95]), rel=1e-3)
+
+
+@pytest.mark.parametrize("changed", [{"fecundity": 60, "crowding": 1e-4}, {"establishment": 0.001}])
+def test_an_ltre_puts_two_grids_together(changed):
+    first = wd.QuadratModel(WEED, **SEEN)
+    second = first.replace(changed)
+    assert not np.array_equal(first.grid, second.grid)
+    found = wd.ltre(second, first, of=OF)
+    difference = by_projection(second) - by_projection(first)
+    assert found.to_frame()["contribution"].sum() == pytest.approx(difference, abs=0.01)
+    assert not found.notes

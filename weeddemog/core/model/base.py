@@ -613,6 +613,10 @@ class PeriodicModel(Sealed):
             model = model.starting_at(start)
         return model._with_draws(draws)
 
+    def in_step_with(self, models: Sequence[PeriodicModel]) -> Self:
+        """A copy whose states mean the same as those of these models' copies, as on one grid."""
+        return self
+
     def start_or_default(self, start: Any) -> Array:
         """`initial_state`, but from `default_start` if there is one and no `start`."""
         if start is None and self.default_start is not None:

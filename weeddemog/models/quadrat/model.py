@@ -205,7 +205,7 @@ class QuadratModel(BankModel, family="quadrat"):
         for name, given in weed.parameters.items():
             domain = weed.domain_of(name)
             ranges[name] = domain
-            ranges[surveyed(name)] = Domain(**vars(domain) | {"previous_crop": True})
+            ranges[surveyed(name)] = replace(domain, previous_crop=True)
             _, meaning, unit = meaning_of(weed, name)
             if meaning:
                 meanings[name] = meaning, unit
@@ -249,10 +249,21 @@ class QuadratModel(BankModel, family="quadrat"):
             super().seal()
         low, high, spacing = extent(self._in_every_crop(), self._lowest("start_sd"))
         needed = low, high, self.spacing or spacing
-        if "grid" in vars(self) and covers(self.grid, *needed):
-            return
-        check_limit("points in the grid", (high - low) / needed[2], MOST_MATRIX_ROWS)
-        grid, names = read_only(even_grid(*needed)), self.density_states
+        if "grid" not in vars(self) or not covers(self.grid, *needed):
+            self._lay_grid(*needed)
+
+    def in_step_with(self, models: Sequence[PeriodicModel]) -> Self:
+        grids = [model.grid for model in models if isinstance(model, QuadratModel)]
+        if all(np.array_equal(grid, self.grid) for grid in grids):
+            return self
+        low, high = min(grid[0] for grid in grids), max(grid[-1] for grid in grids)
+        moved = self.with_attributes()
+        moved._lay_grid(low, high, min(grid[1] - grid[0] for grid in grids))
+        return moved.with_attributes()
+
+    def _lay_grid(self, low: float, high: float, spacing: float) -> None:
+        check_limit("points in the grid", (high - low) / spacing, MOST_MATRIX_ROWS)
+        grid, names = read_only(even_grid(low, high, spacing)), self.density_states
         states = [f"{name} at the first survey" for name in names]
         states += [f"{name} since" for name in names]
         states += [f"bank {place}" for place in range(1, len(grid) + 1)]

@@ -62,6 +62,10 @@ class Alignment:
     """
 
     def __init__(self, schedules: Mapping[str, Schedule], of: Of, output: str | None) -> None:
+        schedules, models = dict(schedules), [one.model for one in schedules.values()]
+        for name, one in schedules.items():
+            if (model := one.model.in_step_with(models)) is not one.model:
+                schedules[name] = Schedule(model, one.rotation, one.money)
         first = next(iter(schedules.values())).model
         schedules = {name: _in_order_of(first, name, one) for name, one in schedules.items()}
         # The practices are named as in the rotation with most, or of equals the last.
