@@ -23,15 +23,18 @@ def keep_one_weed(codes: SurveyCodes, own: Array) -> None:
 
 def check_absences_are_kept(codes: SurveyCodes, header: str) -> None:
     """Rows that were chosen by an unknown heading, and show no absence, may be one weed's finds."""
-    is_absent = codes.table.cells(codes.roles["state"]).map(says_none, bool)
-    if codes.coding.boundaries is None:  # The lowest class of counts may hold finds too.
-        is_absent |= codes.coding.places[0] == 0
-    if codes.roles.layout == YEARLY and codes.quadrat is not None and not is_absent.any():
+    if codes.roles.layout == YEARLY and codes.quadrat is not None and not _is_none(codes).any():
         raise InputError(
             f"The rows of {codes.table.name} that were chosen by {header!r} show no absence.",
             f"If that column names weeds, give columns={{'species': {header!r}}}, so that the "
             "other weeds' rows show where it was absent. If not, give columns={'species': None}.",
         )
+
+
+def _is_none(codes: SurveyCodes, own: Array | bool = True) -> Array:
+    """Which rows write an absence. The lowest class of counts may hold finds too."""
+    lowest = own & (codes.coding.places[0] == 0) & (codes.coding.boundaries is None)
+    return lowest | codes.table.cells(codes.roles["state"]).map(says_none, bool)
 
 
 def _absences(codes: SurveyCodes, own: Array, quadrat: Array) -> Array:
@@ -40,9 +43,7 @@ def _absences(codes: SurveyCodes, own: Array, quadrat: Array) -> Array:
     lacking = firsts(visit)[np.bincount(visit, own) == 0]
     shared = np.bincount(visit)[visit] > 1
     # A 0 in the only row of a quadrat is how a list of finds shows bare ground.
-    none = table.cells(codes.roles["state"]).map(says_none, bool) & (own | shared)
-    if codes.coding.boundaries is None:
-        none |= own & (codes.coding.places[0] == 0)
+    none = _is_none(codes, own) & (own | shared)
     if none.any():
         # Absences are written, so a field and year with no row for the weed was not searched.
         lacking = lacking[np.isin(codes.field_year[lacking], codes.field_year[own])]

@@ -20,7 +20,7 @@ from weeddemog.surveys.states import GAP
 from weeddemog.surveys.survey import COLUMNS, FIELD_YEAR, OBSERVATION, Survey
 from weeddemog.surveys.years import NO_YEAR, read_years
 from weeddemog.tables import numerals
-from weeddemog.tables.cells import spread, spread_text, to_text
+from weeddemog.tables.cells import spread_text, to_text
 from weeddemog.tables.keys import groups
 
 _NEXT = ["next_crop", "next_state"]
@@ -192,7 +192,7 @@ class Transitions(SurveyCodes):
         """A mask of all the rows that share a field-year with one of these."""
         found = np.zeros(self.field_year.max() + 1, dtype=bool)
         found[self.field_year[rows]] = True
-        return spread(found, self.field_year)
+        return found[self.field_year]
 
     def _leave_out_uninfested(self, rows: Array) -> None:
         reason = f"no quadrat of the field was above {self.coding.names[0]!r} in either year"
@@ -237,7 +237,7 @@ class Transitions(SurveyCodes):
         if not all(plain) and not np.array(plain)[codes[self.highest != GAP]].all():
             return self.quadrat.at(rows)
         numbers = [int(name) if _is_plain(name) else 0 for name in names]
-        return spread(np.array(numbers), codes[rows])
+        return np.array(numbers)[codes[rows]]
 
     def _covariate(self, header: str, rows: Rows) -> Any:
         column = self.table.cells(header)

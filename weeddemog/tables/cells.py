@@ -32,7 +32,6 @@ HEAD_ROWS = 200
 Cell = str | int | float
 """Trimmed text, or a number that the source itself held as one. A missing cell is `""`."""
 
-_PIECE = 1 << 15
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060"))
 _CLEANED = _INVISIBLE | dict.fromkeys(range(0xD800, 0xE000), "\ufffd")  # UTF-8 cannot hold these.
 
@@ -79,7 +78,7 @@ class Column:
     def recoded(self, keys: Iterable[Any], places: dict[Any, int]) -> Array:
         """Each row's place, given a key for each distinct cell. New keys are added to `places`."""
         new = np.array([places.setdefault(key, len(places)) for key in keys])
-        return spread(new.astype(code_type(len(places))), self.codes)
+        return new.astype(code_type(len(places)))[self.codes]
 
     def changed(self, function: Callable[[Any], Cell]) -> Column:
         """The column with `function` of each cell in its place."""
@@ -88,22 +87,17 @@ class Column:
     def take(self, index: Array | slice) -> Column:
         """Some of the rows."""
         codes = self.codes[index]
-        if isinstance(index, slice) and index.stop is None and index.start <= HEAD_ROWS:
-            # Only the cells of the few rows cut off can have gone out of use.
-            used = np.ones(len(self.cells), dtype=bool)
-            for code in set(self.codes[: index.start].tolist()):
-                used[code] = (codes == code).any()
-        else:
-            used = np.bincount(codes, minlength=len(self.cells)) > 0
+        used = np.zeros(len(self.cells), dtype=bool)
+        used[codes] = True
         if used.all():
             return dataclasses.replace(self, codes=codes)
-        codes = spread((np.cumsum(used) - 1).astype(codes.dtype), codes)
+        codes = (np.cumsum(used) - 1).astype(codes.dtype)[codes]
         cells = list(itertools.compress(self.cells, used))
         return dataclasses.replace(self, codes=codes, cells=cells)
 
     def map(self, function: Callable[[Any], Any], dtype: Any) -> Array:
         """`function` of each row's cell."""
-        return spread(np.array([function(cell) for cell in self.cells], dtype=dtype), self.codes)
+        return np.array([function(cell) for cell in self.cells], dtype=dtype)[self.codes]
 
     def text(self, index: int) -> str:
         """One row's cell."""
@@ -238,15 +232,6 @@ def from_frame(frame: pd.DataFrame, name: str) -> Sheet:
 def code_type(count: int) -> np.dtype[Any]:
     """The smallest type of integer for this many codes, and -1."""
     return np.min_scalar_type(-count - 1)
-
-
-def spread(values: Array, codes: Array) -> Array:
-    """`values[codes]`, in pieces small enough for the processor's cache."""
-    result = np.empty(len(codes), dtype=values.dtype)
-    for start in range(0, len(codes), _PIECE):
-        piece = slice(start, start + _PIECE)
-        values.take(codes[piece], out=result[piece], mode="wrap")
-    return result
 
 
 def spread_text(names: Sequence[str | None], codes: Array) -> Any:

@@ -17,7 +17,7 @@ from weeddemog.core.arrays import Array
 from weeddemog.core.checks import brief, fold, listing, unknown
 from weeddemog.core.notes import InputError
 from weeddemog.tables import numerals
-from weeddemog.tables.cells import Cell, Column, Sheet, spread, squash, to_cell, to_text
+from weeddemog.tables.cells import Cell, Column, Sheet, squash, to_cell, to_text
 from weeddemog.tables.headers import has_header, row_list, with_header
 from weeddemog.tables.sources import Source as Source
 from weeddemog.tables.sources import only, read_sheets
@@ -29,7 +29,7 @@ _ERROR = re.compile(r"#[¡¿]?[A-Z][A-Z/0]+[!?]|#N/A|#NV|#ERROR|Err:\d+")
 """What a spreadsheet shows, in any language, for a formula that failed."""
 
 
-@dataclass(frozen=True, eq=False, repr=False)
+@dataclass(frozen=True, eq=False)
 class Table:
     """Named columns of cells, which remember where in the file they came from.
 
@@ -65,9 +65,6 @@ class Table:
 
     def __len__(self) -> int:
         return len(self.rows)
-
-    def __repr__(self) -> str:
-        return f"<Table {self.name}: {len(self):,} rows of {listing(self.columns)}>"
 
     def find(self, name: str) -> str | None:
         """The header that `name` means, whatever its case and spacing, if there is one."""
@@ -130,7 +127,7 @@ class Table:
         if bad := [cell for cell in unread if not self.is_gap(cell)]:
             index = column.first(bad)
             raise self.error(index, name, _not_a_number(column.text(index), mark), "not a number")
-        return spread(values, column.codes)
+        return values[column.codes]
 
     def is_gap(self, cell: Cell) -> bool:
         """Whether a cell stands for a missing value."""
