@@ -1,5 +1,6 @@
 """Files that differ from ordinary ones in a heading or a cell, through the public readers."""
 
+import pandas as pd
 import pytest
 
 import weeddemog as wd
@@ -110,3 +111,21 @@ def test_an_observation_in_no_pair_keeps_its_covariates(tmp_path):
     assert wd.read_survey(saved(tmp_path, content)).all_unpaired["day"].tolist() == [260, 270]
     later = content + "Top,2020,osr,1,1,280\nTop,2020,osr,2,1,280\nTop,2022,osr,1,1,300\n"
     assert wd.read_survey(saved(tmp_path, later)).all_unpaired["day"].tolist() == [300]
+
+
+def test_a_sheet_whose_states_have_another_heading_is_not_dropped(tmp_path):
+    path = tmp_path / "survey.xlsx"
+    with pd.ExcelWriter(path) as book:
+        for year, header in {"2019": "state", "2020": "state", "2021": "score"}.items():
+            rows = pd.DataFrame({"field": "Top", "quadrat": [1, 2], header: [0, 4]})
+            rows.to_excel(book, sheet_name=year, index=False)
+    with pytest.raises(wd.InputError, match="lack the columns 'state', 'score'"):
+        wd.read_survey(path)
+
+
+@pytest.mark.parametrize("headers", ["state,state2,state3", "first state,second state,third state"])
+def test_years_that_are_not_numbered_alike_are_asked_about(tmp_path, headers):
+    path = saved(tmp_path, f"field,quadrat,{headers}\nTop,1,0,1,4\nTop,2,1,2,2\n")
+    with pytest.raises(wd.InputError, match="in order"):
+        wd.read_survey(path)
+    assert len(wd.read_survey(path, columns={"state": headers.split(",")})) == 4

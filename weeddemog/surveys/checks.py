@@ -37,7 +37,7 @@ def check_other_states(codes: SurveyCodes) -> None:
     if "state" in roles.given or roles.layout == TALLIES:
         return
     stem = squash(split_header(roles["state"])[0]) or "state"
-    states = set(map(to_text, table.filled(roles["state"])))
+    states = {*map(to_text, table.filled(roles["state"])), *"012345", *codes.coding.names}
     for header in roles.free():
         is_alike = "state" in squash(header) or stem in squash(header)
         if is_alike and states.intersection(map(to_text, table.cells(header).cells)):

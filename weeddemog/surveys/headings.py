@@ -19,7 +19,6 @@ Facts = dict[str, str]
 _TIME_WORD = r"(?i)(?:^|(?<=[\W_]))(?:harvest|survey|season|year|yr|h|y|t|x|in)(?=$|[\W_])"
 _JOINED_TIME_WORD = r"(?<=[a-z])(?=Year|Yr)|(?i:(?<=crop)|(?<=state))(?=y|t\b)"
 _SCALE_OR_UNIT = r"\(\d ?- ?\d\)|(?<=[/ _(])m\^?-?2\b"
-_ORDINALS = ("first|one", "second|two", "third|three", "fourth|four", "fifth|five", "sixth|six")
 _COUNTED = re.compile(r"(\D*?)(\d{1,3})(?:st|nd|rd|th)?(\D*)")
 _RELATIVE = re.compile(r"(.*?)[ _.(]*(?<![a-z])t ?(?:([+-]) ?(\d))?\)?")
 _COUNTED_YEAR = re.compile(r"(?i)(.*?)[ _,-]*(?<![a-z])(?:harvest|year|yr|y)[ _]?(\d\d?)\b\W*(.*)")
@@ -33,8 +32,6 @@ def split_header(header: str) -> tuple[str, str]:
     before, time, after = split_year(header)
     if not time:
         text = re.sub(_SCALE_OR_UNIT, "", header)
-        for place, words in enumerate(_ORDINALS, 1):
-            text = re.sub(rf"(?i)(?<![a-z])({words})(?![a-z])", str(place), text)
         if match := _RELATIVE.fullmatch(plain_dashes(text)):
             before, time = match[1], f"{match[2] or '+'}{match[3] or 0}"
         elif match := _COUNTED.fullmatch(text):

@@ -6,12 +6,13 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from weeddemog.core.checks import fold, listing
-from weeddemog.core.notes import InputError, warn
+from weeddemog.core.notes import InputError
 from weeddemog.surveys.headings import FACTS, NAME, Facts
 from weeddemog.surveys.hints import Hints
 from weeddemog.tables.cells import Sheet, squash, stacked
 from weeddemog.tables.keys import firsts, groups
 from weeddemog.tables.sources import only
+from weeddemog.tables.vocabulary import has_role
 
 _BY_NAME = "To read the sheets of one name, whatever their years, give where={'sheet': 'name'}."
 
@@ -37,7 +38,9 @@ def joined(parts: list[Part], sheets: Sequence[Sheet], hints: Hints) -> Sheet:
     whole = stacked(tables, origins, name)
     if lacking := [h for h in whole.by_header if any(h not in t.by_header for t in tables)]:
         note = f"Some parts of {name} lack the columns {listing(map(repr, lacking))}."
-        whole = whole.noting(warn(note) if any(map(hints.expects, lacking)) else note)
+        if any(has_role(header, "state", "crop") or hints.names(header) for header in lacking):
+            raise InputError(note, "Give all the same headers, or hide any that does not belong.")
+        whole = whole.noting(note)
     return whole.noting(f"These were read as one table: {listing(origins, 8)}.")
 
 

@@ -164,9 +164,6 @@ def _series(sheet: Sheet, taken: set[str]) -> list[Series]:
             other = one.headers.setdefault(time, header)
             if other != header and split_year(time)[1]:
                 raise InputError(f"{sheet.name} has both {other!r} and {header!r}. Rename one.")
-    for header in sheet.by_header:  # As in `state`, `state2`, `state3`.
-        if (rest := found.get(squash(header))) and {"2", "3"} <= rest.headers.keys():
-            rest.headers.setdefault("1", header)
     return [one for one in found.values() if taken.isdisjoint(one.headers.values())]
 
 
