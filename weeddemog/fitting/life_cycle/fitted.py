@@ -13,7 +13,7 @@ from weeddemog.models.quadrat.model import QuadratModel
 
 USUAL_ESTABLISHMENT = 0.1
 """Plants alone cannot tell the size of the bank. This, in the commonest crop, sets the scale."""
-_MOST_HEADROOM = 3
+_MOST_HEADROOM = 2
 
 
 def fitted_model(
@@ -52,12 +52,12 @@ def _in_seeds(by_crop: dict[str, Array], common: Mapping[str, Array]) -> dict[st
     """The fit counts the bank in plants. The scale is smaller if some crop would use it all up.
 
     A draw that would is cut short, so the scale leaves room for all but a few. Those of a crop that
-    was hardly seen could be anything, and are allowed only so much.
+    was hardly seen could be anything, and have no say.
     """
     room = 1 - common["carry_over"]
     limits = room / by_crop["establishment"]
-    most = np.maximum(np.quantile(limits, 0.05, axis=1), limits[:, 0] / _MOST_HEADROOM)
-    most = np.minimum(most, limits[:, 0]).min()
+    usual, low = limits[:, 0], np.quantile(limits, 0.05, axis=1)
+    most = np.r_[usual, low[low > usual / _MOST_HEADROOM]].min()
     scale = USUAL_ESTABLISHMENT * min(10 ** np.floor(np.log10(most / USUAL_ESTABLISHMENT)), 1)
     return {
         **by_crop,
