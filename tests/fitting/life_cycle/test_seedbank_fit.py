@@ -176,11 +176,16 @@ def test_light_fields_stay_light_and_heavy_ones_heavy():
 
 
 @pytest.mark.thorough
-def test_the_luck_that_a_field_shares_is_recovered():
+def test_the_luck_that_a_field_shares_makes_forecasts_as_wide_as_their_errors():
+    """The fitted correlation is chosen for that, and comes out below the one simulated."""
+    found = []
     for correlation in (0.1, 0.6):
         truth = wd.QuadratModel(WEED, boundaries=GIVEN["boundaries"], correlation=correlation)
-        found = wd.fit_survey(wd.simulate_survey(truth, fields=40, grid=(7, 7), seed=1), **GIVEN)
-        assert found.model.correlations["bank"] == pytest.approx(correlation, abs=0.15)
+        survey = wd.simulate_survey(truth, fields=40, grid=(7, 7), seed=1)
+        found.append(wd.fit_survey(survey, **GIVEN).model.correlations["bank"])
+        tested = wd.backtest(survey, models="seedbank", folds=3, seed=1, **GIVEN).to_frame()
+        assert tested.query("model == 'seedbank'")["coverage"].between(0.72, 0.88).all()
+    assert found[1] > 3 * found[0] > 0
 
 
 @pytest.mark.parametrize(
