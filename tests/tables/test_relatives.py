@@ -64,7 +64,9 @@ def test_a_measurement_in_whole_numbers_is_no_taxon(tmp_path, header):
     assert wd.diversity(with_a_column(tmp_path, header), taxa="poppy:oat").richness == 3
 
 
-@pytest.mark.parametrize("header", ["Long-headed poppy", "Field pansy", "Poa/Agrostis", "Poa sp."])
+@pytest.mark.parametrize(
+    "header", ["Long-headed poppy", "Field pansy", "Poa/Agrostis", "Gold of pleasure"]
+)
 def test_a_weeds_name_is_no_measurement(tmp_path, header):
     assert wd.diversity(with_a_column(tmp_path, header)).richness == 4
 

@@ -30,7 +30,9 @@ _NUMBERED = 5
 _LABELS = ("farm", "field", "site", "plot", "quadrat", "sample", "group", "year")
 """The roles of the columns that may name a sample."""
 _TOTAL = re.compile(r"(?i)(?<![a-z])(grand|row)?(total|sum)s?(?![a-z])")
-_UNIT = re.compile(r"(?i)[%°]|/ ?m(?![a-z])|(?<![a-z])([ck]m|mm|[km]g|ha|ppm|date|of)(?![a-z])")
+_UNIT = re.compile(
+    r"(?i)[%°]|/ ?m(?![a-z])|(?<![a-z])([ck]m|mm|[km]g|ha|ppm|date|number of)(?![a-z])"
+)
 """A unit, or a word that marks a measurement, as in `Number of species`."""
 _ALSO_IN_NAMES = ("long", "day", "rain")
 """As in long-headed poppy."""
