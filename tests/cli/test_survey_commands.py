@@ -181,6 +181,14 @@ def test_a_seed_bank_is_searched_at_a_horizon(run):
     assert (status, "in wheat over 6 years" in printed) == (0, True)
 
 
+def test_a_survey_of_one_year_is_not_fitted(run):
+    Path("s.csv").write_text(
+        "field,year,quadrat,crop,state\nTop,2024,1,wheat,0\nTop,2024,2,wheat,3\n"
+    )
+    status, printed = run("survey", "s.csv")
+    assert (status, "two consecutive years" in printed) == (1, True)
+
+
 def test_a_finished_fit_is_saved_whatever_follows_and_replaces_nothing(run, monkeypatch):
     def fail(*_):
         raise wd.InputError("No report.")
@@ -240,7 +248,7 @@ def test_counts_are_forecast_under_several_plans(run):
     assert forecasts("Top")["abundance"].tolist() == pytest.approx(expected.abundance)
     assert forecasts("Long").empty
     assert forecasts("Long", "any, wheat, wheat")["crop"].tolist() == ["osr", "wheat", "wheat"]
-    assert "1 missing count" in printed
+    assert "no count, taken as 0" in printed
     assert "1 field: Long (osr)" in run("forecast", FIT, "f.csv", "--plan", PLAN)[1]
 
 
@@ -285,6 +293,14 @@ def test_earlier_counts_tell_of_the_bank_that_a_crop_hides(run):
     assert top["abundance"] > new["upper"] > new["abundance"] > 1
 
 
+@pytest.mark.usefixtures("unpainted")
+def test_the_report_shows_the_year_that_each_field_starts_from(run):
+    Path("f.csv").write_text("field,crop,year,state\nTop,wheat,2023,0\nLong,wheat,2024,3\n")
+    assert run("forecast", FIT, "f.csv", "--plan", PLAN)[0] == 0
+    years = pd.read_csv("out/final-states.csv", index_col="field")["surveyed"]
+    assert years.to_dict() == {"Top": 2023, "Long": 2024}
+
+
 @pytest.mark.thorough
 @pytest.mark.usefixtures("unpainted")
 def test_a_forecast_takes_the_latest_sowing_day_unless_another_is_set(run):
@@ -314,12 +330,12 @@ def test_a_forecast_takes_the_latest_sowing_day_unless_another_is_set(run):
     ("fit", "text", "message"),
     [
         (FIT, "field,0,1,2,3,4\na,5,-1,0,0,0\n", "whole number"),
-        (FIT, "field,0,1,2,3,4,5\na,5,1,0,0,0,0\n", "more states"),
+        (FIT, "field,0,1,2,3,4,5\na,5,1,0,0,0,0\n", "6 states"),
         (FIT, "field,absent,low,medium\na,5,1,0\n", "high, very high"),
-        (FIT, "field,1,2,3,4,5\na,5,1,0,0,0\na,5,2,0,0,0\n", "repeats the field a"),
+        (FIT, "field,1,2,3,4,5\na,5,1,0,0,0\na,5,2,0,0,0\n", "may hold states"),
         (FIT, "field,weeds\na,5\n", "a column of counts"),
         (FIT, "state,A,B\nabsent,1,9\nlow,2,3\nmedium,3,0\n", "quadrats"),
-        (FIT, "field,state,n\na,1,5\na,2,9\n", "not clear which"),
+        (FIT, "field,state,n\na,1,5\na,2,9\n", "absent or low"),
         (FIT, "field,state,n\na,0,5\na,2,-9\n", "whole number"),
         ("chamomile", "field,0,1,2,3,4\na,5,1,0,0,0\n", "density states"),
     ],
@@ -328,3 +344,16 @@ def test_fields_that_cannot_be_forecast_are_refused(run, fit, text, message):
     Path("f.csv").write_text(text)
     status, printed = run("forecast", fit, "f.csv", "--plan", PLAN)
     assert (status, message in printed) == (1, True), printed
+
+
+@pytest.mark.usefixtures("unpainted")
+def test_a_weed_in_every_quadrat_is_reported_by_a_share_that_tells_rotations_apart(run):
+    heavy = TRUTH.replace(fecundity=100, crowding=0.003)
+    write_survey(heavy, rotations=["wheat", "wheat, osr"], fields=8)
+    status, printed = run("survey", "s.csv", *KNOWN, "--states", "0-4", "--max-years", 2)
+    assert status == 0
+    best = table("next-six-years", "field", "rotation").loc["typical"].iloc[0]
+    assert best["at_least_low"] > 0.95
+    state = next(s for s in ("medium", "high") if best[f"at_least_{s}"] <= 0.95)
+    assert f"at least “{state}” is {best[f'at_least_{state}']:.0%} (" in printed
+    assert f"share of quadrats scored at least “{state}” from" in printed  # under a further kill

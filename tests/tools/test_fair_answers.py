@@ -95,9 +95,8 @@ def test_overlapping_ranges_mean_the_same_in_either_order():
 @pytest.mark.parametrize("seed", [0, *thorough(*range(1, 6))])
 def test_no_parameter_wins_on_a_few_huge_runs(seed):
     model = wd.EquationModel({"N": "a*b*N"}, {"a": stats.lognorm(0.5), "b": stats.lognorm(1)})
-    assert (
-        "a matters most" not in wd.global_sensitivity(model, of=wd.After(20), seed=seed).headline()
-    )
+    with pytest.raises(wd.UndefinedError, match="One sample"):
+        wd.global_sensitivity(model, of=wd.After(20), seed=seed)
     assert "b matters most" in wd.global_sensitivity(model, of=wd.After(1), seed=1).headline()
 
 
@@ -106,7 +105,8 @@ def test_margins_cover_the_same_years_in_every_cycle(of):
     model = wd.Hassell(lam={"a": 5, "b": 5}, a=0.01, b=1).with_yield_loss(
         i=1, a=60, density="seeds"
     )
-    margins = wd.search_rotations(model, of=of, margins={"a": 1000, "b": 1000}).to_frame()["margin"]
+    prices = {"margins": {"a": 1000, "b": 1000}, "revenues": {"a": 1000, "b": 1000}}
+    margins = wd.search_rotations(model, of=of, **prices).to_frame()["margin"]
     loss = wd.project(model, "a", years=3).outputs["yield_loss"].mean()
     assert margins.tolist() == pytest.approx([1000 - 10 * loss] * 8)
 

@@ -103,7 +103,7 @@ def test_a_plan_starts_from_the_crop_that_was_surveyed():
     weed = WEED.replace(establishment={"wheat": 0.1, "osr": 0.01})
     model = wd.QuadratModel(weed, **SEEN).with_yield_loss(by_state=[0, 5, 30])
     model = model.with_attributes(main_crop="wheat")
-    asked = {"options": ["osr", "wheat"], "money": wd.Economics(900), "years": 2}
+    asked = {"options": ["osr", "wheat"], "money": wd.Economics(900, revenues=900), "years": 2}
     in_wheat, in_osr = (wd.best_plan(model, previous_crop=c, **asked).npv for c in weed.crops)
     assert wd.best_plan(model, **asked).npv == in_wheat != in_osr
 
@@ -118,3 +118,14 @@ def test_the_intervals_of_an_ltre_are_those_of_its_draws():
     rows = wd.ltre((model, sprayed), (model, None), of=OF).to_frame()
     ends = rows.set_index("parameter").loc["kill(early)", ["lower", "upper"]]
     assert ends.tolist() == pytest.approx(np.quantile(each, [0.05, 0.95]), rel=1e-3)
+
+
+@pytest.mark.parametrize("changed", [{"fecundity": 60, "crowding": 1e-4}, {"establishment": 0.001}])
+def test_an_ltre_puts_two_grids_together(changed):
+    first = wd.QuadratModel(WEED, **SEEN)
+    second = first.replace(changed)
+    assert not np.array_equal(first.grid, second.grid)
+    found = wd.ltre(second, first, of=OF)
+    difference = by_projection(second) - by_projection(first)
+    assert found.to_frame()["contribution"].sum() == pytest.approx(difference, abs=0.01)
+    assert not found.notes

@@ -54,7 +54,7 @@ def simulate_survey(
     states: int | Sequence[str] | None = None,
     beta: Sequence[float] | None = None,
     cutpoints: Sequence[float] | None = None,
-    tau: float | Sequence[float] | None = None,
+    tau: Any = None,
     sigma: float | None = None,
     start: Sequence[float] | None = None,
     effects: Mapping[str, float] | None = None,
@@ -219,11 +219,11 @@ def _from_model(
 def _states(states: Any, beta: Any, cutpoints: Any, start: Any) -> tuple[str, ...]:
     if states is None:
         given = {"beta": (beta, 0), "cutpoints": (cutpoints, 1), "start": (start, 0)}
-        sizes = [
-            (len(v) if isinstance(v, Mapping) else numbers(k, v).size) + more
-            for k, (v, more) in given.items()
-            if v is not None
-        ]
+        sizes = []
+        for name, (value, more) in given.items():
+            if value is not None:
+                size = len(value) if isinstance(value, Mapping) else numbers(name, value).size
+                sizes.append(size + more)
         states = next(iter(sizes), 5)
     if not isinstance(states, Iterable):
         return state_names(whole_number("density states", states, 2, MOST_DENSITY_STATES))

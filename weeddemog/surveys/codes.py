@@ -1,5 +1,6 @@
 """A survey's table as integer codes, with what had to be assumed to make them."""
 
+import dataclasses
 from collections.abc import Mapping, Sequence
 
 import numpy as np
@@ -7,15 +8,19 @@ import pandas as pd
 
 from weeddemog.core.arrays import Array
 from weeddemog.core.checks import listing
+from weeddemog.core.notes import InputError
 from weeddemog.surveys.account import Account
-from weeddemog.surveys.crops import read_crops
-from weeddemog.surveys.layouts import YEARLY, SurveyColumns
+from weeddemog.surveys.crops import read_crops, without_stops
+from weeddemog.surveys.layouts import TALLIES, SurveyColumns
 from weeddemog.surveys.states import read_states
 from weeddemog.surveys.years import NO_YEAR, read_years
+from weeddemog.tables import numerals
 from weeddemog.tables.cells import squash
-from weeddemog.tables.keys import groups
-from weeddemog.tables.names import Labels, joined_names, read_names, same_number
+from weeddemog.tables.keys import firsts, groups
+from weeddemog.tables.names import Labels, joined_names, read_names
+from weeddemog.tables.roles import nearest
 from weeddemog.tables.sources import refuse
+from weeddemog.tables.vocabulary import has_role
 
 Rows = Array | slice
 """Some rows of the table."""
@@ -35,13 +40,21 @@ class SurveyCodes:
         boundaries: Sequence[float] | str | None,
         aliases: Mapping[str, str] | None,
         year_starts: int | None,
+        own: Array | None = None,
     ) -> None:
+        self.own = own
+        """In a table of several weeds, a mask of the rows of the one that was chosen."""
         self.roles, self.table, self.year_starts = roles, roles.table, year_starts
         self.account = Account(self.table)
         self._note_roles()
         headers = [roles[role] for role in ("state", "next_state") if role in roles]
-        self.coding = read_states(self.table, headers, states, boundaries)
-        self._note_states()
+        scored = self.table if own is None else self.table.take(own)
+        self.coding = read_states(scored, headers, states, boundaries)
+        if own is not None:
+            places = np.zeros((len(headers), len(own)), dtype=np.int8)
+            places[:, own] = self.coding.places
+            self.coding = dataclasses.replace(self.coding, places=list(places))
+        self.account.assume("states", f"The states were read as {self.coding.description}.")
         self.crops = self._crops(aliases)
         self.farm, self.field = self._names("farm"), self._names("field")
         self.year = self._years()
@@ -52,11 +65,14 @@ class SurveyCodes:
         self.quadrat = self._quadrats()
         self.field_year = groups(self.farm.codes, self.field.codes, self.year)
 
-    def _note_states(self) -> None:
-        names, words = self.coding.names, self.coding.description
-        if not all(name in words for name in names):
-            words += f": {listing(names, 30)}"
-        self.account.assume("states", f"The states were read as {words}.")
+    def field_years(self, numbers: Array) -> str:
+        """Some field-years in words."""
+        names = []
+        for row in firsts(self.field_year)[numbers]:
+            farm = f" on {self.farm.name(row)}" if len(self.farm.names) > 1 else ""
+            year = f" in {self.year[row]}" if "year" in self.roles else ""
+            names.append(self.field.name(row) + farm + year)
+        return listing(names, EXAMPLES) if names else ""
 
     def _note_roles(self) -> None:
         found = {role: header for role, header in self.roles.headers.items() if header}
@@ -64,30 +80,47 @@ class SurveyCodes:
             self.account.assume("columns", f"The columns were read thus: {listing(unusual)}.")
 
     def _absent(self, role: str, consequence: str) -> None:
-        """Say that a role has no column, loudly if one of the other columns might be it."""
-        others = [] if role in self.roles.given or role == "farm" else self.roles.free()
-        note = f"No column gives the {role}, so {consequence}."
-        if others:
-            note += f" If one of {listing(map(repr, others), 8)} does, name it with columns=."
-        self.account.assume(role, note, serious=bool(others))
+        """Say that a role has no column, but ask if one of the other columns might be it."""
+        others = [header for header in self.roles.free() if self._might_be(role, header)]
+        if others and role not in self.roles.headers:
+            raise InputError(
+                f"No column of {self.table.name} is named as the {role}, but it may be "
+                f"{listing(map(repr, others), 8)}.",
+                f"Name it, as with columns={{{role!r}: {others[0]!r}}}, or give "
+                f"columns={{{role!r}: None}} if there is none.",
+                topic="missing column",
+            )
+        self.account.assume(role, f"No column gives the {role}, so {consequence}.")
+
+    def _might_be(self, role: str, header: str) -> bool:
+        """Whether a column with an unknown heading holds what one in this role would."""
+        if not (cells := self.table.filled(header)) or has_role(header):
+            return False
+        is_slip = nearest(role, [header], 0.75) is not None  # Such as `feild`.
+        if is_slip or role == "farm":
+            return is_slip
+        if role == "year":
+            return len(cells) > 1 and self.roles.holds_years(header)
+        has_words = not all(map(numerals.marks, cells))
+        if role == "crop":
+            return has_words
+        # The plots of a trial are those of one field.
+        in_plots = "quadrat" in self.roles and has_role(self.roles["quadrat"], "plot")
+        return len(cells) > 1 and not in_plots and (has_words or self.roles.layout == TALLIES)
 
     def _has(self, role: str) -> bool:
         return role in self.roles and not self.table.cells(self.roles[role]).empty
 
     def _names(self, role: str) -> Labels:
         if not self._has(role):
-            one = "fields of one name are one field" if role == "farm" else "each farm is one field"
-            self._absent(role, one if self._has("farm") or role == "farm" else "all is one field")
+            self._absent(role, "all is one farm" if role == "farm" else "each farm is one field")
             return Labels.constant(UNSPECIFIED, len(self.table))
-        labels = read_names(self.table.cells(self.roles[role]))
-        if alike := same_number(labels.names):
-            shown = listing((" and ".join(group) for group in alike), EXAMPLES)
-            self.account.assume(role, f"These {role}s were kept apart, as written: {shown}.")
-        return labels
+        return read_names(without_stops(self.table.names(self.roles[role])))
 
     def _crops(self, aliases: Mapping[str, str] | None) -> list[Labels]:
         headers = [self.roles[role] for role in ("crop", "next_crop") if role in self.roles]
-        if crops := read_crops(self.table, headers, aliases):
+        crops = read_crops(self.table, headers, aliases)
+        if self._has("crop") or self._has("next_crop"):
             return crops
         self._absent("crop", f"every crop is {UNSPECIFIED!r}")
         return [Labels.constant(UNSPECIFIED, len(self.table))]
@@ -95,12 +128,13 @@ class SurveyCodes:
     def _years(self) -> Array:
         if "year" not in self.roles:
             refuse("a survey without dates", year_starts=self.year_starts)
-            self._absent("year", "each field has one pair of years, starting in year 1")
-            return np.ones(len(self.table), dtype=np.int16)
+            first = int("next_state" in self.roles)  # A lone survey is in year 0.
+            self._absent("year", f"every field starts in year {first}")
+            return np.full(len(self.table), first, dtype=np.int16)
         years, notes = read_years(self.table, self.roles["year"], self.year_starts)
         for note in notes:
-            self.account.assume("year", note, serious=note.serious)
-        if self.roles.layout != YEARLY and self.roles.year_is_second:
+            self.account.assume("year", note)
+        if "next_state" in self.roles and self.roles.year_is_second:
             fact = f"The year was taken as that of {self.roles['next_state']!r}, the later state."
             self.account.assume("year", fact + " A pair of years goes by the earlier.")
             return np.where(years == NO_YEAR, years, years - 1)
@@ -108,10 +142,12 @@ class SurveyCodes:
 
     def _quadrats(self) -> Labels | None:
         """By name, or else by position. `None` if neither is known."""
+        if self.roles.counted:
+            return None
         if len(parts := self.roles.quadrat_parts) > 1:
-            return joined_names([read_names(self.table.cells(h), numbered=True) for h in parts])
+            return joined_names([read_names(self.table.names(h), numbered=True) for h in parts])
         if self._has("quadrat"):
-            return read_names(self.table.cells(self.roles["quadrat"]), numbered=True)
+            return read_names(self.table.names(self.roles["quadrat"]), numbered=True)
         if "x" not in self.roles or "y" not in self.roles:
             return None
         codes = groups(pd.factorize(self.x)[0], pd.factorize(self.y)[0])

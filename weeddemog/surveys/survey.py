@@ -3,8 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
-from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -19,19 +18,20 @@ FIELD_YEAR = ["farm", "field", "year"]
 OBSERVATION = [*FIELD_YEAR, "quadrat", "x", "y", "crop", "state"]
 PAIR = ["crop", "next_crop"]
 SIMULATED: str = Note("The survey is simulated: these are not real data.", topic="simulated")
+NO_PAIRS = "no pairs"
+"""The topic of the note that says why a survey has no transitions."""
 MIN_FIELD_YEARS = 7
 """The fewest that a crop pair is trusted on, as in Goodsell et al. (2021)."""
 
 
-@dataclass(frozen=True)
-class Finding:
+class Finding(NamedTuple):
     """One line of the account of a file."""
 
     kind: str
     """`read`, `used`, `left out`, `repeated quadrats`, `split fields`, `states never seen`,
     `similar fields`, `similar crops`, or `assumed`."""
     what: str
-    count: int | None = None
+    amount: int | None = None
     detail: str = ""
 
 
@@ -52,7 +52,8 @@ class Survey(Result):
         The observations of these fields that are in no transition, as when a year was skipped. Only
         the seed-bank model and forecasts use them.
     all_unpaired : DataFrame
-        The same for every field in the file, such as one that was surveyed once.
+        The same for every field in the file, such as one that was surveyed once. If the file only
+        counts the quadrats in each state, a column `quadrats` says how many a row stands for.
 
     Examples
     --------
@@ -155,9 +156,8 @@ class Survey(Result):
         The rows `used` and `left out` add up to those `read`. `select` and `where` do not change
         the account, and a survey that came from no file has an empty one.
         """
-        columns = [item.name for item in dataclasses.fields(Finding)]
-        rows = [dataclasses.astuple(finding) for finding in self._findings]
-        return pd.DataFrame(rows, columns=columns).astype({"count": "Int64"})
+        table = pd.DataFrame(list(self._findings), columns=["kind", "what", "count", "detail"])
+        return table.astype({"count": "Int64"})
 
     @property
     def rows(self) -> pd.DataFrame:
@@ -181,7 +181,7 @@ class Survey(Result):
         """Observations of these fields that are in no transition, as when a year was skipped.
 
         Only the seed-bank model and forecasts use them. The columns are farm, field, year,
-        quadrat, x, y, crop and state.
+        quadrat, x, y, crop and state, and any covariates that the file gives for single years.
         """
         if self._unpaired is None:
             return self.all_unpaired
@@ -197,6 +197,9 @@ class Survey(Result):
         return dataclasses.replace(self, _rows=rows, _whole=self.all_rows)
 
     def headline(self) -> str:
+        if not len(self):
+            fields = counted(len(self.all_unpaired[["farm", "field"]].drop_duplicates()), "field")
+            return f"Survey of {fields}, with no pair of years: enough to forecast, not to fit."
         field_years = len(self._rows[FIELD_YEAR].drop_duplicates())
         return (
             f"{'Simulated survey' if self.simulated else 'Survey'} of "
@@ -214,5 +217,8 @@ def check_survey(survey: object) -> None:
         raise InputError(
             f"Give a survey, from read_survey or simulate_survey, not {brief(survey)}."
         )
+    for note in map(Note.of, survey.notes):
+        if note.topic == NO_PAIRS:
+            raise InputError(note.fact, note.advice, NO_PAIRS)
     if not len(survey) or len(survey.states) < 2:
         raise InputError("A fit needs a survey with some quadrats and at least two states.")

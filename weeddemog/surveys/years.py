@@ -96,6 +96,8 @@ def read_years(table: Table, header: str, starts: int | None) -> tuple[Array, li
     A date in or after the month that `starts` the crop year counts towards the next harvest.
     """
     column = table.cells(header)
+    if "date" in fold(header):
+        column = column.changed(_from_serial)
     found = {cell: _year(cell) for cell in column.cells if not table.is_gap(cell)}
     if bad := [cell for cell, (form, _) in found.items() if not form]:
         index = column.first(bad)
@@ -122,6 +124,13 @@ def read_years(table: Table, header: str, starts: int | None) -> tuple[Array, li
     elif starts is not None:
         raise InputError(f"year_starts= applies to dates, and the column {header!r} has none.")
     return column.map(lambda cell: years.get(cell, NO_YEAR), np.int16), notes
+
+
+def _from_serial(cell: Cell) -> Cell:
+    """A date that has lost its format in a spreadsheet is a number of days, of five digits."""
+    if not re.fullmatch(r"\d{5}([.,]\d+)?", to_text(cell), re.ASCII):
+        return cell
+    return str(np.datetime64("1899-12-30") + int(to_text(cell)[:5]))
 
 
 def _check_year_is_last(table: Table, header: str, dates: list[Cell]) -> None:
@@ -153,12 +162,11 @@ def _count_by_harvest(
         seen = (set(months) for months in readings)
         if starts or not any(months & _AUTUMN and months & _SPRING for months in seen):
             return Note(fact)
-        return Note(
-            f"{fact} But there are dates in both autumn and spring, so one crop may lie in two "
-            "years, and two crops in one.",
+        raise InputError(
+            f"{table.name}, column {header!r}: there are dates in both autumn and spring, so one "
+            "crop may lie in two calendar years, and two crops in one.",
             "To count harvest years give year_starts=9, the month in which a crop year begins; "
             "to keep calendar years, year_starts=1.",
-            serious=True,
         )
     late = {tuple(month >= starts for month in months) for months in readings}
     if len(late) != 1:

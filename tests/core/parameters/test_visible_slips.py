@@ -172,3 +172,78 @@ def test_a_large_matrix_may_be_typed_in_full():
         0.1 * max(abs(np.linalg.eigvals(weights)))
     )
     assert wd.elasticity(weed).by_parameter()["elasticity"].item() == pytest.approx(1)
+
+
+@pytest.mark.parametrize("rotation", ["wheat", "wheat, osr"])
+def test_a_negative_step_has_no_growth_rate(rotation):
+    weed = wd.EquationModel({"N": "(1 - m) * N"}, {"m": 30})
+    with pytest.raises(wd.UndefinedError, match="negative"):
+        wd.growth_rate(weed, rotation)
+    with pytest.warns(wd.WeeddemogWarning, match="undefined"):
+        found = wd.sweep(weed, rotation, parameter="m", values=[0.3, 30], of="growth_rate")
+    assert found.to_frame()["value"].isna().tolist() == [False, True]
+
+
+@pytest.mark.parametrize(
+    ("equations", "growth"),
+    [
+        ({"N": "3 * N / (1 + litter)", "litter": "N / 2"}, 3),
+        ({"N": "3 * N * (1 - 0.9 * sprayed)", "sprayed": "(N > 10)"}, 3),
+        ({"seedlings": "2 * adults", "adults": "seedlings / 2 + 1.5 * adults"}, 2),
+    ],
+)
+def test_what_is_no_step_within_a_year_needs_no_declaring(equations, growth):
+    assert wd.growth_rate(wd.EquationModel(equations)).per_year == pytest.approx(growth)
+
+
+@pytest.mark.parametrize("name", ["plants_m2", "plants_per_year", "yearly_crop"])
+def test_a_unit_in_a_name_is_no_age(name):
+    with pytest.raises(wd.InputError, match=f"move {name}"):
+        wd.EquationModel({"bank": f"bank / 2 + 20 * {name}", name: "bank / 10"})
+
+
+def test_format_1_keeps_a_delay_that_may_be_meant(tmp_path):
+    file = tmp_path / "s.toml"
+    text = """format = 1
+    [model]
+    family = "equations"
+    equations = { small = "8 * large", large = "small / 2" }
+    """
+    file.write_text(text)
+    weed = wd.read_scenario(file).model
+    assert wd.growth_rate(weed).per_year == pytest.approx(2)
+    assert "a whole year as large" in weed.notes[0]
+    for refused in (text.replace("format = 1", "format = 2"), text.replace("large", "seedlings")):
+        file.write_text(refused)
+        with pytest.raises(wd.InputError, match="takes a year"):
+            wd.read_scenario(file)
+
+
+@pytest.mark.parametrize(
+    ("equation", "name", "growth"),
+    [
+        ("N * logistic(survival)", "survival", 1 / (1 + np.exp(-2))),
+        ("N * exp(-mortality)", "mortality", np.exp(-2)),
+        ("N * relative_survival", "relative_survival", 2),
+        ("N / crop_emergence", "crop_emergence", 0.5),
+        ("N * .01 * survival", "survival", 0.02),
+    ],
+)
+def test_a_name_like_a_share_may_be_on_another_scale(equation, name, growth):
+    weed = wd.EquationModel({"N": equation}, {name: 2})
+    assert wd.growth_rate(weed).per_year == pytest.approx(growth)
+
+
+@pytest.mark.parametrize("name", ["seed_mortality", "kill", "herbicide_efficacy"])
+def test_a_loss_given_as_a_percentage_is_refused(name):
+    with pytest.raises(wd.InputError, match="write 0.9"):
+        wd.EquationModel({"N": f"5 * N * (1 - {name})"}, {name: 90})
+
+
+@pytest.mark.parametrize(
+    ("named", "grown"), [("spring beans", "spring barley"), ("wheat 1", "wheat 2")]
+)
+def test_crops_that_only_share_a_word_are_different(named, grown):
+    weed = FIELD.with_yield_loss(by_state={named: [0, 20], "osr": [0, 0.0]})
+    money = wd.Economics(900, revenues=1400)
+    assert wd.budget(weed, grown, money=money, years=2).npv == 1800

@@ -48,7 +48,8 @@ def test_a_spatial_model_starts_from_the_fields_own_map():
     model = wd.SpatialDensity([[0.9, 0.2], [0.1, 0.8]], effects={"neighbours": 3})
     exact = model.on_field(survey, "field1").with_attributes(needs_runs=False)  # for one year
     expected = wd.project(exact, years=1).abundance
-    assert wd.forecast(model, "a, a", start=survey).abundance == pytest.approx(expected)
+    found = wd.forecast(model, "a, a", start=survey).abundance
+    assert found == pytest.approx(expected, abs=0.005)  # both are means of seeded runs
 
 
 def test_a_control_acts_in_its_year_of_the_plan():
@@ -106,7 +107,7 @@ def test_the_latest_covariate_is_used_unless_one_is_set():
     def at(day):
         return next_wheat(model.replace(day=day), None, None)
 
-    assert next_wheat(model, 260, 300) == pytest.approx(at(300), abs=0.1)
+    assert next_wheat(model, 260, 300) == pytest.approx(at(300))
     assert next_wheat(model, 260, 300) < at(260) - 0.3
     assert next_wheat(model.replace(day=320), 260, 300) == pytest.approx(at(320))
 

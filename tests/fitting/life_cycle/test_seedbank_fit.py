@@ -176,11 +176,16 @@ def test_light_fields_stay_light_and_heavy_ones_heavy():
 
 
 @pytest.mark.thorough
-def test_the_luck_that_a_field_shares_is_recovered():
+def test_the_luck_that_a_field_shares_makes_forecasts_as_wide_as_their_errors():
+    """The fitted correlation is chosen for that, and comes out below the one simulated."""
+    found = []
     for correlation in (0.1, 0.6):
         truth = wd.QuadratModel(WEED, boundaries=GIVEN["boundaries"], correlation=correlation)
-        found = wd.fit_survey(wd.simulate_survey(truth, fields=40, grid=(7, 7), seed=1), **GIVEN)
-        assert found.model.correlations["bank"] == pytest.approx(correlation, abs=0.15)
+        survey = wd.simulate_survey(truth, fields=40, grid=(7, 7), seed=1)
+        found.append(wd.fit_survey(survey, **GIVEN).model.correlations["bank"])
+        tested = wd.backtest(survey, models="seedbank", folds=3, seed=1, **GIVEN).to_frame()
+        assert tested.query("model == 'seedbank'")["coverage"].between(0.72, 0.88).all()
+    assert found[1] > 3 * found[0] > 0
 
 
 @pytest.mark.parametrize(
@@ -240,3 +245,55 @@ def test_a_stored_fit_opens_as_it_was_saved_and_can_be_saved_again(version, expe
     pd.testing.assert_frame_equal(again.diagnostics(), stored.diagnostics())
     assert len(stored.posterior_models(draws=3, seed=1)) == 3
     check_result(stored)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_fit_to_a_rare_weed_does_not_take_a_heavy_field_for_a_clean_one(seed):
+    rng, parts = np.random.default_rng(seed), []
+    for field in range(30):
+        seeds = np.exp(rng.normal(-3.5, 0.5) + rng.normal(size=40))
+        for year in range(4):
+            state = np.minimum(rng.poisson(0.1 * seeds), 1)
+            seen = {"quadrat": np.arange(40), "state": state}
+            parts.append(pd.DataFrame({"field": field, "year": year, "crop": "wheat"} | seen))
+            seeds = 1.3 * seeds * np.exp(rng.normal(0, 0.5, 40))
+    model = wd.fit_survey(read(pd.concat(parts))).model
+    starts = [1, 0, 0, 0, 0], [0.5, 0.5, 0, 0, 0], FIELD
+    found = [wd.project(model, "wheat", start=s, years=1).abundance[1] for s in starts]
+    assert found == pytest.approx([1, 1.5, 2.5], rel=0.3)
+    assert found == sorted(found)
+
+
+def test_fields_that_were_surveyed_only_in_alternate_years_are_fitted():
+    table = surveyed(1, fields=16, years=6, rotations=[["wheat"], ["wheat", "osr"]])
+    once = table[table["year"] == 2001].assign(field=lambda rows: rows["field"] + " East")
+    with pytest.warns(wd.WeeddemogWarning, match="year before or after"):
+        survey = read(pd.concat([table, once]).query("crop == 'wheat'"))
+    fit = wd.fit_survey(survey, **GIVEN)
+    assert "960 quadrats in 16 fields" in fit.headline()
+    wheat = fit.diagnostics().iloc[0]
+    assert wheat["field_years"] == 8 * 6 + 8 * 3
+    in_every_year = wd.fit_survey(read(table), **GIVEN).diagnostics().iloc[0]
+    assert wheat["growth"] == pytest.approx(in_every_year["growth"], abs=0.05)
+    chosen = survey.where(lambda rows: rows["field"] != "Long Acre 0")
+    assert "7 fields" in wd.fit_survey(chosen, **GIVEN).headline()
+
+
+def test_a_crop_that_shows_far_more_than_the_commonest_keeps_its_whole_interval():
+    weed = WEED.replace(establishment={"wheat": 0.012, "osr": 0.1})
+    truth = wd.QuadratModel(weed, boundaries=GIVEN["boundaries"])
+    survey = wd.simulate_survey(truth, rotations=["wheat, wheat, osr"], fields=20, seed=1)
+    rows = wd.fit_survey(survey, **GIVEN).to_frame().set_index(["parameter", "crop"])
+    estimate, lower, upper = rows.loc[("establishment", "osr")]
+    assert upper / estimate == pytest.approx(estimate / lower, rel=0.08)
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_the_draws_of_a_fit_to_a_rare_weed_keep_it_rare(seed):
+    table = surveyed(seed, fields=12, years=3, rotations=[["wheat"]])
+    table["state"] = (np.random.default_rng(seed).random(len(table)) < 0.005).astype(int)
+    fit = wd.fit_survey(read(table))
+    next_year = wd.Mean(1, [1, 0, 0, 0, 0])
+    found = wd.rank_rotations(fit, ["wheat"], of=next_year, output="at_least_low").to_frame()
+    assert found["value"].item() < 0.01
+    assert found["lower"].item() < 0.005 < found["upper"].item() < 0.02

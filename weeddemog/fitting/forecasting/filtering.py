@@ -74,9 +74,8 @@ class Banks:
         return self._blended[:, self._kind[rows].min() :][:, : len(kinds)] @ kinds / kinds.sum()
 
     def _lines(self, crop: str, field_mean: Array) -> Lines:
-        return self.model.cumulative(
-            self.model.parameter_table.mean_params((crop, crop)), field_mean
-        )
+        params = self.model.parameter_table.mean_params((crop, crop))
+        return self.model.cumulative(self.model.as_surveyed(params), field_mean)
 
     def _add_year(self, rows: Array) -> None:
         visits, filtered, blended = self.visits, [self._filtered], [self._blended]

@@ -150,11 +150,8 @@ def forecast(  # type: ignore[misc]
     --------
     >>> weed = wd.example("black-grass").model
     >>> ahead = wd.forecast(weed, "wheat, osr, wheat", start=[20, 40, 20, 10, 10])
-    >>> ahead.to_frame()[["crop", "abundance", "lower", "upper"]].round(1)
-        crop  abundance  lower  upper
-    0  wheat        2.5    2.5    2.5
-    1    osr        1.5    1.0    2.1
-    2  wheat        2.2    1.2    3.4
+    >>> ahead.abundance.round(1).tolist()
+    [2.5, 1.5, 2.2]
     """
     model = model_of(fit)
     if not isinstance(model, SurveyModel) and not isinstance(fit, SeriesFit):
@@ -226,7 +223,8 @@ def _model_and_start(model: SurveyModel, start: Any, crop: str) -> tuple[SurveyM
     if not isinstance(start, Survey):
         return model, given_start(model, start)
     first = surveyed_start(model, start, crop)
-    if isinstance(model, SpatialDensity) and not first.notes and start.rows["x"].notna().all():
+    is_mapped = len(start) and start.rows["x"].notna().all()
+    if isinstance(model, SpatialDensity) and not first.notes and is_mapped:
         model = model.on_field(start, start.rows["field"].iloc[0])
         state = model.start_or_default(None)
         shares = model.seen_shares(state[:, None])[:, 0]

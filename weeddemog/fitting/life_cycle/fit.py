@@ -27,11 +27,13 @@ from weeddemog.surveys.survey import Survey
 
 SEEDBANK = "seedbank"
 _MOST_CARRY_OVER = 0.99
+_FEW_SIGHTINGS = 200
+"""Observations outside the commonest state, below which the posterior is far from normal."""
 
 
 def has_histories(survey: Survey) -> bool:
     """Whether any quadrat was scored in three years, as the life cycle needs."""
-    return bool(long_histories(visits_of(survey)).any())
+    return bool(long_histories(visits_of(survey, gapped_too=True)).any())
 
 
 def fit_seedbank(
@@ -46,7 +48,7 @@ def fit_seedbank(
     priors, boundaries = _priors(priors), _boundaries(boundaries, survey)
     fewest = whole_number("min_field_years", 1 if min_field_years is None else min_field_years)
     columns = describe(survey.second_years, covariates)
-    visits = visits_of(survey, columns)
+    visits = visits_of(survey, columns, gapped_too=True)
     _check_fittable(visits)
     evidence = evidence_of(survey, visits)
     if max(evidence.field_years) < fewest:
@@ -58,9 +60,11 @@ def fit_seedbank(
     histories = count_histories(visits, (visits.covariates - centre) / spread)
 
     sizes = visits.states, len(visits.crops) + 1, len(centre)
-    layout = Layout(*sizes, boundaries, _carry_over(carry_over), priors)
+    variety = float(histories.start_infested.std())
+    layout = Layout(*sizes, boundaries, _carry_over(carry_over), priors, variety)
     objective, best = find_peak(histories, layout)
-    vectors = with_draws(objective, best, independent_units(visits.fields)[1])
+    is_sparse = sum(evidence.by_state) - max(evidence.by_state) < _FEW_SIGHTINGS
+    vectors = with_draws(objective, best, independent_units(visits.fields)[1], is_sparse)
     values = layout.values(vectors)
     values["effects"] = values["effects"] / spread[:, None]
 

@@ -10,7 +10,7 @@ import pandas as pd
 from weeddemog.core.arrays import Array
 from weeddemog.fitting.covariates import Covariate, design
 from weeddemog.fitting.labels import label_text
-from weeddemog.surveys.survey import Survey
+from weeddemog.surveys.survey import OBSERVATION, Survey
 from weeddemog.tables.keys import firsts, groups, key
 
 UNSEEN = -1
@@ -68,19 +68,25 @@ def long_histories(visits: Visits) -> Array:
 
 
 def visits_of(
-    survey: Survey, covariates: Sequence[Covariate] = (), once_too: bool = False
+    survey: Survey,
+    covariates: Sequence[Covariate] = (),
+    once_too: bool = False,
+    gapped_too: bool = False,
 ) -> Visits:
     """Every quadrat's history. One ends where two pairs disagree about the year they share.
 
-    `once_too` takes in the fields that make no pair of years.
+    `once_too` takes in the fields that make no pair of years, and `gapped_too` only those of them
+    that were surveyed again, as in the wheat years of a rotation.
     """
-    pairs, single = survey.second_years, survey.all_unpaired if once_too else _unpaired(survey)
-    rows = pd.concat([pairs[list(single)], single], ignore_index=True) if len(single) else pairs
+    pairs = survey.second_years
+    single = survey.all_unpaired if once_too else _unpaired(survey, gapped_too)
+    rows = pd.concat([pairs[OBSERVATION], single], ignore_index=True) if len(single) else pairs
+    is_counted = "quadrats" in single
     field, year = field_numbers(rows), rows["year"].to_numpy(np.int64)
     names = pd.concat([pairs["next_crop"].astype(str), rows["crop"].astype(str)])
     sizes = names.value_counts().sort_index().sort_values(ascending=False, kind="stable")
     values = design(pairs, covariates)
-    values = np.vstack([values, np.tile(values.mean(axis=0), (len(single), 1))])
+    values = np.vstack([values, np.tile(values.sum(axis=0) / max(len(pairs), 1), (len(single), 1))])
 
     # Each pair's second year, then its first, then the unpaired: `row` says whose each is.
     row = np.r_[: len(pairs), : len(rows)]
@@ -107,7 +113,7 @@ def visits_of(
         year=year,
         crop=_filled(np.where(back, UNSEEN, crop[own]), groups(field, year)),
         state=np.where(back, UNSEEN, state[own]),
-        size=np.ones(len(own)),
+        size=rows["quadrats"].to_numpy()[row[own]] if is_counted else np.ones(len(own)),
         covariates=values[row[own]],
         fields=fields,
         crops=tuple(sizes.index),
@@ -115,12 +121,19 @@ def visits_of(
     )
 
 
-def _unpaired(survey: Survey) -> pd.DataFrame:
+def _unpaired(survey: Survey, gapped_too: bool) -> pd.DataFrame:
     """Observations in no pair of years, but none from after the years that `where` has kept."""
-    single = survey.unpaired
-    if single.empty or len(survey.all_rows.dropna(subset="next_state")) == len(survey):
+    single, every, keys = survey.unpaired, survey.all_unpaired, ["farm", "field"]
+    if every.empty:
         return single
-    keys = ["farm", "field"]
+    if len(survey.all_rows.dropna(subset="next_state")) == len(survey):
+        if not gapped_too:
+            return single
+        years = every.groupby([*keys, "quadrat"], dropna=False, observed=True)["year"]
+        again = every.loc[years.transform("nunique") > 1, keys]
+        return every.merge(pd.concat([single[keys], again]).drop_duplicates())
+    if single.empty:
+        return single
     kept, whole = (
         single[keys].join(rows.groupby(keys, dropna=False)["year"].max(), on=keys)["year"]
         for rows in (survey.rows, survey.all_rows.dropna(subset="next_state"))
@@ -144,24 +157,6 @@ def in_order(survey: Survey) -> Survey:
     names = ["quadrat", "next_state", "state", "y", "x", "next_crop", "crop", "year"]
     order = np.lexsort([*(_ranks(rows[name]) for name in names), field_numbers(rows)])
     return survey.reduced_to(rows.iloc[order])
-
-
-def counted_visits(labels: pd.DataFrame, counts: Array) -> Visits:
-    """From counts by state, each of a `farm`, `field`, `year` and `crop`, with no quadrat named."""
-    row, state = np.nonzero(counts)
-    field, (crop, crops) = field_numbers(labels), labels["crop"].factorize()
-    return Visits(
-        history=np.arange(len(row)),
-        field=field[row],
-        year=labels["year"].to_numpy(np.int64)[row],
-        crop=crop[row],
-        state=state,
-        size=counts[row, state].astype(float),
-        covariates=np.empty((len(row), 0)),
-        fields=_field_names(labels, field),
-        crops=tuple(crops),
-        states=counts.shape[1],
-    )
 
 
 def _field_names(rows: pd.DataFrame, field: Array) -> tuple[tuple[str, str], ...]:

@@ -19,12 +19,14 @@ from weeddemog.fitting.ordinal.fit import enough_field_years
 from weeddemog.fitting.ordinal.neighbours import Neighbourhood
 from weeddemog.report.survey import candidates
 from weeddemog.scenarios.settings import located
-from weeddemog.surveys.survey import MIN_FIELD_YEARS, Survey
+from weeddemog.surveys.survey import MIN_FIELD_YEARS, Survey, check_survey
 from weeddemog.tools.outcomes import YEARS
 from weeddemog.tools.rotations import named_rotations
 
 POOLED = "pooled"
-_FOLDS = 5
+_FOLDS, _FOLDS_OF_MANY = 5, 3
+_MANY_FIELDS = 150
+"""From so many, two thirds of them give much the same fit as four fifths, in far less time."""
 
 
 class SurveyPlan:
@@ -38,6 +40,7 @@ class SurveyPlan:
         rules: Mapping[str, Any] | None = None,
         crop: str | None = None,
     ) -> None:
+        check_survey(survey)
         self.survey, self.seed = survey, fitting["seed"]
         self.fitting = {name: value for name, value in fitting.items() if value is not None}
         self.least = self.fitting.pop("min_field_years", None)
@@ -45,7 +48,7 @@ class SurveyPlan:
             *map(fitting.get, ("neighbourhood", "missing_neighbours", "spacing"))
         )
         self.used = self.spatial.mapped(survey)[0] if self.spatial else survey
-        visits = visits_of(survey)
+        visits = visits_of(survey, gapped_too=True)
         self.has_histories = bool(long_histories(visits).any())
         self.model = self.fitting["model"] = self._model()
         self.in_long_run = self.model not in (SEEDBANK, POOLED)
@@ -58,7 +61,7 @@ class SurveyPlan:
         if crop:
             crop = choose("crop", crop, grown, "among the rotations to rank")
         self.crop = crop or (grown or self.candidates.crops)[0]
-        self.starts = starting_fields(visits, self.crop)
+        self.starts = starting_fields(visits if self.model == SEEDBANK else survey, self.crop)
         self.from_main_crop, without = self._turned()
         self.rotations = self.candidates.rotations if self.in_long_run else self.from_main_crop
         if without and not self.in_long_run:
@@ -139,7 +142,8 @@ class SurveyPlan:
     def backtest(self) -> Backtest:
         """That of the life cycle. A sampled model would take minutes, so it has a stand-in."""
         fields = len(self.survey.rows[["farm", "field"]].drop_duplicates())
-        options: dict[str, Any] = {"folds": max(2, min(_FOLDS, fields)), "seed": self.seed}
+        folds = _FOLDS_OF_MANY if fields >= _MANY_FIELDS else max(2, min(_FOLDS, fields))
+        options: dict[str, Any] = {"folds": folds, "seed": self.seed}
         if self.model == SEEDBANK:
             for name in ("covariates", "boundaries", "carry_over"):
                 options[name] = self.fitting.get(name)
