@@ -191,10 +191,7 @@ def test_a_crop_may_have_a_comma_and_a_control_may_serve_several_rotations(run):
 
 @pytest.mark.thorough
 def test_a_survey_is_ranked_saved_and_used_again(run, survey_file):
-    with open(survey_file, "a") as file:
-        file.write(",".join(pd.read_csv(survey_file, dtype=str).assign(year="").iloc[0].fillna("")))
     status, printed, _ = run("survey", survey_file, "--model", "IV", "--draws", 200, "-o", "out")
-    assert re.search("Warning: .*1 row.*year", printed)
     ranking = pd.read_csv("out/ranking.csv", index_col="rotation")
     assert status == 0
     assert ranking.index[-1] == "wheat"

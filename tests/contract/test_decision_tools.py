@@ -136,7 +136,7 @@ def test_a_stability_region_equals_long_runs(family):
 def test_a_cobweb_follows_the_projection(family):
     case = case_of(family)
     if len(case.model.states) > 1:
-        with pytest.raises(wd.UndefinedError, match="one state"):
+        with pytest.raises(wd.UndefinedError, match="one state|life_cycle"):
             wd.cobweb(case.model, ROTATION)
         return
     result = wd.cobweb(case.model, ROTATION, start=case.start, steps=4)
@@ -188,7 +188,7 @@ def test_a_survey_without_variation_scores_the_projection(family):
     case = case_of(family)
     options = {"start": case.start, "fields": 2, "quadrats": 3, "quadrat_sd": 0, "yearly_sd": 0}
     if case.model.conserved:
-        with pytest.raises(wd.UndefinedError, match="mechanistic"):
+        with pytest.raises(wd.UndefinedError, match="mechanistic|life_cycle"):
             wd.sample_survey(case.model, "wheat, osr", boundaries=[1], **options)
         return
     path = wd.project(case.model, "wheat, osr", start=case.start, years=2).abundance

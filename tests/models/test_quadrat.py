@@ -98,6 +98,14 @@ def test_a_shift_a_kill_and_a_new_establishment_are_the_same_from_the_second_cro
     assert paths[2] == pytest.approx(paths[0])
 
 
+def test_a_rule_that_always_acts_is_the_plain_control():
+    plain, ruled = (
+        wd.project(MODEL, under(wd.Control("early", kill=0.3, above=level)), start=FIELD, years=3)
+        for level in (None, 1)
+    )
+    assert ruled.abundance == pytest.approx(plain.abundance)
+
+
 def test_the_life_cycle_comes_back_with_changes_and_its_posterior():
     weed = WEED.with_posterior({"fecundity": [10, 12, 14]})
     model = wd.QuadratModel(weed, **SCALE, effects={"day": -0.02}, covariates={"day": 270})

@@ -89,12 +89,12 @@ def test_a_log_axis_is_labelled_in_powers_of_ten():
 
 
 @pytest.mark.examples
-def test_the_demo_opens_with_one_answer_and_folds_the_rest():
+def test_the_demo_opens_with_short_answers_and_folds_the_rest():
     opening, _, folded = page.render(demo_chapter(), {}, [], "").partition("<details>")
     said = re.search(r'class="conclusion">(.*?)</div>', opening, re.DOTALL)[1]
     assert "426" in said
-    assert len(said.split()) < 120
-    assert (opening.count("<img"), opening.count("<table")) == (2, 0)
+    assert max(len(paragraph.split()) for paragraph in said.split("<p>")) < 70
+    assert (said.count("<p>"), opening.count("<img"), opening.count("<table")) == (5, 4, 0)
     assert "<table" in folded
     images = re.findall(r'src="([^"]+)"', opening + folded)
     assert len(images) == len(set(images))

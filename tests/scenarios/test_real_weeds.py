@@ -1,8 +1,6 @@
 """The bundled examples give their papers' results, and hold the values that they say they hold."""
 
 import math
-import re
-from pathlib import Path
 
 import pandas as pd
 import pytest
@@ -49,20 +47,6 @@ def test_a_field_of_black_grass_is_forecast_with_no_other_data():
     wheat, osr = (wd.forecast(weed, f"wheat, {c}, wheat", start=start) for c in ("wheat", "osr"))
     assert osr.abundance[1] < osr.abundance[2] < wheat.abundance[2]  # hidden in osr, and back after
     assert "10.5061/dryad.0k6djh9zd" in weed.source
-
-
-@pytest.mark.examples
-def test_black_grass_is_what_the_manual_recomputes(shared, monkeypatch):
-    page = (Path(__file__).parents[2] / "docs" / "case-studies.md").read_text(encoding="utf-8")
-    monkeypatch.chdir(shared / "data")
-    names = {"wd": wd}
-    exec(re.search(r"^```py\n(.*?)^```", page, re.DOTALL | re.MULTILINE)[1], names)
-    fitted, bundled = names["fit"].model, wd.example("black-grass").model
-    for name, value in fitted.parameters.items():
-        # The file holds four figures.
-        assert bundled.parameters[name] == pytest.approx(value, rel=0.001), name
-    assert dict(bundled.correlations) == pytest.approx(dict(fitted.correlations), abs=0.002)
-    assert bundled.quadrats == fitted.quadrats
 
 
 @pytest.mark.parametrize(

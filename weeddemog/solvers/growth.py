@@ -13,15 +13,14 @@ from weeddemog.solvers.products import scaled_product
 
 def check_grows(model: PeriodicModel) -> None:
     """Refuse to measure the growth of a model that only moves shares about."""
-    if model.survey_parameters:
-        raise UndefinedError(
-            "This model follows shares of a field, which have no growth rate.",
-            "For that of the weed itself, in the median year, give model.life_cycle in its place.",
-        )
     if model.conserved:
+        advice = 'Use long_run, or of="long_run" or of=After(years), which follow the mean state.'
+        if model.survey_parameters:
+            advice = (
+                f"For the weed's own growth, in the median year, give model.life_cycle. {advice}"
+            )
         raise UndefinedError(
-            "This model moves shares of a field among states, so it always grows by 1.",
-            'Use long_run, or of="long_run" or of=After(years), which follow the mean state.',
+            "This model moves shares of a field among states, so it always grows by 1.", advice
         )
 
 

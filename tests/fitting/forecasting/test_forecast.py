@@ -108,6 +108,7 @@ def test_the_latest_covariate_is_used_unless_one_is_set():
         return next_wheat(model.replace(day=day), None, None)
 
     assert next_wheat(model, 260, 300) == pytest.approx(at(300))
+    assert next_wheat(model, 300) == pytest.approx(next_wheat(model.replace(day=300), None))
     assert next_wheat(model, 260, 300) < at(260) - 0.3
     assert next_wheat(model.replace(day=320), 260, 300) == pytest.approx(at(320))
 

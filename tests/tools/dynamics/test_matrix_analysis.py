@@ -146,8 +146,8 @@ def test_every_family_has_a_matrix(family):
     case = case_of(family)
     rotation = wd.Rotation("wheat, osr, barley", [case.control])
     expected = 1 if case.model.conserved else wd.growth_rate(case.model, rotation).per_cycle
-    if case.model.frequency_dependent:  # its Jacobian has negative entries
-        with pytest.raises(wd.UndefinedError, match="no one matrix"):
+    if case.model.frequency_dependent or case.model.survey_parameters:
+        with pytest.raises(wd.UndefinedError, match="no one matrix|life_cycle"):
             wd.matrix_analysis(case.model, rotation)
         return
     assert wd.matrix_analysis(case.model, rotation, year=2).growth_rate == pytest.approx(expected)

@@ -16,7 +16,7 @@ from weeddemog.fitting.labels import label_text
 from weeddemog.fitting.life_cycle.visits import UNSEEN, Visits, visits_of
 from weeddemog.models.bank_model import BankModel
 from weeddemog.models.survey_model import SurveyModel
-from weeddemog.surveys.survey import Survey
+from weeddemog.surveys.survey import COLUMNS, Survey
 from weeddemog.tables.keys import groups
 
 
@@ -96,7 +96,9 @@ def latest_fields(model: SurveyModel, visits: Visits, survey: Survey | None = No
     rows = np.flatnonzero((visits.year == last_year) & (visits.state != UNSEEN))
     rows = rows[np.argsort(visits.survey[rows], kind="stable")]
     banks, found = banks_of(model, visits, rows), []
-    covariates = _latest_covariates(model, survey) if survey and model.covariates else {}
+    covariates = {}
+    if survey is not None and model.covariates:
+        covariates = _latest_covariates(model, survey)
     whole = np.bincount(visits.field[rows], visits.size[rows])
     for part in np.split(rows, np.flatnonzero(np.diff(groups(visits.survey[rows]))) + 1):
         place, year, crop = visits.field[part[0]], visits.year[part[0]], visits.crop[part[0]]
@@ -146,6 +148,10 @@ def _latest_covariates(
 ) -> dict[tuple[str, str], dict[str, dict[str, float]]]:
     """By field and then crop, their means in the last year. One that the user has set is kept."""
     rows, keys = survey.second_years, ["farm", "field"]
+    is_whole = len(survey.all_rows.dropna(subset="next_state")) == len(survey)
+    lone = survey.all_unpaired if is_whole else rows[:0]
+    if len(lone) and set(lone) - {*COLUMNS, "quadrats"}:  # They count as second years do.
+        rows = pd.concat([rows, lone.assign(year=lone["year"] - 1, next_crop=lone["crop"])])
     last = rows.groupby(keys, dropna=False, observed=True)["year"].transform("max")
     names = [name for name in model.covariates if not is_set(model, name)]
     found: dict[tuple[str, str], dict[str, dict[str, float]]] = {}

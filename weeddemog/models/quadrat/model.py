@@ -35,7 +35,7 @@ from weeddemog.core.management.control import Control
 from weeddemog.core.model.base import Gradients, PeriodicModel
 from weeddemog.core.model.protocols import HasModel, model_of
 from weeddemog.core.notes import InputError, Note
-from weeddemog.core.parameters.domains import NON_NEGATIVE, POSITIVE, REAL, YIELD_LOSS, Domain
+from weeddemog.core.parameters.domains import NON_NEGATIVE, POSITIVE, REAL, YIELD_LOSS, Domain, Term
 from weeddemog.core.parameters.posterior import Posterior
 from weeddemog.core.parameters.table import Cell, Declared
 from weeddemog.core.parameters.values import Params, by_key, mean
@@ -341,7 +341,9 @@ class QuadratModel(BankModel, family="quadrat"):
     def _own(self, params: Params) -> dict[str, Array]:
         """The life cycle's parameters and kills, after the shift."""
         own = {name: params[name] for name in self._weed.parameters}
-        own |= {name: value for name, value in params.items() if name.startswith("kill(")}
+        for name, value in params.items():
+            if name.startswith("kill(") and not isinstance(name, Term):  # a rule's has acted by now
+                own[name] = value
         if _SHIFTED in own:
             own[_SHIFTED] = own[_SHIFTED] * np.exp(self._shift(params))
         return own

@@ -42,6 +42,7 @@ _RUNS_OF_YEARS = 125
 _RUNS_PER_TASK = 4096
 _MOST_LOST = 0.1
 """The share of samples that may be left out, with a warning, before the analysis is refused."""
+_MANY = 30  # samples. Among fewer, one may stand out by chance
 _DOMINANT = 0.5
 """Where one sample makes this share of the variance, even the intervals cannot be trusted."""
 
@@ -215,7 +216,7 @@ def _scaled(values: Array, target: Outcome) -> Array:
             f"run, so there are no indices."
         )
     squares = ((scaled - np.median(scaled)) ** 2).sum(axis=1)
-    if squares.max() > _DOMINANT * squares.sum():
+    if len(scaled) >= _MANY and squares.max() > _DOMINANT * squares.sum():
         raise UndefinedError(
             f"One sample of {len(scaled):,} makes most of the variance, so there are no indices.",
             'Use of="growth_rate", fewer years, narrower ranges or more samples.',
