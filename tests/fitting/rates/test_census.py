@@ -41,6 +41,13 @@ def changed(column, row, value):
     return census
 
 
+def test_a_row_with_no_year_is_called_a_plant():
+    census = TWO_YEARS.astype(object).reset_index(drop=True)
+    census.loc[0, "year"] = None
+    with pytest.warns(match="Left out 1 plant with a gap in 'year'"):
+        fitted(census, by="year")
+
+
 def root(matrix):
     return np.abs(np.linalg.eigvals(matrix)).max()
 

@@ -88,9 +88,7 @@ def test_rates_share_their_blocks_and_another_experiment_does_not():
 
 
 def test_none_and_all_leave_some_doubt():
-    model = wd.StageModel(
-        ["seeds"], {"year": [["2 * g"]]}, {"g": 0.5}, ranges={"g": (0, 1)}
-    )
+    model = wd.StageModel(["seeds"], {"year": [["2 * g"]]}, {"g": 0.5}, ranges={"g": (0, 1)})
     plots = PLOTS.assign(plants=[0] * 4 + [200] * 4)
     none, every = fitted(plots, model, rates={"g": ("plants", "sown")}).to_frame().itertuples()
     mid_p = 1 - 0.1 ** (1 / 800)

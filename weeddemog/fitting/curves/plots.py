@@ -32,6 +32,8 @@ def headers_of(option: str, given: Any) -> list[str]:
 class Plots:
     """A table's rows, in groups. `cautions` are to be warned of, and `notes` only kept."""
 
+    noun = "plot"
+
     def __init__(
         self, source: Source, needed: Sequence[str], by: Any, where: Any, **reading: Any
     ) -> None:
@@ -144,7 +146,7 @@ class Plots:
         lost = np.flatnonzero(used & unusable)
         if len(lost):
             self.left_out += [(int(row), reason) for row in self.table.rows[lost]]
-            message = f"Left out {counted(len(lost), 'plot')} with {reason}: {self._rows(lost)}."
+            message = f"Left out {counted(len(lost), self.noun)} with {reason}: {self._rows(lost)}."
             (self.notes if harmless else self.cautions).append(message)
         return used & ~unusable
 
@@ -162,7 +164,9 @@ class Plots:
             if not len(rows):
                 place = f" in {name!r}" if name else ""
                 account = " ".join([*self.notes, *self.cautions])
-                raise InputError(f"No plot is left to fit{place}{purpose}. {account}".strip())
+                raise InputError(
+                    f"No {self.noun} is left to fit{place}{purpose}. {account}".strip()
+                )
         return found
 
     def _rows(self, index: Array) -> str:

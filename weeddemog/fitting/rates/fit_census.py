@@ -28,6 +28,10 @@ Entries = Mapping[str, tuple[int, int, bool]]
 """For each rate: the row and the column of its entry, and whether it is of births."""
 
 
+class _Census(Records):
+    noun = "plant"
+
+
 def fit_census(
     source: Source,
     *,
@@ -107,7 +111,7 @@ def fit_census(
     if yearly and by is None:
         raise InputError("yearly=True needs by=, the column of years.")
     offspring = option_map("offspring", offspring, "{'seed': 'seeds made'}")
-    records = Records(source, [stage, fate, *offspring.values()], by, group, where, **reading)
+    records = _Census(source, [stage, fate, *offspring.values()], by, group, where, **reading)
     records.refuse_repeats("plant", plant)
     stages, starts, ends = _moves(records, stage, fate, dead, stages)
 
