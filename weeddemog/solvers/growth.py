@@ -17,7 +17,7 @@ def check_grows(model: PeriodicModel) -> None:
         advice = 'Use long_run, or of="long_run" or of=After(years), which follow the mean state.'
         if model.survey_parameters:
             advice = (
-                f"For the weed's own growth, in the median year, give model.life_cycle. {advice}"
+                f"The weed's own growth is that of model.life_cycle. {advice}"
             )
         raise UndefinedError(
             "This model moves shares of a field among states, so it always grows by 1.", advice

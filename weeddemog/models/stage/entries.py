@@ -128,7 +128,7 @@ class Entries:
     def _labels(self, role: str) -> Labels:
         if role not in self.roles:
             return Labels.constant("", len(self.table))
-        labels = read_names(self.table.cells(self.roles[role]), numbered=role != "crop")
+        labels = read_names(self.table.names(self.roles[role]), numbered=role != "crop")
         for index in np.flatnonzero(labels.blank)[:1]:
             raise self.table.error(index, self.roles[role], f"the {role} is missing.")
         return labels
