@@ -127,6 +127,26 @@ def test_hassell_that_runs_off_is_told_as_its_limit():
         small(pd.concat(rows), free=["lam", "a", "b"], errors="poisson")
 
 
+@pytest.mark.thorough
+def test_hassell_that_runs_off_to_a_power_is_told_as_gompertz():
+    seeds, rows = np.geomspace(2, 150, 40), []
+    rng = np.random.default_rng(1)
+    for year in range(4):
+        rows.append(pd.DataFrame({"plot": range(40), "year": year, "count": rng.poisson(seeds)}))
+        seeds = (5 + 2 * seeds**0.7) * np.exp(0.2 * rng.normal(size=40))
+    with pytest.raises(wd.UndefinedError, match=r"no upper limit on lam, a\..*Gompertz"):
+        small(pd.concat(rows), free=["lam", "a", "b"], errors="poisson")
+
+
+def test_a_fit_on_a_ridge_is_searched_afresh_without_its_held_out_plots():
+    # Plots that start at their ceiling show neither lam nor a, but only their ratio.
+    table = study(3, plots=15, years=5, lam=(6.0,), a=0.25)
+    fit = small(table, fixed=NOISES | {"start_mean": 3})
+    assert "limit" in [note.topic for note in fit.notes]
+    assert (fit._estimate.errors <= fit._estimate.best).all()
+    assert -2 * fit._held_out_scores.sum() > -2 * fit.log_likelihood + 0.5
+
+
 def changed(column, value):
     table = TABLE.astype(object)
     table.loc[50, column] = value
@@ -259,6 +279,7 @@ def illustrated(family):
         wd.EquationModel(
             {"S": "r * P"}, {"r": 3}, outputs={"P": "S / (1 + S)"}, ranges={"r": (0, 9)}
         ).starting_at(4),
+        wd.StageModel.from_matrices([[0.5, 1], [0.2, 0.3]], abundance="stage_2"),
     ],
     ids=lambda weed: type(weed).__name__,
 )
@@ -266,6 +287,20 @@ def test_each_family_is_rebuilt_from_data(weed):
     again = _restored_model(_described_model(weed))
     assert (repr(again), again.unit) == (repr(weed), weed.unit)
     assert wd.project(again, years=3).to_frame().equals(wd.project(weed, years=3).to_frame())
+
+
+def test_a_saved_stage_model_keeps_its_controls_and_its_yield_loss(tmp_path):
+    periods = {"spring": [["1 - g", 0], ["g", 0]], "seed rain": [[0.5, 4], [0, 0]]}
+    stages = {"early": ("plants", "spring"), "fecundity": "seed rain[1,2]"}
+    weed = wd.StageModel(["seeds", "plants"], periods, {"g": 0.2}, control_stages=stages)
+    weed = weed.with_yield_loss(i=1, a=50, density="plants", after="spring")
+    fit = small(model=weed, free="seed rain[1,2]", fixed=NOISES)
+    again = wd.load_fit(wd.save_fit(fit, tmp_path / "stages.fit"))
+    for stage in stages:
+        plan = wd.Rotation("wheat").with_control(wd.Control(stage, kill=0.5))
+        one, other = (wd.project(f.model, plan, years=3, start=[9, 0]) for f in (fit, again))
+        assert one.to_frame().equals(other.to_frame())
+    assert "yield_loss" in again.model.output_names
 
 
 def test_a_python_class_is_fitted_but_not_saved(tmp_path):

@@ -154,7 +154,13 @@ def estimate(process: Process, counts: Counts, rng: np.random.Generator) -> Esti
             break
     found = Estimate(best, best, total, covariance, inflation, shared, np.empty(0))
     found = replace(found, unbounded=_unbounded(likelihood, found))
-    if not found.unbounded:
+    if found.unbounded:
+        # Along a ridge, errors may be thousands of times their estimates. On that scale later
+        # searches would not move, and a fit to some plots would keep what the others had told.
+        ridge, shrunk = list(found.unbounded), np.ones(len(best))
+        shrunk[ridge] = np.minimum(np.abs(best[ridge]) / found.errors[ridge] / 2, 1)
+        found = replace(found, covariance=covariance * np.outer(shrunk, shrunk))
+    else:
         found = replace(found, draws=_draws(process, found, rng))
     if crowding := _crowding(process):
         point, without = maximise(likelihood, best, found.errors, dict.fromkeys(crowding, 0))
@@ -184,38 +190,47 @@ def _crowding(process: Process) -> list[int]:
     return []
 
 
+@np.errstate(all="ignore")
 def _unbounded(likelihood: Filter, found: Estimate) -> tuple[int, ...]:
     """The model's unknowns that fit well enough at 1,000 times their estimate.
 
     Any that fit no worse there have no estimate, and are refused.
     """
     process, errors = likelihood.process, found.errors
-    _, lowest, highest = process.limits
+    guess, lowest, highest = process.limits
     above = found.best - lowest
     offset = np.where(above > 0, above * 1e-6, errors)  # ridges are straight in logarithms
-    unbounded, running = [], []
-    for place in process.own:
+    unbounded = []
+    # One that has risen far from its guess is likeliest to be refused, which saves the rest.
+    for place in sorted(process.own, key=lambda i: -above[i] / (guess[i] - lowest[i])):
         if np.isfinite(highest[place]) or not 0 < above[place] < 2 * errors[place]:
             continue
         point = found.best
         for times in (10, 100, 1000):
             far = lowest[place] + times * (above[place] + errors[place])
-            start = _on_a_ridge(likelihood, point, place, far)
+            start = _on_a_ridge(likelihood, found, point, place, far)
             point, total = maximise(likelihood, start, None, {place: far}, offset)
-            if found.log_likelihood - total > found.allowed_loss(place):
+            loss = found.log_likelihood - total
+            is_far_enough = far > 1000 * max(above[place], guess[place])
+            if loss > found.allowed_loss(place) or is_far_enough:
                 break
-        else:
+        if loss < _NO_LOSS:  # name those that run off with it too
+            rise = point - found.best
+            raise no_limit(process, [i for i in process.own if 0 < above[i] < rise[i] / 5])
+        if loss <= found.allowed_loss(place):
             unbounded.append(place)
-            if found.log_likelihood - total < _NO_LOSS:
-                running.append(place)
-    if running:
-        raise no_limit(process, running)
     likelihood.adapt(found.best)
-    return tuple(unbounded)
+    return tuple(sorted(unbounded))
 
 
-def _on_a_ridge(likelihood: Filter, point: Array, place: int, value: float) -> Array:
-    """The point with one unknown moved, and any other that best makes up for it in proportion."""
+@np.errstate(all="ignore")
+def _on_a_ridge(
+    likelihood: Filter, found: Estimate, point: Array, place: int, value: float
+) -> Array:
+    """The point with one unknown moved, and whichever others best make up for it.
+
+    That is one in proportion, or else all by the powers that their covariances give.
+    """
     process, moved = likelihood.process, point.copy()
     moved[place] = value
     starts = [moved]
@@ -223,6 +238,11 @@ def _on_a_ridge(likelihood: Filter, point: Array, place: int, value: float) -> A
         for power in (-1, 1):
             starts.append(moved.copy())
             starts[-1][other] *= (value / point[place]) ** power
+    powers = found.covariance[place] / found.best
+    followed = point * (value / point[place]) ** (powers / powers[place])
+    if np.isfinite(followed := followed[process.own]).all():
+        starts.append(moved.copy())
+        starts[-1][process.own] = followed
     starts = list(np.clip(starts, *process.limits[1:]))
     return max(starts, key=lambda start: likelihood.of_plots(start).sum())
 
