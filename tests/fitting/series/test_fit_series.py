@@ -147,6 +147,13 @@ def test_a_fit_on_a_ridge_is_searched_afresh_without_its_held_out_plots():
     assert -2 * fit._held_out_scores.sum() > -2 * fit.log_likelihood + 0.5
 
 
+def test_a_plot_may_be_its_own_group_but_cannot_move_to_another():
+    own, none = (small(group=group, fixed=NOISES) for group in ("plot", None))
+    assert own.diagnostics().equals(none.diagnostics())
+    with pytest.raises(wd.InputError, match=r"row 51, column 'field': plot 2 is in 0"):
+        small(changed("field", 7), group="field")
+
+
 def changed(column, value):
     table = TABLE.astype(object)
     table.loc[50, column] = value

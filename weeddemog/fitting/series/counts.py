@@ -85,6 +85,8 @@ def read_counts(
 ) -> tuple[Counts, list[str]]:
     """The counts, and notes on their reading. `columns` has the header for each role, or None."""
     named = {role: given for role, given in columns.items() if given is not None}
+    if named.get("group", "") == named.get("plot"):  # which is what no group means
+        del named["group"]
     area = 1.0 if isinstance(named.get("area"), str) else number("area", named.pop("area", 1))
     if area <= 0:
         raise InputError(f"area is {area:g}, but must be above 0.")
@@ -113,6 +115,7 @@ def read_counts(
     # Plots may be numbered afresh in each group.
     names = labels["plot"]
     if len(set(zip(labels["group"], names, strict=True))) > len(set(names)):
+        _check_groups(rows, named, labels, year)
         names = labels["group"] + " / " + names
     plot, plots = pd.factorize(names)
     group = pd.factorize(labels["group"])[0] if "group" in named else plot
@@ -165,6 +168,22 @@ def _measured(
     areas = rows.amounts(named["area"])
     rows.refuse(~np.isnan(count) & ~(areas > 0), named["area"], "a count needs an area above 0.")
     return count, areas
+
+
+def _check_groups(
+    rows: Plots, named: Mapping[str, str], labels: Mapping[str, Array], year: Array
+) -> None:
+    """Refuse a plot that moves between groups, which would be taken for two plots."""
+    places = pd.DataFrame({"plot": labels["plot"], "group": labels["group"], "year": year})
+    by_plot = places.groupby("plot")["group"]
+    is_shared = by_plot.nunique() > 1
+    if "plot" in named and is_shared.mean() < 0.5 and not places.duplicated(["plot", "year"]).any():
+        index = int(np.argmax(places["group"] != by_plot.transform("first")))
+        message = (
+            f"plot {labels['plot'][index]} is in {by_plot.transform('first')[index]} in other "
+            "years. Correct its group or, if these are two plots, give each a name of its own."
+        )
+        raise rows.table.error(index, named["group"], message)
 
 
 def _check_years(
