@@ -48,6 +48,11 @@ def test_a_row_with_no_year_is_called_a_plant():
         fitted(census, by="year")
 
 
+def test_years_that_were_saved_as_decimals_keep_their_names(tmp_path):
+    TWO_YEARS.astype({"year": float}).to_csv(tmp_path / "census.csv", index=False)
+    assert fitted(tmp_path / "census.csv", by="year").model.crops == ("2001", "2002")
+
+
 def root(matrix):
     return np.abs(np.linalg.eigvals(matrix)).max()
 

@@ -26,6 +26,10 @@ class Records(Plots):
             self.refuse_name(self.used & (names == ""), group, "The group is missing.")
             self.unit, self.units = "group", pd.factorize(names)[0]
 
+    def _spelled(self, name: str) -> Array:
+        """As other names are, so that a year which was saved as 2001.0 is still `2001`."""
+        return self.names("by", name)
+
     def names(self, option: str, columns: Any) -> Array:
         """Each row's name, under one spelling, in an option's columns. A gap is `""`."""
         headers = headers_of(option, columns)
