@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from functools import cache
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from weeddemog.core.arrays import Array, FrozenMap
 from weeddemog.core.checks import listing
@@ -47,6 +48,13 @@ class Scale:
     def slope(self, point: Array) -> Array:
         """Of the point, by its scaled value."""
         return np.where(np.isfinite(self.lowest), point - self.lowest + self.offset, 1)
+
+
+def one_thread() -> threadpool_limits:
+    """On a busy machine, the search's small matrices take many times as long in several threads."""
+    import scipy.optimize  # noqa: F401  # only libraries that are loaded can be limited
+
+    return threadpool_limits(1, user_api="blas")
 
 
 def maximise(

@@ -13,7 +13,7 @@ from weeddemog.core.model.protocols import model_of
 from weeddemog.core.notes import InputError, Note, UndefinedError
 from weeddemog.fitting.series.counts import read_counts
 from weeddemog.fitting.series.errors import SPREADS
-from weeddemog.fitting.series.estimation import estimate, no_limit
+from weeddemog.fitting.series.estimation import estimate, no_limit, one_thread
 from weeddemog.fitting.series.result import SeriesFit
 from weeddemog.fitting.series.unknowns import process_of
 from weeddemog.tables.read_table import Source
@@ -121,7 +121,8 @@ def fit_series(
     if absent := [name for name in model.crops if name not in counts.crops]:
         fact = f"There are no counts in {listing(absent)}, whose own values stay as given."
         notes.append(Note(fact, topic="crops"))
-    found = estimate(process, counts, np.random.default_rng(seed_sequence(seed)))
+    with one_thread():
+        found = estimate(process, counts, np.random.default_rng(seed_sequence(seed)))
     if found.unbounded:
         cause = no_limit(process, list(found.unbounded))
         notes.append(Note(f"There is no model, and no interval on growth. {cause}", topic="limit"))

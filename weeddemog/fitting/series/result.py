@@ -17,7 +17,7 @@ from weeddemog.core.parameters.domains import entry_name
 from weeddemog.core.result import Result
 from weeddemog.fitting.compare_fits import Entry
 from weeddemog.fitting.series.counts import Counts
-from weeddemog.fitting.series.estimation import Estimate, no_limit, profile
+from weeddemog.fitting.series.estimation import Estimate, no_limit, one_thread, profile
 from weeddemog.fitting.series.grid_filter import filter_of
 from weeddemog.fitting.series.holding_out import FOLDS, held_out_scores
 from weeddemog.fitting.series.process import Process
@@ -127,10 +127,11 @@ class SeriesFit(Result):
         if self._saved_ends is not None:
             return self._saved_ends
         found, ends = self._estimate, []
-        for place in range(len(found.best)):
-            for side in (-1, 1):
-                likelihood = filter_of(self._process, self._counts, found.best)
-                ends.append(profile(likelihood, found, place, side))
+        with one_thread():
+            for place in range(len(found.best)):
+                for side in (-1, 1):
+                    likelihood = filter_of(self._process, self._counts, found.best)
+                    ends.append(profile(likelihood, found, place, side))
         return np.reshape(ends, (-1, 2))
 
     @cached_property
@@ -179,7 +180,8 @@ class SeriesFit(Result):
 
     @cached_property
     def _held_out_scores(self) -> Array:
-        return held_out_scores(self._process, self._counts, self._estimate)
+        with one_thread():
+            return held_out_scores(self._process, self._counts, self._estimate)
 
     def comparison_entry(self, criterion: str | None) -> Entry:
         """What `compare_fits` needs."""
