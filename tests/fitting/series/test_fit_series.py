@@ -286,7 +286,6 @@ def illustrated(family):
         wd.EquationModel(
             {"S": "r * P"}, {"r": 3}, outputs={"P": "S / (1 + S)"}, ranges={"r": (0, 9)}
         ).starting_at(4),
-        wd.StageModel.from_matrices([[0.5, 1], [0.2, 0.3]], abundance="stage_2"),
     ],
     ids=lambda weed: type(weed).__name__,
 )
@@ -294,20 +293,6 @@ def test_each_family_is_rebuilt_from_data(weed):
     again = _restored_model(_described_model(weed))
     assert (repr(again), again.unit) == (repr(weed), weed.unit)
     assert wd.project(again, years=3).to_frame().equals(wd.project(weed, years=3).to_frame())
-
-
-def test_a_saved_stage_model_keeps_its_controls_and_its_yield_loss(tmp_path):
-    periods = {"spring": [["1 - g", 0], ["g", 0]], "seed rain": [[0.5, 4], [0, 0]]}
-    stages = {"early": ("plants", "spring"), "fecundity": "seed rain[1,2]"}
-    weed = wd.StageModel(["seeds", "plants"], periods, {"g": 0.2}, control_stages=stages)
-    weed = weed.with_yield_loss(i=1, a=50, density="plants", after="spring")
-    fit = small(model=weed, free="seed rain[1,2]", fixed=NOISES)
-    again = wd.load_fit(wd.save_fit(fit, tmp_path / "stages.fit"))
-    for stage in stages:
-        plan = wd.Rotation("wheat").with_control(wd.Control(stage, kill=0.5))
-        one, other = (wd.project(f.model, plan, years=3, start=[9, 0]) for f in (fit, again))
-        assert one.to_frame().equals(other.to_frame())
-    assert "yield_loss" in again.model.output_names
 
 
 def test_a_python_class_is_fitted_but_not_saved(tmp_path):

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from weeddemog.core.arrays import Array, FrozenMap
+from weeddemog.core.arrays import Array
 from weeddemog.core.model.base import FAMILIES, PeriodicModel
 from weeddemog.core.model.user_step import is_ours
 from weeddemog.core.notes import Note, UndefinedError
@@ -17,11 +17,9 @@ from weeddemog.fitting.series.process import Process, Unknown
 from weeddemog.fitting.series.result import SeriesFit
 from weeddemog.models.equation import EquationModel
 from weeddemog.models.partitioned import Partitioned
-from weeddemog.models.stage.kills import Kill
 from weeddemog.models.stage.model import StageModel
 
 _SETTINGS = ("crops", "counted", "output", "errors", "live")
-_STAGE_ATTRIBUTES = ("control_stages", "_gaps_allowed", "_loss_after", "_counted_after", "births")
 _INSTEAD = "Write it as an EquationModel, or keep the draws, fit.model.posterior.to_frame()."
 
 
@@ -73,23 +71,19 @@ def _described_model(model: PeriodicModel) -> dict[str, Any]:
     if not is_ours(kind):
         fact = f"{kind.__name__} is your own Python class, and a saved fit holds no code."
         raise UndefinedError(fact, _INSTEAD)
+    if isinstance(model, StageModel):
+        raise UndefinedError("A saved fit cannot hold the periods of a StageModel.", _INSTEAD)
     parameters, loss = dict(model.parameters), {}
     if density := getattr(model, "loss_density", None):
         loss = {"i": parameters.pop("loss_i"), "a": parameters.pop("loss_a"), "density": density}
-    if isinstance(model, EquationModel | StageModel):
-        named = [name for name in parameters if model.domain_of(name).ndim == 0]
-        options: dict[str, Any] = {
-            "unit": model.unit,
-            "ranges": {n: (model.domain_of(n).lower, model.domain_of(n).upper) for n in named},
-            "meanings": {n: words for n, words in model.meanings.items() if n in parameters},
-        }
-    if isinstance(model, StageModel):
-        options |= _described_stages(model, parameters)
-    elif isinstance(model, EquationModel):
-        options |= {
+    if isinstance(model, EquationModel):
+        options = {
             "equations": model.equations,
             "outputs": model.definitions,
             "abundance": model.abundance_equation,
+            "unit": model.unit,
+            "ranges": {n: (model.domain_of(n).lower, model.domain_of(n).upper) for n in parameters},
+            "meanings": {n: words for n, words in model.meanings.items() if n in parameters},
             "delayed": model.states,  # they were checked when it was first built
         }
     else:
@@ -106,41 +100,10 @@ def _described_model(model: PeriodicModel) -> dict[str, Any]:
     }
 
 
-def _described_stages(model: StageModel, parameters: dict[str, Any]) -> dict[str, Any]:
-    """Periods of plain numbers are moved out of `parameters`."""
-    periods, own = {}, model._periods
-    for name in own.names:
-        if name in own.numeric:
-            periods[name] = parameters.pop(name)
-        else:
-            periods[name] = own._constants[name][..., 0].tolist()
-    for (name, (row, column)), (_, text) in zip(own._written, own.equations.results, strict=True):
-        periods[name][row][column] = text
-    return {
-        "stages": model.states,
-        "periods": periods,
-        "abundance": model._abundance and model.abundance_name,
-        "kills": {name: dataclasses.astuple(kill) for name, kill in model._kills.items()},
-        "attributes": {name: getattr(model, name) for name in _STAGE_ATTRIBUTES},
-    }
-
-
-def _restored_stages(parameters: Any, kills: Any, attributes: Any, **options: Any) -> StageModel:
-    """As `from_matrices` builds one, since a crop may lack a period."""
-    model = StageModel.__new__(StageModel)
-    StageModel.__init__(model, parameters=parameters, **options)
-    vars(model).update(attributes)
-    model._kills = FrozenMap({name: Kill(*map(list, kill)) for name, kill in kills.items()})
-    model.seal()
-    return model
-
-
 def _restored_model(saved: Mapping[str, Any]) -> PeriodicModel:
     kind, options, parameters = FAMILIES[saved["family"]], saved["options"], saved["parameters"]
     if kind is EquationModel:
         model = kind(parameters=parameters, **options)
-    elif kind is StageModel:
-        model = _restored_stages(parameters, **options)
     elif kind is Partitioned:  # `without` may have changed which parameters it has
         model = kind(**kind.illustration | options).with_attributes(
             parameters=parameters, density_dependent=saved["density_dependent"]
