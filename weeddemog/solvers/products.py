@@ -20,9 +20,11 @@ def scaled_product(cycle: Cycle) -> tuple[Array, Array]:
     with np.errstate(all="ignore"):
         for year in cycle.years:
             matrix = matrix_of(year.low_density_step, shape)
-            # The size of a root would otherwise pass off -29 as a growth of 29.
-            is_negative = matrix.min(axis=(1, 2)) < -_NOISE * np.fmax(matrix.max(axis=(1, 2)), 1)
-            log_scale[is_negative] = np.nan
+            # The size of a root would otherwise pass off -29 as a growth of 29. Among genotypes a
+            # negative entry is real, since more of one means less of another.
+            if not cycle.model.frequency_dependent:
+                noise = _NOISE * np.fmax(matrix.max(axis=(1, 2)), 1)
+                log_scale[matrix.min(axis=(1, 2)) < -noise] = np.nan
             product = matrix @ product
             size = np.abs(product).max(axis=(1, 2))
             extreme = (size > HUGE) | ((size < NEAR_ZERO) & (size > 0))
