@@ -197,6 +197,7 @@ def test_a_search_takes_costs_off_its_margins_and_keeps_to_a_max_share():
         wd.search_rotations(
             WEED,
             margins=margins,
+            revenues=margins,
             max_share={"wheat": 0.5},
             controls=[wd.Control("early", kill=0.5, cost=cost)],
         ).to_frame()
