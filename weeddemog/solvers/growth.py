@@ -16,9 +16,7 @@ def check_grows(model: PeriodicModel) -> None:
     if model.conserved:
         advice = 'Use long_run, or of="long_run" or of=After(years), which follow the mean state.'
         if model.survey_parameters:
-            advice = (
-                f"The weed's own growth is that of model.life_cycle. {advice}"
-            )
+            advice = f"The weed's own growth is that of model.life_cycle. {advice}"
         raise UndefinedError(
             "This model moves shares of a field among states, so it always grows by 1.", advice
         )
