@@ -18,7 +18,6 @@ ESTABLISHMENT = {"wheat": 0.1, "osr": 0.02, "barley": 0.04}
 GROWTH = pd.Series({crop: 0.3 + 12 * share for crop, share in ESTABLISHMENT.items()})
 GIVEN = {"boundaries": [0, 160, 450, 1450], "carry_over": 0.3}
 WEED = wd.Annual(carry_over=0.3, establishment=ESTABLISHMENT, fecundity=12, crowding=0.0005)
-TRUTH = wd.QuadratModel(WEED, boundaries=GIVEN["boundaries"], unseen=18, scoring_sd=0.8)
 ROTATIONS = [["wheat"], ["wheat", "osr"], ["wheat", "barley"], ["wheat", "wheat", "osr"]]
 FIELD = [0.2, 0.4, 0.2, 0.1, 0.1]
 
@@ -55,6 +54,25 @@ def after_a_kill(model, kill=0.3):
     return wd.rank_rotations(model, [sprayed], of=wd.After(6, FIELD)).to_frame().iloc[0]
 
 
+def truly_after_a_kill():
+    """The same from the equations, in those of many such fields whose survey is like `FIELD`."""
+    rng = np.random.default_rng(0)
+
+    def scored(plants):
+        scores = np.log(plants) + 0.8 * rng.logistic(size=plants.shape)
+        return np.searchsorted(np.log([18, 160, 450, 1450]), scores)
+
+    seeds = np.exp(rng.normal(6, 1.3, (40_000, 1)) + rng.normal(size=(40_000, 60)))
+    first = scored(0.1 * seeds)
+    alike = np.abs(first.mean(axis=1) - 1.5) < 0.1
+    seeds, first = seeds[alike].ravel(), first[alike].ravel()
+    for share in [0.1] + [0.07] * 5:
+        plants = share * seeds
+        luck = rng.lognormal(0, 0.5, len(seeds))
+        seeds = (0.3 * seeds + 12 * plants / (1 + 0.0005 * plants)) * luck
+    return 1 + FIELD @ (np.bincount(first, scored(0.07 * seeds)) / np.bincount(first))
+
+
 def width(row):
     return row["upper"] - row["lower"]
 
@@ -88,19 +106,19 @@ def test_growth_and_the_effect_of_a_control_are_recovered(fit):
     assert (growth.per_year, *growth.interval) == pytest.approx(
         rows.loc["wheat", ["growth", "lower", "upper"]].to_numpy(float)
     )
-    assert after_a_kill(fit)["value"] == pytest.approx(after_a_kill(TRUTH)["value"], abs=0.3)
+    assert after_a_kill(fit)["value"] == pytest.approx(truly_after_a_kill(), abs=0.3)
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("given", [GIVEN, {}], ids=["given", "estimated"])
 def test_intervals_cover_growth_and_the_effect_of_a_control(given):
-    growth, control, truth = [], [], after_a_kill(TRUTH)["value"]
+    growth, control, truth = [], [], truly_after_a_kill()
     for seed in range(100, 160):
         found = wd.fit_survey(read(surveyed(seed)), **given)
         rows, row = found.diagnostics().set_index("crop").loc[GROWTH.index], after_a_kill(found)
         growth.append(GROWTH.between(rows["lower"], rows["upper"]).mean())
         control.append(row["lower"] < truth < row["upper"])
-    print(np.mean(growth), np.mean(control))
+    print(truth, np.mean(growth), np.mean(control))
     assert min(np.mean(growth), np.mean(control)) >= 0.8  # 90%, less 2.5 standard errors
 
 
