@@ -80,7 +80,7 @@ def assert_says_simulated(printed):
 def test_the_manual_lists_every_script():
     page = (ROOT / "docs" / "case-studies.md").read_text(encoding="utf-8")
     scripts = {path.name for path in (ROOT / "casestudies").glob("*.py")} - {"common.py"}
-    assert len(scripts) == 10
+    assert len(scripts) == 11
     assert [name for name in scripts if f"`{name}`" not in page] == []
 
 

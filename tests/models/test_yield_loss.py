@@ -49,7 +49,9 @@ def test_a_stage_is_counted_after_a_period_and_its_controls():
 
 def test_the_search_takes_the_loss_off_margins():
     model = chamomile_partitioned().with_yield_loss(i=2, a=60)
-    found = wd.search_rotations(model, crops=["maize"], max_years=1, margins={"maize": 500})
+    found = wd.search_rotations(
+        model, crops=["maize"], max_years=1, margins={"maize": 500}, revenues={"maize": 500}
+    )
     loss = cousens(wd.long_run(model).outputs["plants"][0])
     assert found.to_frame()["margin"][0] == pytest.approx(500 * (1 - loss / 100))
 

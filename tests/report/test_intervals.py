@@ -112,7 +112,8 @@ def test_a_report_has_intervals_and_no_winner_in_money_that_is_unsure():
 def test_a_search_says_which_earns_most_only_if_that_is_sure(margin, is_sure):
     model = SURE.replace(lam={"a": 8, "b": 0.5})
     model = model.with_posterior({"lam in a": np.linspace(4, 12, 21)})
-    found = wd.search_rotations(model, margins={"a": 900, "b": margin}, **CROPS)
+    prices = {"a": 900, "b": margin}
+    found = wd.search_rotations(model, margins=prices, revenues=prices, **CROPS)
     losses = np.array([106, 34]) / (1 + np.array([106, 34]) / 70)
     row = found.to_frame().set_index("rotation").loc["a"]
     assert [row["margin_lower"], row["margin_upper"]] == pytest.approx(900 - 9 * losses)

@@ -88,7 +88,7 @@ def test_new_fields_follow_the_fitted_distribution(survey):
     fit = wd.fit_survey(survey, model="II", method="ml")
     matrices = np.array(fit.new_field_model(fields=1000, seed=1).parameters["T"][WW].alternatives)
     fitted = tuple(table(fit).loc[["cutpoint[1]", "tau"], "estimate"])
-    assert stats.kstest(special.logit(matrices[:, 0, 0]), "norm", fitted).pvalue > 0.001
+    assert stats.kstest(special.logit(matrices[:, 0, 0]), stats.norm(*fitted).cdf).pvalue > 0.001
 
 
 def test_results_keep_the_contract(fit, survey):
