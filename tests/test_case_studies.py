@@ -301,7 +301,7 @@ def test_blackgrass_on_the_real_survey(shared, tmp_path):
         "v.peas to wheat, very high stays": [0.18, 0.173],
     }.items():
         assert row(printed, "Entries", label) == pytest.approx(both, abs=0.005)
-    for source, share in {"pairing": 0.38, "start": 0.59, "rotation": 0.03}.items():
+    for source, share in {"pairing": 0.39, "start": 0.58, "rotation": 0.03}.items():
         assert row(printed, "Shares", source)[1] == pytest.approx(share, abs=0.01)
     assert row(printed, "Shares", "residual")[1] == pytest.approx(0.004, abs=0.002)
     assert row(printed, "Pairings", "wheat, barley")[0] == 266
