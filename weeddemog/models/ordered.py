@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from weeddemog.core.arrays import Array
+from weeddemog.core.arrays import Array, times
 
 _LOWEST_LOGIT = -700  # the odds against a lower one would overflow
 
@@ -48,10 +48,10 @@ def shares_given(shares: Array, correlation: float, effect: Array) -> Array:
 
 
 def applied(matrix: Array, shares: Array) -> Array:
-    """Each run's matrix times its shares, which may have an axis of fields before that of runs."""
+    """`times` for shares that may have an axis of fields before that of runs."""
+    if shares.ndim == 2:
+        return times(matrix, shares)
     if matrix.shape[-1] == 1:
         return np.tensordot(matrix[..., 0], shares, 1)
-    if shares.ndim == 2:
-        return np.einsum("ij...,j...->i...", matrix, shares)
     by_run = (np.ascontiguousarray(part.transpose(2, 0, 1)) for part in (matrix, shares))
     return np.matmul(*by_run).transpose(1, 2, 0)
