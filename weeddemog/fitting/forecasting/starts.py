@@ -13,7 +13,7 @@ from weeddemog.core.notes import InputError, Note, counted
 from weeddemog.core.parameters.domains import PRINTED_ROUNDING
 from weeddemog.fitting.forecasting.filtering import Banks
 from weeddemog.fitting.labels import label_text
-from weeddemog.fitting.life_cycle.visits import UNSEEN, Visits, visits_of
+from weeddemog.fitting.life_cycle.visits import UNSEEN, Visits, is_whole, visits_of
 from weeddemog.models.bank_model import BankModel
 from weeddemog.models.survey_model import SurveyModel
 from weeddemog.surveys.survey import COLUMNS, Survey
@@ -148,8 +148,7 @@ def _latest_covariates(
 ) -> dict[tuple[str, str], dict[str, dict[str, float]]]:
     """By field and then crop, their means in the last year. One that the user has set is kept."""
     rows, keys = survey.second_years, ["farm", "field"]
-    is_whole = len(survey.all_rows.dropna(subset="next_state")) == len(survey)
-    lone = survey.all_unpaired if is_whole else rows[:0]
+    lone = survey.all_unpaired if is_whole(survey) else rows[:0]
     if len(lone) and set(lone) - {*COLUMNS, "quadrats"}:  # They count as second years do.
         rows = pd.concat([rows, lone.assign(year=lone["year"] - 1, next_crop=lone["crop"])])
     last = rows.groupby(keys, dropna=False, observed=True)["year"].transform("max")

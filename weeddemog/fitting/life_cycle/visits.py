@@ -126,7 +126,7 @@ def _unpaired(survey: Survey, gapped_too: bool) -> pd.DataFrame:
     single, every, keys = survey.unpaired, survey.all_unpaired, ["farm", "field"]
     if every.empty:
         return single
-    if len(survey.all_rows.dropna(subset="next_state")) == len(survey):
+    if is_whole(survey):
         if not gapped_too:
             return single
         years = every.groupby([*keys, "quadrat"], dropna=False, observed=True)["year"]
@@ -139,6 +139,11 @@ def _unpaired(survey: Survey, gapped_too: bool) -> pd.DataFrame:
         for rows in (survey.rows, survey.all_rows.dropna(subset="next_state"))
     )
     return single[(kept >= whole) | (single["year"] <= kept + 1)]
+
+
+def is_whole(survey: Survey) -> bool:
+    """Whether `select` and `where` have left every pair of years in."""
+    return len(survey.all_rows.dropna(subset="next_state")) == len(survey)
 
 
 def field_numbers(rows: pd.DataFrame) -> Array:
